@@ -1,0 +1,66 @@
+"""Campaigns on networks: what a problem and an answer are.
+
+Solve a `Problem` with `transcribe.solve` (direct collocation) or `pmp.solve` (Pontryagin's sweep).
+"""
+
+from typing import TYPE_CHECKING
+
+from netcampaign.exports import lazy
+
+if TYPE_CHECKING:
+    from netcampaign import plot
+    from netcampaign.calibration import calibrate
+    from netcampaign.costs import Cost, LinearQuadratic, PowerLaw, Quadratic
+    from netcampaign.errors import AccuracyWarning, ConvergenceError, Error, InputError
+    from netcampaign.evaluation import Evaluation, evaluate
+    from netcampaign.grouping import group_by
+    from netcampaign.groups import Groups
+    from netcampaign.models import SI, SIR, SIRS, SIS, MakiThompson, Model, Transition
+    from netcampaign.network import Network
+    from netcampaign.problem import Problem
+    from netcampaign.readers import Limits, read_groups, read_network, read_weights
+    from netcampaign.simulation import Simulation, simulate
+    from netcampaign.solution import Solution
+    from netcampaign.storage import load
+else:
+    __getattr__ = lazy(__name__)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "SI",
+    "SIR",
+    "SIRS",
+    "SIS",
+    "AccuracyWarning",
+    "ConvergenceError",
+    "Cost",
+    "Error",
+    "Evaluation",
+    "Groups",
+    "InputError",
+    "Limits",
+    "LinearQuadratic",
+    "MakiThompson",
+    "Model",
+    "Network",
+    "PowerLaw",
+    "Problem",
+    "Quadratic",
+    "Simulation",
+    "Solution",
+    "Transition",
+    "calibrate",
+    "evaluate",
+    "group_by",
+    "load",
+    "plot",
+    "read_groups",
+    "read_network",
+    "read_weights",
+    "simulate",
+]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

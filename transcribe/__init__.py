@@ -1,0 +1,30 @@
+"""The direct method: collocation in CasADi, solved by IPOPT; and what uses both methods."""
+
+from typing import TYPE_CHECKING
+
+from netcampaign.exports import lazy
+
+if TYPE_CHECKING:
+    from transcribe.comparison import Comparison, compare
+    from transcribe.nlp import Transcription
+    from transcribe.pyomo_model import to_pyomo
+    from transcribe.pyomo_solver import solve_pyomo
+    from transcribe.solver import solve
+    from transcribe.studies import Study, study
+else:
+    __getattr__ = lazy(__name__)
+
+__all__ = [
+    "Comparison",
+    "Study",
+    "Transcription",
+    "compare",
+    "solve",
+    "solve_pyomo",
+    "study",
+    "to_pyomo",
+]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
