@@ -56,3 +56,15 @@ def _advice(value: Any, choices: Collection[str]) -> str:
     close = difflib.get_close_matches(str(value), list(choices), n=1)
     guess = f" Did you mean {close[0]!r}?" if close else ""
     return f"{guess} Choose from: {', '.join(choices)}."
+
+
+def generator(rng: Any) -> Any:
+    """Return a NumPy random generator for a seed, a generator or None."""
+    import numpy as np
+
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"rng must be a whole number of at least 0 or a NumPy Generator, not {rng!r}."
+        ) from None

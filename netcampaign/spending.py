@@ -1,0 +1,65 @@
+"""A cost bound to the groups of one problem: g_m, its derivatives, and the inverse of g_m'."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from netcampaign.costs import AnyCost
+from netcampaign.groups import Groups, per_group
+from netcampaign.piecewise import Array
+
+_ALL = slice(None)
+
+
+class Spending:
+    """The cost rates g_m. The last axis of every array runs over the groups, or over `group`.
+
+    Attributes
+    ----------
+    upper : ndarray, shape (M,)
+        The largest control of each group; infinite where there is no bound.
+    terms : list of (ndarray of shape (M,), Expression)
+        ``g_m(u)`` is the sum of ``factor[m] * formula(u)``.
+    """
+
+    def __init__(self, cost: AnyCost, groups: Groups, upper: Array) -> None:
+        formulas = cost._terms()
+        self._cost = cost
+        self._factors = {
+            name: groups.fractions * per_group(name, getattr(cost, name), groups)
+            for name in formulas
+        }
+        self.upper = np.minimum(upper, getattr(cost, "up_to", np.inf))
+        self.terms = [(self._factors[name], formula) for name, formula in formulas.items()]
+        self._slopes = [(factor, formula.derivative()) for factor, formula in self.terms]
+        self._curvatures = [(factor, formula.derivative()) for factor, formula in self._slopes]
+
+    def rate(self, u: Array, group: Any = _ALL) -> Array:
+        """Return g(u)."""
+        return _total(self.terms, u, group)
+
+    def slope(self, u: Array, group: Any = _ALL) -> Array:
+        """Return g'(u)."""
+        return _total(self._slopes, u, group)
+
+    def curvature(self, u: Array) -> Array:
+        """Return g''(u), for u above 0."""
+        return _total(self._curvatures, u, _ALL)
+
+    def best(self, worth: Array, group: Any = _ALL) -> Array:
+        """Return the u within its bounds that maximises ``worth * u - g(u)``."""
+        factors = {name: factor[group] for name, factor in self._factors.items()}
+        return self.clip(self._cost._invert(worth, **factors), group)
+
+    def clip(self, u: Array, group: Any = _ALL) -> Array:
+        """Return u moved into its bounds."""
+        return np.minimum(np.maximum(u, 0.0), self.upper[group])
+
+
+def _total(terms: list[Any], u: Array, group: Any) -> Array:
+    total = np.zeros_like(u, dtype=float)
+    for factor, formula in terms:
+        total = total + factor[group] * formula(u)
+    return total
