@@ -67,7 +67,7 @@ def run(
     loop; since `tree` could overlap `stop`, the compiler must read that flag anew each time.
     """
     channels, n = len(process.source), len(process.group)
-    state = np.empty(n, np.int32)
+    state = np.empty(n, np.intp)
     weight = np.empty((channels, n))  # what a node would weigh in the channel's source state
     drivers = np.empty((channels, n), np.int32)
     for k in range(len(keys)):
