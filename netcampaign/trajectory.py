@@ -17,7 +17,7 @@ Curves = tuple[Piecewise, Piecewise]
 class Trajectory:
     """A forward and a backward curve, whose last axis runs over ``network.nodes``.
 
-    For SI they are the hazard z and the scaled costate r, of shape (N,) at each time. For other
+    For SI they are the hazard z and its costate, lambda s, of shape (N,) at each time. For other
     models they are the probabilities and the costates of all states, of shape (C, N).
 
     `curves` may be a function that builds them, since most solutions are never asked for them.
@@ -70,7 +70,7 @@ class Trajectory:
         return ends[::-1]
 
     def _carry_back(self, k: int, t: float, end_value: Array) -> Array:
-        """Carry lambda from the end of piece k to t, along lambda' = z' lambda - beta A^T (lambda s).
+        """Carry lambda from the end of piece k to t, by lambda' = z' lambda - beta A^T (lambda s).
 
         The shorter ``lambda = r exp(z)`` would multiply the error of r by exp(z), which for a hub
         is astronomical. Here every exponential decays.
@@ -80,7 +80,7 @@ class Trajectory:
         z = hazard.at(t)
         rise = np.maximum(hazard.at(end) - z, 0)
         total = end_value * np.exp(-rise)
-        pull = (self._problem.network.adjacency.T @ (self._unseeded * scaled.values[k]).T).T
+        pull = (self._problem.network.adjacency.T @ scaled.values[k].T).T
         # Panels shrink towards t, where a hub's exponential is steep.
         halvings = int(np.log2(1 + rise.max()))
         panels = t + (end - t) * np.append(0, 0.5 ** np.arange(halvings, -1, -1))

@@ -6,7 +6,6 @@ from netcampaign.exports import lazy
 
 if TYPE_CHECKING:
     from transcribe.comparison import Comparison, compare
-    from transcribe.nlp import Transcription
     from transcribe.pyomo_model import to_pyomo
     from transcribe.pyomo_solver import solve_pyomo
     from transcribe.solver import solve
@@ -17,7 +16,6 @@ else:
 __all__ = [
     "Comparison",
     "Study",
-    "Transcription",
     "compare",
     "solve",
     "solve_pyomo",

@@ -1,0 +1,39 @@
+"""Projected gradient steps for the seeds, on the exact gradient that the costates give."""
+
+from __future__ import annotations
+
+from netcampaign.control import Control
+from netcampaign.piecewise import Array
+from pmp.sweep import Round, Stopped, Sweeper, plain
+
+
+def stepped(now: Round, length: float) -> Array:
+    """Return the seeds after a step along the gradient, put back on the simplex."""
+    terms, run = now.run.problem._terms, now.run
+    if terms.fixed_seeds is not None:
+        return terms.fixed_seeds
+    return terms.simplex.project(run.seeds + length * run.seed_gradient / terms.simplex.price)
+
+
+def next_length(before: Round, after: Round, length: float) -> float:
+    """Return the inverse of the curvature seen in the last step (Barzilai and Borwein)."""
+    move = after.run.seeds - before.run.seeds
+    size = after.run.problem._terms.simplex.price @ move**2
+    bend = move @ (before.run.seed_gradient - after.run.seed_gradient)
+    if size < 1e-24:
+        return length
+    return float(min(max(size / bend, length / 10) if bend > 0 else 1e9, 4 * length, 1e6))
+
+
+def around_plain(sweeper: Sweeper, u: Control, x: Array) -> Round:
+    """Improve the seeds in an outer loop, with a whole plain sweep for each trial."""
+    now, length = plain(sweeper, u, x), 1.0
+    for _ in range(sweeper.limit):
+        if now.residual <= sweeper.target:
+            return now
+        trial = plain(sweeper, now.run.control, stepped(now, length))
+        if trial.run.objective >= now.run.objective - sweeper.accuracy / 10:
+            now, length = trial, next_length(now, trial, length)
+        else:
+            length /= 4
+    raise Stopped(f"the seeds still moved after {sweeper.limit} steps. Raise max_iterations", now)

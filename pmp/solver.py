@@ -1,0 +1,131 @@
+"""The entry point of the indirect method."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import time
+from typing import Any
+
+from netcampaign import checks, starts
+from netcampaign.evaluation import run_solution
+from netcampaign.finishing import finish
+from netcampaign.integration import Run
+from netcampaign.optimality import proved_bound
+from netcampaign.problem import Problem, checked_problem
+from netcampaign.running import solving
+from netcampaign.solution import Solution
+from pmp.acceleration import accelerated
+from pmp.seeds import around_plain
+from pmp.sweep import Round, Stopped, Sweeper
+
+_METHODS = {"accelerated": accelerated, "plain": around_plain}
+
+
+def solve(
+    problem: Problem,
+    method: str = "accelerated",
+    *,
+    tol: float = 1e-7,
+    warm_start: Solution | None = None,
+    steps: int | None = None,
+    max_iterations: int = 500,
+    progress: bool | None = None,
+    **unknown: Any,
+) -> Solution:
+    """Solve a problem by Pontryagin's forward-backward sweep.
+
+    Parameters
+    ----------
+    problem : Problem
+    method : {"accelerated", "plain"}
+        "plain" is the paper's Algorithm 1, which cycles when control is cheap.
+    tol : float
+        The error allowed in the objective, integration included.
+    warm_start : Solution, optional
+        Of a similar problem with as many groups.
+    steps : int, optional
+        Short for ``problem.replace(steps=steps)``.
+    max_iterations : int
+        The most rounds from one start.
+    progress : bool, optional
+        Whether to show a status line. By default long solves do, on a terminal.
+
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    ConvergenceError
+        If the sweep cycles or stops short of `tol`.
+    """
+    started = time.perf_counter()
+    checks.no_unknown("pmp.solve", unknown, ["method", *(solve.__kwdefaults__ or ())])
+    problem = checked_problem(problem) if steps is None else problem.replace(steps=steps)
+    iterate = _METHODS[checks.choice("method", method, _METHODS)]
+    tol = checks.number("tol", tol, positive=True, most=1)
+    limit = checks.count("max_iterations", max_iterations)
+    # The objective is flat at the optimum, so controls, reach and cost need a far smaller gap.
+    sweeper = Sweeper(problem, max(1e-5 * tol, 1e-15), min(max(tol / 10, 1e-12), 1e-5), limit)
+    with solving(progress):
+        u, x = starts.cold(problem) if warm_start is None else starts.warm(problem, warm_start)
+        setup_time = time.perf_counter() - started
+        try:
+            best, reason = iterate(sweeper, u, x), ""
+        except Stopped as stop:
+            best, reason = stop.last, str(stop)
+        else:
+            for x in starts.other_seeds(problem, best.run.seeds, best.run.seed_gradient, tol):
+                with contextlib.suppress(Stopped):
+                    other = iterate(sweeper, best.run.control, x)
+                    best = other if other.run.objective > best.run.objective + tol / 10 else best
+        solution = _verified(sweeper, best, reason, tol, setup_time)
+        again = functools.partial(solve, method=method, tol=tol, max_iterations=limit)
+        return finish(solution, started, again)
+
+
+def loose(problem: Problem, gap: float) -> starts.Plan:
+    """Return a rough plan from a few coarse sweeps, as a start for another method."""
+    sweeper = Sweeper(problem, gap, min(gap**0.5, 1e-3), limit=30)
+    try:
+        last = accelerated(sweeper, *starts.cold(problem))
+    except Stopped as stop:
+        last = stop.last
+    return last.run.control, last.run.seeds
+
+
+def _verified(
+    sweeper: Sweeper, last: Round, reason: str, tol: float, setup_time: float
+) -> Solution:
+    """Integrate the plan again, more finely, until the objective is seen to stand still."""
+    problem, run = sweeper.problem, last.run
+    finer = run
+    while True:
+        coarser = finer
+        finer = Run(problem, run.control, run.seeds, coarser.accuracy / 30, coarser)
+        noise = 2 * abs(finer.reach - coarser.reach) + 1e-14
+        if noise <= tol / 2 or finer.accuracy < 1e-13:
+            break
+    error = noise + abs(last.gaps.control) + last.gaps.seeds
+    if not reason and error > tol:
+        reason = "rounding errors are larger than tol. Raise tol"
+    budget = problem.budget
+    if not reason and budget is not None and abs(run.control.cost - budget) > 1e-8 * budget:
+        reason = f"the plan spends {run.control.cost:.9g}, not the budget. Lower the budget"
+    rounds = len(sweeper.history)
+    state = f"Not converged: {reason}." if reason else f"Converged after {rounds} sweeps."
+    return run_solution(
+        finer,
+        budget_price=None if budget is None else last.gaps.price,
+        converged=not reason,
+        message=f"{state} The objective's estimated error is {error:.1e}.",
+        iterations=rounds,
+        history=tuple(sweeper.history),
+        error_estimate=error,
+        upper_bound=proved_bound(
+            problem, finer.objective, error, run.seeds, run.seed_gradient, tol
+        ),
+        method="sweep",
+        setup_time=setup_time,
+    )
