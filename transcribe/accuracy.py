@@ -1,0 +1,129 @@
+"""Error control: a point's continuous plan, its test on a finer mesh, and where to refine."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netcampaign.control import Control
+from netcampaign.optimality import Gaps, gaps, reply, spend
+from netcampaign.piecewise import Array, lagrange
+from transcribe import schemes
+from transcribe.condensed import march
+from transcribe.mesh import Mesh
+from transcribe.point import Point
+
+# The objective is flat at the optimum; controls, reach and cost need a gap well below `tol`.
+_GAP_WEIGHT = 30
+
+
+def continuous_control(point: Point) -> Control:
+    """Return a control for all times that takes the NLP's values at the points.
+
+    Between the points it follows the multipliers, through ``mu g'(u) = worth``. They are known at
+    the breaks as well, so nothing is extrapolated to t = 0 or T, and a bound makes a true kink.
+    """
+    problem, scheme, u = point.problem, point.mesh.scheme, point.u
+    terms, worth = problem._terms, point.worth
+    spending = terms.spending
+    best, price = reply(problem, worth)
+    if terms.fixed_control is not None or (problem.budget and price * problem.budget < 1e-10):
+        return best
+    if terms.periods is not None:
+        middles = (terms.periods[:-1] + terms.periods[1:]) / 2
+        levels, wanted = u[point.mesh.interval_of(middles), 0], best(middles)
+        levels = np.where(_bound(levels, wanted, spending.upper), wanted, levels)
+        return spend(problem, Control.stepwise(spending, terms.periods, levels))
+    asked = point.stage_worth / price
+    excess = np.where(_bound(u, spending.best(asked), spending.upper), 0, spending.slope(u) - asked)
+    values = worth.values / price + lagrange(scheme.c, scheme.nodes) @ excess
+    return spend(problem, Control(worth.with_values(values), spending, priced=True))
+
+
+def _bound(u: Array, wanted: Array, upper: Array) -> Array:
+    """Where u belongs on a bound, and only the barrier keeps it a little away."""
+    return ((wanted == 0) | (wanted == upper)) & (np.abs(u - wanted) <= 1e-2 * u.max())
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """A point's plan, carried out on a finer mesh.
+
+    Attributes
+    ----------
+    fine : Point
+    objective : float
+        On the finer mesh, with the control's exact cost.
+    errors, shortfalls : ndarray, shape (n,)
+        Each interval's part of the objective's error, and of what a better control could gain.
+    """
+
+    control: Control
+    fine: Point
+    objective: float
+    gaps: Gaps
+    errors: Array
+    shortfalls: Array
+
+    @property
+    def error(self) -> float:
+        """The estimated distance of the objective from the optimum's, on either mesh."""
+        return float(self.errors.sum() + abs(self.gaps.control) + self.gaps.seeds)
+
+    @property
+    def needs(self) -> Array:
+        """What each interval adds to the measure that refinement brings below `tol`."""
+        return self.errors + _GAP_WEIGHT * self.shortfalls
+
+
+def verify(point: Point, inner: float, seeds: Array | None = None) -> Verdict:
+    """Test a point on a mesh twice as fine, of order 8 or more, with a break at each kink."""
+    problem, mesh, control = point.problem, point.mesh, continuous_control(point)
+    terms = problem._terms
+    if seeds is None:
+        seeds = terms.simplex.tidy(point.seeds) if terms.fixed_seeds is None else terms.fixed_seeds
+    finer = Mesh(mesh.split(2, control.corners).breaks, schemes.gauss(max(4, len(mesh.scheme.c))))
+    fine = march(problem, finer, control, seeds, 30 * inner, like=point)
+    found = gaps(problem, control, seeds, fine.worth, fine.seed_gradient)
+    objective = fine.reach - (control.cost if problem.budget is None else 0.0)
+
+    # The costates say what a difference in the states is worth; its growth is an interval's share.
+    drift = [
+        np.vdot(fine.costate(k), fine.state(k) - point.state(n))
+        for n, k in enumerate(np.searchsorted(fine.mesh.breaks, mesh.breaks).tolist())
+    ]
+    errors = np.diff(drift)
+    if terms.fixed_control is None:
+        spent = np.bincount(mesh.interval_of(fine.mesh.times[:, 1]), fine.costs)
+        errors -= found.price * (spent - point.costs)
+    total = abs(objective - point.objective) + abs(fine.objective - objective)
+    errors = np.abs(errors) + 1e-16
+    errors *= 1.1 * max(total / errors.sum(), 1)  # a tenth for the finer mesh's own error
+    shortfalls = np.bincount(mesh.interval_of(found.times), found.parts, len(mesh))
+    if terms.periods is not None:  # within a period, gains and losses cancel
+        shortfalls = np.full(len(mesh), found.control / len(mesh))
+    return Verdict(
+        control, fine, objective, found, errors + 30 * inner / len(mesh), np.abs(shortfalls)
+    )
+
+
+def refine(mesh: Mesh, verdict: Verdict, tol: float) -> Mesh:
+    """Cut the intervals that add too much to the error: at their kinks, or else evenly."""
+    needs = verdict.needs
+    if needs.sum() <= tol:  # it is the seeds that are off, which no interval can be blamed for
+        return mesh.split(2)
+    order = mesh.scheme.order
+    # Equal errors per new interval reach a total of tol / 2 with the fewest intervals.
+    shares = needs ** (1 / (order + 1))
+    pieces = shares * (2 * shares.sum() / tol) ** (1 / order)
+    pieces = np.where(
+        needs > tol / (3 * len(mesh)), np.clip(np.ceil(pieces), 2, 4 if order > 2 else 32), 1
+    )
+    kinks = verdict.control.corners
+    home = mesh.interval_of(kinks)
+    position = (kinks - mesh.breaks[home]) / mesh.widths[home]
+    useful = (pieces[home] > 1) & (position > 0.02) & (position < 0.98)
+    if order > 2:
+        pieces[home[useful]] = 1
+    return mesh.split(pieces.astype(int), kinks[useful])

@@ -1,0 +1,107 @@
+"""From a starting plan to a verified local optimum, and from several starts to the best one."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass, field
+
+from netcampaign import starts
+from netcampaign.control import Control
+from netcampaign.piecewise import Array
+from netcampaign.problem import Problem
+from netcampaign.solution import Iterate
+from transcribe import condensed
+from transcribe.accuracy import Verdict, refine, verify
+from transcribe.condensed import MOST_INTERVALS, Optimum, Settings, march
+from transcribe.mesh import Mesh
+from transcribe.point import Point
+
+_MOST_REFINEMENTS = 14
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """An optimum of the NLP, with its test on a finer mesh."""
+
+    optimum: Optimum
+    verdict: Verdict
+
+
+@dataclass
+class Search:
+    """Solves one problem, and keeps count.
+
+    Attributes
+    ----------
+    fixed : bool
+        Whether the user chose the mesh.
+    """
+
+    problem: Problem
+    form: str
+    settings: Settings
+    tol: float
+    fixed: bool
+    history: list[Iterate] = field(default_factory=list)
+    iterations: int = 0
+    setup_time: float = 0.0
+
+    def local(self, mesh: Mesh, control: Control, seeds: Array, *, warm: bool = True) -> Found:
+        """Optimise, test and refine, until the error is within `tol`."""
+        settings, like = dataclasses.replace(self.settings, warm=warm), None
+        for _ in range(_MOST_REFINEMENTS):
+            optimum = self._optimise(self.form, settings, mesh, control, seeds, like)
+            verdict = verify(optimum.point, settings.inner)
+            accurate = max(verdict.error, verdict.needs.sum()) <= self.tol
+            if accurate or self.fixed or optimum.outcome.status == "limit":
+                break
+            mesh = refine(optimum.point.mesh, verdict, self.tol)
+            if len(mesh) > MOST_INTERVALS:
+                break
+            control, seeds, like = verdict.control, verdict.fine.seeds, verdict.fine
+            settings = dataclasses.replace(settings, warm=True, gap=max(settings.gap / 2, 1e-16))
+        return Found(optimum, verdict)
+
+    def best_of_several(self, found: Found) -> Found:
+        """Try other seeds where a better local optimum is possible.
+
+        The condensed form screens them, whatever the form: it is the same NLP, and far quicker.
+        """
+        point, verdict = found.optimum.point, found.verdict
+        settings = dataclasses.replace(self.settings, gap=self.tol / 100, warm=True)
+        best, best_value = None, point.objective + self.tol
+        fine = verdict.fine
+        for seeds in starts.other_seeds(self.problem, fine.seeds, fine.seed_gradient, self.tol):
+            other = self._optimise("condensed", settings, point.mesh, verdict.control, seeds, None)
+            if other.point.objective > best_value:
+                best, best_value = other.point.seeds, other.point.objective
+        return found if best is None else self.better(found, best)
+
+    def better(self, found: Found, seeds: Array) -> Found:
+        """Return the optimum reached from `seeds` if it beats `found`, and otherwise `found`."""
+        other = self.local(found.optimum.point.mesh, found.verdict.control, seeds)
+        sound = self.fixed or other.verdict.error <= self.tol
+        return other if sound and other.verdict.objective > found.verdict.objective else found
+
+    def _optimise(
+        self,
+        form: str,
+        settings: Settings,
+        mesh: Mesh,
+        control: Control,
+        seeds: Array,
+        like: Point | None,
+    ) -> Optimum:
+        start = march(
+            self.problem, mesh, control, seeds, 1e3 * settings.inner, like=like, patient=self.fixed
+        )
+        if form == "full":
+            from transcribe import full  # loads CasADi, which the condensed form can do without
+
+            optimum = full.optimise(start, settings)
+        else:
+            optimum = condensed.optimise(start, settings)
+        self.history += optimum.outcome.history[bool(self.history) :]
+        self.iterations += max(len(optimum.outcome.history) - 1, 0)
+        self.setup_time += optimum.setup_time
+        return optimum
