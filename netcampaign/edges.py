@@ -85,20 +85,15 @@ def simplify(edges: Edges, name: str, *, directed: bool, weighted: bool) -> dict
     if not directed and one_way is not None and np.any(one_way):
         notes.append("Ignored the direction of the edges; directed=True keeps it.")
 
-    listed = len(sources)
-    if directed or edges.mirrored or (edges.parallel and np.any(one_way or False)):
-        keys, weights, differ = _merge(_keys(targets, sources), weights, edges.parallel)
-        if edges.mirrored:
-            listed = None  # type: ignore[assignment]
-        repeats = len(sources) - len(keys)
-        if not directed:
-            keys, weights, uneven = _merge(_pairs(keys >> 32, keys & MOST), weights, False)
-            repeats = repeats if listed is None else listed - len(keys)
-            if uneven:
-                notes.append("Kept the larger weight where the two directions of an edge differ.")
-    else:
-        keys, weights, differ = _merge(_pairs(sources, targets), weights, edges.parallel)
-        repeats = listed - len(keys)
+    # Where both directions of an edge are listed by nature, they are neither repeats nor added.
+    two_way = edges.mirrored or (edges.parallel and one_way is True)
+    keys = _keys(targets, sources) if directed or two_way else _pairs(sources, targets)
+    keys, weights, differ = _merge(keys, weights, edges.parallel)
+    repeats = len(sources) - len(keys)
+    if two_way and not directed:
+        keys, weights, uneven = _merge(_pairs(keys >> 32, keys & MOST), weights, False)
+        if uneven:
+            notes.append("Kept the larger weight where the two directions of an edge differ.")
     if repeats:
         how = "repeated edge" if directed else "repeated or reversed edge"
         rule = ", keeping the largest weight of each" if differ else ""

@@ -61,7 +61,7 @@ def order(labels: Sequence[Hashable]) -> NDArray[np.intp]:
         values = np.array(items)
         if values.dtype.kind == "i":
             return np.argsort(values, kind="stable")
-    if kinds == {str} and "\0" not in (joined := "\0".join(items)):
+    if kinds == {str} and (joined := "\0".join(items)).count("\0") == len(items) - 1:
         return _order_text(items, joined)
     keys = list(map(sort_key, items))
     return np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=np.intp)

@@ -1,0 +1,16 @@
+"""A table that does not say whether it is a list of edges or a matrix."""
+
+from __future__ import annotations
+
+from netcampaign.edges import Edges
+from netcampaign.readers import edgelist, matrix
+from netcampaign.readers.source import Source
+from netcampaign.readers.table import Table
+
+
+def read(source: Source) -> Edges:
+    """Return the edges of a table of either kind."""
+    table = Table(source)
+    if source.columns is None and matrix.is_matrix(table):
+        return matrix.from_table(table)
+    return edgelist.from_table(table)

@@ -1,0 +1,236 @@
+"""Tables with one edge per row: SNAP, KONECT, CSV, TSV, Gephi's tables, and sheets."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from netcampaign import headers
+from netcampaign.edges import Edges, counted
+from netcampaign.readers import layout, nodes, numerals, words
+from netcampaign.readers.cells import Cells, unquote
+from netcampaign.readers.source import Source
+from netcampaign.readers.table import Table
+
+_KONECT = re.compile(r"%\s*(sym|asym|bip)\b")
+_SNAP_DIRECTION = re.compile(r"#\s*(un)?directed graph", re.IGNORECASE)
+_COUNTS = re.compile(r"#\s*Nodes: \d+\s+Edges: (\d{1,30})\s*|%\s*(\d{1,30})\s+\d+\s+\d+\s*")
+_TIME = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}([ T].*)?|\d\d?:\d\d.*|1\d{9}(\d{3})?")
+
+
+def read(source: Source) -> Edges:
+    """Return the edges of an edge list."""
+    return from_table(Table(source))
+
+
+def from_table(table: Table) -> Edges:
+    """Return the edges of a table that has one in each row."""
+    source = table.source
+    header = table.wants_header()
+    if header is None:
+        header = layout.is_header(table.top[0], table.top[1:])
+        if header and not headers.endpoints(table.top[0]):
+            source.notes.append(f"Took {headers.some(table.top[0])} for the header.")
+    names, grid = table.body(header)
+    width = grid.starts.shape[1]
+    if width < 2:
+        raise source.error(
+            f"has one column, {headers.some(table.top[0])}, but an edge needs two. If the columns "
+            "are separated in an unusual way, pass separator=.",
+            grid.line((0, 0)),
+        )
+    konect = next(filter(None, map(_KONECT.match, table.preamble[:1])), None)
+    _check_count(table, grid, bool(konect))
+    if header:
+        grid = _without_further_headers(table, names, grid)
+    names = names or _commented_names(table, width)
+    used = [k for k in range(width) if (grid.ends[:, k] > grid.starts[:, k]).any()]
+    chosen = table.chosen(names, width) or ([0, 1] if konect else _ends(source, names, grid, used))
+    ends = chosen[:2]
+
+    pairs = grid[:, :2] if ends == [0, 1] else grid[:, ends]  # a slice needs no copy
+    codes, labels = nodes.from_cells(source, pairs.reshape(-1))
+    edges = Edges(labels, codes[::2], codes[1::2])
+    if konect:
+        edges.directed = konect[1] == "asym"
+        if konect[1] == "bip":
+            edges = _two_mode(source, edges)
+    elif declared := next(filter(None, map(_SNAP_DIRECTION.match, table.preamble)), None):
+        edges.directed = not declared[1]
+    if source.header is None and not header:
+        _note_lone_first_row(source, edges, codes)
+
+    others = [k for k in used if k not in ends]
+    for k in headers.named(names, {"type"}, ends):
+        kinds, found = words.distinct(grid[:, k])
+        found = [unquote(kind).lower() for kind in found]
+        if k in others and {"directed", "undirected", "mutual", ""}.issuperset(found):
+            edges.directed = np.array([kind in ("directed", "") for kind in found])[kinds]
+            others.remove(k)
+    weight = chosen[2] if len(chosen) > 2 else _weight(source, names, grid, ends, others)
+    if weight is not None and source.weighted:
+        edges.weights = numerals.weights(source, grid[:, weight], table.separator)
+    edges.has_weights = weight is not None
+    if others := [k for k in others if k != weight]:
+        shown = [names[k] if names and names[k] else k for k in others]
+        source.notes.append(f"Ignored {counted(len(others), 'column')}: {headers.some(shown)}.")
+    return edges
+
+
+def _check_count(table: Table, grid: Cells, konect: bool) -> None:
+    """SNAP and KONECT declare their edges, which shows a file that was cut between two lines."""
+    for number, line in enumerate(table.preamble, 1):
+        counts = _COUNTS.fullmatch(line)
+        declared = int(counts[1] or (counts[2] if konect else 0)) if counts else 0
+        if declared > len(grid):
+            raise table.source.error(
+                f"ends the file after {counted(len(grid), 'edge')}, but line {number} declares "
+                f"{declared:,}. The file looks truncated; if that is meant, delete line {number}.",
+                grid.line((-1, 0)),
+            )
+
+
+def _without_further_headers(table: Table, names: Sequence[str], grid: Cells) -> Cells:
+    """Drop a row of units below the header, and the headers of files that were appended."""
+    drop = []
+    first = grid[0].texts()
+    units = all(re.fullmatch(r"[(\[].*[)\]]|-?", cell) for cell in first[:2])
+    if units and layout.stands_out(first, table.top[2:]):
+        drop.append(0)
+    if len(named := [k for k, name in enumerate(names) if name]) > 1:
+        column = grid[:, named[0]]
+        written = table.rows.cells[: table.rows.bounds[1]].raw()
+        model = next(cell for cell in written if unquote(cell)).encode()
+        alike = np.flatnonzero(column.ends - column.starts == len(model))
+        start = words.load(grid.data, column.starts[alike], np.array([len(model)]))
+        alike = alike[start == int.from_bytes(model[:8], "little")]
+        drop += [k for k in alike.tolist() if grid[k].texts() == names]
+    if not drop or len(drop) == len(grid):
+        return grid
+    table.source.notes.append(
+        f"Skipped {counted(len(drop), 'further header line')}, from line {grid.line((drop[0], 0))}."
+    )
+    return grid[np.delete(np.arange(len(grid)), drop)]
+
+
+def _commented_names(table: Table, width: int) -> list[str]:
+    """Return the names of the columns if the last comment holds them, as in SNAP's files."""
+    line = next((line for line in reversed(table.preamble) if line.strip()), "").lstrip("#% ")
+    for names in (line.split(table.separator), line.replace(",", " ").split()):
+        names = [unquote(name) for name in names]
+        if len(names) == width and headers.endpoints(names):
+            return names
+    return []
+
+
+def _ends(source: Source, names: Sequence[str], grid: Cells, used: list[int]) -> list[int]:
+    """Return the columns of the source and the target, or refuse to guess."""
+    if found := headers.endpoints(names):
+        return list(found)
+    if names and not names[0] and len(used) > 2:
+        used = used[1:]  # the numbers of the rows, as pandas and R write them
+    if len(used) < 2:
+        return [0, 1]
+    problem = ""
+    if len(used) == 2:
+        odd = headers.named(names, headers.GROUPS | {"weight", "weights"}, ())
+        if odd and max(len(names[k]) for k in used) > 1:
+            problem = f"has the column {names[odd[0]]!r}, which does not sound like nodes"
+    else:
+        step = max(1, len(grid) // 10_000)
+        a, b, c = (grid[::step, k].texts() for k in used[:3])
+        if _are_ends(b, c, rather_than=a):
+            timed = _kind(a) == "time" or all(map(numerals.is_number, a))
+            problem = "has a first column that looks like " + (
+                "a time or a row number, as in a contact list" if timed else "no list of nodes"
+            )
+        elif _kind(c) == "text" and _overlap(a, c) > 2 * _overlap(a, b) + 0.1:
+            problem = "has its first column's labels in the third, not the second"
+        elif names and set(headers.named(names, headers.TIMES | {"weight"}, ())) & set(used[:2]):
+            problem = "has a time or a weight in its first two columns"
+    if problem:
+        example = (1, 2) if len(used) > 2 else (0, 1)
+        raise source.error(
+            f"{problem}: {headers.some(names or grid[0].texts())}. Say which columns hold an "
+            f"edge's two ends, counted from 0, such as columns={example}. Quote labels that hold "
+            "spaces; for a matrix, pass format='matrix'."
+        )
+    return used[:2]
+
+
+def _are_ends(b: Sequence[str], c: Sequence[str], rather_than: Sequence[str]) -> bool:
+    """Say whether columns `b` and `c` are more like the two ends of edges than the first two."""
+    a = rather_than
+    if _kind(a) != _kind(b) == _kind(c) and not _overlap(a, b):
+        return True
+    sizes = len(set(b)), len(set(c))
+    loops = sum(x == y for x, y in zip(b, c, strict=True))
+    if 2 * loops > len(b) or max(sizes) > 4 * min(sizes) or (len(set(a)) == 1 and len(a[0]) < 2):
+        return False
+    counting = len(a) > 9 and a[0] in "01" and a == [str(int(a[0] or 0) + k) for k in range(len(a))]
+    if counting and _overlap(b, c) > max(0.5, _overlap(a, b)):
+        return True
+    return _overlap(b, c) > 2 * _overlap(a, b) + min(0.1, 20 / len(a))
+
+
+def _overlap(a: Sequence[str], b: Sequence[str]) -> float:
+    return len(set(a) & set(b)) / len({*a, *b})
+
+
+def _kind(column: Sequence[str]) -> str:
+    cells = [cell for cell in column[:200] if cell]
+    if all(map(_TIME.fullmatch, cells)):
+        return "time"
+    if all(cell.isdigit() or nodes.whole_number(cell) for cell in cells):
+        return "whole"
+    return "real" if 2 * sum(map(numerals.is_number, cells)) > len(cells) else "text"
+
+
+def _weight(
+    source: Source, names: Sequence[str], grid: Cells, ends: list[int], others: list[int]
+) -> int | None:
+    """Return the column of the weights, if there is one."""
+    if (found := headers.weight(names, ends)) is not None:
+        return found
+    unlikely = headers.named(names, headers.TIMES | {"id", "sign"}, ends)
+    candidates = [
+        k
+        for k in others
+        if k > max(ends) and k not in unlikely and _kind(grid[:200, k].texts()) in ("whole", "real")
+    ]
+    if len(candidates) == 1 or (candidates and not names and candidates[0] == others[0]):
+        if source.weighted and (names or len(others) > 1):
+            shown = names[candidates[0]] if names else candidates[0]
+            source.notes.append(f"Took the weights from column {shown!r}.")
+        return candidates[0] if source.weighted or not names else None
+    if source.weighted and others:
+        raise source.error(
+            f"has no column that clearly holds weights: {headers.some(names or grid[0].texts())}. "
+            f"Name it third in columns=, such as columns={(*ends, others[-1])}, or leave out "
+            "weighted=True."
+        )
+    return None
+
+
+def _two_mode(source: Source, edges: Edges) -> Edges:
+    """KONECT numbers each side of a bipartite network from 1, so equal numbers are two nodes."""
+    left, sources = np.unique(edges.sources, return_inverse=True)
+    right, targets = np.unique(edges.targets, return_inverse=True)
+    labels = [f"L{edges.nodes[k]}" for k in left] + [f"R{edges.nodes[k]}" for k in right]
+    source.check_nodes(len(labels))
+    source.notes.append("Named the two sides of this bipartite network L1, L2, ... and R1, R2, ...")
+    return Edges(labels, sources, targets + len(left), directed=False)
+
+
+def _note_lone_first_row(source: Source, edges: Edges, codes: np.ndarray) -> None:
+    """A header of unknown words above labels that are words is just like an edge on its own."""
+    pair = [str(edges.nodes[k]) for k in (edges.sources[0], edges.targets[0])]
+    if len(codes) < 6 or any(map(numerals.is_number, pair)):
+        return
+    if not ((codes[2:] == codes[0]) | (codes[2:] == codes[1])).any():
+        source.notes.append(
+            f"Took the first row, {headers.some(pair)}, for an edge, though no other row has "
+            "these nodes; header=True takes it for a header."
+        )
