@@ -1,0 +1,70 @@
+"""Saved solutions: a JSON header and plain arrays in one ``.npz`` file. Nothing is pickled."""
+
+from __future__ import annotations
+
+import zipfile
+import zlib
+from os import PathLike
+
+from netcampaign import __version__, checks, writing
+from netcampaign.errors import InputError
+from netcampaign.solution import Solution
+from netcampaign.storage import archive, packing, unpacking
+
+FORMAT = "netcampaign solution"
+VERSION = 1
+
+# What reading and rebuilding can raise when the bytes are not what `save` wrote.
+_DAMAGE = (
+    ArithmeticError, AttributeError, EOFError, LookupError, OSError, RuntimeError, TypeError,
+    ValueError, zipfile.BadZipFile, zlib.error,
+)  # fmt: skip
+
+
+def save(solution: Solution, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+    """Write `solution` to exactly `path`, whole or not at all."""
+    target, overwrite = writing.checked_path("path", path), checks.flag("overwrite", overwrite)
+    with writing.new_file(target, overwrite=overwrite) as file:
+        header, arrays = packing.pack(solution)
+        stamp = {"format": FORMAT, "version": VERSION, "written_by": __version__}
+        archive.write(file, stamp | header, arrays)
+
+
+def load(path: str | PathLike[str]) -> Solution:
+    """Read a solution that `Solution.save` wrote.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Solution
+        With its problem and network. It evaluates, plots and warm-starts like the original.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, not a solution, or in a newer format.
+    """
+    source = writing.checked_path("path", path)
+    try:
+        file = source.open("rb")
+    except OSError as error:
+        raise InputError(f"Cannot read {source}: {error.strerror}. Check the name.") from None
+    try:
+        with file, archive.Reader(file) as reader:
+            header = reader.header()
+            unpacking.require(header["format"] == FORMAT, "its header names another format")
+            if checks.count("version", header["version"]) <= VERSION:
+                return unpacking.unpack(header, reader)
+    except _DAMAGE as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise InputError(
+            f"{source} is damaged, or is not a saved solution ({cause[:200].rstrip('.')}). "
+            "Copy it again, or solve again and save."
+        ) from error
+    raise InputError(
+        f"{source} is in format version {header['version']}, from a newer netcampaign; this one "
+        f"({__version__}) reads up to version {VERSION}. Upgrade netcampaign."
+    )

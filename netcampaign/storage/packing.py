@@ -1,0 +1,136 @@
+"""A solution as a header and named arrays. `unpacking` is the way back."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+import numpy as np
+
+from netcampaign.costs import COSTS, AnyCost
+from netcampaign.errors import InputError
+from netcampaign.expression import Expression
+from netcampaign.groups import Groups, per_node
+from netcampaign.models import MODELS
+from netcampaign.network import Network
+from netcampaign.piecewise import Array, Piecewise
+from netcampaign.problem import Problem
+from netcampaign.solution import Solution
+from netcampaign.storage.values import encode
+
+Arrays = dict[str, Array]
+
+# Every other field of these two classes is a plain value, and goes into the header by its name.
+_PROBLEM_PARTS = ("network", "groups", "model", "cost", "weights")
+_SOLUTION_PARTS = ("problem", "seeds", "mesh", "history", "_control", "_trajectory")
+
+
+def pack(solution: Solution) -> tuple[dict[str, Any], Arrays]:
+    """Return the header and the arrays of `solution`."""
+    problem = solution.problem
+    arrays = {
+        "seeds": solution.seeds,
+        "mesh": solution.mesh,
+        "history": np.array(solution.history, dtype=float).reshape(-1, 2),
+    }
+    forward, backward = solution._trajectory.curves
+    header = {
+        "network": _network(problem.network, arrays),
+        "groups": _groups(problem.groups, arrays),
+        "model": _model(problem, arrays),
+        "cost": _cost(problem.cost),
+        "weights": _weights(problem, arrays),
+        "problem": _fields(problem, _PROBLEM_PARTS),
+        "solution": _fields(solution, _SOLUTION_PARTS),
+        "priced": bool(solution._control.priced),
+    }
+    _curve("control", solution._control.curve, arrays)
+    _curve("forward", forward, arrays)
+    _curve("backward", backward, arrays)
+    return header, arrays
+
+
+def _refuse(value: Any) -> NoReturn:
+    raise InputError(
+        f"The label {value!r} cannot be saved, because it is a {type(value).__name__}. Name nodes "
+        "and groups by text, numbers, dates, or tuples of those."
+    )
+
+
+def _fields(owner: Any, without: tuple[str, ...] = ()) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, Expression):
+            return value.tree
+        return encode(value.item() if isinstance(value, np.generic) else value, _refuse)
+
+    names = [field.name for field in dataclasses.fields(owner) if field.name not in without]
+    return {name: plain(getattr(owner, name)) for name in names}
+
+
+def _curve(name: str, curve: Piecewise, arrays: Arrays) -> str:
+    for part in ("breaks", "nodes", "values", "corners"):
+        arrays[f"{name}.{part}"] = np.asarray(getattr(curve, part), dtype=float)
+    return name
+
+
+def _network(network: Network, arrays: Arrays) -> dict[str, Any]:
+    def annotation(value: Any) -> Any:
+        # No result depends on an attribute, so an odd one is no reason to lose the solution.
+        return encode(value.tolist(), str) if isinstance(value, np.ndarray) else str(value)
+
+    matrix = network.adjacency
+    arrays.update({"adjacency.indptr": matrix.indptr, "adjacency.indices": matrix.indices})
+    if network.weighted:
+        arrays["adjacency.data"] = matrix.data
+    return {
+        "nodes": encode(list(network.nodes), _refuse),
+        "directed": network.directed,
+        "weighted": network.weighted,
+        "notes": list(network.notes),
+        "attributes": encode({k: list(v) for k, v in network.attributes.items()}, annotation),
+        "self_loops": network._self_loops,
+        "repeated_edges": network._repeated_edges,
+    }
+
+
+def _groups(groups: Groups, arrays: Arrays) -> dict[str, Any]:
+    arrays["groups.index"] = groups.index
+    if groups.scores is not None:
+        arrays["groups.scores"] = groups.scores
+    names = encode(list(groups.names), _refuse)
+    return {"names": names, "by": groups.by, "scored": groups.scores is not None}
+
+
+def _model(problem: Problem, arrays: Arrays) -> dict[str, Any]:
+    model, flows = problem.model, problem._terms.flows
+    fitted = dict(zip(map(id, flows.transitions), flows.curves, strict=True))
+    transitions = []
+    for k, step in enumerate(model.transitions):
+        rate = fitted.get(id(step), 0.0)
+        saved = _curve(f"rate{k}", rate, arrays) if isinstance(rate, Piecewise) else rate
+        transitions.append(vars(step) | {"rate": saved})
+    name = type(model).__name__
+    return {
+        "name": name if MODELS.get(name) is type(model) else None,
+        "states": model.states,
+        "transitions": transitions,
+        "seeded": model.seeded,
+        "control": model.control,
+        "reached": model.reached,
+    }
+
+
+def _cost(cost: AnyCost) -> dict[str, Any]:
+    name = next(name for name, kind in COSTS.items() if isinstance(cost, kind))
+    return {"name": name, "arguments": _fields(cost)}
+
+
+def _weights(problem: Problem, arrays: Arrays) -> str | None:
+    weights: Any = problem.weights
+    if weights is None:
+        return None
+    by_label = isinstance(weights, Mapping)
+    ordered = per_node("weights", weights, problem.network, "weight") if by_label else weights
+    arrays["weights"] = np.array(ordered, dtype=float)
+    return "mapping" if by_label else "array"

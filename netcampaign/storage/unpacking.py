@@ -1,0 +1,169 @@
+"""A solution rebuilt from its header and arrays.
+
+Compiled kernels index by these arrays without looking, so nothing in them is taken on trust.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from netcampaign.control import Control
+from netcampaign.costs import COSTS, AnyCost
+from netcampaign.expression import Expression
+from netcampaign.groups import Groups
+from netcampaign.models import MODELS, Model, Transition
+from netcampaign.network import Network
+from netcampaign.piecewise import Array, Piecewise
+from netcampaign.problem import Problem
+from netcampaign.solution import Iterate, Solution
+from netcampaign.storage.archive import Reader
+from netcampaign.storage.values import decode
+from netcampaign.trajectory import Trajectory
+
+_MOST_STEPS = 100_000
+_MOST_POINTS = 256  # per polynomial piece
+_KINDS: dict[str, Any] = {
+    "float": float | int, "int": int, "bool": bool, "str": str, "None": type(None),
+}  # fmt: skip
+
+
+def require(condition: Any, fault: str) -> None:
+    """Raise ValueError, which `load` explains, unless `condition` holds."""
+    if not condition:
+        raise ValueError(fault)
+
+
+def unpack(header: dict[str, Any], reader: Reader) -> Solution:
+    """Return the solution that `packing.pack` took apart."""
+    problem = _problem(header, reader)
+    flows, horizon = problem._terms.flows, problem.horizon
+    n, m = problem.network.n_nodes, len(problem.groups)
+    seeds = reader.array("seeds", "f", (m,))
+    require(((seeds >= 0) & (seeds <= 1)).all(), "its seeds are not between 0 and 1")
+    control = _curve("control", reader, (m,), horizon)
+    shape = (n,) if flows.is_si else (flows.n_states, n)
+    curves = _curve("forward", reader, shape, horizon), _curve("backward", reader, shape, horizon)
+    return Solution(
+        problem=problem,
+        seeds=seeds,
+        mesh=_times("mesh", reader, horizon),
+        history=tuple(Iterate(*row) for row in reader.array("history", "f", (None, 2)).tolist()),
+        _control=Control(control, problem._terms.spending, bool(header["priced"])),
+        _trajectory=Trajectory(problem, seeds, curves),
+        **_results(header["solution"]),
+    )
+
+
+def _results(saved: dict[str, Any]) -> dict[str, Any]:
+    """The plain fields. One that a later release added without a new version is passed over."""
+    results = {}
+    for field in dataclasses.fields(Solution):
+        if field.name in saved:
+            value = results[field.name] = decode(saved[field.name])
+            kinds = tuple(_KINDS.get(name, object) for name in str(field.type).split(" | "))
+            require(isinstance(value, kinds), f"its {field.name} is {value!r}")
+    return results
+
+
+def _problem(header: dict[str, Any], reader: Reader) -> Problem:
+    network = _network(header["network"], reader)
+    settings = {name: decode(value) for name, value in header["problem"].items()}
+    require((settings["steps"] or 0) <= _MOST_STEPS, "it declares an absurd number of steps")
+    weights: Any = None
+    if header["weights"] is not None:
+        weights = reader.array("weights", "f", (network.n_nodes,))
+    if header["weights"] == "mapping":
+        weights = dict(zip(network.nodes, weights.tolist(), strict=True))
+    groups = _groups(header["groups"], network, reader)
+    model, cost = _model(header["model"], reader), _cost(header["cost"])
+    return Problem(network, groups, model, cost, weights=weights, **settings)
+
+
+def _times(name: str, reader: Reader, horizon: float | None) -> Array:
+    times = reader.array(name, "f", (None,))
+    rising = len(times) > 1 and np.isfinite(times).all() and (np.diff(times) > 0).all()
+    require(rising and times[0] == 0, f"{name} does not rise from 0")
+    require(horizon is None or np.isclose(times[-1], horizon), f"{name} misses the horizon")
+    return times
+
+
+def _curve(name: str, reader: Reader, shape: tuple[int, ...], horizon: float | None) -> Piecewise:
+    breaks = _times(f"{name}.breaks", reader, horizon)
+    nodes = reader.array(f"{name}.nodes", "f", (None,))
+    distinct = 0 < len(np.unique(nodes)) == len(nodes) <= _MOST_POINTS
+    require(distinct and (abs(nodes - 0.5) < 0.5001).all(), f"{name}.nodes are unusable")
+    values = reader.array(f"{name}.values", "f", (len(breaks) - 1, len(nodes), *shape))
+    corners = reader.array(f"{name}.corners", "f", (None,))
+    require(np.isfinite(corners).all() and not np.isnan(values).any(), f"{name} holds NaN")
+    return Piecewise(breaks, nodes, values, corners)
+
+
+def _labels(saved: list[Any], what: str) -> list[Any]:
+    labels = decode(saved)
+    require(isinstance(labels, list) and len(set(labels)) == len(labels), f"its {what} repeat")
+    return labels
+
+
+def _network(saved: dict[str, Any], reader: Reader) -> Network:
+    nodes = _labels(saved["nodes"], "nodes")
+    n = len(nodes)
+    indptr = reader.array("adjacency.indptr", "i", (n + 1,))
+    indices = reader.array("adjacency.indices", "i", (int(indptr[-1]),))
+    data = np.ones(len(indices))
+    if saved["weighted"]:
+        data = reader.array("adjacency.data", "f", indices.shape)
+    require(indptr[0] == 0 and (indptr[:-1] <= indptr[1:]).all(), "its edges are out of order")
+    require(((indices >= 0) & (indices < n)).all(), "an edge leads to no node")
+    require((np.isfinite(data) & (data >= 0)).all(), "an edge has an unusable weight")
+    matrix = csr_array((data, indices, indptr), shape=(n, n), copy=True)
+    require(saved["directed"] or (matrix != matrix.T).nnz == 0, "an edge lacks its way back")
+    attributes = decode(saved["attributes"])
+    require(all(len(values) == n for values in attributes.values()), "an attribute is too short")
+    return Network._assemble(
+        nodes,
+        matrix,
+        directed=saved["directed"],
+        weighted=saved["weighted"],
+        notes=map(str, saved["notes"]),
+        attributes=attributes,
+        self_loops=saved["self_loops"],
+        repeated_edges=saved["repeated_edges"],
+    )
+
+
+def _groups(saved: dict[str, Any], network: Network, reader: Reader) -> Groups:
+    names = _labels(saved["names"], "group names")
+    index = reader.array("groups.index", "i", (network.n_nodes,))
+    require(np.array_equal(np.unique(index), range(len(names))), "its groups miss their names")
+    scores = reader.array("groups.scores", "f", index.shape) if saved["scored"] else None
+    by = None if saved["by"] is None else str(saved["by"])
+    return Groups._assemble(network, index, names, by=by, scores=scores)
+
+
+def _model(saved: dict[str, Any], reader: Reader) -> Model:
+    transitions = []
+    for step in saved["transitions"]:
+        rate = step["rate"]
+        rate = _curve(rate, reader, (), None) if isinstance(rate, str) else rate
+        transitions.append(Transition(**step | {"rate": rate}))
+    if saved["name"] in MODELS:
+        return MODELS[saved["name"]](**{step.name: step.rate for step in transitions})
+    roles = {role: saved[role] for role in ("seeded", "control", "reached")}
+    return Model(saved["states"], transitions, **roles)
+
+
+def _cost(saved: dict[str, Any]) -> AnyCost:
+    def floats(tree: Any) -> Any:  # a tower of whole powers would be worked out digit by digit
+        if isinstance(tree, list):
+            return [floats(part) for part in tree]
+        return float(tree) if isinstance(tree, int) else tree
+
+    arguments = {
+        name: Expression.from_json(floats(value)) if name == "function" else decode(value)
+        for name, value in saved["arguments"].items()
+    }
+    return COSTS[saved["name"]](**arguments)

@@ -1,0 +1,104 @@
+"""Tables as text, HTML, CSV and JSON, in which a label is never taken for anything but text."""
+
+from __future__ import annotations
+
+import csv
+import html
+import io
+import json
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+Rows = Sequence[Sequence[Any]]
+
+# Control characters, line separators, overrides of the writing direction, and lone surrogates.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_FORMULA = re.compile(r"'*(\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n])")
+_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
+
+
+def literal(label: Any, most: int | None = None) -> str:
+    """Return a label as one line of at most `most` characters, with control codes spelt out."""
+    text = _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(label))
+    return text if most is None or len(text) <= most else text[: most - 3] + "..."
+
+
+def cell(value: Any) -> str:
+    """Return a value as people read it."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return format(value, ".7g")
+    return "" if value is None else literal(value)
+
+
+def shortened(rows: Rows, most: int) -> Rows:
+    """Return at most about `most` rows: the first, the last, and a row of dots between."""
+    if len(rows) <= most:
+        return rows
+    return [*rows[: most // 2], ["..."] * len(rows[0]), *rows[-(most // 2) :]]
+
+
+def _width(text: str) -> int:
+    wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
+    return len(text) + wide - sum(bool(unicodedata.combining(c)) for c in text)
+
+
+def as_text(rows: Rows, left: Iterable[int] = (0,)) -> str:
+    """Return aligned columns; those numbered in `left` are flush left, the others flush right."""
+    cells = [[cell(value) for value in row] for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    flush_left = set(left)
+
+    def padded(k: int, text: str) -> str:
+        space = " " * (widths[k] - _width(text))
+        return text + space if k in flush_left else space + text
+
+    return "\n".join("  ".join(map(padded, range(len(row)), row)).rstrip() for row in cells)
+
+
+def as_html(rows: Rows, *, header: bool = True) -> str:
+    """Return an HTML table. Its classes keep a notebook from typesetting ``$...$`` in a label."""
+
+    def line(row: Sequence[Any], tag: str) -> str:
+        style = "" if header else ' style="text-align:left"'
+        return "".join(f"<{tag}{style}>{html.escape(cell(value))}</{tag}>" for value in row)
+
+    lines = (
+        f"<tr>{line(row, 'th' if header and k == 0 else 'td')}</tr>" for k, row in enumerate(rows)
+    )
+    return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(lines)}</table>'
+
+
+def _inert(value: Any) -> Any:
+    if value is None or isinstance(value, int | float):
+        return value
+    text = str(value)
+    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def as_csv(rows: Iterable[Iterable[Any]]) -> bytes:
+    """Return UTF-8 CSV. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    out = io.StringIO()
+    csv.writer(out).writerows(map(_inert, row) for row in rows)
+    return out.getvalue().encode("utf-8", "backslashreplace")
+
+
+def _strict(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def as_json(value: Any) -> str:
+    """Return strict JSON in ASCII, with null for a number that is not finite."""
+    return json.dumps(_strict(value), indent=2, allow_nan=False)

@@ -1,0 +1,43 @@
+"""The ``netcampaign`` command.
+
+`options` declares the options, `inputs` turns them into a problem, `commands` runs it, and
+`report` prints. Numerical libraries are imported inside functions, so that ``--help`` is instant.
+"""
+
+from __future__ import annotations
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+
+from netcampaign.errors import Error, InputError
+from transcribe.cli import report
+
+__all__ = ["main"]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status.
+
+    That is 0 for success, 1 for no convergence, 2 for bad input and 130 after Ctrl-C.
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a label must not end a run in an ASCII terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        from transcribe.cli.commands import app
+
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: report.complain("warning", message)
+            app(args=arguments, prog_name="netcampaign")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except KeyboardInterrupt:
+        return 130
+    except MemoryError:
+        report.complain("error", "Out of memory. Try a part of the network, with --sample.")
+        return 2
+    except Error as error:
+        report.complain("error", error)
+        return 2 if isinstance(error, InputError) else 1
+    return 0

@@ -1,0 +1,66 @@
+"""The result of a study."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from netcampaign import tables
+
+Row = dict[str, Any]
+
+RESULTS = (
+    "objective", "reach", "spent", "gain", "budget_price", "converged", "iterations", "seconds",
+    "error",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Sequence[Row]):
+    """A sequence of rows, one dict per point of the grid. ``pandas.DataFrame(study)`` takes it.
+
+    Attributes
+    ----------
+    parameters : tuple of str
+        The names that were varied. The last changes fastest from row to row.
+    columns : tuple of str
+        The parameters, and then ``objective``, ``reach``, ``spent`` (the plan's cost), ``gain``
+        (over the static baseline in per cent, if asked for), ``budget_price`` (with a budget),
+        ``converged``, ``iterations``, ``seconds`` and ``error``. A point that failed has its reason
+        in ``error``, and None for its results.
+    """
+
+    parameters: tuple[str, ...]
+    columns: tuple[str, ...]
+    _rows: tuple[tuple[Any, ...], ...]
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return Study(self.parameters, self.columns, self._rows[index])
+        if isinstance(index, str):
+            raise KeyError(f"A Study is a list of rows: use [row[{index!r}] for row in study].")
+        return dict(zip(self.columns, self._rows[index], strict=True))
+
+    @property
+    def failures(self) -> list[Row]:
+        """The rows of the points that failed."""
+        return [row for row in self if row["error"] is not None]
+
+    def _shown(self) -> tables.Rows:
+        columns = [name for name in self.columns if name != "error" or self.failures]
+        return [columns, *([row[name] for name in columns] for row in self)]
+
+    def __str__(self) -> str:
+        rows = self._shown()
+        return tables.as_text(rows, left=[*range(len(self.parameters)), len(self.columns) - 1])
+
+    def __repr__(self) -> str:
+        failed = f", {len(self.failures):,} failed" if self.failures else ""
+        return f"<Study of {', '.join(self.parameters)}: {len(self):,} points{failed}>"
+
+    def _repr_html_(self) -> str:
+        return tables.as_html(tables.shortened(self._shown(), 60))
