@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array, csr_array
 
 from netcampaign.errors import InputError
 
@@ -85,35 +85,36 @@ def simplify(edges: Edges, name: str, *, directed: bool, weighted: bool) -> dict
     if not directed and one_way is not None and np.any(one_way):
         notes.append("Ignored the direction of the edges; directed=True keeps it.")
 
+    if max(n, len(sources) * (1 if directed else 2)) > MOST:
+        raise InputError(f"{name} is too large: a network holds at most {MOST:,} nodes and links.")
     # Where both directions of an edge are listed by nature, they are neither repeats nor added.
     two_way = edges.mirrored or (edges.parallel and one_way is True)
-    keys = _keys(targets, sources) if directed or two_way else _pairs(sources, targets)
-    keys, weights, differ = _merge(keys, weights, edges.parallel)
-    repeats = len(sources) - len(keys)
-    if two_way and not directed:
-        keys, weights, uneven = _merge(_pairs(keys >> 32, keys & MOST), weights, False)
-        if uneven:
-            notes.append("Kept the larger weight where the two directions of an edge differ.")
+    if weights is not None and not (
+        directed or two_way
+    ):  # so that the weights of reversed edges meet
+        sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
+    matrix, differ = _merge(n, targets, sources, weights, edges.parallel)
+    distinct = int(matrix.nnz)
+    if not directed:
+        mirror = csr_array(matrix.T)
+        if two_way and weights is not None:
+            both = matrix.minimum(mirror)
+            if (abs(matrix - mirror).multiply(both > 0) > 1e-12 * both).nnz:
+                notes.append("Kept the larger weight where the two directions of an edge differ.")
+        matrix = matrix.maximum(mirror)
+        distinct = distinct if two_way else int(matrix.nnz) // 2
+    repeats = len(sources) - distinct
+    if weights is None:
+        matrix = csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), shape=(n, n))
     if repeats:
         how = "repeated edge" if directed else "repeated or reversed edge"
         rule = ", keeping the largest weight of each" if differ else ""
         rule = ", adding their weights" if edges.parallel and weighted else rule
         notes.append(f"Merged {counted(repeats, how)}{rule}.")
 
-    if not directed:
-        keys = np.concatenate([keys, _keys(keys & MOST, keys >> 32)])
-        if weights is None:
-            keys.sort()
-        else:
-            by_key = np.argsort(keys)
-            keys, weights = keys[by_key], np.tile(weights, 2)[by_key]
-    if max(n, len(keys)) > MOST:
-        raise InputError(f"{name} is too large: a network holds at most {MOST:,} nodes and links.")
-    indptr = np.searchsorted(keys, np.arange(n + 1, dtype=np.int64) << 32).astype(np.int32)
-    data = np.ones(len(keys)) if weights is None else weights
     return {
         "nodes": edges.nodes,
-        "adjacency": csr_array((data, keys.astype(np.int32), indptr), shape=(n, n)),
+        "adjacency": matrix,
         "directed": directed,
         "weighted": weighted,
         "notes": notes,
@@ -135,8 +136,8 @@ def _weights(
         if len(edges.sources):
             notes.append("Found no edge weights, so every edge has weight 1.")
         return None
-    bad = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))
-    if len(bad):
+    if len(weights) and not 0 <= weights.min() <= weights.max() < np.inf:
+        bad = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))
         a, b = edges.nodes[edges.sources[bad[0]]], edges.nodes[edges.targets[bad[0]]]
         raise InputError(
             f"{name} gives the edge from {a!r} to {b!r} the weight {weights[bad[0]]:g}. Weights "
@@ -145,44 +146,41 @@ def _weights(
     return weights
 
 
-def _keys(rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.int64]:
-    """One integer per entry, whose order is that of CSR: a plain sort then does all the work."""
-    keys = rows.astype(np.int64)
-    keys <<= 32
-    keys |= columns
-    return keys
-
-
-def _pairs(a: NDArray[Any], b: NDArray[Any]) -> NDArray[np.int64]:
-    return _keys(np.minimum(a, b), np.maximum(a, b))
-
-
 def _merge(
-    keys: NDArray[np.int64], weights: NDArray[np.float64] | None, add: bool
-) -> tuple[NDArray[np.int64], NDArray[np.float64] | None, bool]:
-    """Return the sorted distinct keys, their weights, and whether any repeats disagreed."""
-    if weights is None:
-        keys.sort()
-    else:
-        by_key = np.argsort(keys)
-        keys, weights = keys[by_key], weights[by_key]
-    first = np.ones(len(keys), dtype=bool)
-    np.not_equal(keys[1:], keys[:-1], out=first[1:])
-    if first.all():
-        return keys, weights, False
-    if weights is None:
-        return keys[first], None, False
-    differ = bool((~first[1:] & (weights[1:] != weights[:-1])).any())
-    merged = (np.add if add else np.maximum).reduceat(weights, np.flatnonzero(first))
-    return keys[first], merged, differ
+    n: int, rows: NDArray[Any], columns: NDArray[Any], weights: NDArray[Any] | None, add: bool
+) -> tuple[csr_array, bool]:
+    """Return the matrix of the entries, each once, and whether any repeats disagreed."""
+    data = np.ones(len(rows), dtype=bool) if weights is None else weights
+    coords = rows.astype(np.int32, copy=False), columns.astype(np.int32, copy=False)
+    entries = coo_array((data, coords), shape=(n, n))
+    if weights is None or add:
+        return entries.tocsr(), False
+    entries.has_canonical_format = True  # so that SciPy sorts repeats into rows without adding them
+    matrix = entries.tocsr()
+    matrix = csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(n, n))
+    matrix.sort_indices()
+    again = np.zeros(matrix.nnz + 1, dtype=bool)
+    np.equal(matrix.indices[1:], matrix.indices[:-1], out=again[1:-1])
+    again[matrix.indptr] = False
+    repeats = np.flatnonzero(again)
+    if not len(repeats):
+        return matrix, False
+    data = matrix.data
+    differ = bool((data[repeats] != data[repeats - 1]).any())
+    firsts = np.maximum.accumulate(np.where(again[repeats - 1], 0, repeats - 1))
+    np.maximum.at(data, firsts, data[repeats])
+    data[repeats] = 0
+    matrix.sum_duplicates()
+    return matrix, differ
 
 
 def is_symmetric(edges: Edges, weighted: bool) -> bool:
     """Say whether the entries of a matrix equal those of its transpose."""
     weights = edges.weights if weighted else None
-    forth, ahead, _ = _merge(_keys(edges.sources, edges.targets), weights, False)
-    back, behind, _ = _merge(_keys(edges.targets, edges.sources), weights, False)
-    if not np.array_equal(forth, back):
-        return False
+    matrix, _ = _merge(len(edges.nodes), edges.sources, edges.targets, weights, False)
+    mirror = csr_array(matrix.T)
+    same = np.array_equal(matrix.indptr, mirror.indptr) and np.array_equal(
+        matrix.indices, mirror.indices
+    )
     # Products such as D A D are symmetric only up to rounding.
-    return ahead is None or behind is None or np.allclose(ahead, behind, rtol=1e-12, atol=0)
+    return same and (weights is None or np.allclose(matrix.data, mirror.data, rtol=1e-12, atol=0))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from netcampaign.readers.decoding import tidy
 
 _CHUNK = 2**18  # bytes cut at a time, so that the temporary arrays stay in the cache
 _NEWLINE, _TAB, _SPACE, _HASH, _PERCENT = b"\n\t #%"
+SHEET_ERRORS = frozenset({"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"})
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ class Rows:
     def __len__(self) -> int:
         return len(self.bounds) - 1
 
-    @property
+    @cached_property
     def widths(self) -> NDArray[Any]:
         """(R,) the number of cells in each row."""
         return np.diff(self.bounds)
@@ -85,6 +87,8 @@ class Rows:
 
     def between(self, first: int, last: int) -> Rows:
         """Return the rows from `first` up to `last`."""
+        if (first, last) == (0, len(self)):
+            return self
         bounds = self.bounds[first : last + 1]
         cells = self.cells[bounds[0] : bounds[-1]]
         return replace(self, cells=cells, bounds=bounds - bounds[0] if first else bounds)
@@ -101,9 +105,7 @@ def _sums(widths: NDArray[Any]) -> NDArray[Any]:
     return bounds
 
 
-def split(
-    data: bytes, separator: str, start: int = 0, end: int | None = None, *, comments: bool = True
-) -> Rows:
+def split(data: bytes, separator: str, start: int = 0, end: int | None = None) -> Rows:
     """Cut whole lines of `data` into rows, leaving out empty rows and comments.
 
     The separator " " stands for any run of spaces and tabs.
@@ -112,24 +114,31 @@ def split(
     plain = _hide_quoted(data, separator, start, end)
     buffer = np.frombuffer(plain, dtype=np.uint8)
     kind = np.int32 if len(data) < 2**31 - 64 else np.int64
-    chunks = list(_chunks(plain, start, end))
-    # Counting first spares a second copy of the largest arrays of the whole read.
-    most = sum(np.count_nonzero(_breaks(buffer[a:b], separator)) for a, b in chunks)
-    starts, ends = np.empty(most, dtype=kind), np.empty(most, dtype=kind)
+    starts = ends = np.zeros(0, dtype=kind)
     widths, filled, marked = [np.zeros(0, dtype=kind)], 0, False
-    for a, b in chunks:
+    for a, b in _chunks(plain, start, end):
         left, right, width = _cut(buffer[a:b], separator, plain.find(b" ", a, b) >= 0)
-        if comments and any(plain.find(mark, a, b) >= 0 for mark in (b"#", b"%", b"//", b"```")):
+        if any(plain.find(mark, a, b) >= 0 for mark in b"#%/`"):
             marked = True
             keep = ~_comments(buffer[a:b], left[np.cumsum(width) - width])
             each = np.repeat(keep, width)
             left, right, width = left[each], right[each], width[keep]
+        if filled + len(left) > len(starts):
+            # Pages are taken only once they are written, so room to spare costs nothing.
+            room = 3 * (filled + len(left)) * (end - start) // (2 * (b - start)) + 1
+            starts, ends = (_moved(array[:filled], room) for array in (starts, ends))
         np.add(left, a, out=starts[filled : filled + len(left)], casting="unsafe")
         np.add(right, a, out=ends[filled : filled + len(left)], casting="unsafe")
         widths.append(width.astype(kind))
         filled += len(left)
     rows = Rows(Cells(data, starts[:filled], ends[:filled]), _sums(np.concatenate(widths)))
     return _without_tight_comments(rows, buffer) if marked else rows
+
+
+def _moved(array: NDArray[Any], room: int) -> NDArray[Any]:
+    larger = np.empty(room, dtype=array.dtype)
+    larger[: len(array)] = array
+    return larger
 
 
 def _chunks(data: bytes, start: int, end: int) -> Iterator[tuple[int, int]]:
@@ -149,7 +158,7 @@ def _cut(chunk: NDArray[np.uint8], separator: str, spaces: bool) -> tuple[NDArra
     ends = np.flatnonzero(_breaks(chunk, separator))
     starts = np.zeros_like(ends)
     np.add(ends[:-1], 1, out=starts[1:])
-    last = np.flatnonzero(chunk[ends] == _NEWLINE)
+    last = np.flatnonzero(chunk.take(ends) == _NEWLINE)
     widths = np.diff(last, prepend=-1)
     if spaces and separator != " ":
         solid = np.flatnonzero(chunk != _SPACE)  # holds every break, so a search always ends
@@ -175,6 +184,8 @@ def _without_tight_comments(rows: Rows, buffer: NDArray[np.uint8]) -> Rows:
     firsts, widths = rows.bounds[:-1], rows.widths
     lead = buffer[rows.cells.starts[firsts]]
     marked = (lead == _HASH) | (lead == _PERCENT)
+    suspects = np.flatnonzero(marked)
+    marked[suspects] = [cell not in SHEET_ERRORS for cell in rows.cells[firsts[suspects]].raw()]
     if not marked.any():
         return rows
     seconds = rows.cells[firsts[widths > 1] + 1]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 import unicodedata
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from netcampaign.errors import InputError
@@ -92,6 +93,8 @@ def _decode(source: Source, encoding: str | None) -> str:
         )
     if b"\0" in data[:4096]:
         raise source.error("is not text, nor in a format that is known. Save it as CSV or xlsx.")
+    with suppress(UnicodeDecodeError):  # what only comments hold does not matter
+        return re.sub(rb"(?m)^(?:# |%)[^\r\n]*", lambda line: _ascii(line[0]), data).decode()
     # Western text has its accents one or two at a time. Other scripts fill whole words.
     runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", data)]
     western = 3 * sum(run for run in runs if run > 2) < sum(runs)
@@ -104,6 +107,10 @@ def _decode(source: Source, encoding: str | None) -> str:
             source.notes.append("Read the text as Windows-1252; encoding= names another code page.")
             return text
     raise source.error(f"is not UTF-8, and the file's encoding is not evident. {_ADVICE}", line)
+
+
+def _ascii(text: bytes) -> bytes:
+    return text.decode("ascii", errors="ignore").encode()
 
 
 def tidy(label: str) -> str:

@@ -12,12 +12,13 @@ from netcampaign.edges import Edges, counted
 from netcampaign.readers import layout, nodes, numerals, words
 from netcampaign.readers.cells import Cells, unquote
 from netcampaign.readers.source import Source
-from netcampaign.readers.table import Table
+from netcampaign.readers.table import Table, used_columns
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\b")
 _SNAP_DIRECTION = re.compile(r"#\s*(un)?directed graph", re.IGNORECASE)
 _COUNTS = re.compile(r"#\s*Nodes: \d+\s+Edges: (\d{1,30})\s*|%\s*(\d{1,30})\s+\d+\s+\d+\s*")
-_TIME = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}([ T].*)?|\d\d?:\d\d.*|1\d{9}(\d{3})?")
+_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}([ T].*)?|\d\d?:\d\d(:[\d.]+)?")
+_TIME = re.compile(_DATE.pattern + r"|1\d{9}(\d{3})?")  # or seconds since 1970
 
 
 def read(source: Source) -> Edges:
@@ -46,12 +47,12 @@ def from_table(table: Table) -> Edges:
     if header:
         grid = _without_further_headers(table, names, grid)
     names = names or _commented_names(table, width)
-    used = [k for k in range(width) if (grid.ends[:, k] > grid.starts[:, k]).any()]
+    used = used_columns(grid)
     chosen = table.chosen(names, width) or ([0, 1] if konect else _ends(source, names, grid, used))
     ends = chosen[:2]
 
     pairs = grid[:, :2] if ends == [0, 1] else grid[:, ends]  # a slice needs no copy
-    codes, labels = nodes.from_cells(source, pairs.reshape(-1))
+    codes, labels = nodes.from_cells(source, pairs)
     edges = Edges(labels, codes[::2], codes[1::2])
     if konect:
         edges.directed = konect[1] == "asym"
@@ -129,18 +130,19 @@ def _ends(source: Source, names: Sequence[str], grid: Cells, used: list[int]) ->
     """Return the columns of the source and the target, or refuse to guess."""
     if found := headers.endpoints(names):
         return list(found)
-    if names and not names[0] and len(used) > 2:
+    if names and not names[0] and len(used) > 2 and _kind(grid[:200, used[0]].texts()) == "whole":
         used = used[1:]  # the numbers of the rows, as pandas and R write them
     if len(used) < 2:
         return [0, 1]
+    step = max(1, len(grid) // 10_000)
+    a, b, *rest = (grid[::step, k].texts() for k in used[:3])
+    kinds = {_kind(a), _kind(b)}
+    zeros = min(sum(map(numerals.is_zero, column[:200])) for column in (a, b)) / len(a[:200])
     problem = ""
-    if len(used) == 2:
-        odd = headers.named(names, headers.GROUPS | {"weight", "weights"}, ())
-        if odd and max(len(names[k]) for k in used) > 1:
-            problem = f"has the column {names[odd[0]]!r}, which does not sound like nodes"
-    else:
-        step = max(1, len(grid) // 10_000)
-        a, b, c = (grid[::step, k].texts() for k in used[:3])
+    if len(used) > 2 and (kinds == {"real"} or (len(used) > 3 and zeros > 0.3 and len(a) > 3)):
+        problem = "has fractions or many zeros in its first two columns, as a matrix would"
+    elif rest:
+        c = rest[0]
         if _are_ends(b, c, rather_than=a):
             timed = _kind(a) == "time" or all(map(numerals.is_number, a))
             problem = "has a first column that looks like " + (
@@ -148,8 +150,18 @@ def _ends(source: Source, names: Sequence[str], grid: Cells, used: list[int]) ->
             )
         elif _kind(c) == "text" and _overlap(a, c) > 2 * _overlap(a, b) + 0.1:
             problem = "has its first column's labels in the third, not the second"
-        elif names and set(headers.named(names, headers.TIMES | {"weight"}, ())) & set(used[:2]):
-            problem = "has a time or a weight in its first two columns"
+    unlikely = headers.named(names, headers.TIMES - {"t"} | {"weight", "type", "group"}, ())
+    dated = any(all(map(_DATE.fullmatch, column[:200])) for column in (a, b))
+    if set(unlikely) & set(used[:2]) or (len(kinds) > 1 and (dated or kinds == {"text", "real"})):
+        problem = problem or "has times, weights or groups where an edge's two ends should be"
+    if names and [name.lower() for name in names[:2]] in (["id", "label"], ["id", "name"]):
+        problem = "looks like a table of nodes, and not of edges"
+    if re.fullmatch(r"[(\[][^)\]]*", a[0]) and re.search(r"[)\]]", "".join(grid[0].texts())):
+        raise source.error(
+            f"has brackets that open in one cell and close in another: {headers.some(grid[0].texts())}. "
+            "Remove them, or quote the labels that they belong to.",
+            grid.line((0, 0)),
+        )
     if problem:
         example = (1, 2) if len(used) > 2 else (0, 1)
         raise source.error(
@@ -169,8 +181,9 @@ def _are_ends(b: Sequence[str], c: Sequence[str], rather_than: Sequence[str]) ->
     loops = sum(x == y for x, y in zip(b, c, strict=True))
     if 2 * loops > len(b) or max(sizes) > 4 * min(sizes) or (len(set(a)) == 1 and len(a[0]) < 2):
         return False
-    counting = len(a) > 9 and a[0] in "01" and a == [str(int(a[0] or 0) + k) for k in range(len(a))]
-    if counting and _overlap(b, c) > max(0.5, _overlap(a, b)):
+    # Rising times may have the range of the nodes, but then weights would not cover it as well.
+    rising = all(x.isdecimal() and len(x) < 20 for x in a) and a == sorted(a, key=int)
+    if rising and len(a) > 9 and not loops and _overlap(b, c) >= max(0.7, _overlap(a, b)):
         return True
     return _overlap(b, c) > 2 * _overlap(a, b) + min(0.1, 20 / len(a))
 
@@ -183,9 +196,11 @@ def _kind(column: Sequence[str]) -> str:
     cells = [cell for cell in column[:200] if cell]
     if all(map(_TIME.fullmatch, cells)):
         return "time"
-    if all(cell.isdigit() or nodes.whole_number(cell) for cell in cells):
-        return "whole"
-    return "real" if 2 * sum(map(numerals.is_number, cells)) > len(cells) else "text"
+    numbers = list(filter(numerals.is_number, cells))
+    if 2 * len(numbers) <= len(cells):
+        return "text"
+    whole = all(cell.lstrip("-").isdigit() or nodes.whole_number(cell) for cell in numbers)
+    return "whole" if whole else "real"
 
 
 def _weight(
@@ -227,7 +242,7 @@ def _two_mode(source: Source, edges: Edges) -> Edges:
 def _note_lone_first_row(source: Source, edges: Edges, codes: np.ndarray) -> None:
     """A header of unknown words above labels that are words is just like an edge on its own."""
     pair = [str(edges.nodes[k]) for k in (edges.sources[0], edges.targets[0])]
-    if len(codes) < 6 or any(map(numerals.is_number, pair)):
+    if len(codes) < 6 or all(map(numerals.is_number, pair)):
         return
     if not ((codes[2:] == codes[0]) | (codes[2:] == codes[1])).any():
         source.notes.append(

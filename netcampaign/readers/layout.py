@@ -125,7 +125,11 @@ def title_rows(rows: Sample) -> int:
     """Return how many of the first rows are a title, or remarks, above the table."""
     width = usual_width(rows)
     for k, row in enumerate(rows[:_TITLE]):
-        if headers.endpoints(row, letters=False) and is_header(row, rows[k + 1 :]):
+        worded = sum(map(bool, row)) > 1 and all(headers.is_known(cell) for cell in row if cell)
+        telling = headers.endpoints(row, letters=False) or (worded and len(row) == width)
+        if k + 1 < len(rows) and headers.endpoints(rows[k + 1], letters=False):
+            telling = headers.endpoints(row, letters=False)  # or else it names groups of columns
+        if telling and is_header(row, rows[k + 1 :]):
             shapes = {shape(cell) for other in rows[k + 1 :] for cell in other[:2]}
             above = [other for other in rows[:k] if len(other) == width]
             if k + 1 < len(rows) and not any(
@@ -139,7 +143,15 @@ def title_rows(rows: Sample) -> int:
         labels = {cell for other in below if len(other) == width for cell in other[:2]}
         if not wording or is_number(row[0]) or labels.intersection(wording):
             return k
-        odd = len(row) != width or sum(map(bool, row)) < min(2, width) or row[0].endswith(":")
+        # A few words over a wide table are a title too, or the names of groups of columns.
+        least = (
+            min(2, width) if len(wording) < sum(map(bool, row)) else max(min(2, width), width // 3)
+        )
+        odd = (
+            len(row) != width
+            or sum(map(bool, row)) < least
+            or (row[0].endswith(":") and is_foreign(row[:1], below))
+        )
         if len(row) == width - 1 > 1 and is_header(row, [other[1:] for other in below]):
             return k  # a header with no cell above the names of the rows
         # Of two rows of words above rows of numbers, only the second is the header.

@@ -14,7 +14,7 @@ from netcampaign.readers import layout, numerals
 from netcampaign.readers.cells import Cells
 from netcampaign.readers.nodes import in_label_order
 from netcampaign.readers.source import Source
-from netcampaign.readers.table import Table
+from netcampaign.readers.table import TOTAL, Table
 
 _TRUTH = {"true": 1.0, "false": 0.0, "": 0.0}
 
@@ -40,11 +40,13 @@ def is_matrix(table: Table) -> bool:
     if n < 3 or not block or not all(numerals.is_number(c) or c.lower() in _TRUTH for c in cells):
         return False
     diagonal = [row[k] for k, row in enumerate(block) if k < len(row)]
-    hollow = all(_is_zero(cell) or not numerals.is_number(cell) for cell in diagonal)
-    binary = all(_is_zero(c) or re.fullmatch(r"1([.,]0*)?(e\+0+)?|true", c.lower()) for c in cells)
+    hollow = all(numerals.is_zero(cell) or not numerals.is_number(cell) for cell in diagonal)
+    binary = all(
+        numerals.is_zero(c) or re.fullmatch(r"1([.,]0*)?(e\+0+)?|true", c.lower()) for c in cells
+    )
     if len(table.rows) - header != n:
         # Not square. It is a damaged matrix if its first two columns are no good as edges.
-        zeros = sum(_is_zero(cell) for row in block for cell in row[:2]) / len(block)
+        zeros = sum(numerals.is_zero(cell) for row in block for cell in row[:2]) / len(block)
         plausible = binary or zeros > 1 or (hollow and len(block) > 2)
         return n > 3 and len(block) > 1 and plausible and not headers.endpoints(top[0])
     mirrored = all(
@@ -63,19 +65,22 @@ def is_matrix(table: Table) -> bool:
     return False
 
 
-def _is_zero(cell: str) -> bool:
-    return re.fullmatch(r"-?0*([.,]0*)?(e[-+]0+)?|false", cell.lower()) is not None
-
-
 def _same_labels(top: layout.Sample) -> bool:
     """Say whether the first column repeats the labels of the first row."""
     width = layout.usual_width(top[1:])
     names = top[0][1:] if len(top[0]) >= width else top[0]
-    firsts = [row[0] for row in top[1:]]
-    if not firsts or len(set(firsts)) < len(firsts) or not set(names).issuperset(firsts):
+    names = [name.casefold() for name in names]
+    firsts = [row[0].casefold() for row in top[1:] if row[0] and not TOTAL.fullmatch(row[0])]
+    if not firsts or not set(names).issuperset(firsts):
+        return False
+    if len({row[0] for row in top[1:]}) < len(top) - 1:
         return False
     if not all(numerals.is_number(c) or not c[5:] for row in top[1:] for c in row[1:]):
         return False
+    if top[0] == ["", "0", "1"] or top[0] == ["", "0", "1", "2"]:  # pandas writes either kind so
+        return len(top) == width and all(
+            numerals.is_zero(row[k]) for k, row in enumerate(top) if 0 < k < len(row)
+        )
     if len(top[0]) == width and numerals.is_number(top[0][0]):
         return width > 4 and firsts == names[: len(firsts)] and len(set(names)) == len(names)
     if len(top[0]) == width - 1 and all(map(numerals.is_number, names)):
@@ -110,6 +115,8 @@ def from_table(table: Table) -> Edges:
         if (grid.ends[:, -1] > grid.starts[:, -1]).any():
             break
         names, grid = names[:-1], grid[:, :-1]  # each row ends with a separator
+    if header and side:
+        names, grid = _without_totals(source, names, grid)
     n = grid.starts.shape[1] - side
     if len(grid) != n:
         raise source.error(
@@ -132,10 +139,20 @@ def from_table(table: Table) -> Edges:
     return in_label_order(edges)
 
 
+def _without_totals(source: Source, names: list[str], grid: Cells) -> tuple[list[str], Cells]:
+    """Drop a last row or column of sums, as a pivot table has them."""
+    row, column = (bool(TOTAL.fullmatch(x)) for x in (grid[-1, :1].texts()[0], names[-1]))
+    if (row or column) and len(grid) > 1 and len(grid) - row == len(names) - 1 - column:
+        source.notes.append("Skipped the totals at the edge of the matrix.")
+        return names[: len(names) - column], grid[: len(grid) - row, : len(names) - column]
+    return names, grid
+
+
 def _columns_in_order(source: Source, down: list[str], across: list[str]) -> list[int]:
-    if set(down) == set(across):
-        place = {name: k for k, name in enumerate(across)}
-        return [place[name] for name in down]
+    for key in (str, str.casefold):
+        place = {key(name): k for k, name in enumerate(across)}
+        if len(place) == len(down) and set(map(key, down)) == set(place):
+            return [place[key(name)] for name in down]
     # R rewrites the names of columns, or numbers them, and pandas numbers unnamed rows.
     if all(
         name in (f"V{k + 1}", str(k)) or re.sub(r"\W", ".", label) in (name, name[1:])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -17,9 +18,9 @@ from netcampaign.readers import layout, numerals
 from netcampaign.readers.cells import Cells
 from netcampaign.readers.decoding import tidy
 from netcampaign.readers.limits import Limits
-from netcampaign.readers.nodes import whole_number
+from netcampaign.readers.nodes import look_alike, whole_number
 from netcampaign.readers.source import Source
-from netcampaign.readers.table import Table
+from netcampaign.readers.table import Table, used_columns
 
 if TYPE_CHECKING:
     from netcampaign.groups import Groups
@@ -75,6 +76,12 @@ def read_groups(
     numbers = {name: whole_number(name) or name for name in set(names)}
     if all(map(labels.is_integer, numbers.values())):
         names = [int(numbers[name]) for name in names]
+    elif pair := look_alike(list(numbers)):
+        warnings.warn(
+            f"{source.name} has the groups {headers.some(pair)}, which are kept apart. If they "
+            "are one, spell them alike.",
+            stacklevel=2,
+        )
     groups = _by_node(source, network, found, rows, names, cells)
     if len(groups) < network.n_nodes:
         missing = [node for node in network.nodes if node not in groups]
@@ -185,7 +192,8 @@ def _finder(network: Network) -> _Find:
 
     def find(texts: Sequence[str]) -> NDArray[np.intp]:
         found = network._positions(texts)
-        if len(lost := np.flatnonzero(found < 0).tolist()) and not spelt:
+        lost = np.flatnonzero(found < 0).tolist()
+        if lost and not spelt:
             for k, node in enumerate(network.nodes):
                 text = tidy(str(node))
                 spelt[text] = -1 if text in spelt else k
@@ -223,7 +231,7 @@ def _columns(
     source: Source, names: Sequence[str], grid: Cells, find: _Find, what: str
 ) -> list[int]:
     """Return the columns of the nodes and of their values, or refuse to guess."""
-    used = [k for k in range(grid.starts.shape[1]) if (grid.ends[:, k] > grid.starts[:, k]).any()]
+    used = used_columns(grid)
     if len(used) < 2:
         return [0, 1]
     if what == "group":

@@ -7,19 +7,20 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from netcampaign import labels
-from netcampaign.edges import Edges, counted, is_symmetric
+from netcampaign.edges import Edges, is_symmetric
 from netcampaign.headers import some
 from netcampaign.readers import words
-from netcampaign.readers.cells import Cells, unquote
+from netcampaign.readers.cells import SHEET_ERRORS, Cells, unquote
 from netcampaign.readers.source import Source
 
-_WHOLE = re.compile(r"-?\d{1,18}(\.0+)?|-?\d\.\d{1,30}[eE]\+?\d\d?")
+_WHOLE = re.compile(r"-?\d{1,18}(\.0+)?|-?\d(\.\d{1,30})?[eE]\+\d\d")
 
 
 def from_cells(source: Source, cells: Cells) -> tuple[NDArray[np.int32], list[str]]:
@@ -28,11 +29,13 @@ def from_cells(source: Source, cells: Cells) -> tuple[NDArray[np.int32], list[st
         codes, found = words.distinct_integers(values)
         source.check_nodes(len(found))
         return codes, list(map(str, found.tolist()))
+    cells = cells.reshape(-1)
     codes, written = words.distinct(cells)
     texts = list(map(unquote, written))
     for k, text in enumerate(texts):
-        if not text or (text[0] == '"' and written[k].count('"') % 2 and written[k][-1] != '"'):
-            fault = "has a quote that is not closed" if text else "lacks a node"
+        unclosed = text[:1] == '"' and written[k].count('"') % 2 and written[k][-1] != '"'
+        if unclosed or not text or text in SHEET_ERRORS:
+            fault = "has a quote that is not closed" if unclosed else "lacks a node"
             raise source.error(
                 f"{fault}. Complete that line or remove it; if the nodes are in other columns, "
                 "choose them with columns=.",
@@ -53,36 +56,39 @@ def from_cells(source: Source, cells: Cells) -> tuple[NDArray[np.int32], list[st
 
 def whole_number(text: str) -> str | None:
     """Return "7" for "7.0" or "7.000e+00", as tables of floats have it, and None for all else."""
-    if "." in text and _WHOLE.fullmatch(text) and (value := Decimal(text)) == int(value):
+    if (
+        not text.lstrip("-").isdigit()
+        and _WHOLE.fullmatch(text)
+        and (value := Decimal(text)) == int(value)
+    ):
         return str(int(value))
     return None
 
 
 def _without_decimal_points(source: Source, texts: list[str]) -> list[str]:
-    if not all(map(_WHOLE.fullmatch, texts)) or not any("." in text for text in texts):
+    if not all(map(_WHOLE.fullmatch, texts)) or not re.search("[.+]", "".join(texts)):
         return texts
-    whole = [whole_number(text) if "." in text else text for text in texts]
+    whole = [text if text.lstrip("-").isdigit() else whole_number(text) for text in texts]
     if None in whole:
         return texts
     source.notes.append("Read labels such as 7.0 as whole numbers.")
     return [text for text in whole if text is not None]
 
 
+def look_alike(texts: Sequence[str]) -> tuple[str, str] | None:
+    """Return two of the distinct `texts` that differ only in case, width or a final point."""
+    folded = unicodedata.normalize("NFKC", "\0".join(texts) + "\0").casefold()
+    keys = folded.replace(".\0", "\0").split("\0")[:-1]
+    if len(set(keys)) == len(keys):
+        return None
+    pairs = pairwise(sorted(zip(keys, texts, strict=True)))
+    return next((a, b) for (key, a), (other, b) in pairs if key == other)
+
+
 def _note_likely_slips(source: Source, nodes: Sequence[str]) -> None:
     """No label is merged or dropped on a guess, but the user hears of those that look wrong."""
-    folded = unicodedata.normalize("NFKC", "\0".join(nodes) + "\0").casefold()
-    keys = folded.replace(".\0", "\0").split("\0")[:-1]
-    if twins := len(keys) - len(set(keys)):
-        seen: dict[str, str] = {}
-        pair = next(
-            (seen[key], node)
-            for key, node in sorted(zip(keys, nodes, strict=True))
-            if seen.setdefault(key, node) != node
-        )
-        source.notes.append(
-            f"Kept apart {counted(twins, 'pair')} of labels that differ only in case, width or a "
-            f"final point, such as {some(pair)}."
-        )
+    if pair := look_alike(nodes):
+        source.notes.append(f"Kept apart labels that look alike, such as {some(pair)}.")
     if 0 < len(nodes) - sum(map(str.isdigit, nodes)) <= min(4, len(nodes) // 4):
         odd = sorted(node for node in nodes if not node.isdigit())
         source.notes.append(f"Kept {some(odd)} among the nodes, though all others are numbers.")

@@ -24,6 +24,11 @@ def is_number(text: str) -> bool:
     return len(text) < 400 and bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
 
 
+def is_zero(text: str) -> bool:
+    """Say whether `text` is 0 in any notation, false, or empty."""
+    return re.fullmatch(r"-?0*([.,]0*)?(e[-+]0+)?|false", text.lower()) is not None
+
+
 def numbers(source: Source, cells: Cells, separator: str = " ") -> NDArray[np.float64]:
     """Return the values of `cells`, with NaN for all that are not finite numbers."""
     values = np.empty(len(cells))

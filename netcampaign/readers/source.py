@@ -86,7 +86,7 @@ class Source:
             if end < 0:
                 raise self.too_much("line_length", "is too long", text.count(b"\n", 0, start) + 1)
             start = end + 1
-        return text
+        return text.replace("\xa0".encode(), b" ") if b"\xc2" in text else text
 
     def error(self, message: str, line: int | None = None) -> InputError:
         """Return the error to raise. `message` goes on from the file's name, or the line's."""

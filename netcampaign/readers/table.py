@@ -17,7 +17,7 @@ from netcampaign.readers.source import Source
 _EXCEL_HINT = re.compile(rb'"?sep=([\t,;|])"?[,;]*(?=\n)', re.IGNORECASE)
 _DICTIONARY = re.compile(rb"^([^{\n]*+)(\{(?:'.*)?\})$", re.MULTILINE)
 _WEIGHT = re.compile(rb"'weight': (?:np\.\w+\()?([^,)}]+)")
-_TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|gesamt", re.IGNORECASE)
+TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|gesamt", re.IGNORECASE)
 
 
 class Table:
@@ -57,7 +57,11 @@ class Table:
         start = int(self.rows.cells.starts[0])
         self.preamble = data[: data.rfind(b"\n", 0, start) + 1].decode().splitlines()
         doubtful = self.rows.doubtful
-        if doubtful is not None and len(doubtful := doubtful[doubtful.starts > start]):
+        if doubtful is not None:
+            # Above the table they are most likely a header or a remark, unless they are numbers.
+            numeric = [is_number(cell[1:]) for cell in doubtful.raw()]
+            doubtful = doubtful[(doubtful.starts > start) | np.array(numeric, dtype=bool)]
+        if doubtful:
             source.notes.append(
                 f"Took {counted(len(doubtful), 'line')} for comments, from line "
                 f"{doubtful.line(0)}; a label that starts with # or % needs quotes."
@@ -88,7 +92,7 @@ class Table:
                 width = len(names)
             names = (names + [""] * width)[:width]
         last = rows.row(len(rows) - 1)
-        total = _TOTAL.fullmatch(last[0]) and "" in last[:2]
+        total = TOTAL.fullmatch(last[0]) and "" in last[:2]
         if total and len(rows) > 1 and all(is_number(cell) for cell in last[1:] if cell):
             self.source.notes.append(f"Skipped the totals in line {rows.line(len(rows) - 1)}.")
             rows = rows.between(0, len(rows) - 1)
@@ -153,6 +157,15 @@ class Table:
         return found
 
 
+def used_columns(grid: Cells) -> list[int]:
+    """Return the columns of `grid` that are not empty throughout."""
+    return [
+        k
+        for k in range(grid.starts.shape[1])
+        if grid.ends[0, k] > grid.starts[0, k] or (grid.ends[:, k] > grid.starts[:, k]).any()
+    ]
+
+
 def _find(name: str, names: Sequence[str]) -> int | None:
     for key in (str, str.casefold):
         if key(name) in (keys := list(map(key, names))):
@@ -163,8 +176,6 @@ def _find(name: str, names: Sequence[str]) -> int | None:
 def _prepare(source: Source, labelled: Callable[[Sequence[str]], int]) -> tuple[bytes, str]:
     """Return the text, made a plain table line for line, and its separator."""
     data, separator = source.lines(), source.separator
-    if b"\xc2" in data:
-        data = data.replace("\xa0".encode(), b" ")
     if hint := _EXCEL_HINT.match(data):
         data, separator = data[hint.end() :], separator or hint[1].decode()
     lines = layout.head(data)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,10 +11,11 @@ from numpy.typing import NDArray
 
 from netcampaign.readers.cells import Cells
 
-_BLOCK = 2**15  # cells at a time, so that the temporary arrays stay in the cache
+_BLOCK = 2**14  # cells at a time, so that the temporary arrays stay in the cache
 _FEW = 2_000  # cells, up to which a dictionary is quicker
 _LONG = 256  # bytes, past which a cell is left to Python
-_ODD = np.uint64(0x9E3779B97F4A7C15)
+# Drawn anew by each process, so that no file can be made to collide. No result depends on it.
+_ODD = np.uint64(int.from_bytes(os.urandom(8)) | 1)
 _LOW_BYTES = np.array([2 ** (8 * k) - 1 for k in range(9)], dtype=np.uint64)
 _POWERS = 10 ** np.arange(19)
 _ZEROS = np.uint64(0x3030303030303030)
@@ -33,17 +35,17 @@ def load(data: bytes, starts: NDArray[Any], lengths: NDArray[Any]) -> NDArray[np
         inside = np.minimum(starts, last)
         found = view[inside] >> (8 * (starts - inside)).astype(np.uint64)
     else:
-        found = view[starts.astype(np.intp)]
+        found = view[starts.astype(np.intp, copy=False)]
     found &= _LOW_BYTES.take(lengths, mode="clip")
     return found
 
 
 def integers(cells: Cells) -> NDArray[Any] | None:
-    """Return the cells' values, if each is written as Python writes an integer of at least 0."""
-    values = np.empty(len(cells), dtype=np.int32)
+    """Return the values row by row, if each is an integer of at least 0 as Python writes it."""
+    values = np.empty(cells.starts.shape, dtype=np.int32)
     for block in blocks(len(cells)):
-        starts = cells.starts[block]
-        lengths = cells.ends[block] - starts
+        starts = cells.starts[block].astype(np.intp, order="C").ravel()
+        lengths = cells.ends[block].ravel() - starts
         longest = lengths.max()
         if lengths.min() < 1 or longest > 18:
             return None
@@ -52,15 +54,15 @@ def integers(cells: Cells) -> NDArray[Any] | None:
         total = np.zeros(0, dtype=np.int64)
         for offset in range(0, longest, 8):
             count = lengths if longest <= 8 else np.clip(lengths - offset, 0, 8)
-            word = load(cells.data, starts + offset, count)
+            word = load(cells.data, starts + offset if offset else starts, count)
             if offset == 0 and (((word & np.uint64(0xFF)) == ord("0")) & (lengths > 1)).any():
                 return None
             part = _digits(word, count)
             if part is None:
                 return None
             total = total * _POWERS[count] + part if offset else part
-        values[block] = total
-    return values
+        values[block] = total.reshape(values[block].shape)
+    return values.ravel()
 
 
 def _digits(word: NDArray[np.uint64], count: NDArray[Any]) -> NDArray[np.int64] | None:
@@ -78,16 +80,20 @@ def _digits(word: NDArray[np.uint64], count: NDArray[Any]) -> NDArray[np.int64] 
 
 
 def distinct_integers(values: NDArray[Any]) -> tuple[NDArray[np.int32], NDArray[Any]]:
-    """Return each value's position among the sorted distinct values, and those values."""
+    """Use up `values`, and return their positions among the sorted distinct values, and those."""
     top = int(values.max())
     if top > 4 * len(values) + 10_000:
-        codes, first = _number(values.astype(np.uint64) * _ODD)
+        codes, first = _number(values.astype(np.uint64))
         order = np.argsort(values[first])
         return look_up(np.argsort(order).astype(np.int32), codes), values[first][order]
     seen = np.zeros(top + 1, dtype=bool)
     for block in blocks(len(values)):
         seen[values[block].astype(np.intp)] = True
-    return look_up(np.cumsum(seen, dtype=np.int32) - 1, values), np.flatnonzero(seen)
+    found = np.flatnonzero(seen)
+    if len(found) == top + 1 - found[0]:  # numbered without gaps, as most networks are
+        values -= found[0]
+        return values.astype(np.int32, copy=False), found
+    return look_up(np.cumsum(seen, dtype=np.int32) - 1, values), found
 
 
 def look_up(table: NDArray[Any], codes: NDArray[Any]) -> NDArray[Any]:
@@ -150,23 +156,58 @@ def _all_match(
 
 def _number(hashes: NDArray[np.uint64]) -> tuple[NDArray[np.int32], NDArray[np.intp]]:
     """Return a code for each hash, and for each code one place where it occurs."""
-    keys = np.sort(hashes)
-    keys = keys[np.r_[True, keys[1:] != keys[:-1]]]
-    # The top bits of a hash lead to its key, or to just before it.
-    bits = len(keys).bit_length() + 1
-    shift = np.uint64(64 - bits)
-    sizes = np.bincount((keys >> shift).astype(np.intp), minlength=2**bits)
-    directory = (np.cumsum(sizes) - sizes).astype(np.int32)
     codes = np.empty(len(hashes), dtype=np.int32)
-    first = np.empty(len(keys), dtype=np.intp)
+    firsts: list[NDArray[np.intp]] = []
+    table = _Table(0)
     for block in blocks(len(hashes)):
-        wanted = hashes[block]
-        guess = directory.take((wanted >> shift).view(np.int64)).astype(np.intp)
-        wrong = np.flatnonzero(keys.take(guess) != wanted)
-        for _ in range(4):
-            guess[wrong] += 1
-            wrong = wrong[keys.take(guess[wrong]) != wanted[wrong]]
-        guess[wrong] = np.searchsorted(keys, wanted[wrong])
-        codes[block] = guess
-        first[guess] = np.arange(block.start, block.start + len(guess))
-    return codes, first
+        if 2 * (table.count + _BLOCK) > len(table.codes):
+            known, table = table.keys[: table.count], _Table(table.count)
+            table.place(known)
+        keys = hashes[block] * _ODD  # one to one, and spreads even consecutive numbers
+        keys ^= keys >> np.uint64(32)
+        codes[block], new = table.find_or_add(keys * _ODD)
+        firsts.append(new + block.start)
+    return codes, np.concatenate(firsts)
+
+
+class _Table:
+    """A hash table with linear probing, in which a whole block of keys probes at once."""
+
+    def __init__(self, count: int) -> None:
+        bits = (3 * (count + _BLOCK)).bit_length()
+        self.shift = np.uint64(64 - bits)
+        self.codes = np.full(2**bits, -1, dtype=np.int32)
+        self.keys = np.empty(2 ** (bits - 1), dtype=np.uint64)
+        self.count = 0
+
+    def place(self, keys: NDArray[np.uint64]) -> None:
+        """Fill an empty table with distinct keys, whose codes are their positions."""
+        self.count = len(keys)
+        self.keys[: len(keys)] = keys
+        codes, slots = np.arange(len(keys), dtype=np.int32), (keys >> self.shift).view(np.int64)
+        while len(codes):
+            free = self.codes[slots] < 0
+            self.codes[slots[free]] = codes[free]
+            lost = self.codes[slots] != codes
+            codes, slots = codes[lost], (slots[lost] + 1) % len(self.codes)
+
+    def find_or_add(self, keys: NDArray[np.uint64]) -> tuple[NDArray[np.int32], NDArray[np.intp]]:
+        """Return the codes of `keys`, and the positions of those that were added."""
+        result = np.empty(len(keys), dtype=np.int32)
+        waiting, slots = np.arange(len(keys)), (keys >> self.shift).view(np.int64)
+        added = [waiting[:0]]
+        while len(waiting):
+            codes = self.codes.take(slots)
+            if len(free := np.flatnonzero(codes < 0)):
+                # Of the keys that want one slot, the one whose number stays there has it.
+                self.codes[slots[free]] = free
+                new = free[self.codes[slots[free]] == free]
+                self.codes[slots[new]] = self.count + np.arange(len(new))
+                self.keys[self.count : self.count + len(new)] = keys[new]
+                self.count += len(new)
+                added.append(waiting[new])
+                codes[free] = self.codes[slots[free]]
+            result[waiting] = codes
+            lost = np.flatnonzero(self.keys.take(codes) != keys)
+            waiting, keys, slots = waiting[lost], keys[lost], (slots[lost] + 1) % len(self.codes)
+        return result, np.concatenate(added)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import re
 import warnings
+from itertools import islice
 from typing import Any
 
 from netcampaign.readers import markup
@@ -35,12 +36,16 @@ def as_csv(source: Source, likely: str) -> bytes:
             return b"\n"
         titles = [sheet.title for sheet in sheets]
         named = [k for k, title in enumerate(titles) if re.search(likely, title, re.IGNORECASE)]
-        shown = [k for k, sheet in enumerate(sheets) if sheet.sheet_state == "visible"]
+        tables = [k for k, sheet in enumerate(sheets) if _has_table(source, sheet)]
+        default = [*(k for k in named if k in tables), *tables, 0][0]
         lines, size = [], 0
-        for row in _rows(source, sheets[source.choose(titles, "sheet", [*named, *shown, 0][0])]):
+        for row in _rows(source, sheets[source.choose(titles, "sheet", default)]):
             lines.append(_line(row))
             size += sum(map(len, lines[-1])) + len(row)
             source.check_size(size)
+    if source.columns is None:  # else the positions must stay those of the sheet
+        margin = min(next(k for k, cell in enumerate(line) if cell) for line in lines if line)
+        lines = [line[margin:] for line in lines]
     width = max(map(len, lines))
     source.check_size(size + width * len(lines))
     text = "".join(",".join(line) + "," * (width - max(len(line), 1)) + "\n" for line in lines)
@@ -54,6 +59,14 @@ def _rows(source: Source, sheet: Any) -> Any:
         yield row
 
 
+def _has_table(source: Source, sheet: Any) -> bool:
+    """Tell a sheet of data from a hidden one, or a cover with a few remarks."""
+    widths = [sum(map(bool, _line(row))) for row in islice(_rows(source, sheet), 50)]
+    return sheet.sheet_state == "visible" and 2 * sum(w > 1 for w in widths) > sum(
+        map(bool, widths)
+    )
+
+
 def _line(row: Any) -> list[str]:
     cells = list(map(_cell, row))
     while cells and not cells[-1]:
@@ -65,6 +78,4 @@ def _cell(value: Any) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e18:
         value = int(value)
     text = "" if value is None else re.sub(r"[\r\n\0]+", " ", str(value)).strip()
-    if re.fullmatch(r"#(REF!|N/A|VALUE!|DIV/0!|NAME\?|NUM!)", text):
-        return f'"{text}"'  # an error, and no comment
     return '"' + text.replace('"', '""') + '"' if re.search(r"""[,"']""", text) else text
