@@ -49,9 +49,10 @@ def network(
     ax.add_collection(LineCollection(segments, colors="0.75", linewidths=0.5, zorder=1))
     seeded = np.zeros(n, bool) if isinstance(subject, Groups) else subject.seeds[groups.index] > 0
     colours, size = canvas.group_colours(groups), np.clip(3500 / n, 8, 90)
-    ax.scatter(*places.T, s=size, color=colours[groups.index], linewidths=0, zorder=2)
+    x, y = places.T
+    ax.scatter(x, y, s=size, color=colours[groups.index], linewidths=0, zorder=2)
     ring: dict[str, Any] = {"facecolors": "none", "edgecolors": "black", "linewidths": 0.8}
-    rings = ax.scatter(*places[seeded].T, s=2.2 * size, zorder=3, **ring)
+    rings = ax.scatter(x[seeded], y[seeded], s=2.2 * size, zorder=3, **ring)
     if n <= _MOST_LABELLED:
         beside: dict[str, Any] = {"xytext": (6, 5), "textcoords": "offset points", "fontsize": 7}
         for label, place in zip(graph.nodes, places, strict=True):

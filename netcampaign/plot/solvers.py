@@ -41,9 +41,10 @@ def convergence(
         lines += ax.plot(np.arange(len(residuals)) + 1, residuals, color=colour, **style)
     if drawn:
         ax.set_yscale("log")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     else:
         ax.text(0.5, 0.5, "no iterations were needed", ha="center", transform=ax.transAxes)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        ax.set(xticks=[], yticks=[])
     canvas.legend(ax, lines, [name for name, _ in named])
     return ax
 

@@ -62,8 +62,11 @@ def study(
     for key, curve in curves.items():
         heights = np.array([curve.get(step) for step in steps], dtype=float)
         style = _style(key, [values[name] for name in others], bool(set(others[:1]) & {*numeric}))
-        lines += ax.plot(places, heights, **style | ({} if x in numeric else {"linestyle": ""}))
+        if x not in numeric:
+            style["linestyle"] = ""
+        lines += ax.plot(places, heights, **style)
     if x not in numeric:
+        ax.set_xlim(-0.5, len(steps) - 0.5)
         ax.set_xticks(
             places, [tables.literal(_text(step), 20) for step in steps], **canvas.VERBATIM
         )

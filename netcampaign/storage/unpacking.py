@@ -162,7 +162,7 @@ def _cost(saved: dict[str, Any]) -> AnyCost:
             return [floats(part) for part in tree]
         return float(tree) if isinstance(tree, int) else tree
 
-    arguments = {
+    arguments: dict[str, Any] = {
         name: Expression.from_json(floats(value)) if name == "function" else decode(value)
         for name, value in saved["arguments"].items()
     }

@@ -160,7 +160,7 @@ def _plan(
 
             results.write(solution, output.out, data, picked, overwrite=output.overwrite)
     finally:  # a full disk must not cost the answer, nor a closed pipe the files
-        listed = data.get("picked_seeds")
+        listed = picked if extras.pick_seeds else None
         print(tables.as_json(data) if output.json else report.plan(solution, data, listed))
     if failure:
         raise nc.Error(f"{failure}{' No files were written.' if output.out else ''}")

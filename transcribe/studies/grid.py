@@ -131,7 +131,7 @@ class Grid:
             return groups
         network, base = self._problem.network, self._problem.groups
         own = base.by.partition(" (estimated")[0] if base.by else None
-        by = own if centrality is None else centrality
+        by: Any = own if centrality is None else centrality
         sizes: dict[str, Any] = {"n_groups": len(base) if groups is None else groups}
         name = by if isinstance(by, str) else None
         if groups is None and base.scores is not None and name in (*CENTRALITIES, None):

@@ -55,8 +55,7 @@ class Study(Sequence[Row]):
         return [columns, *([row[name] for name in columns] for row in self)]
 
     def __str__(self) -> str:
-        rows = self._shown()
-        return tables.as_text(rows, left=[*range(len(self.parameters)), len(self.columns) - 1])
+        return tables.as_text(self._shown(), [*range(len(self.parameters)), len(self.columns) - 1])
 
     def __repr__(self) -> str:
         failed = f", {len(self.failures):,} failed" if self.failures else ""
