@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netcampaign.readers.decoding import tidy
+from netcampaign.readers.threads import each
 
-_CHUNK = 2**18  # bytes cut at a time, so that the temporary arrays stay in the cache
+_CHUNK = 2**19  # bytes cut at a time, so that the temporary arrays stay in the cache
 _NEWLINE, _TAB, _SPACE, _HASH, _PERCENT = b"\n\t #%"
 SHEET_ERRORS = frozenset({"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"})
 
@@ -114,15 +115,20 @@ def split(data: bytes, separator: str, start: int = 0, end: int | None = None) -
     plain = _hide_quoted(data, separator, start, end)
     buffer = np.frombuffer(plain, dtype=np.uint8)
     kind = np.int32 if len(data) < 2**31 - 64 else np.int64
+
+    def cut(chunk: tuple[int, int]) -> tuple[Any, ...]:
+        a, b = chunk
+        left, right, width = _cut(buffer[a:b], separator, plain.find(b" ", a, b) >= 0)
+        if marks := any(plain.find(mark, a, b) >= 0 for mark in b"#%/`"):
+            keep = ~_comments(buffer[a:b], left[np.cumsum(width) - width])
+            kept = np.repeat(keep, width)
+            left, right, width = left[kept], right[kept], width[keep]
+        return a, b, left, right, width, marks
+
     starts = ends = np.zeros(0, dtype=kind)
     widths, filled, marked = [np.zeros(0, dtype=kind)], 0, False
-    for a, b in _chunks(plain, start, end):
-        left, right, width = _cut(buffer[a:b], separator, plain.find(b" ", a, b) >= 0)
-        if any(plain.find(mark, a, b) >= 0 for mark in b"#%/`"):
-            marked = True
-            keep = ~_comments(buffer[a:b], left[np.cumsum(width) - width])
-            each = np.repeat(keep, width)
-            left, right, width = left[each], right[each], width[keep]
+    for a, b, left, right, width, marks in each(cut, _chunks(plain, start, end)):
+        marked |= marks
         if filled + len(left) > len(starts):
             # Pages are taken only once they are written, so room to spare costs nothing.
             room = 3 * (filled + len(left)) * (end - start) // (2 * (b - start)) + 1

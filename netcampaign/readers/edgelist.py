@@ -158,7 +158,7 @@ def _ends(source: Source, names: Sequence[str], grid: Cells, used: list[int]) ->
         problem = "looks like a table of nodes, and not of edges"
     if re.fullmatch(r"[(\[][^)\]]*", a[0]) and re.search(r"[)\]]", "".join(grid[0].texts())):
         raise source.error(
-            f"has brackets that open in one cell and close in another: {headers.some(grid[0].texts())}. "
+            f"has brackets that span its cells: {headers.some(grid[0].texts())}. "
             "Remove them, or quote the labels that they belong to.",
             grid.line((0, 0)),
         )
@@ -197,7 +197,7 @@ def _kind(column: Sequence[str]) -> str:
     if all(map(_TIME.fullmatch, cells)):
         return "time"
     numbers = list(filter(numerals.is_number, cells))
-    if 2 * len(numbers) <= len(cells):
+    if 2 * len(numbers) < len(cells):
         return "text"
     whole = all(cell.lstrip("-").isdigit() or nodes.whole_number(cell) for cell in numbers)
     return "whole" if whole else "real"

@@ -95,6 +95,11 @@ def is_foreign(row: Sequence[str], below: Sample) -> bool:
     return not any(shape(cell) in shapes or is_number(cell) for cell in row if cell)
 
 
+def _is_figure(cell: str) -> bool:
+    """Say whether `cell` is a number, a date or a time."""
+    return is_number(cell) or re.fullmatch(r"\d[-\d/.: T]+\d", cell) is not None
+
+
 def stands_out(row: Sequence[str], below: Sample) -> bool:
     """Say whether `row` has only words, one of them above a column whose cells all have digits."""
     below = [other for other in below if other != row]
@@ -102,7 +107,7 @@ def stands_out(row: Sequence[str], below: Sample) -> bool:
         return False
     for k, cell in enumerate(row):
         column = [other[k] for other in below if k < len(other) and other[k]]
-        if cell and column and sum(map(is_number, column)) >= 0.8 * len(column):
+        if cell and column and sum(map(_is_figure, column)) >= 0.8 * len(column):
             return True
         if cell and len(column) > 2 and "0" not in shape(cell):
             shapes = set(map(shape, column))
@@ -114,7 +119,8 @@ def stands_out(row: Sequence[str], below: Sample) -> bool:
 def is_header(row: Sequence[str], below: Sample) -> bool:
     """Say whether `row` names the columns of the rows `below`."""
     if headers.endpoints(row, letters=False) and not any(map(is_number, row[:2])):
-        return is_foreign([row[k] for k in headers.endpoints(row) or ()], below)
+        ends = [row[k] for k in headers.endpoints(row) or ()]
+        return is_foreign(ends, [other for other in below if other != row])
     if list(row) == ["", *map(str, range(len(row) - 1))]:  # pandas, with unnamed columns
         return True
     known = sum(map(headers.is_known, row))

@@ -243,8 +243,10 @@ def _columns(
         keys = keys if len(set(find(grid[:, keys[1]].texts()).tolist())) < len(grid) else keys[1:]
     if len(keys) > 1:
         covered = [len(set(find(grid[:, k].texts()).tolist()) - {-1}) for k in keys]
-        # The first column holds the nodes, unless another has far more of them.
-        keys = keys if 2 * covered[0] > max(covered) else [keys[int(np.argmax(covered))]]
+        # The first column holds the nodes, unless it is no list of them and another is.
+        repeats = len(set(grid[:, keys[0]].texts())) < len(grid)
+        if (repeats or not covered[0]) and max(covered) >= max(2 * covered[0], 0.5 * len(grid)):
+            keys = [keys[int(np.argmax(covered))]]
     key = keys[0]
     values = named or [k for k in used if k != key and not (names and k == 0 and not names[0])]
     if what == "weight" and len(values) > 1:

@@ -28,7 +28,7 @@ def from_cells(source: Source, cells: Cells) -> tuple[NDArray[np.int32], list[st
     if (values := words.integers(cells)) is not None:
         codes, found = words.distinct_integers(values)
         source.check_nodes(len(found))
-        return codes, list(map(str, found.tolist()))
+        return codes, [f"{number}" for number in found.tolist()]
     cells = cells.reshape(-1)
     codes, written = words.distinct(cells)
     texts = list(map(unquote, written))

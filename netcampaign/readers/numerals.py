@@ -13,6 +13,7 @@ from netcampaign.headers import some
 from netcampaign.readers import words
 from netcampaign.readers.cells import Cells, unquote
 from netcampaign.readers.source import Source
+from netcampaign.readers.threads import each
 
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ',.])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
@@ -32,8 +33,8 @@ def is_zero(text: str) -> bool:
 def numbers(source: Source, cells: Cells, separator: str = " ") -> NDArray[np.float64]:
     """Return the values of `cells`, with NaN for all that are not finite numbers."""
     values = np.empty(len(cells))
-    for block in words.blocks(len(cells)):
-        plain = _plain(cells[block])
+    pieces = list(words.blocks(len(cells)))
+    for block, plain in zip(pieces, each(_plain, (cells[b] for b in pieces)), strict=False):
         if plain is None:
             values = _written(source, cells, separator)
             break

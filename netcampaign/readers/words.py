@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netcampaign.readers.cells import Cells
+from netcampaign.readers.threads import each
 
-_BLOCK = 2**14  # cells at a time, so that the temporary arrays stay in the cache
+_BLOCK = 2**15  # cells at a time, so that the temporary arrays stay in the cache
 _FEW = 2_000  # cells, up to which a dictionary is quicker
 _LONG = 256  # bytes, past which a cell is left to Python
 # Drawn anew by each process, so that no file can be made to collide. No result depends on it.
@@ -28,41 +29,50 @@ def blocks(n: int) -> Iterator[slice]:
 
 def load(data: bytes, starts: NDArray[Any], lengths: NDArray[Any]) -> NDArray[np.uint64]:
     """Return up to eight bytes from each start as one little-endian word, filled with zeros."""
+    found = _unmasked(data, starts)
+    found &= _LOW_BYTES.take(lengths, mode="clip")
+    return found
+
+
+def _unmasked(data: bytes, starts: NDArray[Any]) -> NDArray[np.uint64]:
     data = data.ljust(8)
     last = len(data) - 8
     view = np.ndarray(last + 1, dtype="<u8", buffer=data, strides=(1,))
     if len(starts) and starts.max() > last:
         inside = np.minimum(starts, last)
-        found = view[inside] >> (8 * (starts - inside)).astype(np.uint64)
-    else:
-        found = view[starts.astype(np.intp, copy=False)]
-    found &= _LOW_BYTES.take(lengths, mode="clip")
-    return found
+        return view[inside] >> (8 * (starts - inside)).astype(np.uint64)
+    return view[starts.astype(np.intp, copy=False)]
 
 
 def integers(cells: Cells) -> NDArray[Any] | None:
     """Return the values row by row, if each is an integer of at least 0 as Python writes it."""
     values = np.empty(cells.starts.shape, dtype=np.int32)
-    for block in blocks(len(cells)):
-        starts = cells.starts[block].astype(np.intp, order="C").ravel()
-        lengths = cells.ends[block].ravel() - starts
-        longest = lengths.max()
-        if lengths.min() < 1 or longest > 18:
+    pieces = list(blocks(len(cells)))
+    for block, found in zip(pieces, each(_integers, (cells[b] for b in pieces)), strict=False):
+        if found is None:
             return None
-        if longest > 9:
+        if found.max() >= 2**31:
             values = values.astype(np.int64, copy=False)
-        total = np.zeros(0, dtype=np.int64)
-        for offset in range(0, longest, 8):
-            count = lengths if longest <= 8 else np.clip(lengths - offset, 0, 8)
-            word = load(cells.data, starts + offset if offset else starts, count)
-            if offset == 0 and (((word & np.uint64(0xFF)) == ord("0")) & (lengths > 1)).any():
-                return None
-            part = _digits(word, count)
-            if part is None:
-                return None
-            total = total * _POWERS[count] + part if offset else part
-        values[block] = total.reshape(values[block].shape)
+        values[block] = found.reshape(values[block].shape)
     return values.ravel()
+
+
+def _integers(cells: Cells) -> NDArray[np.int64] | None:
+    starts, lengths = cells.starts.ravel(), (cells.ends - cells.starts).ravel()
+    longest = lengths.max()
+    if lengths.min() < 1 or longest > 18:
+        return None
+    total = np.zeros(0, dtype=np.int64)
+    for offset in range(0, longest, 8):
+        count = lengths if longest <= 8 else np.clip(lengths - offset, 0, 8)
+        word = _unmasked(cells.data, starts + offset if offset else starts)
+        if offset == 0 and ((word.astype(np.uint8) == ord("0")) & (lengths > 1)).any():
+            return None
+        part = _digits(word, count)
+        if part is None:
+            return None
+        total = total * _POWERS[count] + part if offset else part
+    return total
 
 
 def _digits(word: NDArray[np.uint64], count: NDArray[Any]) -> NDArray[np.int64] | None:
