@@ -61,7 +61,7 @@ def from_table(table: Table) -> Edges:
     elif declared := next(filter(None, map(_SNAP_DIRECTION.match, table.preamble)), None):
         edges.directed = not declared[1]
     if source.header is None and not header:
-        _note_lone_first_row(source, edges, codes)
+        _check_first_row(table, edges, codes)
 
     others = [k for k in used if k not in ends]
     for k in headers.named(names, {"type"}, ends):
@@ -239,13 +239,21 @@ def _two_mode(source: Source, edges: Edges) -> Edges:
     return Edges(labels, sources, targets + len(left), directed=False)
 
 
-def _note_lone_first_row(source: Source, edges: Edges, codes: np.ndarray) -> None:
+def _check_first_row(table: Table, edges: Edges, codes: np.ndarray) -> None:
     """A header of unknown words above labels that are words is just like an edge on its own."""
     pair = [str(edges.nodes[k]) for k in (edges.sources[0], edges.targets[0])]
     if len(codes) < 6 or all(map(numerals.is_number, pair)):
         return
-    if not ((codes[2:] == codes[0]) | (codes[2:] == codes[1])).any():
-        source.notes.append(
-            f"Took the first row, {headers.some(pair)}, for an edge, though no other row has "
-            "these nodes; header=True takes it for a header."
+    once = np.bincount(codes) == 1
+    if not once[codes[:2]].all():
+        return
+    doubt = f"{headers.some(pair)}, though no other row has these labels"
+    # Among many rows of which no other stands alone, that is too unlikely to be let pass.
+    alone = np.count_nonzero(once[codes[::2]] & once[codes[1::2]])
+    if alone == 1 and len(codes) > 16 and layout.is_foreign(pair, table.top[1:]):
+        raise table.source.error(
+            f"starts the table with {doubt}. Say whether it is a header or an edge, with "
+            "header=True or header=False.",
+            table.rows.line(0),
         )
+    table.source.notes.append(f"Took as an edge {doubt}; header=True takes them for a header.")

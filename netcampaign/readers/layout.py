@@ -132,9 +132,10 @@ def title_rows(rows: Sample) -> int:
     width = usual_width(rows)
     for k, row in enumerate(rows[:_TITLE]):
         worded = sum(map(bool, row)) > 1 and all(headers.is_known(cell) for cell in row if cell)
-        telling = headers.endpoints(row, letters=False) or (worded and len(row) == width)
+        ends = headers.endpoints(row, letters=False) is not None
+        telling = ends or (worded and len(row) == width)
         if k + 1 < len(rows) and headers.endpoints(rows[k + 1], letters=False):
-            telling = headers.endpoints(row, letters=False)  # or else it names groups of columns
+            telling = ends  # or else it names groups of columns
         if telling and is_header(row, rows[k + 1 :]):
             shapes = {shape(cell) for other in rows[k + 1 :] for cell in other[:2]}
             above = [other for other in rows[:k] if len(other) == width]

@@ -28,7 +28,7 @@ class Limits:
     20000000
     """
 
-    size: int = 2**31
+    size: int = 2**30
     nodes: int = 20_000_000
     line_length: int = 2**24
     depth: int = 100

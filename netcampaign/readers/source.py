@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from importlib import import_module
+from itertools import chain
 from pathlib import PurePath
 from typing import IO, TYPE_CHECKING, Any
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 _CODECS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\x00": "lzma"}
 _WRAPPERS = {".gz", ".gzip", ".bz2", ".xz", ".zip"}
+_UNLINED = re.compile(rb"<[?\w]|graph\s*\[|^(PK|MATLAB|\x93NUMPY)")  # XML, GML and binary formats
 _BLOCK = 2**20
 
 
@@ -216,12 +218,21 @@ class Source:
                 raise self.error(
                     "is where the compressed data is truncated or damaged. Fetch it again.", line
                 ) from None
-            # Real data seldom packs this well, so measure all of it before any is kept.
-            kept.clear()
-            for _ in blocks:
-                pass
+            # Real data seldom packs this well, so measure all of it before more is kept.
+            self._check_lines(chain(kept, blocks))
+        kept.clear()
         with opener() as stream:
             return stream.read()
+
+    def _check_lines(self, blocks: Iterator[bytes]) -> None:
+        """Go through `blocks`, and refuse a line that is too long if they are made of lines."""
+        first = next(blocks)
+        lined = not _UNLINED.search(first[:1000].replace(b"\0", b""))
+        length = 0
+        for block in blocks:
+            length = 0 if b"\n" in block or b"\r" in block else length + len(block)
+            if lined and length > self.limits.line_length:
+                raise self.too_much("line_length", "has a line that is too long")
 
     def _blocks(self, stream: IO[bytes]) -> Iterator[bytes]:
         size = 0

@@ -2,6 +2,7 @@ import csv
 import gzip
 import io
 import random
+import tracemalloc
 import zipfile
 from contextlib import suppress
 
@@ -227,6 +228,18 @@ def test_each_limit_holds_exactly_and_can_be_raised(read, limit, enough):
 def test_a_bad_option_is_refused_by_name(read, options, message):
     with pytest.raises(nc.InputError, match=message):
         read("1 2\n", **options)
+
+
+@pytest.mark.parametrize(("filling", "limit"), [(b"0", "line_length"), (b"\n", "size")])
+def test_a_bomb_is_refused_before_its_memory_is_taken(read, filling, limit):
+    bomb = gzip.compress(filling * 2**20) * 200
+    tracemalloc.start()
+    try:
+        with pytest.raises(nc.InputError, match=f"limit is {limit}="):
+            read(bomb, limits=nc.Limits(size=150 * 2**20))
+        assert tracemalloc.get_traced_memory()[1] < 50 * 2**20
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_missing_file_is_an_input_error(tmp_path):

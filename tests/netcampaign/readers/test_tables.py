@@ -97,6 +97,7 @@ def test_the_layout_is_found_from_the_content(read, links, text, pairs):
         ("since,p,q\n2020-01-01,a,b\n", "columns=", {"columns": ("P", "q")}, 1),
         ("1 2 1 10\n2 3 1 20\n3 4 1 30\n4 1 1 40\n", "format=", {"format": "edgelist"}, 4),
         ("a,b,x;y\nb,c,z;w\n", "separator=", {"separator": ","}, 2),
+        ("pupil,buddy\n" + "Ann,Bob\n" * 9, "header=True", {"header": True}, 1),
         ("from,to\n", "header=False", {"header": False}, 1),
         ("Анна,Борис\n".encode("cp1251"), "line 1.*encoding=", {"encoding": "cp1251"}, 1),
     ],
