@@ -267,16 +267,25 @@ def _client(address: str | None) -> Iterator[Any]:
     if address is None:
         yield None
         return
+    import logging
+
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise nc.InputError("--scheduler needs dask: pip install 'netcampaign[cluster]'.") from None
     try:
-        client = Client(address, set_as_default=False)
+        # A client made from a malformed address blocks for a minute when it is discarded.
+        get_address_host_port(address, strict=False)
+        client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise nc.InputError(
             f"No dask scheduler answers at {address!r} ({error}). Start one with `dask scheduler`, "
             "and give its address as tcp://HOST:PORT."
         ) from None
-    with client:
-        yield client
+    logging.disable(logging.ERROR)  # dask logs tracebacks for what the study says in a line
+    try:
+        with client:
+            yield client
+    finally:
+        logging.disable(logging.NOTSET)

@@ -23,6 +23,7 @@ from transcribe.studies.solving import Bench, Job, Result, failure
 # IPOPT's linear solver is not thread-safe, so a worker process solves one point at a time.
 _one_at_a_time = threading.Lock()
 _MOST_KEPT = 4
+_GONE = "The cluster went away. Run the study again; it resumes from its output folder, if any."
 
 
 class _Outpost(WorkerPlugin):
@@ -61,6 +62,8 @@ def results(
     finished = as_completed(loop=client.loop)
 
     def submit(chain: int, place: int, **where: Any) -> None:
+        if client.status not in ("running", "connecting"):
+            raise Error(_GONE)
         job, more = chains[chain][place], place + 1 < len(chains[chain])
         name = f"study-{uuid.uuid4().hex}"
         future = client.submit(_work, plugin, chain, job, more, key=name, priority=place, **where)
@@ -81,7 +84,7 @@ def results(
         for future in finished:
             chain, place = running.pop(future)
             if future.status == "cancelled":
-                raise Error("The cluster went away. Run the study again; with out= it resumes.")
+                raise Error(_GONE)
             try:
                 result, worker = future.result()
                 where = {"workers": [worker], "allow_other_workers": True}

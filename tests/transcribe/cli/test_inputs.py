@@ -124,6 +124,7 @@ def test_an_unusable_table_of_beta_is_refused(table, cause, run):
         ("info karate.txt --limit nodes=10", "--limit nodes="),
         ("info karate.txt --limit node=10", "Did you mean 'nodes'"),
         ("info karate.txt --sample 0", "--sample must be"),
+        ("study karate.txt --beta 1 --vary cost=1 --scheduler foo://", "tcp://HOST:PORT"),
         ("study karate.txt --beta 1", "--vary cost="),
         ("study karate.txt --beta 1 --vary cost=1,x", "needs a number"),
         ("study karate.txt --beta 1 --vary cots=1", "Did you mean 'cost'"),
