@@ -1,0 +1,1 @@
+"""The parts of ``paper_figures.py``: its networks, experiments, drawings and printed findings."""
