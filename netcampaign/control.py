@@ -48,13 +48,9 @@ class Control:
 
     @functools.cached_property
     def _crossings(self) -> tuple[Array, Array, Array]:
-        """The piece, group and position in [0, 1] of each point where u meets a bound."""
+        """The piece, group and position in [0, 1] of each point where u or its cost kinks."""
         curve, upper = self.curve, self.spending.upper
-        bounded = np.isfinite(upper)
-        levels = np.array([np.zeros_like(upper), np.where(bounded, upper, 0)])
-        if self.priced:
-            levels = self.spending.slope(levels)
-        levels[1, ~bounded] = np.inf
+        levels = self.spending.thresholds(self.priced)
         scan = lagrange(curve.nodes, _SCAN) @ curve.values
         above = scan > levels[:, None, None]
         changes = (above[:, :, 1:] != above[:, :, :-1]) & (upper > 0)

@@ -140,6 +140,17 @@ class Cost:
         with np.errstate(all="ignore"):
             return u, formula(u) + 0 * u, slope(u) + 0 * u, slope, slope.derivative()
 
+    @functools.cached_property
+    def _kinks(self) -> Array:
+        """The controls at which the formula is not smooth."""
+        from scipy.optimize import brentq
+
+        u, found = self._table[0], []
+        for switch in self._terms()["b"].switches():
+            crossed = np.flatnonzero(np.diff(switch(u[1:]) > 0)) + 1
+            found += [brentq(switch, u[k], u[k + 1], xtol=1e-15) for k in crossed]
+        return np.unique(found)
+
     def _check_shape(self) -> None:
         u, value, slope, *_ = self._table
         rise = np.diff(slope, prepend=-np.inf) if np.isfinite(slope).all() else np.ones_like(u)

@@ -51,7 +51,7 @@ class Evaluation:
         if not problem._terms.flows.is_si:
             return None
         with solving():
-            gain = gaps(problem, run.control, run.seeds, run.worth, run.seed_gradient).control
+            gain = gaps(problem, run.control, run.seeds, run.objective, run.worth, run.seed_gradient).control
         gain += seed_gain(problem, run.seeds, run.seed_gradient)
         return min(self.objective + gain + 10 * ACCURACY, 1.0)
 

@@ -31,6 +31,14 @@ class Expression:
         """Return the derivative by `u`."""
         return Expression(_derive(self.tree))
 
+    def switches(self) -> list[Expression]:
+        """Return the formulas at whose zeros this one is not smooth."""
+        if not isinstance(self.tree, tuple):
+            return []
+        parts = [Expression(part) for part in self.tree[1:]]
+        inner = [switch for part in parts for switch in part.switches()]
+        return inner + parts if self.tree[0] == "fabs" else inner
+
     @classmethod
     def from_json(cls, tree: Any) -> Expression:
         """Rebuild from `tree` after a trip through JSON. Raises ValueError if it is no formula."""

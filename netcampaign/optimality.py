@@ -109,7 +109,7 @@ class Gaps:
 
 
 def gaps(
-    problem: Problem, control: Control, seeds: Array, worth: Piecewise, seed_gradient: Array
+    problem: Problem, control: Control, seeds: Array, objective: float, worth: Piecewise, seed_gradient: Array
 ) -> Gaps:
     """Compare a plan with the best reply to its own gradient."""
     terms = problem._terms
@@ -137,7 +137,10 @@ def gaps(
         simplex, flatness = terms.simplex, 100.0
         move = simplex.project(seeds + flatness * seed_gradient / simplex.price) - seeds
         seed_gap = max(seed_gradient @ move - simplex.price @ move**2 / (2 * flatness), 0.0)
-    return Gaps(best, price, times, weights, parts, float(total), float(seed_gap))
+    room = max(1 - objective, 0.0)  # no plan reaches more than everyone
+    if total > room:
+        parts, total = parts * (room / total), room
+    return Gaps(best, price, times, weights, parts, float(total), float(min(seed_gap, room)))
 
 
 def tangent_gain(seeds: Array, gradient: Array, other: Array) -> Array:

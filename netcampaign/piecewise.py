@@ -162,6 +162,6 @@ def approximate(name: str, function: Callable[[float], Array], horizon: float) -
     breaks = np.array([a for a, _ in pieces] + [horizon])
     width = np.diff(breaks)
     around = np.lib.stride_tricks.sliding_window_view(np.pad(width, 4, constant_values=np.inf), 9)
-    narrowest = (width <= around.min(axis=1)) & (width < 1e-3 * horizon)
+    narrowest = (width <= around.min(axis=1)) & (width < 0.02 * horizon)
     corners = merge_times(horizon, (breaks[:-1] + width / 2)[narrowest])[1:-1]
     return Piecewise(breaks, nodes, np.array([values for _, values in pieces]), corners)

@@ -32,6 +32,7 @@ class Spending:
             for name in formulas
         }
         self.upper = np.minimum(upper, getattr(cost, "up_to", np.inf))
+        self._bounded = np.where(np.isinf(self.upper), 0, self.upper)
         self.terms = [(self._factors[name], formula) for name, formula in formulas.items()]
         self._slopes = [(factor, formula.derivative()) for factor, formula in self.terms]
         self._curvatures = [(factor, formula.derivative()) for factor, formula in self._slopes]
@@ -52,6 +53,14 @@ class Spending:
         """Return the u within its bounds that maximises ``worth * u - g(u)``."""
         factors = {name: factor[group] for name, factor in self._factors.items()}
         return self.clip(self._cost._invert(worth, **factors), group)
+
+    def thresholds(self, priced: bool) -> Array:
+        """Return the controls, or if `priced` their worths, at which u or g(u) has a kink: (L, M)."""
+        kinks = np.outer(getattr(self._cost, "_kinks", []), [1 - 1e-12, 1 + 1e-12]).ravel()
+        levels = np.array([0 * self._bounded, self._bounded, *(u + 0 * self._bounded for u in kinks)])
+        levels = self.slope(levels) if priced else levels
+        levels[1, np.isinf(self.upper)] = np.inf
+        return levels
 
     def clip(self, u: Array, group: Any = _ALL) -> Array:
         """Return u moved into its bounds."""

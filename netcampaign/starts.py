@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from netcampaign.control import Control
@@ -74,3 +76,10 @@ def other_seeds(problem: Problem, seeds: Array, gradient: Array, tol: float) -> 
             if tangent_gain(seeds, gradient, start).sum() > tol:
                 kept.append(start)
     return kept[1:]
+
+
+def nearing(problem: Problem, start: Array, optima: list[Array]) -> Callable[[Array], bool]:
+    """Return a test for seeds that have come most of the way from `start` to a known optimum."""
+    price, known = problem._terms.simplex.price, np.array(optima)
+    near = 0.25 * np.abs(known - start) @ price
+    return lambda seeds: bool((np.abs(known - seeds) @ price <= near).any())

@@ -37,41 +37,45 @@ def accelerated(sweeper: Sweeper, u: Control, x: Array) -> Round:
     memory = [_Memory(asked, found, x, now.run.seed_gradient)]
     caution, length, accuracy = 1.0, 1.0, _COARSEST
     for _ in range(sweeper.limit - 1):
-        if now.residual <= sweeper.target and now.run.accuracy <= sweeper.accuracy:
-            return now
+        if now.residual <= sweeper.target:
+            if now.run.accuracy <= sweeper.accuracy:
+                break
+            now = sweeper.sweep(now.run.control, now.run.seeds, sweeper.accuracy, now)
+            memory = [
+                _Memory(memory[-1].asked, now.run.worth, now.run.seeds, now.run.seed_gradient)
+            ]
+            continue
         # Integrate only as finely as the remaining error can notice.
         accuracy = min(accuracy, 1e-3 * math.sqrt(now.residual))
         if now.residual <= 1e3 * sweeper.target:
             accuracy = min(accuracy, sweeper.accuracy)
+        accuracy = max(accuracy, sweeper.accuracy * caution)
         asked, x = _mix(now, memory, caution, length)
-        trial = sweeper.sweep(
-            reply(problem, asked)[0], x, max(accuracy, sweeper.accuracy / 100), now
-        )
+        trial = sweeper.sweep(reply(problem, asked)[0], x, accuracy, now)
         if _improves(now, trial):
-            if _faces(now) != _faces(trial):
-                memory.clear()  # it describes another face of the simplex
-            memory = [
-                *memory[-_MEMORY:],
-                _Memory(asked, trial.run.worth, x, trial.run.seed_gradient),
-            ]
+            # A change of face makes the memory describe another function.
+            memory = memory[-_MEMORY:] if _faces(now) == _faces(trial) else []
+            memory.append(_Memory(asked, trial.run.worth, x, trial.run.seed_gradient))
             length = seeds.next_length(now, trial, length)
             now, caution = trial, min(1.0, 1.5 * caution)
         elif len(memory) > 1:
             memory = memory[-1:]
-        elif caution > 1e-8:
+        elif caution > 1e-6:
             caution, length = caution / 3, min(length / 3, seeds.next_length(now, trial, length))
+        elif now.residual <= 1e3 * sweeper.target:
+            return now  # only integration noise is left, and it is far below the tolerance
         else:
             raise Stopped("no step of the sweep improves the plan. Raise tol", now)
-    if now.residual <= sweeper.target and now.run.accuracy <= sweeper.accuracy:
-        return now
-    raise Stopped(f"the sweep used all {sweeper.limit} rounds. Raise max_iterations", now)
+    if now.residual > sweeper.target or now.run.accuracy > sweeper.accuracy:
+        raise Stopped(f"the sweep used all {sweeper.limit} rounds. Raise max_iterations", now)
+    return now
 
 
 def _improves(now: Round, trial: Round) -> bool:
-    """Whether the objective rose. A change below the integration error is read from the gradients."""
+    """Whether the objective rose. Below the integration error, the gradients tell."""
     before, after = now.run, trial.run
     change = after.objective - before.objective
-    if abs(change) > before.accuracy + after.accuracy + 1e-14:
+    if abs(change) > 10 * (before.accuracy + after.accuracy) + 1e-14:
         return change > 0
     if trial.residual < now.residual or after.accuracy < before.accuracy / 30:
         return True

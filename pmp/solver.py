@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import time
+from collections.abc import Callable
 from typing import Any
 
 from netcampaign import checks, starts
@@ -76,13 +77,24 @@ def solve(
         except Stopped as stop:
             best, reason = stop.last, str(stop)
         else:
-            for x in starts.other_seeds(problem, best.run.seeds, best.run.seed_gradient, tol):
-                with contextlib.suppress(Stopped):
-                    other = iterate(sweeper, best.run.control, x)
-                    best = other if other.run.objective > best.run.objective + tol / 10 else best
+            best = _best_of_several(sweeper, iterate, best, tol)
         solution = _verified(sweeper, best, reason, tol, setup_time)
         again = functools.partial(solve, method=method, tol=tol, max_iterations=limit)
         return finish(solution, started, again)
+
+
+def _best_of_several(
+    sweeper: Sweeper, iterate: Callable[..., Round], best: Round, tol: float
+) -> Round:
+    """Try other seeds where a better local optimum is possible."""
+    problem, optima = sweeper.problem, [best.run.seeds]
+    for x in starts.other_seeds(problem, best.run.seeds, best.run.seed_gradient, tol):
+        sweeper.futile = starts.nearing(problem, x, optima)
+        with contextlib.suppress(Stopped):
+            other = iterate(sweeper, best.run.control, x)
+            optima.append(other.run.seeds)
+            best = other if other.run.objective > best.run.objective + tol / 2 else best
+    return best
 
 
 def loose(problem: Problem, gap: float) -> starts.Plan:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -49,6 +50,8 @@ class Sweeper:
         Of the integration, in the rounds that decide on convergence.
     limit : int
         The most rounds from one start.
+    futile : callable
+        Says of some seeds that going on from them is not worth while.
     """
 
     problem: Problem
@@ -56,15 +59,18 @@ class Sweeper:
     accuracy: float
     limit: int
     history: list[Iterate] = field(default_factory=list)
+    futile: Callable[[Array], bool] = lambda seeds: False
 
     def sweep(self, u: Control, x: Array, accuracy: float, like: Round | None = None) -> Round:
         """States forward, costates backward, and the control that they ask for."""
         run = Run(self.problem, u, x, accuracy, like.run if like else None)
-        result = Round(run, gaps(self.problem, u, x, run.worth, run.seed_gradient))
+        result = Round(run, gaps(self.problem, u, x, run.objective, run.worth, run.seed_gradient))
         self.history.append(Iterate(run.objective, result.residual))
         report(
             f"sweep {len(self.history)}: objective {run.objective:.7f}, gap {result.residual:.0e}"
         )
+        if self.futile(x) and (like is None or run.objective >= like.run.objective):
+            raise Stopped("these seeds lead to a known optimum", result)
         return result
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from netcampaign.control import Control
 from netcampaign.optimality import Gaps, gaps, reply, spend
-from netcampaign.piecewise import Array, lagrange
+from netcampaign.piecewise import Array, Piecewise, lagrange
 from transcribe import schemes
 from transcribe.condensed import march
 from transcribe.mesh import Mesh
@@ -28,17 +28,23 @@ def continuous_control(point: Point) -> Control:
     terms, worth = problem._terms, point.worth
     spending = terms.spending
     best, price = reply(problem, worth)
-    if terms.fixed_control is not None or (problem.budget and price * problem.budget < 1e-10):
+    if terms.fixed_control is not None:
         return best
     if terms.periods is not None:
         middles = (terms.periods[:-1] + terms.periods[1:]) / 2
         levels, wanted = u[point.mesh.interval_of(middles), 0], best(middles)
         levels = np.where(_bound(levels, wanted, spending.upper), wanted, levels)
         return spend(problem, Control.stepwise(spending, terms.periods, levels))
+    if problem.budget and price * problem.budget < 1e-10:  # more reach is not to be had
+        price = np.inf
     asked = point.stage_worth / price
-    excess = np.where(_bound(u, spending.best(asked), spending.upper), 0, spending.slope(u) - asked)
+    wanted = spending.best(asked) if price < np.inf else u
+    excess = np.where(
+        _bound(u, wanted, spending.upper) & (price < np.inf), 0, spending.slope(u) - asked
+    )
     values = worth.values / price + lagrange(scheme.c, scheme.nodes) @ excess
-    return spend(problem, Control(worth.with_values(values), spending, priced=True))
+    curve = Piecewise(worth.breaks, worth.nodes, values, corners=worth.breaks[1:-1])
+    return spend(problem, Control(curve, spending, priced=True))
 
 
 def _bound(u: Array, wanted: Array, upper: Array) -> Array:
@@ -82,11 +88,14 @@ def verify(point: Point, inner: float, seeds: Array | None = None) -> Verdict:
     problem, mesh, control = point.problem, point.mesh, continuous_control(point)
     terms = problem._terms
     if seeds is None:
-        seeds = terms.simplex.tidy(point.seeds) if terms.fixed_seeds is None else terms.fixed_seeds
+        seeds = terms.fixed_seeds
+    if seeds is None:  # a tiny step uphill puts on its bound what the barrier held off it
+        uphill = point.seeds + 1e-4 * point.seed_gradient / terms.simplex.price
+        seeds = terms.simplex.tidy(terms.simplex.project(uphill))
     finer = Mesh(mesh.split(2, control.corners).breaks, schemes.gauss(max(4, len(mesh.scheme.c))))
     fine = march(problem, finer, control, seeds, 30 * inner, like=point)
-    found = gaps(problem, control, seeds, fine.worth, fine.seed_gradient)
     objective = fine.reach - (control.cost if problem.budget is None else 0.0)
+    found = gaps(problem, control, seeds, objective, fine.worth, fine.seed_gradient)
 
     # The costates say what a difference in the states is worth; its growth is an interval's share.
     drift = [

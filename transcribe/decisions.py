@@ -165,15 +165,35 @@ class Decisions:
             by_control = by_control + self.problem._terms.spending.slope(point.u)
         return self.pull_back(by_control, -point.seed_gradient, point.seeds)
 
+    def cost_curvature(self, v: Array) -> Array:
+        """Return the diagonal Hessian of the cost, by v."""
+        levels, y = self._split(v)
+        bend = self.problem._terms.spending.curvature(np.maximum(levels, 1e-30))
+        return np.append(self.durations * bend, 0 * y)[self.free] / self.scale**2
+
     def fit_multipliers(self, v: Array, gradient: Array) -> tuple[Array, Array]:
         """Return multipliers for the constraints and the bounds that suit this gradient."""
         jacobian = self.jacobian(v)
-        room = np.minimum(v - self.lower, self.upper - v)
+        room = np.minimum(np.minimum(v - self.lower, self.upper - v), 1e-3)
         multipliers = np.zeros(len(jacobian))
         for k, row in enumerate(jacobian):  # the two rows share no variable
-            weights = row * (np.minimum(room, 1e-3) + 1e-15)
+            weights = row * (room**3 + 1e-60)
             multipliers[k] = -(weights @ gradient) / (weights @ row or 1.0)
         return multipliers, -(gradient + multipliers @ jacobian)
+
+    def leftover(self, v: Array, gradient: Array) -> float:
+        """Estimate what the objective can still gain at v; infinite if v is not feasible."""
+        multipliers, descent = self.fit_multipliers(v, gradient)
+        values = self.constraints(v)
+        slack = self.constraint_upper - values
+        if (slack < -1e-8).any() or (values < self.constraint_lower - 1e-8).any():
+            return np.inf
+        # Seeds may be far flatter than their scaling assumes.
+        flatness = np.where(np.arange(len(v)) < self.n_controls, 1.0, 3.0)
+        move = np.clip(v + flatness * descent, self.lower, self.upper) - v
+        # The last of the distance to a bound is closed afterwards, exactly, so it counts for less.
+        linear = np.abs(descent * move).sum() + np.abs(multipliers * slack).sum()
+        return float((move**2 / flatness).sum() / 2 + 1e-3 * linear)
 
 
 def _slots(problem: Problem, mesh: Mesh) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import threading
 from collections.abc import Callable
@@ -24,6 +25,8 @@ _OPTIONS = {
     "bound_relax_factor": 0.0,  # or seeds come back slightly negative
     "nlp_scaling_method": "none",
 }
+# For large sparse systems: METIS, which cyipopt's build may lack, or else minimum fill.
+_ORDERINGS = {"casadi": 5, "cyipopt": 2}
 # IPOPT's linear solver, MUMPS, keeps global state.
 _one_at_a_time = threading.RLock()
 
@@ -58,11 +61,14 @@ def run(driver: str, program: Program) -> Outcome:
     options = {**_OPTIONS, **program.options}
     if program.hessian is None:
         options["hessian_approximation"] = "limited-memory"
+    if len(program.constraint_lower) > 2:
+        options["mumps_pivot_order"] = _ORDERINGS[driver]
     if program.duals is not None:
         options["warm_start_init_point"] = "yes"
     guard = Guard()
     with _one_at_a_time, guard.watching():
-        return _DRIVERS[driver](program, options, guard)
+        outcome = _DRIVERS[driver](program, options, guard)
+    return dataclasses.replace(outcome, status="solved") if program.done() else outcome
 
 
 def _evaluators(program: Program, guard: Guard) -> SimpleNamespace:
@@ -93,7 +99,7 @@ def _through_cyipopt(program: Program, options: dict[str, Any], guard: Guard) ->
     ) -> bool:
         history.append(Iterate(-value, max(primal, dual)))
         _tell(count, value)
-        return guard.error is None
+        return guard.error is None and not program.done()
 
     calls = _evaluators(program, guard)
     callbacks = SimpleNamespace(**vars(calls), intermediate=intermediate)
@@ -153,7 +159,7 @@ def _through_casadi(program: Program, options: dict[str, Any], guard: Guard) -> 
     def watch(_: Array, value: Array, *__: Array) -> bool:
         _tell(len(iterations), value[0])
         iterations.append(value[0])
-        return guard.error is not None
+        return guard.error is not None or program.done()
 
     watcher = _callback_type()(watch, [dense(size) for size in (n, 1, m, n, m, 0)], dense(1))
     quiet = dict.fromkeys(

@@ -128,6 +128,15 @@ def _program(
     # Each multiplier is of the order 1/N, and it is their sum that counts.
     options["tol"] /= problem.network.n_nodes**0.5
     options["acceptable_tol"] = 10 * options["tol"]
+    # With a zero block on the diagonal MUMPS delays most pivots, which costs ten times the work.
+    # A tiny regularisation of the Newton step, not of the NLP, lets it keep its ordering.
+    options |= {
+        "perturb_always_cd": "yes",
+        "jacobian_regularization_value": 1e-8,
+        "jacobian_regularization_exponent": 0.0,
+        "mumps_pivtol": 1e-14,
+        "mumps_permuting_scaling": 0,
+    }
     unbounded, zero = np.full(states.size, np.inf), np.zeros(states.size)
     return Program(
         start=np.append(decisions.start, states),

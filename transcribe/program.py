@@ -29,6 +29,8 @@ class Program:
         none, IPOPT uses L-BFGS.
     duals : (ndarray, ndarray), optional
         Multipliers of the constraints and of the bounds to start from; positive at upper bounds.
+    done : callable
+        Asked after each iteration; true stops IPOPT early, as "solved".
     """
 
     start: Array
@@ -44,6 +46,7 @@ class Program:
     hessian: Evaluator | None = None
     hessian_pattern: tuple[Array, Array] | None = None
     duals: tuple[Array, Array] | None = None
+    done: Callable[[], bool] = lambda: False
     options: dict[str, Any] = field(default_factory=dict)
 
 

@@ -68,13 +68,18 @@ class Search:
         The condensed form screens them, whatever the form: it is the same NLP, and far quicker.
         """
         point, verdict = found.optimum.point, found.verdict
-        settings = dataclasses.replace(self.settings, gap=self.tol / 100, warm=True)
-        best, best_value = None, point.objective + self.tol
-        fine = verdict.fine
+        fine, optima = verdict.fine, [verdict.fine.seeds]
+        best, best_value = None, point.objective + self.tol / 2
         for seeds in starts.other_seeds(self.problem, fine.seeds, fine.seed_gradient, self.tol):
-            other = self._optimise("condensed", settings, point.mesh, verdict.control, seeds, None)
-            if other.point.objective > best_value:
-                best, best_value = other.point.seeds, other.point.objective
+            futile = starts.nearing(self.problem, seeds, optima)
+            settings = dataclasses.replace(self.settings, gap=self.tol / 1e3, futile=futile)
+            other = self._optimise(
+                "condensed", settings, point.mesh, verdict.control, seeds, None
+            ).point
+            if not futile(other.seeds):
+                optima.append(other.seeds)
+            if other.objective > best_value:
+                best, best_value = other.seeds, other.objective
         return found if best is None else self.better(found, best)
 
     def better(self, found: Found, seeds: Array) -> Found:
@@ -93,7 +98,7 @@ class Search:
         like: Point | None,
     ) -> Optimum:
         start = march(
-            self.problem, mesh, control, seeds, 1e3 * settings.inner, like=like, patient=self.fixed
+            self.problem, mesh, control, seeds, settings.rough, like=like, patient=self.fixed
         )
         if form == "full":
             from transcribe import full  # loads CasADi, which the condensed form can do without
