@@ -14,8 +14,12 @@ from transcribe.schemes import Scheme
 
 
 def constant(matrix: Any) -> ca.MX:
-    """Return a SciPy matrix as one sparse CasADi constant."""
-    return ca.MX(ca.DM(sparse.csc_matrix(matrix)))
+    """Return a SciPy matrix as one sparse CasADi constant. CasADi reads lists far faster than arrays."""
+    columns = sparse.csc_array(matrix)
+    pattern = ca.Sparsity(*columns.shape, columns.indptr.tolist(), columns.indices.tolist())
+    if (columns.data == 1).all():
+        return ca.MX.ones(pattern)
+    return ca.MX(ca.DM(pattern, columns.data.tolist()))
 
 
 class Equations:
@@ -29,7 +33,7 @@ class Equations:
         self.At = self.A.T if problem.network.directed else self.A
         # (member @ v)[j] is v[m(j)]
         self.member = constant((np.ones(n_nodes), (np.arange(n_nodes), problem.groups.index)))
-        self.w, self.effect = ca.DM(terms.worth), ca.DM(terms.effect)
+        self.w, self.effect = ca.DM(terms.worth.tolist()), ca.DM(terms.effect.tolist())
 
     def start(self, x: ca.MX) -> ca.MX:
         """The states at time 0."""
@@ -39,17 +43,18 @@ class Equations:
         return ca.vertcat(*parts)
 
     def rate(self, y: ca.MX, u: ca.MX, x: ca.MX, rates: ca.MX) -> ca.MX:
-        """The time derivative of the states y, given one rate for each transition."""
+        """The time derivative of the states y. Each argument but x has a column per point."""
         flows, push = self.flows, self.member @ (self.effect * u)
         p = self._probabilities(y, x)
         per_node = []
         for r in range(len(flows.source)):
             neighbours = sum(p[c] for c in np.flatnonzero(flows.by[r]))
             A = self.At if flows.outgoing[r] else self.A
-            per_node.append(rates[r] * (ca.densify(A @ neighbours) if flows.contact[r] else 1))
+            contacts = ca.densify(A @ neighbours) if flows.contact[r] else 1
+            per_node.append(ca.repmat(rates[r, :], self.n_nodes, 1) * contacts)
         if flows.is_si:
             return sum(per_node, push)  # z' = beta A i + spontaneous + u
-        change = [ca.MX.zeros(self.n_nodes)] * flows.n_states
+        change = [ca.MX.zeros(push.shape)] * flows.n_states
         for source, target, rate in [
             *zip(flows.source, flows.target, per_node, strict=True),
             (*flows.control, push),
@@ -79,8 +84,7 @@ class Equations:
         y0, Y = ca.MX.sym("y0", self.size), ca.MX.sym("Y", self.size, K + 1)
         u, x = ca.MX.sym("u", self.n_groups, K), ca.MX.sym("x", self.n_groups)
         h, rates = ca.MX.sym("h"), ca.MX.sym("rates", len(self.flows.source), K)
-        columns = ca.horzsplit(Y)
-        F = ca.horzcat(*(self.rate(columns[k], u[:, k], x, rates[:, k]) for k in range(K)))
+        F = self.rate(ca.horzsplit(Y, [0, K, K + 1])[0], u, x, rates)
         rise, tableau = Y - ca.repmat(y0, 1, K + 1), np.vstack([scheme.a, scheme.b])
         if mixing is not None:
             rise, tableau = rise @ constant(mixing.T), (mixing @ tableau).round(13)
@@ -90,7 +94,7 @@ class Equations:
 def cost_rate(problem: Problem, u: ca.MX) -> ca.MX:
     """Return the sum of g_m over the groups, for each column of u."""
     terms = problem._terms.spending.terms
-    return sum(ca.DM(factor).T @ formula(u, ca) for factor, formula in terms)
+    return sum(ca.DM(factor.tolist()).T @ formula(u, ca) for factor, formula in terms)
 
 
 class Compiled:
