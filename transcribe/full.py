@@ -21,7 +21,7 @@ from transcribe.schemes import Scheme
 
 
 def optimise(start: Point, settings: Settings) -> Optimum:
-    """Optimise on the mesh of `start`. A warm start takes its states and multipliers as well."""
+    """Optimise on the mesh of `start`. Its states are taken over, and if warm its multipliers."""
     began = time.perf_counter()
     decisions, mixing, intervals = (
         Decisions(start),
@@ -39,8 +39,6 @@ def optimise(start: Point, settings: Settings) -> Optimum:
         mixed = np.einsum("kl,nk...->nl...", np.linalg.inv(mixing), plain)
         multipliers, bounds = decisions.fit_multipliers(decisions.start, decisions.descent(start))
         duals = np.append(multipliers, mixed), np.append(bounds, np.zeros(states.size))
-    else:
-        states[:] = start.state(0)
     program = _program(start.problem, decisions, mixing, states, duals, settings)
     setup_time = time.perf_counter() - began
     outcome = drivers.run(settings.driver, program)
