@@ -13,6 +13,7 @@ from scipy.sparse import coo_array, csr_array
 from netcampaign.errors import InputError
 
 MOST = 2**31 - 1  # of nodes and of matrix entries: indices have 32 bits
+COMPILED_FROM = 3_000_000  # entries, below which loading the kernels costs more than they save
 
 
 @dataclass
@@ -72,38 +73,34 @@ def simplify(edges: Edges, name: str, *, directed: bool, weighted: bool) -> dict
     if weights is not None and (zeros := int(np.count_nonzero(keep & (weights == 0)))):
         notes.append(f"Dropped {counted(zeros, 'edge')} of weight 0.")
         keep &= weights != 0
-    if not keep.all():
-        sources, targets = sources[keep], targets[keep]
-        weights = None if weights is None else weights[keep]
-        one_way = one_way[keep] if isinstance(one_way, np.ndarray) else one_way
+    kept = int(np.count_nonzero(keep))
 
     if directed and one_way is not None and not np.all(one_way):
-        back = ~np.broadcast_to(one_way, sources.shape)
-        notes.append(f"Took {counted(int(back.sum()), 'undirected edge')} in both directions.")
+        back = keep & ~np.broadcast_to(one_way, sources.shape)
+        added = int(np.count_nonzero(back))
+        if added or not isinstance(one_way, np.ndarray):
+            notes.append(f"Took {counted(added, 'undirected edge')} in both directions.")
         sources, targets = np.r_[sources, targets[back]], np.r_[targets, sources[back]]
         weights = None if weights is None else np.r_[weights, weights[back]]
+        keep, kept = np.r_[keep, keep[back]], kept + added
+    one_way = one_way[keep[: len(one_way)]] if isinstance(one_way, np.ndarray) else one_way
     if not directed and one_way is not None and np.any(one_way):
         notes.append("Ignored the direction of the edges; directed=True keeps it.")
 
-    if max(n, len(sources) * (1 if directed else 2)) > MOST:
+    if max(n, kept * (1 if directed else 2)) > MOST:
         raise InputError(f"{name} is too large: a network holds at most {MOST:,} nodes and links.")
     # Where both directions of an edge are listed by nature, they are neither repeats nor added.
     two_way = edges.mirrored or (edges.parallel and one_way is True)
-    if weights is not None and not (
-        directed or two_way
-    ):  # so that the weights of reversed edges meet
-        sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
-    matrix, differ = _merge(n, targets, sources, weights, edges.parallel)
-    distinct = int(matrix.nnz)
-    if not directed:
-        mirror = csr_array(matrix.T)
-        if two_way and weights is not None:
+    both_ways = not (directed or two_way)
+    matrix, differ = _merge(n, targets, sources, weights, keep, edges.parallel, both_ways)
+    repeats = kept - int(matrix.nnz) // (2 if both_ways else 1)
+    if two_way and not directed:
+        mirror = _transposed(matrix)
+        if weights is not None:
             both = matrix.minimum(mirror)
             if (abs(matrix - mirror).multiply(both > 0) > 1e-12 * both).nnz:
                 notes.append("Kept the larger weight where the two directions of an edge differ.")
         matrix = matrix.maximum(mirror)
-        distinct = distinct if two_way else int(matrix.nnz) // 2
-    repeats = len(sources) - distinct
     if weights is None:
         matrix = csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), shape=(n, n))
     if repeats:
@@ -147,17 +144,38 @@ def _weights(
 
 
 def _merge(
-    n: int, rows: NDArray[Any], columns: NDArray[Any], weights: NDArray[Any] | None, add: bool
+    n: int,
+    rows: NDArray[Any],
+    columns: NDArray[Any],
+    weights: NDArray[Any] | None,
+    keep: NDArray[np.bool_] | None = None,
+    add: bool = False,
+    both_ways: bool = False,
 ) -> tuple[csr_array, bool]:
-    """Return the matrix of the entries, each once, and whether any repeats disagreed."""
+    """Return the matrix of the entries to keep, each once, and whether any repeats disagreed."""
+    rows, columns = rows.astype(np.int32, copy=False), columns.astype(np.int32, copy=False)
+    if len(rows) >= COMPILED_FROM and (weights is None or not add):
+        from netcampaign import radix
+
+        keep = np.ones(len(rows), dtype=bool) if keep is None else keep
+        if merged := radix.merge(n, rows, columns, weights, keep, both_ways):
+            return merged
+    if keep is not None and not keep.all():
+        rows, columns = rows[keep], columns[keep]
+        weights = None if weights is None else weights[keep]
+    if both_ways and weights is not None:  # so that the weights of reversed edges meet
+        rows, columns = np.maximum(rows, columns), np.minimum(rows, columns)
     data = np.ones(len(rows), dtype=bool) if weights is None else weights
-    coords = rows.astype(np.int32, copy=False), columns.astype(np.int32, copy=False)
-    entries = coo_array((data, coords), shape=(n, n))
-    if weights is None or add:
-        return entries.tocsr(), False
+    entries = coo_array((data, (rows, columns)), shape=(n, n))
+    matrix, differ = (entries.tocsr(), False) if weights is None or add else _largest(entries)
+    return matrix.maximum(csr_array(matrix.T)) if both_ways else matrix, differ
+
+
+def _largest(entries: coo_array) -> tuple[csr_array, bool]:
+    """Return the matrix with the largest of each entry's repeats, and whether any disagreed."""
     entries.has_canonical_format = True  # so that SciPy sorts repeats into rows without adding them
     matrix = entries.tocsr()
-    matrix = csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(n, n))
+    matrix = csr_array((matrix.data, matrix.indices, matrix.indptr), shape=entries.shape)
     matrix.sort_indices()
     again = np.zeros(matrix.nnz + 1, dtype=bool)
     np.equal(matrix.indices[1:], matrix.indices[:-1], out=again[1:-1])
@@ -174,11 +192,18 @@ def _merge(
     return matrix, differ
 
 
+def _transposed(matrix: csr_array) -> csr_array:
+    if matrix.nnz < COMPILED_FROM:
+        return csr_array(matrix.T)
+    rows, columns = matrix.tocoo(copy=False).coords
+    return _merge(matrix.shape[0], columns, rows, None if matrix.dtype == bool else matrix.data)[0]
+
+
 def is_symmetric(edges: Edges, weighted: bool) -> bool:
     """Say whether the entries of a matrix equal those of its transpose."""
     weights = edges.weights if weighted else None
-    matrix, _ = _merge(len(edges.nodes), edges.sources, edges.targets, weights, False)
-    mirror = csr_array(matrix.T)
+    matrix, _ = _merge(len(edges.nodes), edges.sources, edges.targets, weights)
+    mirror = _transposed(matrix)
     same = np.array_equal(matrix.indptr, mirror.indptr) and np.array_equal(
         matrix.indices, mirror.indices
     )

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from netcampaign.readers.decoding import tidy
 from netcampaign.readers.threads import each
 
 _CHUNK = 2**19  # bytes cut at a time, so that the temporary arrays stay in the cache
+COMPILED_FROM = 40 * 2**20  # bytes, below which loading the kernels costs more than they save
 _NEWLINE, _TAB, _SPACE, _HASH, _PERCENT = b"\n\t #%"
 SHEET_ERRORS = frozenset({"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"})
 
@@ -32,6 +34,11 @@ class Cells:
 
     def __getitem__(self, index: Any) -> Cells:
         return Cells(self.data, self.starts[index], self.ends[index])
+
+    @property
+    def text(self) -> NDArray[np.uint8]:
+        """`data` as an array."""
+        return np.frombuffer(self.data, dtype=np.uint8)
 
     def reshape(self, *shape: int) -> Cells:
         """Return the same cells in another shape."""
@@ -78,6 +85,11 @@ class Rows:
         """(R,) the number of cells in each row."""
         return np.diff(self.bounds)
 
+    def all_have(self, width: int) -> bool:
+        """Say whether every row has `width` cells, without the memory that `widths` takes."""
+        pieces = (self.bounds[k : k + _CHUNK // 8 + 1] for k in range(0, len(self), _CHUNK // 8))
+        return all((np.diff(bounds) == width).all() for bounds in pieces)
+
     def row(self, k: int) -> list[str]:
         """Return the values of one row."""
         return self.cells[self.bounds[k] : self.bounds[k + 1]].texts()
@@ -106,6 +118,11 @@ def _sums(widths: NDArray[Any]) -> NDArray[Any]:
     return bounds
 
 
+def scans(size: int) -> Any:
+    """Return the module of compiled scans if `size` bytes of text repay loading it, else None."""
+    return import_module("netcampaign.readers.scanning") if size >= COMPILED_FROM else None
+
+
 def split(data: bytes, separator: str, start: int = 0, end: int | None = None) -> Rows:
     """Cut whole lines of `data` into rows, leaving out empty rows and comments.
 
@@ -115,36 +132,45 @@ def split(data: bytes, separator: str, start: int = 0, end: int | None = None) -
     plain = _hide_quoted(data, separator, start, end)
     buffer = np.frombuffer(plain, dtype=np.uint8)
     kind = np.int32 if len(data) < 2**31 - 64 else np.int64
+    compiled = scans(end - start)
 
     def cut(chunk: tuple[int, int]) -> tuple[Any, ...]:
         a, b = chunk
+        if compiled and b - a < 2**31 and (found := compiled.cut(buffer[a:b], ord(separator))):
+            return a, b, *found, False
         left, right, width = _cut(buffer[a:b], separator, plain.find(b" ", a, b) >= 0)
         if marks := any(plain.find(mark, a, b) >= 0 for mark in b"#%/`"):
-            keep = ~_comments(buffer[a:b], left[np.cumsum(width) - width])
-            kept = np.repeat(keep, width)
+            firsts = left[np.cumsum(width) - width]
+            keep = ~_comments(buffer[a:b], firsts)
+            kept, lead = np.repeat(keep, width), buffer[a:b][firsts[keep]]
             left, right, width = left[kept], right[kept], width[keep]
-        return a, b, left, right, width, marks
+            marks = bool(((lead == _HASH) | (lead == _PERCENT)).any())
+        return a, b, left, right, np.cumsum(width), marks
 
-    starts = ends = np.zeros(0, dtype=kind)
-    widths, filled, marked = [np.zeros(0, dtype=kind)], 0, False
-    for a, b, left, right, width, marks in each(cut, _chunks(plain, start, end)):
+    starts, ends, bounds = (np.zeros(size, dtype=kind) for size in (0, 0, 1))
+    filled, count, marked = 0, 1, False
+    for a, b, left, right, lasts, marks in each(cut, _chunks(plain, start, end)):
         marked |= marks
-        if filled + len(left) > len(starts):
-            # Pages are taken only once they are written, so room to spare costs nothing.
-            room = 3 * (filled + len(left)) * (end - start) // (2 * (b - start)) + 1
-            starts, ends = (_moved(array[:filled], room) for array in (starts, ends))
-        np.add(left, a, out=starts[filled : filled + len(left)], casting="unsafe")
-        np.add(right, a, out=ends[filled : filled + len(left)], casting="unsafe")
-        widths.append(width.astype(kind))
-        filled += len(left)
-    rows = Rows(Cells(data, starts[:filled], ends[:filled]), _sums(np.concatenate(widths)))
+        share = (b - start) / (end - start)
+        starts = _extended(starts, filled, left, a, share)
+        ends = _extended(ends, filled, right, a, share)
+        bounds = _extended(bounds, count, lasts, filled, share)
+        filled, count = filled + len(left), count + len(lasts)
+    rows = Rows(Cells(data, starts[:filled], ends[:filled]), bounds[:count])
     return _without_tight_comments(rows, buffer) if marked else rows
 
 
-def _moved(array: NDArray[Any], room: int) -> NDArray[Any]:
-    larger = np.empty(room, dtype=array.dtype)
-    larger[: len(array)] = array
-    return larger
+def _extended(
+    array: NDArray[Any], filled: int, values: NDArray[Any], offset: int, share: float
+) -> NDArray[Any]:
+    """Write ``values + offset`` behind what is `filled`, which makes it a `share` of the whole."""
+    size = filled + len(values)
+    if size > len(array):
+        # Pages are taken only once they are written, so room to spare costs nothing.
+        array, old = np.empty(int(1.5 * size / share), dtype=array.dtype), array
+        array[:filled] = old[:filled]
+    np.add(values, offset, out=array[filled:size], dtype=array.dtype, casting="unsafe")
+    return array
 
 
 def _chunks(data: bytes, start: int, end: int) -> Iterator[tuple[int, int]]:

@@ -17,7 +17,7 @@ from netcampaign import labels
 from netcampaign.edges import Edges, is_symmetric
 from netcampaign.headers import some
 from netcampaign.readers import words
-from netcampaign.readers.cells import SHEET_ERRORS, Cells, unquote
+from netcampaign.readers.cells import SHEET_ERRORS, Cells, scans, unquote
 from netcampaign.readers.source import Source
 
 _WHOLE = re.compile(r"-?\d{1,18}(\.0+)?|-?\d(\.\d{1,30})?[eE]\+\d\d")
@@ -26,8 +26,11 @@ _WHOLE = re.compile(r"-?\d{1,18}(\.0+)?|-?\d(\.\d{1,30})?[eE]\+\d\d")
 def from_cells(source: Source, cells: Cells) -> tuple[NDArray[np.int32], list[str]]:
     """Return each cell's position among the distinct labels, and those labels in sorted order."""
     if (values := words.integers(cells)) is not None:
-        codes, found = words.distinct_integers(values)
+        compiled = scans(len(cells.data))
+        codes, found = words.distinct_integers(values, compiled)
         source.check_nodes(len(found))
+        if compiled:
+            return codes, str(compiled.spell(found), "ascii").split()
         return codes, [f"{number}" for number in found.tolist()]
     cells = cells.reshape(-1)
     codes, written = words.distinct(cells)

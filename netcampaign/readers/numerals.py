@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from netcampaign.headers import some
 from netcampaign.readers import words
-from netcampaign.readers.cells import Cells, unquote
+from netcampaign.readers.cells import Cells, scans, unquote
 from netcampaign.readers.source import Source
 from netcampaign.readers.threads import each
 
@@ -33,12 +33,18 @@ def is_zero(text: str) -> bool:
 def numbers(source: Source, cells: Cells, separator: str = " ") -> NDArray[np.float64]:
     """Return the values of `cells`, with NaN for all that are not finite numbers."""
     values = np.empty(len(cells))
-    pieces = list(words.blocks(len(cells)))
-    for block, plain in zip(pieces, each(_plain, (cells[b] for b in pieces)), strict=False):
-        if plain is None:
-            values = _written(source, cells, separator)
-            break
-        values[block] = plain
+    compiled = scans(len(cells.data))
+
+    def fill(block: slice) -> bool:
+        piece = cells[block]
+        if compiled and compiled.decimals(piece.text, piece.starts, piece.ends, values[block]):
+            return True
+        if (plain := _plain(piece)) is not None:
+            values[block] = plain
+        return plain is not None
+
+    if not all(each(fill, words.blocks(len(cells)))):
+        values = _written(source, cells, separator)
     values[np.isinf(values)] = np.nan
     return values
 

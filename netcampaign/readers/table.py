@@ -106,9 +106,9 @@ class Table:
         return len(set(firsts)) == len(firsts) and (quoted or counting or firsts[0] in names)
 
     def _grid(self, rows: Rows, width: int, top: layout.Sample) -> Cells:
-        widths = rows.widths
-        if (widths == width).all():
+        if rows.all_have(width):
             return rows.cells.reshape(-1, width)
+        widths = rows.widths
         # A row may lack or add cells at its end, if they are empty throughout.
         used = max((k + 1 for row in top for k, cell in enumerate(row[:width]) if cell), default=1)
         cells, firsts = rows.cells, rows.bounds[:-1]

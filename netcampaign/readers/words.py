@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netcampaign.readers.cells import Cells
+from netcampaign.readers.cells import Cells, scans
 from netcampaign.readers.threads import each
 
 _BLOCK = 2**15  # cells at a time, so that the temporary arrays stay in the cache
@@ -46,15 +46,29 @@ def _unmasked(data: bytes, starts: NDArray[Any]) -> NDArray[np.uint64]:
 
 def integers(cells: Cells) -> NDArray[Any] | None:
     """Return the values row by row, if each is an integer of at least 0 as Python writes it."""
-    values = np.empty(cells.starts.shape, dtype=np.int32)
-    pieces = list(blocks(len(cells)))
-    for block, found in zip(pieces, each(_integers, (cells[b] for b in pieces)), strict=False):
+    grid = cells if cells.starts.ndim == 2 else cells[:, None]
+    values = np.empty(grid.starts.shape, dtype=np.int32)
+    compiled = scans(len(cells.data))
+
+    def read(block: slice) -> tuple[slice, NDArray[Any] | None] | None:
+        """Return what is still to be stored, if anything."""
+        piece = grid[block]
+        if compiled and compiled.integers(piece.text, piece.starts, piece.ends, values[block]):
+            return None
+        return block, _integers(piece)
+
+    long = []
+    for block, found in filter(None, each(read, blocks(len(cells)))):
         if found is None:
             return None
         if found.max() >= 2**31:
-            values = values.astype(np.int64, copy=False)
-        values[block] = found.reshape(values[block].shape)
-    return values.ravel()
+            long.append((block, found))
+        else:
+            values[block] = found.reshape(-1, values.shape[1])
+    result = values.astype(np.int64) if long else values
+    for block, found in long:
+        result[block] = found.reshape(-1, values.shape[1])
+    return result.ravel()
 
 
 def _integers(cells: Cells) -> NDArray[np.int64] | None:
@@ -89,7 +103,9 @@ def _digits(word: NDArray[np.uint64], count: NDArray[Any]) -> NDArray[np.int64] 
     return word.view(np.int64)
 
 
-def distinct_integers(values: NDArray[Any]) -> tuple[NDArray[np.int32], NDArray[Any]]:
+def distinct_integers(
+    values: NDArray[Any], compiled: Any
+) -> tuple[NDArray[np.int32], NDArray[Any]]:
     """Use up `values`, and return their positions among the sorted distinct values, and those."""
     top = int(values.max())
     if top > 4 * len(values) + 10_000:
@@ -97,11 +113,15 @@ def distinct_integers(values: NDArray[Any]) -> tuple[NDArray[np.int32], NDArray[
         order = np.argsort(values[first])
         return look_up(np.argsort(order).astype(np.int32), codes), values[first][order]
     seen = np.zeros(top + 1, dtype=bool)
-    for block in blocks(len(values)):
-        seen[values[block].astype(np.intp)] = True
+    if compiled:
+        compiled.mark(values, seen)
+    else:
+        for block in blocks(len(values)):
+            seen[values[block].astype(np.intp)] = True
     found = np.flatnonzero(seen)
     if len(found) == top + 1 - found[0]:  # numbered without gaps, as most networks are
-        values -= found[0]
+        if found[0]:
+            values -= found[0]
         return values.astype(np.int32, copy=False), found
     return look_up(np.cumsum(seen, dtype=np.int32) - 1, values), found
 
