@@ -11,6 +11,7 @@ from netcampaign.groups import Groups, per_group
 from netcampaign.piecewise import Array
 
 _ALL = slice(None)
+_BESIDE = 1e-10  # a relative step that is surely on one side of a kink
 
 
 class Spending:
@@ -22,6 +23,8 @@ class Spending:
         The largest control of each group; infinite where there is no bound.
     terms : list of (ndarray of shape (M,), Expression)
         ``g_m(u)`` is the sum of ``factor[m] * formula(u)``.
+    jumps : ndarray
+        The controls at which g' jumps, as in a tariff with tiers.
     """
 
     def __init__(self, cost: AnyCost, groups: Groups, upper: Array) -> None:
@@ -36,6 +39,9 @@ class Spending:
         self.terms = [(self._factors[name], formula) for name, formula in formulas.items()]
         self._slopes = [(factor, formula.derivative()) for factor, formula in self.terms]
         self._curvatures = [(factor, formula.derivative()) for factor, formula in self._slopes]
+        self._kinks = np.asarray(getattr(cost, "_kinks", []))
+        below, above = (self.slope(self._kinks * side, 0) for side in (1 - _BESIDE, 1 + _BESIDE))
+        self.jumps = self._kinks[above > below * (1 + 1e-6)]
 
     def rate(self, u: Array, group: Any = _ALL) -> Array:
         """Return g(u)."""
@@ -56,11 +62,16 @@ class Spending:
 
     def thresholds(self, priced: bool) -> Array:
         """Return the controls, or if `priced` their worths, at which u or g(u) has a kink: (L, M)."""
-        kinks = np.outer(getattr(self._cost, "_kinks", []), [1 - 1e-12, 1 + 1e-12]).ravel()
+        kinks = np.outer(self._kinks, [1 - _BESIDE, 1 + _BESIDE]).ravel()
         levels = np.array([0 * self._bounded, self._bounded, *(u + 0 * self._bounded for u in kinks)])
         levels = self.slope(levels) if priced else levels
         levels[1, np.isinf(self.upper)] = np.inf
         return levels
+
+    def tier(self, u: Array) -> tuple[Array, Array]:
+        """Return the bounds around u between which g' has no jump."""
+        edges, k = np.r_[0, self.jumps, np.inf], np.searchsorted(self.jumps, u)
+        return self.clip(edges[k] * (1 + _BESIDE)), self.clip(edges[k + 1] * (1 - _BESIDE))
 
     def clip(self, u: Array, group: Any = _ALL) -> Array:
         """Return u moved into its bounds."""

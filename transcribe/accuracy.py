@@ -9,6 +9,7 @@ import numpy as np
 from netcampaign.control import Control
 from netcampaign.optimality import Gaps, gaps, reply, spend
 from netcampaign.piecewise import Array, Piecewise, lagrange
+from netcampaign.spending import Spending
 from transcribe import schemes
 from transcribe.condensed import march
 from transcribe.mesh import Mesh
@@ -33,23 +34,25 @@ def continuous_control(point: Point) -> Control:
     if terms.periods is not None:
         middles = (terms.periods[:-1] + terms.periods[1:]) / 2
         levels, wanted = u[point.mesh.interval_of(middles), 0], best(middles)
-        levels = np.where(_bound(levels, wanted, spending.upper), wanted, levels)
+        levels = np.where(_bound(levels, wanted, spending), wanted, levels)
         return spend(problem, Control.stepwise(spending, terms.periods, levels))
     if problem.budget and price * problem.budget < 1e-10:  # more reach is not to be had
         price = np.inf
     asked = point.stage_worth / price
     wanted = spending.best(asked) if price < np.inf else u
     excess = np.where(
-        _bound(u, wanted, spending.upper) & (price < np.inf), 0, spending.slope(u) - asked
+        _bound(u, wanted, spending) & (price < np.inf), 0, spending.slope(u) - asked
     )
     values = worth.values / price + lagrange(scheme.c, scheme.nodes) @ excess
     curve = Piecewise(worth.breaks, worth.nodes, values, corners=worth.breaks[1:-1])
     return spend(problem, Control(curve, spending, priced=True))
 
 
-def _bound(u: Array, wanted: Array, upper: Array) -> Array:
-    """Where u belongs on a bound, and only the barrier keeps it a little away."""
-    return ((wanted == 0) | (wanted == upper)) & (np.abs(u - wanted) <= 1e-2 * u.max())
+def _bound(u: Array, wanted: Array, spending: Spending) -> Array:
+    """Where u belongs on a bound or a tier's end, and only the barrier keeps it a little away."""
+    near = 1e-2 * u.max()
+    on_jump = (np.abs(u[..., None] - spending.jumps) <= near).any(axis=-1)
+    return ((wanted == 0) | (wanted == spending.upper) | on_jump) & (np.abs(u - wanted) <= near)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from netcampaign.optimality import reply
 from netcampaign.piecewise import Array
 from netcampaign.problem import Problem
 from transcribe.mesh import Mesh
@@ -71,17 +72,13 @@ class Decisions:
         self._firsts = np.flatnonzero(np.diff(self.slot.ravel(), prepend=-1))
         self.durations = np.add.reduceat(mesh.weights.ravel(), self._firsts)[:, None]
         levels = self.integrate(point.u) / self.durations
-        bounds = (
-            (0.0, terms.spending.upper)
-            if terms.fixed_control is None
-            else (terms.fixed_control,) * 2
-        )
+        bounds = self._control_bounds(point, levels)
         low, high = (
             np.append(np.broadcast_to(controls, levels.shape), seeds)
             for controls, seeds in zip(bounds, (self.space.low, self.space.high), strict=True)
         )
         self.all = np.clip(np.append(levels, self.space.variables(point.seeds)), low, high)
-        self.free = np.flatnonzero(low < high)
+        self._low, self.free = low, np.flatnonzero(low < high)
         self.n_controls = int(np.searchsorted(self.free, levels.size))
         self.budgeted = problem.budget is not None and terms.fixed_control is None
         self.seeded = self.n_controls < len(self.free)
@@ -100,6 +97,23 @@ class Decisions:
         self.constraint_lower, self.constraint_upper = (
             np.reshape(limits, (-1, 2)).T * self.constraint_scale
         )
+
+    def _control_bounds(self, point: Point, levels: Array) -> tuple[Array | float, Array]:
+        terms = self.problem._terms
+        if terms.fixed_control is not None:
+            return terms.fixed_control, terms.fixed_control
+        if not len(terms.spending.jumps):
+            return 0.0, terms.spending.upper
+        # IPOPT needs a smooth cost, so each control keeps to one tier. One that sits at the end of
+        # its tier takes the next if the multipliers pull it there.
+        wanted = self.integrate(reply(self.problem, point.worth)[0](self.mesh.times))
+        return terms.spending.tier(0.99 * levels + 0.01 * wanted / self.durations)
+
+    def outgrown(self, point: Point) -> bool:
+        """Say whether some control of `point` wants to leave its tier of the cost."""
+        if not len(self.problem._terms.spending.jumps):
+            return False
+        return not np.array_equal(Decisions(point, self.space)._low, self._low)
 
     def _likely_price(self, point: Point) -> float:
         spending, weighted = self.problem._terms.spending, self.mesh.weights[..., None] * point.u

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 from netcampaign import starts
 from netcampaign.control import Control
@@ -17,6 +19,7 @@ from transcribe.mesh import Mesh
 from transcribe.point import Point
 
 _MOST_REFINEMENTS = 14
+_MOST_TIER_CHANGES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,16 +100,18 @@ class Search:
         seeds: Array,
         like: Point | None,
     ) -> Optimum:
-        start = march(
+        start: Point = march(
             self.problem, mesh, control, seeds, settings.rough, like=like, patient=self.fixed
         )
+        optimise: Callable[[Any, Settings], Optimum] = condensed.optimise
         if form == "full":
-            from transcribe import full  # loads CasADi, which the condensed form can do without
-
-            optimum = full.optimise(start, settings)
-        else:
-            optimum = condensed.optimise(start, settings)
-        self.history += optimum.outcome.history[bool(self.history) :]
-        self.iterations += max(len(optimum.outcome.history) - 1, 0)
-        self.setup_time += optimum.setup_time
+            from transcribe.full import optimise  # loads CasADi, which "condensed" can do without
+        for _ in range(_MOST_TIER_CHANGES):
+            optimum = optimise(start, settings)
+            self.history += optimum.outcome.history[bool(self.history) :]
+            self.iterations += max(len(optimum.outcome.history) - 1, 0)
+            self.setup_time += optimum.setup_time
+            start = optimum.point
+            if optimum.outcome.status == "limit" or not optimum.decisions.outgrown(start):
+                break
         return optimum
