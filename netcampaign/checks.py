@@ -24,6 +24,13 @@ def number(name: str, value: Any, *, positive: bool = False, most: float = math.
     return float(value)
 
 
+def tolerance(value: Any) -> float:
+    """Return `value` as an error in the objective that rounding does not drown."""
+    if number("tol", value, positive=True, most=1) < 1e-12:
+        raise InputError(f"tol={value:g} is below the rounding errors. Use 1e-12 or more.")
+    return float(value)
+
+
 def count(name: str, value: Any, *, least: int = 1) -> int:
     """Return `value` as an int of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:

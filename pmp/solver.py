@@ -63,9 +63,10 @@ def solve(
     """
     started = time.perf_counter()
     checks.no_unknown("pmp.solve", unknown, ["method", *(solve.__kwdefaults__ or ())])
-    problem = checked_problem(problem) if steps is None else problem.replace(steps=steps)
+    checked_problem(problem)
+    problem = problem if steps is None else problem.replace(steps=steps)
     iterate = _METHODS[checks.choice("method", method, _METHODS)]
-    tol = checks.number("tol", tol, positive=True, most=1)
+    tol = checks.tolerance(tol)
     limit = checks.count("max_iterations", max_iterations)
     # The objective is flat at the optimum, so controls, reach and cost need a far smaller gap.
     sweeper = Sweeper(problem, max(1e-5 * tol, 1e-15), min(max(tol / 10, 1e-12), 1e-5), limit)

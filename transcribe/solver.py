@@ -99,9 +99,10 @@ def solve(
     """
     started = time.perf_counter()
     checks.no_unknown("transcribe.solve", unknown, solve.__kwdefaults__ or ())
-    problem = checked_problem(problem) if steps is None else problem.replace(steps=steps)
+    checked_problem(problem)
+    problem = problem if steps is None else problem.replace(steps=steps)
     form = _form(problem, form, checks.flag("force", force))
-    tol, check = checks.number("tol", tol, positive=True, most=1), checks.flag("check", check)
+    tol, check = checks.tolerance(tol), checks.flag("check", check)
     gap, max_boxes = checks.number("gap", gap, positive=True), checks.count("max_boxes", max_boxes)
     if checks.flag("certify", certify) and not problem._terms.flows.is_si:
         raise InputError(
