@@ -16,3 +16,12 @@ def shared():
     if not (folder / "reference").is_dir():
         pytest.skip("needs the data folder ../shared, which is not part of the repository")
     return folder
+
+
+@pytest.fixture(params=["nlp", "sweep"])
+def solve(request):
+    """Each of the two methods in turn."""
+    import pmp
+    import transcribe
+
+    return {"nlp": transcribe.solve, "sweep": pmp.solve}[request.param]

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from cases import karate, lopsided
+
+import netcampaign as nc
+import pmp
+import transcribe
+
+
+@pytest.mark.parametrize("b", [0.01, 0.1, 1, 25, 1000])
+@pytest.mark.parametrize("seeds", ["uniform", "optimal"])
+def test_the_accelerated_sweep_converges_whatever_control_costs(b, seeds):
+    problem = karate(b=b, seeds=seeds)
+    nlp = transcribe.solve(problem, warm_start=None, form="condensed")
+    assert pmp.solve(problem).objective == pytest.approx(nlp.objective, abs=1e-7)
+
+
+@pytest.mark.parametrize("settings", [{"seeds": "uniform"}, {}, {"budget": 0.05}])
+def test_the_plain_sweep_finds_the_optimum_in_more_rounds(settings):
+    plain, quick = (pmp.solve(karate(**settings), method) for method in ("plain", "accelerated"))
+    assert plain.objective == pytest.approx(quick.objective, abs=1e-7)
+    assert plain.iterations > quick.iterations
+
+
+def test_the_plain_sweep_says_when_it_cycles():
+    with pytest.raises(nc.ConvergenceError, match=r"cycles.*accelerated") as caught:
+        pmp.solve(karate(b=0.1, seeds="uniform"), "plain")
+    rises = np.diff([step.objective for step in caught.value.solution.history[-5:]])
+    assert (rises[1:] * rises[:-1] < -0.01).all()
+
+
+def test_the_history_ends_at_the_answer():
+    found = pmp.solve(lopsided(seeds="uniform"))
+    assert len(found.history) == found.iterations
+    assert found.history[-1].objective == pytest.approx(found.objective, abs=1e-7)
+    assert found.history[-1].residual < 1e-6 * found.history[0].residual
+    assert np.isfinite(found.history).all()
+
+
+def test_a_misspelt_method_is_refused():
+    with pytest.raises(nc.InputError, match="Did you mean 'accelerated'"):
+        pmp.solve(karate(), "acelerated")
