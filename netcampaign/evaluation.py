@@ -51,7 +51,9 @@ class Evaluation:
         if not problem._terms.flows.is_si:
             return None
         with solving():
-            gain = gaps(problem, run.control, run.seeds, run.objective, run.worth, run.seed_gradient).control
+            gain = gaps(
+                problem, run.control, run.seeds, run.objective, run.worth, run.seed_gradient
+            ).control
         gain += seed_gain(problem, run.seeds, run.seed_gradient)
         return min(self.objective + gain + 10 * ACCURACY, 1.0)
 
@@ -93,9 +95,12 @@ def evaluate(
 def _as_control(problem: Problem, control: Any) -> Control:
     spending, size = problem._terms.spending, len(problem.groups)
     owner = getattr(control, "__self__", None)
-    if isinstance(owner, Solution) and control == owner.control:
-        if owner.problem._terms.spending is spending:
-            return owner._control  # its kinks are known, and need not be searched for
+    if (
+        isinstance(owner, Solution)
+        and control == owner.control
+        and owner.problem._terms.spending is spending
+    ):
+        return owner._control  # its kinks are known, and need not be searched for
 
     def checked(t: float) -> Array:
         given = control(t) if callable(control) else control

@@ -56,7 +56,7 @@ class Run:
         spark += (
             horizon * terms.flows.rates(0.0)[~terms.flows.contact & (terms.flows.source == 0)].sum()
         )
-        size = min(max(spark, 1e-5), 1.0)
+        size = min(max(float(spark), 1e-5), 1.0)
         self.states = self._integrate(self._equations.state_rate, self._equations.start(), size, 0)
         self.reach = self._equations.reach(self.states.values[-1, -1])
 
@@ -104,7 +104,8 @@ class Run:
     ) -> Piecewise:
         """Integrate from corner to corner, keeping each step's polynomial."""
         shape, way = y.shape, -1 if backward else 1
-        times, pieces = [self._stops[::way][0]], []
+        times = [self._stops[::way][0]]
+        pieces: list[Array] = []
         step, margin = self._first_steps[backward], 2e-9 * self.problem.horizon
         y = y.ravel()
         for start, end in pairwise(self._stops[::way].tolist()):

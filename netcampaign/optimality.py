@@ -109,7 +109,12 @@ class Gaps:
 
 
 def gaps(
-    problem: Problem, control: Control, seeds: Array, objective: float, worth: Piecewise, seed_gradient: Array
+    problem: Problem,
+    control: Control,
+    seeds: Array,
+    objective: float,
+    worth: Piecewise,
+    seed_gradient: Array,
 ) -> Gaps:
     """Compare a plan with the best reply to its own gradient."""
     terms = problem._terms

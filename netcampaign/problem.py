@@ -186,7 +186,7 @@ class Terms:
         self.fixed_seeds = _fixed_seeds(problem, self.simplex)
         self.fixed_control = _fixed_control(problem, self.spending)
         self.periods = None if problem.steps is None else np.linspace(0, horizon, problem.steps + 1)
-        periods = [] if self.periods is None else self.periods
+        periods = np.empty(0) if self.periods is None else self.periods
         self.breaks = merge_times(horizon, periods, self.flows.corners)
 
 
@@ -198,12 +198,13 @@ def checked_problem(problem: Any) -> Problem:
 
 
 def _check_parts(network: Any, groups: Any, model: Any, cost: Any) -> None:
-    for name, value, kind, example in [
+    parts: list[tuple[str, Any, Any, str]] = [
         ("network", network, Network, "nc.Network(graph)"),
         ("groups", groups, Groups, 'nc.group_by(network, "degree", 5)'),
         ("model", model, Model, "nc.SI(beta=0.1)"),
         ("cost", cost, AnyCost, "nc.Quadratic(b=25) or nc.Cost(function)"),
-    ]:
+    ]
+    for name, value, kind, example in parts:
         if not isinstance(value, kind):
             raise InputError(f"{name} cannot be a {type(value).__name__}. Make it with {example}.")
     if groups.network is not network and groups.network.nodes != network.nodes:

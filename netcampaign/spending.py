@@ -61,9 +61,11 @@ class Spending:
         return self.clip(self._cost._invert(worth, **factors), group)
 
     def thresholds(self, priced: bool) -> Array:
-        """Return the controls, or if `priced` their worths, at which u or g(u) has a kink: (L, M)."""
+        """Return the controls, or if `priced` their worths, at which u or g kinks: (L, M)."""
         kinks = np.outer(self._kinks, [1 - _BESIDE, 1 + _BESIDE]).ravel()
-        levels = np.array([0 * self._bounded, self._bounded, *(u + 0 * self._bounded for u in kinks)])
+        levels = np.array(
+            [0 * self._bounded, self._bounded, *(u + 0 * self._bounded for u in kinks)]
+        )
         levels = self.slope(levels) if priced else levels
         levels[1, np.isinf(self.upper)] = np.inf
         return levels

@@ -72,9 +72,9 @@ def other_seeds(problem: Problem, seeds: Array, gradient: Array, tol: float) -> 
     starts += [simplex.fill(order) for order in (merit, -merit, groups, -groups)]
     kept = [seeds]
     for start in starts:
-        if all(np.abs(start - other).max() > 1e-6 for other in kept):
-            if tangent_gain(seeds, gradient, start).sum() > tol:
-                kept.append(start)
+        new = all(np.abs(start - other).max() > 1e-6 for other in kept)
+        if new and tangent_gain(seeds, gradient, start).sum() > tol:
+            kept.append(start)
     return kept[1:]
 
 

@@ -83,7 +83,8 @@ def _baseline(name: str, problem: Problem, part: float) -> Solution:
         """The reach gained, and the cost, per unit by which the level rises."""
         rising = (spending.upper >= level) & (spending.upper > 0)
         worth = Run(problem, plan(level), seeds, 1e-7).worth.integrals(breaks)[0]
-        return worth @ rising, active * spending.slope(spending.clip(level * pattern[0])) @ rising
+        slopes = spending.slope(spending.clip(level * pattern[0]))
+        return float(worth @ rising), active * float(slopes @ rising)
 
     def slope(level: float) -> float:
         return margins(level)[0] - margins(level)[1]

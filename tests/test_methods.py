@@ -16,7 +16,11 @@ import transcribe
 TIMES = np.linspace(0, 1, 41)
 FOUR_PROBLEMS = pytest.mark.parametrize(
     "kind",
-    [{"seeds": seeds, "budget": budget} for budget in (None, 0.05) for seeds in ("uniform", "optimal")],
+    [
+        {"seeds": seeds, "budget": budget}
+        for budget in (None, 0.05)
+        for seeds in ("uniform", "optimal")
+    ],
     ids=["control", "joint", "budget", "joint budget"],
 )
 

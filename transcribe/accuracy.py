@@ -40,9 +40,7 @@ def continuous_control(point: Point) -> Control:
         price = np.inf
     asked = point.stage_worth / price
     wanted = spending.best(asked) if price < np.inf else u
-    excess = np.where(
-        _bound(u, wanted, spending) & (price < np.inf), 0, spending.slope(u) - asked
-    )
+    excess = np.where(_bound(u, wanted, spending) & (price < np.inf), 0, spending.slope(u) - asked)
     values = worth.values / price + lagrange(scheme.c, scheme.nodes) @ excess
     curve = Piecewise(worth.breaks, worth.nodes, values, corners=worth.breaks[1:-1])
     return spend(problem, Control(curve, spending, priced=True))

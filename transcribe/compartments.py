@@ -112,7 +112,7 @@ class CompartmentMarcher(Marcher):
         self._drive[:] = 0
         for r, states in self._contacts:
             rows = self.wires.incoming if self.flows.outgoing[r] else self.wires.outgoing
-            self._product(rows, self._gain(n, r), self._sum, self._constants[n, r])
+            self._product(rows, self._gain(n, int(r)), self._sum, self._constants[n, r])
             for c in states:
                 self._drive[c] += self._sum
 

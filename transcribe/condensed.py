@@ -144,7 +144,7 @@ class _Reduced:
     def _solve(self, v: Array, direction: str) -> bool:
         if not np.array_equal(v, self._at):
             step, settings = v - self._at, self.settings
-            self._tolerance = min(max(1e-5 * (step @ step), settings.inner), settings.rough)
+            self._tolerance = min(max(1e-5 * float(step @ step), settings.inner), settings.rough)
             self._at, self._solved, self.done = v.copy(), set(), False
         if direction not in self._solved:
             try:

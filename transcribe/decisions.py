@@ -91,12 +91,9 @@ class Decisions:
         self.constraint_scale = np.ones(self.budgeted + self.seeded)
         sizes = np.linalg.norm(self.jacobian(self.start), axis=1)
         self.constraint_scale = 1 / np.where(sizes > 0, sizes, 1)
-        limits = [(problem.budget,) * 2] * self.budgeted + [
-            (self.space.least, self.space.most)
-        ] * self.seeded
-        self.constraint_lower, self.constraint_upper = (
-            np.reshape(limits, (-1, 2)).T * self.constraint_scale
-        )
+        limits = np.array([[problem.budget or 0.0] * 2, [self.space.least, self.space.most]])
+        kept = limits[[self.budgeted, self.seeded]]
+        self.constraint_lower, self.constraint_upper = kept.T * self.constraint_scale
 
     def _control_bounds(self, point: Point, levels: Array) -> tuple[Array | float, Array]:
         terms = self.problem._terms

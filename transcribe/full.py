@@ -54,7 +54,7 @@ def optimise(start: Point, settings: Settings) -> Optimum:
 def _mixing(scheme: Scheme) -> Array:
     """Return the combination of the equations in which each involves the network only once.
 
-    For Gauss and Radau points that is the inverse tableau, which makes the Jacobian K times sparser.
+    For Gauss and Radau points that is the inverse tableau: the Jacobian gets K times sparser.
     """
     K = len(scheme.c)
     mixing = np.eye(K + 1)

@@ -78,7 +78,8 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     """The reverse of `load`."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        builder.store(args[2], _row(context, builder, array, *args[:2], value.width), align=8)
+        place = _row(context, builder, array, args[0], args[1], value.width)
+        builder.store(args[2], place, align=8)
         return context.get_dummy_value()
 
     return (types.none(array, types.int64, value), emit) if array.layout == "C" else None

@@ -86,8 +86,8 @@ class Marcher(Point):
 
     def padded(self, array: Array, axes: int = 1) -> Array:
         """Return a C-contiguous copy whose last `axes` axes have W lanes instead of K."""
-        out = np.zeros(array.shape[:-axes] + (self.W,) * axes)
-        out[(..., *[slice(self.K)] * axes)] = array
+        out: Array = np.zeros(array.shape[:-axes] + (self.W,) * axes)
+        out[tuple(map(slice, array.shape))] = array
         return out
 
     def unpadded(self, array: Array) -> Array:
@@ -95,7 +95,7 @@ class Marcher(Point):
         return self.wires.restore(np.ascontiguousarray(np.moveaxis(array[..., : self.K], -1, 0)))
 
     def settle(self, n: int, one_pass: Callable[[], Any], tolerance: float) -> None:
-        """Repeat a pass until the error left is below `tolerance`, relative to the largest value."""
+        """Repeat a pass until the error left is below `tolerance` times the largest value."""
         last = least = math.inf
         for _ in range(self.most_passes):
             change, size = one_pass()

@@ -14,7 +14,7 @@ from transcribe.schemes import Scheme
 
 
 def constant(matrix: Any) -> ca.MX:
-    """Return a SciPy matrix as one sparse CasADi constant. CasADi reads lists far faster than arrays."""
+    """Return a matrix as one sparse constant. CasADi reads lists far faster than arrays."""
     columns = sparse.csc_array(matrix)
     pattern = ca.Sparsity(*columns.shape, columns.indptr.tolist(), columns.indices.tolist())
     if (columns.data == 1).all():
@@ -113,6 +113,6 @@ class Compiled:
         for connect, values in (self._buffer.set_arg, arrays), (self._buffer.set_res, results):
             for k, array in enumerate(values):
                 if array.size:
-                    connect(k, memoryview(array))
+                    connect(k, array.data)
         self._run()
         return results

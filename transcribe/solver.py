@@ -199,7 +199,7 @@ def _fault(search: Search, found: Found, residual: float | None) -> str:
             )
     # A residual r leaves about r**2 of the objective ungained.
     if residual is not None and not residual <= max(search.tol**0.5 / 10, 1e-6):
-        return f"the answer fails the NLP's first-order conditions by {residual:.1e}. Try the other form"
+        return f"the first-order conditions fail by {residual:.1e}. Try the other form"
     if budget is not None and abs(verdict.control.cost - budget) > 1e-8 * budget:
         return f"the plan spends {verdict.control.cost:.9g}, not the budget. Lower the budget"
     return ""

@@ -47,7 +47,7 @@ def _unmasked(data: bytes, starts: NDArray[Any]) -> NDArray[np.uint64]:
 def integers(cells: Cells) -> NDArray[Any] | None:
     """Return the values row by row, if each is an integer of at least 0 as Python writes it."""
     grid = cells if cells.starts.ndim == 2 else cells[:, None]
-    values = np.empty(grid.starts.shape, dtype=np.int32)
+    values: NDArray[Any] = np.empty(grid.starts.shape, dtype=np.int32)
     compiled = scans(len(cells.data))
 
     def read(block: slice) -> tuple[slice, NDArray[Any] | None] | None:

@@ -47,7 +47,9 @@ def test_no_control_spends_nothing_and_keeps_given_seeds():
 @pytest.mark.parametrize("budget", [None, 0.05])
 def test_the_optimum_beats_every_baseline(budget):
     problem = karate(budget=budget, seeds="uniform")
-    idle, *others = (make(problem).objective for make in (pmp.no_control, pmp.static, pmp.two_stage))
+    idle, *others = (
+        make(problem).objective for make in (pmp.no_control, pmp.static, pmp.two_stage)
+    )
     assert idle < min(others) <= max(others) < pmp.solve(problem).objective
 
 

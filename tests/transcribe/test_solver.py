@@ -65,7 +65,9 @@ def test_the_condensed_gradient_matches_finite_differences(model):
     point, rng = marched(model, ("radau", 3)), np.random.default_rng(1)
     u, x = point.u, point.seeds
     du, dx = rng.normal(size=u.shape), rng.normal(size=x.shape)
-    slope = (point.mesh.weights[..., None] * point.stage_worth * du).sum() + point.seed_gradient @ dx
+    slope = (
+        point.mesh.weights[..., None] * point.stage_worth * du
+    ).sum() + point.seed_gradient @ dx
     values = [point.forward(u + k * 1e-4 * du, x + k * 1e-4 * dx, 1e-14) for k in (-2, -1, 1, 2)]
     assert slope == pytest.approx(np.dot([1, -8, 8, -1], values) / 12e-4, rel=1e-7)
 
