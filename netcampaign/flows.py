@@ -44,7 +44,7 @@ class Flows:
         self.target = np.array([number(t.target) for t in steps], dtype=np.intp)
         self.by = np.array([[s in t.by for s in states] for t in steps], dtype=float)
         self.by = self.by.reshape(len(steps), len(states))
-        self.contact: Array = self.by.any(axis=1)
+        self.contact = np.array([bool(t.by) for t in steps], dtype=bool)
         self.outgoing = np.array([t.outgoing for t in steps], dtype=bool)
         self.control = number(model.control[0]), number(model.control[1])
         self.seeded = number(model.seeded)
