@@ -29,7 +29,7 @@ SOURCES = {
 
 def snap(folder: Path) -> dict[str, nc.Problem]:
     """Return the problems on seeded breadth-first samples of the three giant components."""
-    paths = {name: _find(folder, source) for name, source in SOURCES.items()}
+    paths = {name: find(folder, source) for name, source in SOURCES.items()}
     problems = {}
     for name, source in SOURCES.items():
         # As in the paper, Slashdot's directions and signs are ignored.
@@ -49,7 +49,8 @@ def _defaults(network: nc.Network, beta: float) -> nc.Problem:
     return nc.Problem(network, groups, nc.SI(beta), nc.Quadratic(b=25), seeds="uniform")
 
 
-def _find(folder: Path, source: Source) -> Path:
+def find(folder: Path, source: Source) -> Path:
+    """Return the data set's file, packed or not."""
     for path in (folder / f"{source.file}.gz", folder / source.file):
         if path.is_file():
             return path

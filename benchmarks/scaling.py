@@ -1,0 +1,95 @@
+"""Time and memory of the joint solve on generated networks, up to a million nodes.
+
+    python benchmarks/scaling.py [--nodes 10000 100000 1000000] [--figure docs/scaling.png]
+
+Each network has five edges per node and a heavy-tailed degree distribution, and beta gives a reach
+of 0.1 with no control. Each size is solved in a process of its own, whose peak memory counts
+everything: Python, the libraries, the network and the solve with its check.
+"""
+
+import argparse
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from measuring import joint, timed, unit
+from scipy import sparse
+
+import netcampaign as nc
+import transcribe
+
+
+def heavy_tailed(nodes):
+    """Return a Chung-Lu graph whose share of nodes with degree k falls as k**-2.5."""
+    rng = np.random.default_rng(0)
+    chances = rng.permutation((np.arange(nodes) + 10.0) ** (-2 / 3))
+    a, b = rng.choice(nodes, (2, 5 * nodes), p=chances / chances.sum()).astype(np.int32)
+    matrix = sparse.csr_array((np.ones(len(a)), (a, b)), shape=(nodes, nodes))
+    return nc.Network(matrix, directed=False)
+
+
+def measure(path, beta):
+    problem = joint(nc.Network(sparse.load_npz(path)), float(beta))
+    transcribe.solve(joint(heavy_tailed(1000), 0.1))  # loads the kernels and CasADi
+    row = {"edges": problem.network.n_edges, "unit": unit(problem.network)}
+    for name, check in [("seconds", False), ("checked", True)]:
+        row[name], found = timed(partial(transcribe.solve, problem, check=check))
+        row["error"], row["residual"] = found.error_estimate, found.kkt_residual
+        del found
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, ru_maxrss starts at the parent's peak
+        row["peak"] = int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024
+    else:
+        row["peak"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(json.dumps(row))
+
+
+def draw(sizes, rows, path):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 3.2), layout="constrained")
+    time, memory = figure.subplots(1, 2)
+    time.loglog(sizes, [row["checked"] for row in rows], "s--", c="#D55E00", label="check=True")
+    time.loglog(sizes, [row["seconds"] for row in rows], "o-", c="#0072B2", label="check=False")
+    time.set(xlabel="nodes", ylabel="seconds")
+    time.legend(frameon=False)
+    memory.semilogx(sizes, [row["peak"] / 1e9 for row in rows], "s--", c="#D55E00")
+    memory.set(xlabel="nodes", ylabel="peak memory with the check (GB)", ylim=(0, None))
+    figure.savefig(path, dpi=100)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--nodes", type=int, nargs="+", default=[10**4, 10**5, 10**6])
+    parser.add_argument("--figure", type=Path)
+    parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.measure:
+        return measure(*options.measure)
+    print("    nodes     edges    beta  unit ms  seconds  units  with check  peak GB  error  KKT")
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "network.npz")
+        for nodes in options.nodes:
+            network = heavy_tailed(nodes)
+            beta = nc.calibrate(network, reach=0.1)
+            sparse.save_npz(path, network.adjacency, compressed=False)
+            command = [sys.executable, __file__, "--measure", str(path), str(beta)]
+            rows.append(row := json.loads(subprocess.check_output(command)))
+            print(
+                f"{nodes:9,} {row['edges']:9,} {beta:7.4f} {1e3 * row['unit']:8.2f} "
+                f"{row['seconds']:8.2f} {row['seconds'] / row['unit']:6.0f} {row['checked']:11.2f} "
+                f"{row['peak'] / 1e9:8.2f} {row['error']:6.0e} {row['residual']:.0e}",
+                flush=True,
+            )
+    if options.figure:
+        draw(options.nodes, rows, options.figure)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,104 @@
+"""Time the solvers on the SNAP networks, as ratios within this run.
+
+    python benchmarks/speed.py FOLDER [--only units models groups full command]
+
+One unit is one SciPy ``adjacency @ vector`` on the same network.
+"""
+
+import argparse
+import compileall
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+from measuring import SOURCES, find, median_seconds, require_accuracy, snap, timed, unit
+
+import netcampaign as nc
+import pmp
+import transcribe
+
+
+def units(folder):
+    print("network      nodes   edges  unit ms  NLP s  NLP units  check adds  sweep units    error")
+    for name, nodes in [("Facebook", None), ("Slashdot", 12_000), ("ca-CondMat", 12_000)]:
+        problem = snap(folder, name, nodes)
+        network, exact = problem.network, pmp.solve(problem, tol=1e-9).objective
+        jobs = [partial(transcribe.solve, problem, check=check) for check in (False, True)]
+        jobs.append(partial(pmp.solve, problem))
+        error = max(require_accuracy(name, job().objective, exact) for job in jobs)
+        (nlp, checked, sweep), one = median_seconds(jobs, 15), unit(network)
+        print(
+            f"{name:10} {network.n_nodes:7,} {network.n_edges:7,} {1e3 * one:8.3f} {nlp:6.3f} "
+            f"{nlp / one:10.0f} {(checked - nlp) / one:11.0f} {sweep / one:12.0f} {error:8.0e}"
+        )
+
+
+def models(folder):
+    si = snap(folder, "Facebook")
+    others = [
+        nc.SIS(0.035, 0.7),
+        nc.SIR(0.035, 0.7),
+        nc.SIRS(0.035, 0.7, 0.5),
+        nc.MakiThompson(0.035, 0.035),
+    ]
+    kinds = [{"seeds": s, "budget": b} for b in (None, 0.1) for s in ("uniform", "optimal")]
+    print("times SI, on Facebook    control    joint   budget  joint budget")
+    for method in (transcribe, pmp):
+        for model in others:
+            ratios = []
+            for kind in kinds:
+                pair = [si.replace(**kind), si.replace(model=model, **kind)]
+                base, ours = median_seconds([partial(method.solve, one) for one in pair], 3)
+                ratios.append(f"{ours / base:9.1f}")
+            print(f"{method.__name__:10} {type(model).__name__:12}{''.join(ratios)}", flush=True)
+
+
+def groups(folder):
+    five = snap(folder, "Facebook")
+    singles = nc.group_by(five.network, "degree", five.network.n_nodes)
+    each = five.replace(groups=singles, seeds="uniform")
+    require_accuracy("the NLP", transcribe.solve(each).objective, pmp.solve(each).objective)
+    for method in (transcribe, pmp):
+        base, ours = median_seconds([partial(method.solve, one) for one in (five, each)], 3)
+        print(f"{method.__name__}, one group per node: {ours:.2f} s, {ours / base:.1f} times M = 5")
+
+
+def full(folder):
+    problem = snap(folder, "Facebook", 1000, 0.1)
+    exact, seconds = pmp.solve(problem).objective, []
+    for start in ("sweep", None):
+        job = partial(transcribe.solve, problem, form="full", tol=1e-6, force=True)
+        took, found = timed(partial(job, warm_start=start))
+        require_accuracy("the full form", found.objective, exact)
+        print(f"full, 1,000 nodes, start {start}: {took:.1f} s, {found.iterations} iterations")
+        seconds.append(took)
+    print(f"the warm start is {seconds[1] / seconds[0]:.1f} times faster")
+
+
+def command(folder):
+    for package in (nc, pmp, transcribe):  # as an install does; a checkout may have no bytecode
+        compileall.compile_dir(package.__path__[0], quiet=1)
+    program, file = Path(sys.executable).with_name("netcampaign"), find(folder, SOURCES["Facebook"])
+    lines = [
+        [sys.executable, "-c", "import numba, scipy.sparse, casadi"],
+        [program, "solve", file, "--beta", "0.035", "--json"],
+        [program, "--help"],
+    ]
+    jobs = [partial(subprocess.run, line, check=True, capture_output=True) for line in lines]
+    imports, solve, helping = median_seconds(jobs, 9)
+    print(
+        f"imports {imports:.2f} s; netcampaign solve {solve:.2f} s, {solve / imports:.2f} times "
+        f"that; --help {helping:.2f} s"
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (units, models, groups, full, command)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path, help="holds the SNAP files")
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    options = parser.parse_args()
+    for name in options.only:
+        parts[name](options.folder)
+        print(flush=True)
