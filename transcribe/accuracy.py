@@ -9,7 +9,10 @@ import numpy as np
 from netcampaign.control import Control
 from netcampaign.optimality import Gaps, gaps, reply, spend
 from netcampaign.piecewise import Array, Piecewise, lagrange
+from netcampaign.problem import Problem
+from netcampaign.running import solving
 from netcampaign.spending import Spending
+from netcampaign.trajectory import Curves, Trajectory
 from transcribe import schemes
 from transcribe.condensed import march
 from transcribe.mesh import Mesh
@@ -59,15 +62,20 @@ class Verdict:
 
     Attributes
     ----------
-    fine : Point
-    objective : float
+    mesh : Mesh
+        The finer one.
+    seeds, seed_gradient : ndarray, shape (M,)
+    reach, objective : float
         On the finer mesh, with the control's exact cost.
     errors, shortfalls : ndarray, shape (n,)
         Each interval's part of the objective's error, and of what a better control could gain.
     """
 
     control: Control
-    fine: Point
+    mesh: Mesh
+    seeds: Array
+    seed_gradient: Array
+    reach: float
     objective: float
     gaps: Gaps
     errors: Array
@@ -84,8 +92,11 @@ class Verdict:
         return self.errors + _GAP_WEIGHT * self.shortfalls
 
 
-def verify(point: Point, inner: float, seeds: Array | None = None) -> Verdict:
-    """Test a point on a mesh twice as fine, of order 8 or more, with a break at each kink."""
+def verify(point: Point, inner: float, seeds: Array | None = None) -> tuple[Verdict, Point]:
+    """Test a point on a mesh twice as fine, of order 8 or more, with a break at each kink.
+
+    The finer mesh's states come apart from the verdict: they are the largest arrays of a solve.
+    """
     problem, mesh, control = point.problem, point.mesh, continuous_control(point)
     terms = problem._terms
     if seeds is None:
@@ -113,9 +124,19 @@ def verify(point: Point, inner: float, seeds: Array | None = None) -> Verdict:
     shortfalls = np.bincount(mesh.interval_of(found.times), found.parts, len(mesh))
     if terms.periods is not None:  # within a period, gains and losses cancel
         shortfalls = np.full(len(mesh), found.control / len(mesh))
-    return Verdict(
-        control, fine, objective, found, errors + 30 * inner / len(mesh), np.abs(shortfalls)
-    )
+    errors += 30 * inner / len(mesh)
+    plan = control, fine.mesh, seeds, fine.seed_gradient
+    return Verdict(*plan, fine.reach, objective, found, errors, np.abs(shortfalls)), fine
+
+
+def replay(problem: Problem, verdict: Verdict, inner: float) -> Trajectory:
+    """Return the states and costates on the finer mesh, solved again when they are first read."""
+
+    def curves() -> Curves:
+        with solving():
+            return march(problem, verdict.mesh, verdict.control, verdict.seeds, inner).curves()
+
+    return Trajectory(problem, verdict.seeds, curves)
 
 
 def refine(mesh: Mesh, verdict: Verdict, tol: float) -> Mesh:

@@ -62,7 +62,7 @@ class _Tangent:
     @classmethod
     def at(cls, verdict: Verdict) -> _Tangent:
         height = verdict.objective + verdict.errors.sum() + abs(verdict.gaps.control)
-        return cls(height, verdict.fine.seeds, verdict.fine.seed_gradient, verdict.control)
+        return cls(height, verdict.seeds, verdict.seed_gradient, verdict.control)
 
     def bound(self, problem: Problem, low: Array, high: Array) -> float:
         return min(self.height + box_gain(problem, self.seeds, self.gradient, low, high), 1.0)
@@ -95,7 +95,7 @@ def certify(search: Search, best: Found, gap: float, max_boxes: int) -> tuple[Fo
         seeds = space.shares(np.clip(space.variables(tangent.seeds), space.low, space.high))
         start = condensed.march(problem, mesh, tangent.control, seeds, settings.inner)
         point = condensed.optimise(start, settings, space).point
-        verdict = verify(point, settings.inner, point.seeds)
+        verdict = verify(point, settings.inner, point.seeds)[0]
         tangent = _Tangent.at(verdict)
         if tangent.height - verdict.objective > gap / 4 and len(mesh) < 200:
             mesh = refine(point.mesh, verdict, gap / 8)

@@ -80,9 +80,10 @@ class Point(abc.ABC):
 
     def trajectory(self) -> Trajectory:
         """Return the states and costates, for a `Solution`."""
-        return Trajectory(self.problem, self.seeds, self._curves)
+        return Trajectory(self.problem, self.seeds, self.curves)
 
-    def _curves(self) -> Curves:
+    def curves(self) -> Curves:
+        """Return the states and costates as polynomials in time."""
         mesh, curves = self.mesh, []
         for at_break, at_points in (self.state, self.stages), (self.costate, self.stage_costates):
             values = np.empty((len(mesh), len(mesh.scheme.nodes), *at_break(0).shape))

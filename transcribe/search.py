@@ -51,18 +51,20 @@ class Search:
 
     def local(self, mesh: Mesh, control: Control, seeds: Array, *, warm: bool = True) -> Found:
         """Optimise, test and refine, until the error is within `tol`."""
-        settings, like = dataclasses.replace(self.settings, warm=warm), None
+        settings = dataclasses.replace(self.settings, warm=warm)
+        start = self._start(settings, mesh, (control, seeds))
         for _ in range(_MOST_REFINEMENTS):
-            optimum = self._optimise(self.form, settings, mesh, control, seeds, like)
-            verdict = verify(optimum.point, settings.inner)
+            optimum = self._optimise(self.form, settings, start)
+            verdict, fine = verify(optimum.point, settings.inner)
             accurate = max(verdict.error, verdict.needs.sum()) <= self.tol
             if accurate or self.fixed or optimum.outcome.status == "limit":
                 break
             mesh = refine(optimum.point.mesh, verdict, self.tol)
             if len(mesh) > MOST_INTERVALS:
                 break
-            control, seeds, like = verdict.control, verdict.fine.seeds, verdict.fine
             settings = dataclasses.replace(settings, warm=True, gap=max(settings.gap / 2, 1e-16))
+            start = self._start(settings, mesh, (verdict.control, verdict.seeds), fine)
+            del fine  # to make room for the next
         return Found(optimum, verdict)
 
     def best_of_several(self, found: Found) -> Found:
@@ -71,14 +73,13 @@ class Search:
         The condensed form screens them, whatever the form: it is the same NLP, and far quicker.
         """
         point, verdict = found.optimum.point, found.verdict
-        fine, optima = verdict.fine, [verdict.fine.seeds]
-        best, best_value = None, point.objective + self.tol / 2
-        for seeds in starts.other_seeds(self.problem, fine.seeds, fine.seed_gradient, self.tol):
+        best, best_value, optima = None, point.objective + self.tol / 2, [verdict.seeds]
+        others = starts.other_seeds(self.problem, verdict.seeds, verdict.seed_gradient, self.tol)
+        for seeds in others:
             futile = starts.nearing(self.problem, seeds, optima)
             settings = dataclasses.replace(self.settings, gap=self.tol / 1e3, futile=futile)
-            other = self._optimise(
-                "condensed", settings, point.mesh, verdict.control, seeds, None
-            ).point
+            start = self._start(settings, point.mesh, (verdict.control, seeds))
+            other = self._optimise("condensed", settings, start).point
             if not futile(other.seeds):
                 optima.append(other.seeds)
             if other.objective > best_value:
@@ -91,18 +92,12 @@ class Search:
         sound = self.fixed or other.verdict.error <= self.tol
         return other if sound and other.verdict.objective > found.verdict.objective else found
 
-    def _optimise(
-        self,
-        form: str,
-        settings: Settings,
-        mesh: Mesh,
-        control: Control,
-        seeds: Array,
-        like: Point | None,
-    ) -> Optimum:
-        start: Point = march(
-            self.problem, mesh, control, seeds, settings.rough, like=like, patient=self.fixed
-        )
+    def _start(
+        self, settings: Settings, mesh: Mesh, plan: starts.Plan, like: Point | None = None
+    ) -> Point:
+        return march(self.problem, mesh, *plan, settings.rough, like=like, patient=self.fixed)
+
+    def _optimise(self, form: str, settings: Settings, start: Point) -> Optimum:
         optimise: Callable[[Any, Settings], Optimum] = condensed.optimise
         if form == "full":
             from transcribe.full import optimise  # loads CasADi, which "condensed" can do without

@@ -18,6 +18,7 @@ from netcampaign.running import solving
 from netcampaign.solution import Solution
 from pmp.solver import loose
 from transcribe import certificate, drivers, schemes
+from transcribe.accuracy import replay
 from transcribe.condensed import Settings
 from transcribe.mesh import first_mesh
 from transcribe.search import Found, Search
@@ -215,24 +216,26 @@ def _solution(
 
         outcome = optimum.outcome
         residual = kkt.residual(optimum.point, optimum.decisions, outcome.v, outcome.multipliers)
-    fault, fine = _fault(search, found, residual), verdict.fine
+    fault, seeds = _fault(search, found, residual), verdict.seeds
     if bound is None:
         bound = proved_bound(
-            problem, verdict.objective, verdict.error, fine.seeds, fine.seed_gradient, search.tol
+            problem, verdict.objective, verdict.error, seeds, verdict.seed_gradient, search.tol
         )
-    # On a mesh of the user's own, the numbers are that mesh's, so that its error can be studied.
-    shown = optimum.point if search.fixed else fine
+    objective, reach, cost = verdict.objective, verdict.reach, verdict.control.cost
+    trajectory = replay(problem, verdict, search.settings.inner)
+    if search.fixed:  # the numbers are then that mesh's own, so that its error can be studied
+        point = optimum.point
+        objective, reach, trajectory = point.objective, point.reach, point.trajectory()
+        cost = float(point.costs.sum()) if problem.budget is None else cost
     state = (
         f"Not converged: {fault}." if fault else f"Converged after {search.iterations} iterations."
     )
     return Solution(
         problem=problem,
-        objective=shown.objective if search.fixed else verdict.objective,
-        reach=shown.reach,
-        cost=float(shown.costs.sum())
-        if search.fixed and problem.budget is None
-        else verdict.control.cost,
-        seeds=fine.seeds,
+        objective=objective,
+        reach=reach,
+        cost=cost,
+        seeds=seeds,
         budget_price=None if problem.budget is None else verdict.gaps.price,
         converged=not fault,
         message=" ".join(
@@ -250,5 +253,5 @@ def _solution(
         mesh=optimum.point.mesh.breaks,
         setup_time=search.setup_time,
         _control=verdict.control,
-        _trajectory=shown.trajectory(),
+        _trajectory=trajectory,
     )
