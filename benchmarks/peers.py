@@ -130,18 +130,18 @@ def compare(folder, name):
     data = problem.network.adjacency, groups.index, groups.fractions, problem.model.beta
     for settings in ladder:
         seconds, objective = timed(partial(peer, *data, *settings))
-        print(f"  {name} at {settings}: {seconds:.1f} s, off by {objective - exact:.1e}", flush=True)
+        print(
+            f"  {name} at {settings}: {seconds:.1f} s, off by {objective - exact:.1e}", flush=True
+        )
         if abs(objective - exact) <= 1e-6:
             break
     require_accuracy(name, objective, exact)
-    require_accuracy("transcribe.solve", transcribe.solve(problem).objective, exact)
-    jobs = [partial(transcribe.solve, problem, check=check) for check in (True, False)]
-    checked, bare = median_seconds(jobs, 15)
-    print(
-        f"{name}, {len(groups.index):,} nodes: {seconds:.1f} s. transcribe.solve: {checked:.3f} s, "
-        f"{seconds / checked:.0f} times faster; with check=False, {seconds / bare:.0f} times",
-        flush=True,
-    )
+    print(f"{name}, {len(groups.index):,} nodes: {seconds:.1f} s")
+    for options in ({}, {"tol": 1e-6, "check": False}):
+        job = partial(transcribe.solve, problem, **options)
+        require_accuracy("transcribe.solve", job().objective, exact)
+        (ours,) = median_seconds([job], 25)
+        print(f"  transcribe.solve {options}: {ours:.3f} s, {seconds / ours:.0f} times faster")
 
 
 if __name__ == "__main__":
