@@ -7,7 +7,7 @@ from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
-from scipy.integrate import DOP853
+from scipy.integrate import DOP853, RK45
 
 from netcampaign.control import Control
 from netcampaign.equations import Compartments, Hazards
@@ -20,6 +20,9 @@ from netcampaign.trajectory import Curves, Trajectory
 _NODES = chebyshev_points(8)
 # DOP853's interpolant is y_old plus the sum of F[k] times x, x(1-x), x^2(1-x), x^2(1-x)^2, ...
 _DENSE = np.cumprod([1 - _NODES if k % 2 else _NODES for k in range(7)], axis=0).T
+_POWERS = np.vander(_NODES, 5, increasing=True)[:, 1:]
+# At this accuracy or a coarser one, a step of fifth order is as long as one of eighth.
+_COARSE = 1e-3
 _MOST_STEPS = 20_000
 
 
@@ -118,7 +121,7 @@ class Run:
 
             first = abs(end - start) / np.ceil(abs(end - start) / step)
             with np.errstate(all="ignore"):  # a step that overflows is rejected and shortened
-                solver = DOP853(
+                solver = (RK45 if self.accuracy >= _COARSE else DOP853)(
                     flat_rate,
                     start,
                     y,
@@ -133,8 +136,7 @@ class Run:
                             f"The equations change too fast to integrate at t = {solver.t:.6g}. "
                             "Check the units of the rates, the controls and the horizon."
                         )
-                    values = _DENSE[::way] @ solver.dense_output().F
-                    values += solver.y_old
+                    values = _step_values(solver, way)
                     if not pieces:
                         self._first_steps[backward] = max(solver.h_abs, solver.step_size)
                     times.append(solver.t)
@@ -142,3 +144,14 @@ class Run:
             y, step = solver.y, max(solver.h_abs, step / 2)
             vars(solver).clear()  # it refers to itself, and would keep its stages in memory
         return Piecewise(np.array(times[::way]), _NODES, np.array(pieces[::way]))
+
+
+def _step_values(solver: DOP853 | RK45, way: int) -> Array:
+    """Return the last step's interpolant at `_NODES`, with fewer passes than SciPy's own takes."""
+    dense = solver.dense_output()
+    if isinstance(solver, DOP853):
+        values = _DENSE[::way] @ dense.F
+    else:
+        values = (dense.h * _POWERS[::way]) @ dense.Q.T
+    values += solver.y_old
+    return values

@@ -53,7 +53,8 @@ def _bound(u: Array, wanted: Array, spending: Spending) -> Array:
     """Where u belongs on a bound or a tier's end, and only the barrier keeps it a little away."""
     near = 1e-2 * u.max()
     on_jump = (np.abs(u[..., None] - spending.jumps) <= near).any(axis=-1)
-    return ((wanted == 0) | (wanted == spending.upper) | on_jump) & (np.abs(u - wanted) <= near)
+    on_bound = (wanted <= 1e-6 * near) | (wanted == spending.upper)
+    return (on_bound | on_jump) & (np.abs(u - wanted) <= near)
 
 
 @dataclass(frozen=True, eq=False)
