@@ -2,8 +2,9 @@
 
     python benchmarks/reading.py [--edges 10000000] [--kinds numbers names weights] [--repeats 3]
 
-Every read runs in a process of its own, whose peak memory is reported. pandas only makes a table;
-`read_network` also numbers the nodes, merges repeats and builds the adjacency matrix.
+Each reader runs twice in a process of its own. For a large file, the first `read_network` also
+imports numba and loads its kernels. pandas only makes a table; `read_network` also numbers the
+nodes, merges repeats and builds the adjacency matrix.
 """
 
 import argparse
@@ -12,7 +13,8 @@ import resource
 import subprocess
 import sys
 import tempfile
-import time
+import timeit
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -38,20 +40,19 @@ def write(path, kind, edges):
 
 
 def measure(reader, kind, path):
-    """Read the file once, and print the seconds and the peak megabytes."""
+    """Read the file twice, and print the seconds of each read and the peak megabytes."""
     if reader == "pandas":
         from pandas import read_csv
 
-        start = time.perf_counter()
-        read_csv(path, sep=KINDS[kind][1], header=None)
+        read = partial(read_csv, path, sep=KINDS[kind][1], header=None)
     else:
         from netcampaign import read_network
 
-        start = time.perf_counter()
-        read_network(path, weighted=kind == "weights")
-    seconds = time.perf_counter() - start
+        read = partial(read_network, path, weighted=kind == "weights")
+    first = timeit.timeit(read, number=1)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(json.dumps([seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)]))
+    peak /= 1e6 if sys.platform == "darwin" else 1e3
+    print(json.dumps([first, timeit.timeit(read, number=1), peak]))
 
 
 def main():
@@ -63,7 +64,9 @@ def main():
     options = parser.parse_args()
     if options.measure:
         return measure(*options.measure)
-    print("kind          edges  file MB  pandas s  netcampaign s  ratio  pandas MB  netcampaign MB")
+    print(
+        "kind          edges  file MB  pandas s  ours s  ratio  first s  ratio  pandas MB  ours MB"
+    )
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "edges.txt")
         for kind in options.kinds:
@@ -73,10 +76,11 @@ def main():
                 for reader in list(runs) * options.repeats:
                     command = [sys.executable, __file__, "--measure", reader, kind, str(path)]
                     runs[reader].append(json.loads(subprocess.check_output(command)))
-                (theirs, their_peak), (ours, our_peak) = map(min, runs.values())
+                theirs, ours = (np.min(found, axis=0) for found in runs.values())
                 print(
-                    f"{kind:8} {edges:10,} {path.stat().st_size / 1e6:8.0f} {theirs:9.2f} "
-                    f"{ours:14.2f} {ours / theirs:6.1f} {their_peak:10.0f} {our_peak:15.0f}",
+                    f"{kind:8} {edges:10,} {path.stat().st_size / 1e6:8.0f} {theirs[1]:9.2f} "
+                    f"{ours[1]:7.2f} {ours[1] / theirs[1]:6.1f} {ours[0]:8.2f} "
+                    f"{ours[0] / theirs[0]:6.1f} {theirs[2]:10.0f} {ours[2]:8.0f}",
                     flush=True,
                 )
 

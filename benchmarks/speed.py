@@ -12,6 +12,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from measuring import SOURCES, find, median_seconds, require_accuracy, snap, timed, unit
 
 import netcampaign as nc
@@ -27,10 +28,13 @@ def units(folder):
         jobs = [partial(transcribe.solve, problem, check=check) for check in (False, True)]
         jobs.append(partial(pmp.solve, problem))
         error = max(require_accuracy(name, job().objective, exact) for job in jobs)
-        (nlp, checked, sweep), one = median_seconds(jobs, 15), unit(network)
+        # A shared machine changes its speed, so each round of solves has its own unit.
+        rounds = np.array([[unit(network), *(timed(job)[0] for job in jobs)] for _ in range(21)])
+        one, seconds = np.median(rounds[:, :2], axis=0)
+        nlp, checked, sweep = np.median(rounds[:, 1:] / rounds[:, :1], axis=0)
         print(
-            f"{name:10} {network.n_nodes:7,} {network.n_edges:7,} {1e3 * one:8.3f} {nlp:6.3f} "
-            f"{nlp / one:10.0f} {(checked - nlp) / one:11.0f} {sweep / one:12.0f} {error:8.0e}"
+            f"{name:10} {network.n_nodes:7,} {network.n_edges:7,} {1e3 * one:8.3f} {seconds:6.3f} "
+            f"{nlp:10.0f} {checked - nlp:11.0f} {sweep:12.0f} {error:8.0e}"
         )
 
 
