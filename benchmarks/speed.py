@@ -1,12 +1,14 @@
 """Time the solvers on the SNAP networks, as ratios within this run.
 
-    python benchmarks/speed.py FOLDER [--only units models groups full command]
+    python benchmarks/speed.py FOLDER [--only units phases models groups full command]
 
 One unit is one SciPy ``adjacency @ vector`` on the same network.
 """
 
 import argparse
 import compileall
+import cProfile
+import pstats
 import subprocess
 import sys
 from functools import partial
@@ -18,6 +20,14 @@ from measuring import SOURCES, find, median_seconds, require_accuracy, snap, tim
 import netcampaign as nc
 import pmp
 import transcribe
+
+PHASES = {
+    "warm start": ("solver", "loose"),
+    "states on the first mesh": ("search", "_start"),
+    "IPOPT and its evaluations": ("search", "_optimise"),
+    "error control": ("accuracy", "verify"),
+    "CasADi's check": ("kkt", "residual"),
+}
 
 
 def units(folder):
@@ -36,6 +46,22 @@ def units(folder):
             f"{name:10} {network.n_nodes:7,} {network.n_edges:7,} {1e3 * one:8.3f} {seconds:6.3f} "
             f"{nlp:10.0f} {checked - nlp:11.0f} {sweep:12.0f} {error:8.0e}"
         )
+
+
+def phases(folder):
+    for problem in (snap(folder, "Facebook", 300, 0.1), snap(folder, "Facebook")):
+        transcribe.solve(problem)
+        with cProfile.Profile() as profile:
+            for _ in range(30):
+                transcribe.solve(problem)
+        entries = pstats.Stats(profile).stats
+        spent = {(Path(file).stem, name): row[3] for (file, _, name), row in entries.items()}
+        compiled = sum(row[2] for (file, *_), row in entries.items() if file.endswith("kernels.py"))
+        shares = {name: spent[key] for name, key in PHASES.items()}
+        shares["compiled kernels, in all phases"] = compiled + spent["sparse", "_product"]
+        print(f"{problem.network.n_nodes:,} nodes")
+        for name, seconds in shares.items():
+            print(f"  {name:32} {seconds / spent['solver', 'solve']:4.0%}")
 
 
 def models(folder):
@@ -98,7 +124,7 @@ def command(folder):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (units, models, groups, full, command)}
+    parts = {part.__name__: part for part in (units, phases, models, groups, full, command)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, help="holds the SNAP files")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

@@ -32,7 +32,9 @@ def scratch_folder(tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if LISTING.search(text(p))], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if LISTING.search(text(p))], ids=lambda p: p.name
+)
 def test_a_pages_listings_run_in_order(page, capsys):
     nx.write_edgelist(nx.karate_club_graph(), "friends.csv", delimiter=",", data=False)
     for name in ("departments.csv", "customers.csv"):
