@@ -196,6 +196,14 @@ def test_the_bound_is_tight_with_given_seeds(solve, budget):
     assert found.objective <= found.upper_bound <= found.objective + 1e-6
 
 
+def test_a_start_that_is_abandoned_over_budget_hides_no_better_optimum(solve):
+    model = nc.SI(lambda t: 0.06 * np.exp(-t), spontaneous=0.02)
+    settings = {"seed_fraction": 0.3, "budget": 0.01, "max_control": 0.1, "model": model}
+    problem = problem_on(nx.watts_strogatz_graph(80, 4, 0.1, seed=17), b=6, **settings)
+    known = solve(problem.replace(seeds=[0, 0, 0.5, 1, 0]))
+    assert solve(problem).objective >= known.objective - 1e-7
+
+
 def test_several_starts_alone_claim_no_bound(solve):
     assert solve(karate(seed_fraction=0.4)).upper_bound is None
 

@@ -82,6 +82,8 @@ class Search:
             other = self._optimise("condensed", settings, start).point
             if not futile(other.seeds):
                 optima.append(other.seeds)
+            elif self.problem.budget is not None:
+                continue  # it was abandoned on the way, where it may overspend
             if other.objective > best_value:
                 best, best_value = other.seeds, other.objective
         return found if best is None else self.better(found, best)

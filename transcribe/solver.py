@@ -126,7 +126,7 @@ def solve(
             plan = starts.cold(problem) if warm_start is None else starts.warm(problem, warm_start)
         found = search.local(mesh, *plan, warm=warm_start is not None)
         notes, bound = [], None
-        if found.optimum.outcome.status != "limit":
+        if found.optimum.outcome.status != "limit" or found.verdict.error <= tol:
             found = search.best_of_several(found)
             if certify and problem._terms.fixed_seeds is None:
                 found, bound, boxes = certificate.certify(search, found, gap, max_boxes)
@@ -188,9 +188,10 @@ def _mesh_notes(found: Found, asked: int, tol: float) -> list[str]:
 def _fault(search: Search, found: Found, residual: float | None) -> str:
     """Return why the answer cannot be trusted, or nothing."""
     status, verdict, budget = found.optimum.outcome.status, found.verdict, search.problem.budget
-    if status == "limit":
-        return f"IPOPT used all {search.settings.max_iterations} iterations. Raise max_iterations"
-    if not verdict.error <= search.tol:
+    if not verdict.error <= search.tol:  # on a flat objective, that can hold before IPOPT ends
+        if status == "limit":
+            limit = search.settings.max_iterations
+            return f"IPOPT used all {limit} iterations. Raise max_iterations"
         if status != "solved":
             return f"IPOPT stopped early ({status.rstrip('.')}). Raise tol, or try the other form"
         if not search.fixed:
