@@ -7,6 +7,7 @@ one: an edge's length is the inverse of its weight.
 from __future__ import annotations
 
 import random
+import sys
 import threading
 from typing import Any
 
@@ -90,7 +91,15 @@ class Networkx:
     def _per_node(self, values: Any, default: float = 0.0) -> Array:
         return np.array([values.get(node, default) for node in range(len(self.graph))], float)
 
+    def _explain_wait(self, searches: int) -> None:
+        if searches * self.graph.number_of_edges() > self.affordable / 20:
+            print(
+                "netcampaign: this centrality may take minutes; `pip install igraph` speeds it up.",
+                file=sys.stderr,
+            )
+
     def closeness(self) -> Array:
+        self._explain_wait(len(self.graph))
         # networkx measures the distances towards a node.
         return self._per_node(self.nx.closeness_centrality(self.reverse, distance=self.length))
 
@@ -100,6 +109,7 @@ class Networkx:
 
     def betweenness(self, sources: list[int] | None) -> Array:
         nodes = list(self.graph)
+        self._explain_wait(len(sources or nodes))
         paths = self.nx.betweenness_centrality_subset(
             self.graph, sources or nodes, nodes, normalized=False, weight=self.length
         )

@@ -122,6 +122,15 @@ def test_both_libraries_give_the_same_groups(name, monkeypatch):
     assert members(nc.group_by(nc.Network(graph), name, 20)) == members(fast)
 
 
+@pytest.mark.parametrize("name", ["closeness", "betweenness"])
+def test_a_long_wait_for_networkx_is_explained(name, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "igraph", None)
+    for affordable, explained in [(1e8, False), (1e4, True)]:
+        monkeypatch.setattr(graph_libraries.Networkx, "affordable", affordable)
+        nc.group_by(nc.Network(nx.karate_club_graph()), name)
+        assert ("pip install igraph" in capsys.readouterr().err) == explained
+
+
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("name", ["closeness", "betweenness"])
 def test_an_estimate_from_nearly_all_nodes_is_nearly_exact(library, name, directed):

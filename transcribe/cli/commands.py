@@ -273,7 +273,7 @@ def _client(address: str | None) -> Iterator[Any]:
         from distributed import Client
         from distributed.comm import get_address_host_port
     except ImportError:
-        raise nc.InputError("--scheduler needs dask: pip install 'netcampaign[cluster]'.") from None
+        raise nc.InputError("--scheduler needs dask: pip install 'dask[distributed]'.") from None
     try:
         # A client made from a malformed address blocks for a minute when it is discarded.
         get_address_host_port(address, strict=False)
