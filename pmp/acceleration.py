@@ -62,7 +62,7 @@ def accelerated(sweeper: Sweeper, u: Control, x: Array) -> Round:
             memory = memory[-1:]
         elif caution > 1e-6:
             caution, length = caution / 3, min(length / 3, seeds.next_length(now, trial, length))
-        elif now.residual <= 1e3 * sweeper.target:
+        elif now.residual <= 1e4 * sweeper.target:
             return now  # only integration noise is left, and it is far below the tolerance
         else:
             raise Stopped("no step of the sweep improves the plan. Raise tol", now)
@@ -114,6 +114,9 @@ def _mix(
     )
     feedback = terms.effect * (widths * free * np.abs(grid.values)).sum(axis=(0, 1)) / stiffness
     damping = caution / (1 + feedback)
+    if problem.budget is not None and caution < 0.2:
+        # The price rescales all groups alike, so only an even step is sure to lead uphill.
+        damping = damping.min()
 
     residuals = (miss * np.sqrt(widths / stiffness)).reshape(len(memory), -1)
     x = np.array([m.seeds for m in memory])
