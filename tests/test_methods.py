@@ -204,6 +204,21 @@ def test_a_start_that_is_abandoned_over_budget_hides_no_better_optimum(solve):
     assert solve(problem).objective >= known.objective - 1e-7
 
 
+def test_a_better_start_keeps_the_control_that_suits_its_seeds(solve):
+    graph = nx.barabasi_albert_graph(30, 3, seed=1608)
+    problem = problem_on(graph, 0.1426, cost=nc.PowerLaw(0.2, 3), seed_fraction=0.3, steps=5)
+    known = solve(problem.replace(seeds=[1, 0.5, 0, 0, 0]))
+    assert solve(problem).objective >= known.objective - 1e-7
+
+
+def test_a_budget_that_couples_unlike_groups_does_not_stall_the_sweep():
+    graph = nx.gnp_random_graph(30, 4 / 30, seed=1005, directed=True)
+    problem = problem_on(graph, b=0.273, n_groups=3, model=nc.SIR(1.208, 1), horizon=4, budget=0.2)
+    assert pmp.solve(problem).objective == pytest.approx(
+        transcribe.solve(problem).objective, abs=1e-7
+    )
+
+
 def test_several_starts_alone_claim_no_bound(solve):
     assert solve(karate(seed_fraction=0.4)).upper_bound is None
 

@@ -107,7 +107,7 @@ def certify(search: Search, best: Found, gap: float, max_boxes: int) -> tuple[Fo
         ):
             trial = condensed.march(problem, mesh, tangent.control, feasible, settings.inner)
             if trial.objective > best.verdict.objective + gap / 10:
-                best = search.better(best, feasible)
+                best = search.better(best, (tangent.control, feasible))
 
         # Branch on the group whose seeds the chord hands out for the most unpaid reach.
         y = np.clip(space.variables(point.seeds), space.low, space.high)

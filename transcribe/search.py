@@ -13,7 +13,7 @@ from netcampaign.piecewise import Array
 from netcampaign.problem import Problem
 from netcampaign.solution import Iterate
 from transcribe import condensed
-from transcribe.accuracy import Verdict, refine, verify
+from transcribe.accuracy import Verdict, continuous_control, refine, verify
 from transcribe.condensed import MOST_INTERVALS, Optimum, Settings, march
 from transcribe.mesh import Mesh
 from transcribe.point import Point
@@ -85,12 +85,12 @@ class Search:
             elif self.problem.budget is not None:
                 continue  # it was abandoned on the way, where it may overspend
             if other.objective > best_value:
-                best, best_value = other.seeds, other.objective
+                best, best_value = (continuous_control(other), other.seeds), other.objective
         return found if best is None else self.better(found, best)
 
-    def better(self, found: Found, seeds: Array) -> Found:
-        """Return the optimum reached from `seeds` if it beats `found`, and otherwise `found`."""
-        other = self.local(found.optimum.point.mesh, found.verdict.control, seeds)
+    def better(self, found: Found, plan: starts.Plan) -> Found:
+        """Return the optimum reached from `plan` if it beats `found`, and otherwise `found`."""
+        other = self.local(found.optimum.point.mesh, *plan)
         sound = self.fixed or other.verdict.error <= self.tol
         return other if sound and other.verdict.objective > found.verdict.objective else found
 
