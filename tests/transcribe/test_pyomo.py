@@ -28,7 +28,9 @@ def collocate(model, **options):
     pyo.TransformationFactory("dae.collocation").apply_to(model, **options)
 
 
-@pytest.mark.parametrize("case", reference_cases()[:8], ids=lambda case: case["name"])
+@pytest.mark.parametrize(
+    "case", reference_cases()[:8] or [{"name": "absent"}], ids=lambda case: case["name"]
+)
 def test_the_karate_reference_optima_are_met(shared, case):
     solution = solve_pyomo(to_pyomo(reference_problem(case)))
     assert solution.objective == pytest.approx(case["objective"], abs=1e-7)
