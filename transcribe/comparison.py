@@ -105,7 +105,7 @@ def compare(
     -------
     Comparison
     """
-    problem, tol = checked_problem(problem), checks.number("tol", tol, positive=True, most=1)
+    problem, tol = checked_problem(problem), checks.tolerance(tol)
     checks.choice("method", method, ("accelerated", "plain"))
     if "warm_start" in options:
         raise nc.InputError("compare starts cold, so that neither method leans on the other.")

@@ -107,7 +107,7 @@ def _checked_options(method: str, options: dict[str, Any]) -> dict[str, Any]:
     known = [name for name in parameters if name not in ("problem", "warm_start", "unknown")]
     checks.no_unknown("study", options, [*(study.__kwdefaults__ or ()), *known])
     if "tol" in options:
-        checks.number("tol", options["tol"], positive=True, most=1)
+        checks.tolerance(options["tol"])
     if method == "nlp":  # a misspelling would otherwise fail every point, one by one
         from transcribe import drivers, schemes
 
