@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import time
-from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -75,7 +74,7 @@ def _baseline(name: str, problem: Problem, part: float) -> Solution:
     assert seeds is not None
     breaks = np.unique([0, active, problem.horizon])
     pattern = np.outer(breaks[1:] <= active, spending.upper > 0)
-    last: list[Any] = [None]  # each run takes its step sizes from the one before
+    last: Run | None = None  # each run takes its step sizes from the one before
 
     def plan(level: float) -> Control:
         return Control.stepwise(spending, breaks, level * pattern)
@@ -83,9 +82,10 @@ def _baseline(name: str, problem: Problem, part: float) -> Solution:
     @functools.cache
     def margins(level: float) -> tuple[float, float]:
         """The reach gained, and the cost, per unit by which the level rises."""
+        nonlocal last
         rising = (spending.upper >= level) & (spending.upper > 0)
-        last[0] = Run(problem, plan(level), seeds, 1e-7, last[0])
-        worth = last[0].worth.integrals(breaks)[0]
+        last = Run(problem, plan(level), seeds, 1e-7, last)
+        worth = last.worth.integrals(breaks)[0]
         slopes = spending.slope(spending.clip(level * pattern[0]))
         return float(worth @ rising), active * float(slopes @ rising)
 
@@ -111,7 +111,7 @@ def _baseline(name: str, problem: Problem, part: float) -> Solution:
             while slope(high) > 0 and high < top:
                 low, high = high, min(4 * high, top)
             control = plan(top if slope(high) > 0 else brentq(slope, low, high, rtol=1e-6))
-        run = Run(problem, control, seeds, ACCURACY, last[0])
+        run = Run(problem, control, seeds, ACCURACY, last)
     return run_solution(
         run,
         budget_price=price,

@@ -8,8 +8,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from netcampaign import starts
-from netcampaign.control import Control
-from netcampaign.piecewise import Array
 from netcampaign.problem import Problem
 from netcampaign.solution import Iterate
 from transcribe import condensed
@@ -49,10 +47,10 @@ class Search:
     iterations: int = 0
     setup_time: float = 0.0
 
-    def local(self, mesh: Mesh, control: Control, seeds: Array, *, warm: bool = True) -> Found:
+    def local(self, mesh: Mesh, plan: starts.Plan, *, warm: bool = True) -> Found:
         """Optimise, test and refine, until the error is within `tol`."""
         settings = dataclasses.replace(self.settings, warm=warm)
-        start = self._start(settings, mesh, (control, seeds))
+        start = self._start(settings, mesh, plan)
         for _ in range(_MOST_REFINEMENTS):
             optimum = self._optimise(self.form, settings, start)
             verdict, fine = verify(optimum.point, settings.inner)
@@ -90,7 +88,7 @@ class Search:
 
     def better(self, found: Found, plan: starts.Plan) -> Found:
         """Return the optimum reached from `plan` if it beats `found`, and otherwise `found`."""
-        other = self.local(found.optimum.point.mesh, *plan)
+        other = self.local(found.optimum.point.mesh, plan)
         sound = self.fixed or other.verdict.error <= self.tol
         return other if sound and other.verdict.objective > found.verdict.objective else found
 

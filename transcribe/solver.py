@@ -124,7 +124,7 @@ def solve(
             plan = loose(problem, 1e-10 if form == "full" else 1e-4)
         else:
             plan = starts.cold(problem) if warm_start is None else starts.warm(problem, warm_start)
-        found = search.local(mesh, *plan, warm=warm_start is not None)
+        found = search.local(mesh, plan, warm=warm_start is not None)
         notes, bound = [], None
         if found.optimum.outcome.status != "limit" or found.verdict.error <= tol:
             found = search.best_of_several(found)
