@@ -23,8 +23,8 @@ import transcribe
 
 PHASES = {
     "warm start": ("solver", "loose"),
-    "states on the first mesh": ("search", "_start"),
-    "IPOPT and its evaluations": ("search", "_optimise"),
+    "states on the first mesh": ("optima", "_start"),
+    "IPOPT and its evaluations": ("optima", "_optimise"),
     "error control": ("accuracy", "verify"),
     "CasADi's check": ("kkt", "residual"),
 }
@@ -58,7 +58,7 @@ def phases(folder):
         spent = {(Path(file).stem, name): row[3] for (file, _, name), row in entries.items()}
         compiled = sum(row[2] for (file, *_), row in entries.items() if file.endswith("kernels.py"))
         shares = {name: spent[key] for name, key in PHASES.items()}
-        shares["compiled kernels, in all phases"] = compiled + spent["sparse", "_product"]
+        shares["compiled kernels, in all phases"] = compiled + spent["wiring", "_product"]
         print(f"{problem.network.n_nodes:,} nodes")
         for name, seconds in shares.items():
             print(f"  {name:32} {seconds / spent['solver', 'solve']:4.0%}")

@@ -5,22 +5,22 @@ Solve a `Problem` with `transcribe.solve` (direct collocation) or `pmp.solve` (P
 
 from typing import TYPE_CHECKING
 
-from netcampaign.exports import lazy
+from netcampaign.base.exports import lazy
 
 if TYPE_CHECKING:
     from netcampaign import plot
-    from netcampaign.calibration import calibrate
-    from netcampaign.costs import Cost, LinearQuadratic, PowerLaw, Quadratic
-    from netcampaign.errors import AccuracyWarning, ConvergenceError, Error, InputError
-    from netcampaign.evaluation import Evaluation, evaluate
-    from netcampaign.grouping import group_by
-    from netcampaign.groups import Groups
-    from netcampaign.models import SI, SIR, SIRS, SIS, MakiThompson, Model, Transition
-    from netcampaign.network import Network
-    from netcampaign.problem import Problem
+    from netcampaign.base.errors import AccuracyWarning, ConvergenceError, Error, InputError
+    from netcampaign.meanfield.calibration import calibrate
+    from netcampaign.meanfield.evaluation import Evaluation, evaluate
+    from netcampaign.network.group_by import group_by
+    from netcampaign.network.groups import Groups
+    from netcampaign.network.network import Network
+    from netcampaign.plan.result import Solution
+    from netcampaign.problem.costs import Cost, LinearQuadratic, PowerLaw, Quadratic
+    from netcampaign.problem.models import SI, SIR, SIRS, SIS, MakiThompson, Model, Transition
+    from netcampaign.problem.problem import Problem
+    from netcampaign.process.simulation import Simulation, simulate
     from netcampaign.readers import Limits, read_groups, read_network, read_weights
-    from netcampaign.simulation import Simulation, simulate
-    from netcampaign.solution import Solution
     from netcampaign.storage import load
 else:
     __getattr__ = lazy(__name__)

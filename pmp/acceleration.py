@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netcampaign.control import Control
-from netcampaign.optimality import reply
-from netcampaign.piecewise import Array, Piecewise
+from netcampaign.base.piecewise import Array, Piecewise
+from netcampaign.meanfield.optimality import reply
+from netcampaign.plan.control import Control
 from pmp import seeds
 from pmp.sweep import Round, Stopped, Sweeper
 

@@ -8,14 +8,14 @@ import time
 import numpy as np
 from scipy.optimize import brentq
 
-from netcampaign.control import Control
-from netcampaign.errors import InputError
-from netcampaign.evaluation import ACCURACY, run_solution
-from netcampaign.integration import Run
-from netcampaign.optimality import spend
-from netcampaign.problem import Problem, checked_problem
-from netcampaign.running import solving
-from netcampaign.solution import Solution
+from netcampaign.base.errors import InputError
+from netcampaign.base.status import solving
+from netcampaign.meanfield.evaluation import ACCURACY, run_solution
+from netcampaign.meanfield.integration import Run
+from netcampaign.meanfield.optimality import spend
+from netcampaign.plan.control import Control
+from netcampaign.plan.result import Solution
+from netcampaign.problem.problem import Problem, checked_problem
 
 
 def no_control(problem: Problem) -> Solution:

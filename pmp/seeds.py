@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from netcampaign.control import Control
-from netcampaign.piecewise import Array
+from netcampaign.base.piecewise import Array
+from netcampaign.plan.control import Control
 from pmp.sweep import Round, Stopped, Sweeper, plain
 
 

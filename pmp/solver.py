@@ -8,14 +8,15 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from netcampaign import checks, starts
-from netcampaign.evaluation import run_solution
-from netcampaign.finishing import finish
-from netcampaign.integration import Run
-from netcampaign.optimality import proved_bound
-from netcampaign.problem import Problem, checked_problem
-from netcampaign.running import solving
-from netcampaign.solution import Solution
+from netcampaign.base import checks
+from netcampaign.base.status import solving
+from netcampaign.meanfield import starting_plans
+from netcampaign.meanfield.evaluation import run_solution
+from netcampaign.meanfield.integration import Run
+from netcampaign.meanfield.optimality import proved_bound
+from netcampaign.plan.result import Solution
+from netcampaign.problem.problem import Problem, checked_problem
+from netcampaign.solution.from_answer import finish
 from pmp.acceleration import accelerated
 from pmp.seeds import around_plain
 from pmp.sweep import Round, Stopped, Sweeper
@@ -71,7 +72,11 @@ def solve(
     # The objective is flat at the optimum, so controls, reach and cost need a far smaller gap.
     sweeper = Sweeper(problem, max(1e-5 * tol, 1e-15), min(max(tol / 10, 1e-12), 1e-5), limit)
     with solving(progress):
-        u, x = starts.cold(problem) if warm_start is None else starts.warm(problem, warm_start)
+        u, x = (
+            starting_plans.cold(problem)
+            if warm_start is None
+            else starting_plans.warm(problem, warm_start)
+        )
         setup_time = time.perf_counter() - started
         try:
             best, reason = iterate(sweeper, u, x), ""
@@ -89,8 +94,8 @@ def _best_of_several(
 ) -> Round:
     """Try other seeds where a better local optimum is possible."""
     problem, optima = sweeper.problem, [best.run.seeds]
-    for x in starts.other_seeds(problem, best.run.seeds, best.run.seed_gradient, tol):
-        sweeper.futile = starts.nearing(problem, x, optima)
+    for x in starting_plans.other_seeds(problem, best.run.seeds, best.run.seed_gradient, tol):
+        sweeper.futile = starting_plans.nearing(problem, x, optima)
         with contextlib.suppress(Stopped):
             other = iterate(sweeper, best.run.control, x)
             optima.append(other.run.seeds)
@@ -98,11 +103,11 @@ def _best_of_several(
     return best
 
 
-def loose(problem: Problem, gap: float) -> starts.Plan:
+def loose(problem: Problem, gap: float) -> starting_plans.Plan:
     """Return a rough plan from a few coarse sweeps, as a start for another method."""
     sweeper = Sweeper(problem, gap, min(gap**0.5, 1e-3), limit=30)
     try:
-        last = accelerated(sweeper, *starts.cold(problem))
+        last = accelerated(sweeper, *starting_plans.cold(problem))
     except Stopped as stop:
         last = stop.last
     return last.run.control, last.run.seeds

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from netcampaign.control import Control
-from netcampaign.integration import Run
-from netcampaign.optimality import Gaps, gaps
-from netcampaign.piecewise import Array
-from netcampaign.problem import Problem
-from netcampaign.running import report
-from netcampaign.solution import Iterate
+from netcampaign.base.piecewise import Array
+from netcampaign.base.status import report
+from netcampaign.meanfield.integration import Run
+from netcampaign.meanfield.optimality import Gaps, gaps
+from netcampaign.plan.control import Control
+from netcampaign.plan.result import Iterate
+from netcampaign.problem.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)

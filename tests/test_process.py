@@ -15,17 +15,18 @@ from cases import karate, problem_on
 import netcampaign as nc
 import pmp
 import transcribe
-from netcampaign import running, sparse
+from netcampaign.base import status
+from netcampaign.network import wiring
 
 
 @pytest.mark.parametrize("model", [nc.SI(0.2), nc.SIR(0.2, 0.5)], ids=repr)
 def test_the_answer_is_the_same_to_the_bit_for_any_number_of_threads(solve, model, monkeypatch):
-    monkeypatch.setattr(sparse, "THREADED_FROM", 0)
+    monkeypatch.setattr(wiring, "THREADED_FROM", 0)
     answers = []
     for threads in (1, 2, 5):
         monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", threads)
         problem = problem_on(nx.barabasi_albert_graph(600, 3, seed=0), model=model)
-        assert len(sparse.wiring(problem.network).incoming.cuts()) == threads + 1
+        assert len(wiring.wiring(problem.network).incoming.cuts()) == threads + 1
         found = solve(problem)
         answers.append(np.r_[found.objective, found.control(0.3), found.informed(1)].tobytes())
     assert len(set(answers)) == 1
@@ -42,7 +43,7 @@ def test_ctrl_c_ends_ipopt_in_the_same_iteration(form, driver, monkeypatch):
             signal.raise_signal(signal.SIGINT)
 
     with monkeypatch.context() as patch:
-        patch.setattr("transcribe.drivers._tell", interrupt)
+        patch.setattr("transcribe.ipopt.drivers._tell", interrupt)
         with pytest.raises(KeyboardInterrupt):
             transcribe.solve(karate(), form=form, driver=driver, warm_start=None)
     assert seen == [0, 1, 2]
@@ -54,7 +55,7 @@ def test_ctrl_c_ends_ipopt_in_the_same_iteration(form, driver, monkeypatch):
 def test_progress_shows_on_a_terminal_only(solve, terminal, monkeypatch, capfd):
     solve(karate())  # any compiling is announced here
     capfd.readouterr()
-    monkeypatch.setattr(running, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(status, "_QUIET_SECONDS", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal, raising=False)
     solve(karate())
     out, err = capfd.readouterr()
@@ -72,7 +73,7 @@ def test_kernels_are_announced_once_then_cached_and_need_no_writable_folder(tmp_
         "print(pmp.solve(nc.Problem(network, nc.group_by(network, 'degree', 1), nc.SI(1))).reach)"
     )
     # A file where a folder should be stops even root from writing.
-    for blocked in ("netcampaign/__pycache__", "home"):
+    for blocked in ("netcampaign/network/__pycache__", "home"):
         (tmp_path / blocked).touch()
 
     def run(cache):

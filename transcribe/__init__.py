@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from netcampaign.exports import lazy
+from netcampaign.base.exports import lazy
 
 if TYPE_CHECKING:
     from transcribe.comparison import Comparison, compare
-    from transcribe.pyomo_model import to_pyomo
-    from transcribe.pyomo_solver import solve_pyomo
+    from transcribe.pyomo.model import to_pyomo
+    from transcribe.pyomo.solver import solve_pyomo
     from transcribe.solver import solve
     from transcribe.studies import Study, study
 else:

@@ -14,10 +14,10 @@ import numpy as np
 
 import netcampaign as nc
 import pmp
-from netcampaign import checks, tables
-from netcampaign.groups import FrozenMapping
-from netcampaign.problem import Problem, checked_problem
-from netcampaign.solution import Solution
+from netcampaign.base import checks, formatting
+from netcampaign.network.groups import FrozenMapping
+from netcampaign.plan.result import Solution
+from netcampaign.problem.problem import Problem, checked_problem
 from transcribe.solver import solve
 
 
@@ -45,7 +45,7 @@ class Comparison:
     agree: bool
     verdict: str
 
-    def _rows(self) -> tables.Rows:
+    def _rows(self) -> formatting.Rows:
         def row(label: str, name: str, style: str, difference: str = "") -> list[Any]:
             values = [getattr(one, name, None) for one in (self.nlp, self.sweep)]
             cells = ["" if value is None else format(value, style) for value in values]
@@ -65,13 +65,13 @@ class Comparison:
         ]
 
     def __str__(self) -> str:
-        return f"{tables.as_text(self._rows())}\n\nverdict: {self.verdict}"
+        return f"{formatting.as_text(self._rows())}\n\nverdict: {self.verdict}"
 
     def __repr__(self) -> str:
         return f"<Comparison: {self.verdict}>"
 
     def _repr_html_(self) -> str:
-        return f"<div>{tables.as_html(self._rows())}<p>{html.escape(self.verdict)}</p></div>"
+        return f"<div>{formatting.as_html(self._rows())}<p>{html.escape(self.verdict)}</p></div>"
 
 
 def compare(

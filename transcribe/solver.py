@@ -9,19 +9,22 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from netcampaign import checks, starts
-from netcampaign.errors import AccuracyWarning, InputError
-from netcampaign.finishing import finish
-from netcampaign.optimality import proved_bound
-from netcampaign.problem import Problem, checked_problem
-from netcampaign.running import solving
-from netcampaign.solution import Solution
+from netcampaign.base import checks
+from netcampaign.base.errors import AccuracyWarning, InputError
+from netcampaign.base.status import solving
+from netcampaign.meanfield import starting_plans
+from netcampaign.meanfield.optimality import proved_bound
+from netcampaign.plan.result import Solution
+from netcampaign.problem.problem import Problem, checked_problem
+from netcampaign.solution.from_answer import finish
 from pmp.solver import loose
-from transcribe import certificate, drivers, schemes
-from transcribe.accuracy import replay
-from transcribe.condensed import Settings
-from transcribe.mesh import first_mesh
-from transcribe.search import Found, Search
+from transcribe.collocation import schemes
+from transcribe.collocation.mesh import first_mesh
+from transcribe.condensed.reduced import Settings
+from transcribe.ipopt import drivers
+from transcribe.search import certificate
+from transcribe.search.accuracy import replay
+from transcribe.search.optima import Found, Search
 
 # In states per time point plus adjacency entries. The factorisation of the full form fills in, so
 # it takes tenths of a second at the first size and minutes at the second.
@@ -123,7 +126,11 @@ def solve(
             # An iteration of the full form costs as much as many sweeps.
             plan = loose(problem, 1e-10 if form == "full" else 1e-4)
         else:
-            plan = starts.cold(problem) if warm_start is None else starts.warm(problem, warm_start)
+            plan = (
+                starting_plans.cold(problem)
+                if warm_start is None
+                else starting_plans.warm(problem, warm_start)
+            )
         found = search.local(mesh, plan, warm=warm_start is not None)
         notes, bound = [], None
         if found.optimum.outcome.status != "limit" or found.verdict.error <= tol:
@@ -213,7 +220,7 @@ def _solution(
     problem, optimum, verdict = search.problem, found.optimum, found.verdict
     residual = None
     if check:
-        from transcribe import kkt  # loads CasADi
+        from transcribe.collocation import kkt  # loads CasADi
 
         outcome = optimum.outcome
         residual = kkt.residual(optimum.point, optimum.decisions, outcome.v, outcome.multipliers)

@@ -15,11 +15,11 @@ from matplotlib.colors import ListedColormap, Normalize, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from netcampaign.errors import InputError
-from netcampaign.groups import Groups
-from netcampaign.piecewise import Array
-from netcampaign.solution import Solution
-from netcampaign.tables import literal
+from netcampaign.base.errors import InputError
+from netcampaign.base.formatting import literal
+from netcampaign.base.piecewise import Array
+from netcampaign.network.groups import Groups
+from netcampaign.plan.result import Solution
 
 MOST_NAMED = 12  # more groups than this get a colour bar instead of a legend
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}

@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from netcampaign.errors import InputError
-from netcampaign.groups import Groups, per_node
-from netcampaign.network import Network
-from netcampaign.piecewise import Array
+from netcampaign.base.errors import InputError
+from netcampaign.base.formatting import literal
+from netcampaign.base.piecewise import Array
+from netcampaign.network.groups import Groups, per_node
+from netcampaign.network.network import Network
+from netcampaign.plan.result import Solution
 from netcampaign.plot import canvas
-from netcampaign.solution import Solution
-from netcampaign.tables import literal
 
 _MOST_LAID_OUT = 2000
 _MOST_LABELLED = 60

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from netcampaign.groups import Groups
-from netcampaign.piecewise import Array
+from netcampaign.base.piecewise import Array
+from netcampaign.network.groups import Groups
+from netcampaign.plan.result import Solution
 from netcampaign.plot import canvas
-from netcampaign.solution import Solution
 
 _MOST_BARS = 60
 

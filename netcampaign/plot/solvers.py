@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from netcampaign.errors import InputError
+from netcampaign.base.errors import InputError
+from netcampaign.plan.result import Solution
 from netcampaign.plot import canvas
 from netcampaign.plot.plans import control_times
-from netcampaign.solution import Solution
 
 
 def convergence(

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from netcampaign import checks, tables
-from netcampaign.errors import InputError
+from netcampaign.base import checks, formatting
+from netcampaign.base.errors import InputError
 from netcampaign.plot import canvas
 
 _LABELS = {"gain": "gain over static (%)", "cost": "cost b", "groups": "number of groups"}
@@ -68,7 +68,7 @@ def study(
     if x not in numeric:
         ax.set_xlim(-0.5, len(steps) - 0.5)
         ax.set_xticks(
-            places, [tables.literal(_text(step), 20) for step in steps], **canvas.VERBATIM
+            places, [formatting.literal(_text(step), 20) for step in steps], **canvas.VERBATIM
         )
     elif steps[0] > 0 and steps[-1] >= 50 * steps[0]:
         ax.set_xscale("log")
@@ -80,7 +80,7 @@ def study(
 
 
 def _text(value: Any) -> str:
-    return "none" if value is None else tables.cell(value)
+    return "none" if value is None else formatting.cell(value)
 
 
 def _select(study: Any, where: dict[str, Any]) -> list[dict[str, Any]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from netcampaign.edges import Edges
+from netcampaign.network.edges import Edges
 from netcampaign.readers import edgelist, matrix
 from netcampaign.readers.source import Source
 from netcampaign.readers.table import Table

@@ -8,7 +8,7 @@ import unicodedata
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from netcampaign.errors import InputError
+from netcampaign.base.errors import InputError
 
 if TYPE_CHECKING:
     from netcampaign.readers.source import Source

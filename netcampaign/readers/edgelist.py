@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from netcampaign import headers
-from netcampaign.edges import Edges, counted
+from netcampaign.network import headers
+from netcampaign.network.edges import Edges, counted
 from netcampaign.readers import layout, nodes, numerals, words
 from netcampaign.readers.cells import Cells, unquote
 from netcampaign.readers.source import Source

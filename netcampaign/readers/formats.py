@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NamedTuple
 
-from netcampaign import checks
-from netcampaign.edges import Edges, simplify
-from netcampaign.errors import InputError
-from netcampaign.network import Network
+from netcampaign.base import checks
+from netcampaign.base.errors import InputError
+from netcampaign.network.edges import Edges, simplify
+from netcampaign.network.network import Network
 from netcampaign.readers.limits import Limits
 from netcampaign.readers.source import Source
 

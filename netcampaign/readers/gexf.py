@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from netcampaign.edges import Edges
+from netcampaign.network.edges import Edges
 from netcampaign.readers import markup
 from netcampaign.readers.listing import Listing
 from netcampaign.readers.source import Source

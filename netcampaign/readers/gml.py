@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from netcampaign.edges import Edges
-from netcampaign.headers import some
+from netcampaign.network.edges import Edges
+from netcampaign.network.headers import some
 from netcampaign.readers.listing import Listing
 from netcampaign.readers.source import Source
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from netcampaign.edges import Edges
+from netcampaign.network.edges import Edges
 from netcampaign.readers import markup
 from netcampaign.readers.listing import Listing
 from netcampaign.readers.source import Source

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from netcampaign import headers
+from netcampaign.network import headers
 from netcampaign.readers.cells import Rows, split
 from netcampaign.readers.numerals import is_number
 from netcampaign.readers.source import Source

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 
-from netcampaign import checks
+from netcampaign.base import checks
 
 
 @dataclass(frozen=True, kw_only=True)

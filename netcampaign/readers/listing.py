@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from netcampaign.edges import Edges, counted
-from netcampaign.graphs import by_name, with_weights
-from netcampaign.headers import some
+from netcampaign.network.conversion import by_name, with_weights
+from netcampaign.network.edges import Edges, counted
+from netcampaign.network.headers import some
 from netcampaign.readers.decoding import tidy
 from netcampaign.readers.nodes import in_label_order
 from netcampaign.readers.source import Source

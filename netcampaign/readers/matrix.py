@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from netcampaign import headers
-from netcampaign.edges import Edges, counted
-from netcampaign.graphs import matrix_edges
+from netcampaign.network import headers
+from netcampaign.network.conversion import matrix_edges
+from netcampaign.network.edges import Edges, counted
 from netcampaign.readers import layout, numerals
 from netcampaign.readers.cells import Cells
 from netcampaign.readers.nodes import in_label_order

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from netcampaign.edges import Edges
-from netcampaign.graphs import matrix_edges
-from netcampaign.headers import some
+from netcampaign.network.conversion import matrix_edges
+from netcampaign.network.edges import Edges
+from netcampaign.network.headers import some
 from netcampaign.readers import nodes, numerals
 from netcampaign.readers.cells import Rows, split
 from netcampaign.readers.source import Source

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netcampaign import headers, labels
-from netcampaign.edges import counted
-from netcampaign.errors import InputError
-from netcampaign.network import Network
+from netcampaign.base.errors import InputError
+from netcampaign.network import headers, labels
+from netcampaign.network.edges import counted
+from netcampaign.network.network import Network
 from netcampaign.readers import layout, numerals
 from netcampaign.readers.cells import Cells
 from netcampaign.readers.decoding import tidy
@@ -23,7 +23,7 @@ from netcampaign.readers.source import Source
 from netcampaign.readers.table import Table, used_columns
 
 if TYPE_CHECKING:
-    from netcampaign.groups import Groups
+    from netcampaign.network.groups import Groups
 
 
 def read_groups(
@@ -57,7 +57,7 @@ def read_groups(
     -------
     Groups
     """
-    from netcampaign.groups import Groups
+    from netcampaign.network.groups import Groups
 
     source = Source(
         path,

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netcampaign import labels
-from netcampaign.edges import Edges, is_symmetric
-from netcampaign.headers import some
+from netcampaign.network import labels
+from netcampaign.network.edges import Edges, is_symmetric
+from netcampaign.network.headers import some
 from netcampaign.readers import words
 from netcampaign.readers.cells import SHEET_ERRORS, Cells, scans, unquote
 from netcampaign.readers.source import Source

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from netcampaign.edges import Edges
+from netcampaign.network.edges import Edges
 from netcampaign.readers import variables
 from netcampaign.readers.source import Source
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from netcampaign.headers import some
+from netcampaign.network.headers import some
 from netcampaign.readers import words
 from netcampaign.readers.cells import Cells, scans, unquote
 from netcampaign.readers.source import Source

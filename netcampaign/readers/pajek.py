@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from netcampaign.edges import Edges
-from netcampaign.headers import some
+from netcampaign.network.edges import Edges
+from netcampaign.network.headers import some
 from netcampaign.readers import nodes, numerals
 from netcampaign.readers.cells import Rows, split, unquote
 from netcampaign.readers.source import Source

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netcampaign.compiling import kernel
+from netcampaign.base.compiling import kernel
 
 _NEWLINE, _TAB, _SPACE, _HASH, _PERCENT, _SLASH, _TICK, _POINT, _ZERO = b"\n\t #%/`.0"
 _ONE = np.uint64(1)

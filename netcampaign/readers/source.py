@@ -14,9 +14,9 @@ from itertools import chain
 from pathlib import PurePath
 from typing import IO, TYPE_CHECKING, Any
 
-from netcampaign import checks
-from netcampaign.errors import InputError
-from netcampaign.headers import some
+from netcampaign.base import checks
+from netcampaign.base.errors import InputError
+from netcampaign.network.headers import some
 from netcampaign.readers.decoding import check_encoding, to_utf8
 from netcampaign.readers.limits import Limits
 

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from netcampaign import headers
-from netcampaign.edges import counted
+from netcampaign.network import headers
+from netcampaign.network.edges import counted
 from netcampaign.readers import layout
 from netcampaign.readers.cells import Cells, Rows, split
 from netcampaign.readers.numerals import is_number

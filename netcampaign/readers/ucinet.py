@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from netcampaign.edges import Edges
-from netcampaign.headers import some
+from netcampaign.network.edges import Edges
+from netcampaign.network.headers import some
 from netcampaign.readers import nodes, numerals
 from netcampaign.readers.cells import Cells, Rows, split, unquote
 from netcampaign.readers.source import Source

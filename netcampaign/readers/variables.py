@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from netcampaign.edges import Edges
-from netcampaign.graphs import matrix_edges
-from netcampaign.headers import some
+from netcampaign.network.conversion import matrix_edges
+from netcampaign.network.edges import Edges
+from netcampaign.network.headers import some
 from netcampaign.readers.source import Source
 
 _USUAL = {"a", "adj", "adjacency", "network", "problem.a"}

@@ -6,9 +6,10 @@ import zipfile
 import zlib
 from os import PathLike
 
-from netcampaign import __version__, checks, writing
-from netcampaign.errors import InputError
-from netcampaign.solution import Solution
+from netcampaign import __version__
+from netcampaign.base import checks, safe_writing
+from netcampaign.base.errors import InputError
+from netcampaign.plan.result import Solution
 from netcampaign.storage import archive, packing, unpacking
 
 FORMAT = "netcampaign solution"
@@ -23,8 +24,8 @@ _DAMAGE = (
 
 def save(solution: Solution, path: str | PathLike[str], *, overwrite: bool = False) -> None:
     """Write `solution` to exactly `path`, whole or not at all."""
-    target, overwrite = writing.checked_path("path", path), checks.flag("overwrite", overwrite)
-    with writing.new_file(target, overwrite=overwrite) as file:
+    target, overwrite = safe_writing.checked_path("path", path), checks.flag("overwrite", overwrite)
+    with safe_writing.new_file(target, overwrite=overwrite) as file:
         header, arrays = packing.pack(solution)
         stamp = {"format": FORMAT, "version": VERSION, "written_by": __version__}
         archive.write(file, stamp | header, arrays)
@@ -47,7 +48,7 @@ def load(path: str | PathLike[str]) -> Solution:
     InputError
         If the file is missing, damaged, not a solution, or in a newer format.
     """
-    source = writing.checked_path("path", path)
+    source = safe_writing.checked_path("path", path)
     try:
         file = source.open("rb")
     except OSError as error:

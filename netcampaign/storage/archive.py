@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from netcampaign.piecewise import Array
+from netcampaign.base.piecewise import Array
 
 
 def write(file: BinaryIO, header: dict[str, Any], arrays: dict[str, Array]) -> None:

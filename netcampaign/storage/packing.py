@@ -8,15 +8,15 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from netcampaign.costs import COSTS, AnyCost
-from netcampaign.errors import InputError
-from netcampaign.expression import Expression
-from netcampaign.groups import Groups, per_node
-from netcampaign.models import MODELS
-from netcampaign.network import Network
-from netcampaign.piecewise import Array, Piecewise
-from netcampaign.problem import Problem
-from netcampaign.solution import Solution
+from netcampaign.base.errors import InputError
+from netcampaign.base.piecewise import Array, Piecewise
+from netcampaign.network.groups import Groups, per_node
+from netcampaign.network.network import Network
+from netcampaign.plan.result import Solution
+from netcampaign.problem.costs import COSTS, AnyCost
+from netcampaign.problem.expression import Expression
+from netcampaign.problem.models import MODELS
+from netcampaign.problem.problem import Problem
 from netcampaign.storage.values import encode
 
 Arrays = dict[str, Array]

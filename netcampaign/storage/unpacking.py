@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from netcampaign.control import Control
-from netcampaign.costs import COSTS, AnyCost
-from netcampaign.expression import Expression
-from netcampaign.groups import Groups
-from netcampaign.models import MODELS, Model, Transition
-from netcampaign.network import Network
-from netcampaign.piecewise import Array, Piecewise
-from netcampaign.problem import Problem
-from netcampaign.solution import Iterate, Solution
+from netcampaign.base.piecewise import Array, Piecewise
+from netcampaign.network.groups import Groups
+from netcampaign.network.network import Network
+from netcampaign.plan.control import Control
+from netcampaign.plan.result import Iterate, Solution
+from netcampaign.plan.trajectory import Trajectory
+from netcampaign.problem.costs import COSTS, AnyCost
+from netcampaign.problem.expression import Expression
+from netcampaign.problem.models import MODELS, Model, Transition
+from netcampaign.problem.problem import Problem
 from netcampaign.storage.archive import Reader
 from netcampaign.storage.values import decode
-from netcampaign.trajectory import Trajectory
 
 _MOST_STEPS = 100_000
 _MOST_POINTS = 256  # per polynomial piece

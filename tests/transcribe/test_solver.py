@@ -10,8 +10,10 @@ from cases import karate, lopsided, problem_on
 import netcampaign as nc
 import pmp
 import transcribe
-from netcampaign import starts
-from transcribe import condensed, drivers, kkt, mesh, schemes
+from netcampaign.meanfield import starting_plans
+from transcribe.collocation import kkt, mesh, schemes
+from transcribe.condensed import reduced
+from transcribe.ipopt import drivers
 
 WAYS = [(form, driver) for form in ("full", "condensed") for driver in ("cyipopt", "casadi")]
 SCHEMES = [
@@ -36,7 +38,7 @@ def test_forms_and_drivers_solve_one_nlp(scheme, degree, budget):
 def marched(model, scheme):
     problem = lopsided(model=model, control_effect=[1, 2, 0.5], budget=0.05)
     grid = mesh.first_mesh(problem, schemes.named(*scheme), [0, 0.2, 0.5, 1])
-    point = condensed.march(problem, grid, *starts.cold(problem), 1e-14, patient=True)
+    point = reduced.march(problem, grid, *starting_plans.cold(problem), 1e-14, patient=True)
     rng = np.random.default_rng(0)
     point.forward(rng.uniform(0, 0.5, point.u.shape), np.array([0.1, 0.4, 0.02]), 1e-14)
     point.backward(1e-14)
@@ -73,7 +75,7 @@ def test_the_condensed_gradient_matches_finite_differences(model):
 
 
 def test_the_check_catches_a_wrong_adjoint(monkeypatch):
-    from transcribe.hazards import HazardMarcher
+    from transcribe.condensed.hazards import HazardMarcher
 
     right = HazardMarcher.multipliers
     monkeypatch.setattr(HazardMarcher, "multipliers", lambda self, n: 1.01 * right(self, n))

@@ -15,7 +15,7 @@ import threading
 import warnings
 from collections.abc import Sequence
 
-from netcampaign.errors import Error, InputError
+from netcampaign.base.errors import Error, InputError
 from transcribe.cli import report
 
 __all__ = ["main"]

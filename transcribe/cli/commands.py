@@ -11,7 +11,8 @@ import typer
 
 import netcampaign as nc
 import transcribe
-from netcampaign import checks, summary, tables, writing
+from netcampaign.base import checks, formatting, safe_writing
+from netcampaign.output import summary
 from transcribe.cli import inputs, parsing, report
 from transcribe.cli.options import (
     Campaign,
@@ -26,7 +27,7 @@ from transcribe.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from netcampaign.problem import Problem
+    from netcampaign.problem.problem import Problem
 
 File = Annotated[
     Path,
@@ -82,7 +83,7 @@ def info(
 ) -> None:
     """Say what a file holds, and what reading it drops, merges or ignores."""
     facts = inputs.network(file, reading).info()
-    print(tables.as_json(facts) if json else report.block(report.network(facts, whole=True)))
+    print(formatting.as_json(facts) if json else report.block(report.network(facts, whole=True)))
 
 
 @app.command()
@@ -112,13 +113,13 @@ def _prepare(
     if extras.simulate is not None:
         checks.count("--simulate", extras.simulate, least=2)
     if output.out is not None:
-        from netcampaign.results import FILES
+        from netcampaign.output.result_folder import FILES
 
         targets = {(output.out / name).resolve() for name in FILES}
         for source in sources:
             if source is not None and source.resolve() in targets:
                 raise nc.InputError(f"The results would replace {source}. Choose another --out.")
-        writing.check_folder(output.out, FILES, overwrite=output.overwrite)
+        safe_writing.check_folder(output.out, FILES, overwrite=output.overwrite)
     return options
 
 
@@ -156,12 +157,12 @@ def _plan(
         data["picked_seeds"] = picked
     try:
         if output.out is not None and not failure:
-            from netcampaign import results
+            from netcampaign.output import result_folder
 
-            results.write(solution, output.out, data, picked, overwrite=output.overwrite)
+            result_folder.write(solution, output.out, data, picked, overwrite=output.overwrite)
     finally:  # a full disk must not cost the answer, nor a closed pipe the files
         listed = picked if extras.pick_seeds else None
-        print(tables.as_json(data) if output.json else report.plan(solution, data, listed))
+        print(formatting.as_json(data) if output.json else report.plan(solution, data, listed))
     if failure:
         raise nc.Error(f"{failure}{' No files were written.' if output.out else ''}")
     if output.out is not None:
@@ -182,7 +183,7 @@ def compare(
     """Solve by the NLP and by the sweep, and check that they agree."""
     options = inputs.solver_options(solver, both=True)
     if output.out is not None:
-        writing.check_folder(output.out, _COMPARISON_FILES, overwrite=output.overwrite)
+        safe_writing.check_folder(output.out, _COMPARISON_FILES, overwrite=output.overwrite)
     problem = inputs.problem(file, reading, grouping, spreading, campaign)
     both, facts = transcribe.compare(problem, **options), problem.network.info()
     data = {name: getattr(both, name) for name in ("agree", "verdict", "differences")}
@@ -191,15 +192,17 @@ def compare(
         if output.out is not None:
             from netcampaign.plot import canvas
 
-            with writing.new_files(output.out, _COMPARISON_FILES, overwrite=output.overwrite) as to:
+            with safe_writing.new_files(
+                output.out, _COMPARISON_FILES, overwrite=output.overwrite
+            ) as to:
                 canvas.save(to / "comparison.png", nc.plot.comparison, both)
                 canvas.save(to / "convergence.png", nc.plot.convergence, [both.nlp, both.sweep])
-                (to / "comparison.json").write_text(tables.as_json(data) + "\n", "ascii")
+                (to / "comparison.json").write_text(formatting.as_json(data) + "\n", "ascii")
     finally:
         stated = report.block(report.network(facts) + summary.statement(both.nlp))
         verdict = report.block([("verdict", report.respelt(both.verdict))])
-        text = f"{stated}\n\n{tables.as_text(both._rows())}\n\n{verdict}"
-        print(tables.as_json(data) if output.json else text)
+        text = f"{stated}\n\n{formatting.as_text(both._rows())}\n\n{verdict}"
+        print(formatting.as_json(data) if output.json else text)
     if not both.agree:
         raise typer.Exit(1)
 
@@ -251,12 +254,14 @@ def study(
             from netcampaign.plot import canvas
 
             results = [name for name in ("objective", "gain") if name in table.columns]
-            with writing.new_files(output.out, ("objective.png", "gain.png"), overwrite=True) as to:
+            with safe_writing.new_files(
+                output.out, ("objective.png", "gain.png"), overwrite=True
+            ) as to:
                 for name in results:
                     canvas.save(to / f"{name}.png", nc.plot.study, table, y=name)
     finally:
         read = report.block(report.network(problem.network.info()))
-        print(tables.as_json(list(table)) if output.json else f"{read}\n\n{table}")
+        print(formatting.as_json(list(table)) if output.json else f"{read}\n\n{table}")
     if table.failures:
         first = table.failures[0]["error"]
         raise nc.Error(f"{len(table.failures)} of {len(table)} points failed. The first: {first}")

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import netcampaign as nc
-from netcampaign import checks
-from netcampaign.errors import InputError
+from netcampaign.base import checks
+from netcampaign.base.errors import InputError
 from transcribe.cli import parsing
 from transcribe.cli.options import Campaign, Grouping, Reading, Solver, Spreading
 
@@ -90,7 +90,7 @@ def _groups(network: nc.Network, reading: Reading, grouping: Grouping) -> nc.Gro
 
 def model(spreading: Spreading, horizon: float, encoding: str | None) -> nc.Model:
     """Return the model. With --reach its beta is 0, until the network is there to calibrate it."""
-    from netcampaign.models import MODELS
+    from netcampaign.problem.models import MODELS
 
     kinds = {name.lower().replace("maki", "maki-"): kind for name, kind in MODELS.items()}
     name = checks.choice("--model", spreading.model.lower(), kinds)

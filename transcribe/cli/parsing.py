@@ -7,8 +7,8 @@ import operator
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from netcampaign import checks
-from netcampaign.errors import InputError
+from netcampaign.base import checks
+from netcampaign.base.errors import InputError
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul,
@@ -108,7 +108,7 @@ def formula(text: str) -> Callable[[Any], Any]:
                     return function(*(value(operand, u) for operand in operands))
         raise ValueError(f"{ast.unparse(node)!r} is not arithmetic in u")
 
-    from netcampaign.expression import Expression
+    from netcampaign.problem.expression import Expression
 
     try:
         traced = value(

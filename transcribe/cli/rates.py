@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from netcampaign import checks
-from netcampaign.piecewise import Piecewise
+from netcampaign.base import checks
+from netcampaign.base.piecewise import Piecewise
 from netcampaign.readers import numerals
 from netcampaign.readers.source import Source
 from netcampaign.readers.table import Table

@@ -8,11 +8,12 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from netcampaign import summary, tables
-from netcampaign.summary import Facts
+from netcampaign.base import formatting
+from netcampaign.output import summary
+from netcampaign.output.summary import Facts
 
 if TYPE_CHECKING:
-    from netcampaign.solution import Solution
+    from netcampaign.plan.result import Solution
 
 # The library's messages name keyword arguments; here the same remedies are options.
 _OPTIONS = "columns|format|separator|part|encoding|form|driver|scheme|intervals|tol|gap|max_boxes"
@@ -43,7 +44,7 @@ def respelt(message: Any) -> str:
     text = str(message)
     for pattern, option in _SPELLINGS:
         text = re.sub(pattern, option, text)
-    return tables.literal(text)
+    return formatting.literal(text)
 
 
 def complain(kind: str, message: Any) -> None:
@@ -54,7 +55,7 @@ def complain(kind: str, message: Any) -> None:
 def note(text: str) -> None:
     """Tell a person at a terminal; a pipe gets nothing."""
     if sys.stderr.isatty():
-        print(tables.literal(text), file=sys.stderr)
+        print(formatting.literal(text), file=sys.stderr)
 
 
 def block(facts: Facts) -> str:
@@ -62,7 +63,7 @@ def block(facts: Facts) -> str:
     lines = []
     for label, text in facts:
         wrapped = textwrap.wrap(
-            tables.literal(text), 82, break_long_words=False, break_on_hyphens=False
+            formatting.literal(text), 82, break_long_words=False, break_on_hyphens=False
         )
         lines += [f"{'' if k else label:<18}{line}" for k, line in enumerate(wrapped)]
     return "\n".join(lines)
@@ -98,10 +99,12 @@ def plan(solution: Solution, data: dict[str, Any], picked: Sequence[Any] | None)
         results.append(("simulated reach", f"{runs['reach']:.4f} {interval}"))
     parts = [
         block(network(data["network"]) + summary.statement(solution)),
-        tables.as_text(summary.group_table(solution)),
+        formatting.as_text(summary.group_table(solution)),
         block(results),
         block([(label, respelt(text)) for label, text in summary.evidence(solution)]),
     ]
     if picked is not None:
-        parts.append("\n".join([f"nodes to seed ({len(picked):,}):", *map(tables.literal, picked)]))
+        parts.append(
+            "\n".join([f"nodes to seed ({len(picked):,}):", *map(formatting.literal, picked)])
+        )
     return "\n\n".join(parts)

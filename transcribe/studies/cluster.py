@@ -16,8 +16,8 @@ from typing import Any
 
 from distributed import WorkerPlugin, as_completed, get_worker
 
-from netcampaign.errors import Error
-from netcampaign.solution import Solution
+from netcampaign.base.errors import Error
+from netcampaign.plan.result import Solution
 from transcribe.studies.solving import Bench, Job, Result, failure
 
 # IPOPT's linear solver is not thread-safe, so a worker process solves one point at a time.

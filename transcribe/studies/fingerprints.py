@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from netcampaign.expression import Expression
-from netcampaign.groups import Groups
-from netcampaign.network import Network
-from netcampaign.problem import Problem
+from netcampaign.network.groups import Groups
+from netcampaign.network.network import Network
+from netcampaign.problem.expression import Expression
+from netcampaign.problem.problem import Problem
 
 
 def fingerprint(value: Any, horizon: float) -> str:

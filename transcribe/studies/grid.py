@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import netcampaign as nc
-from netcampaign import checks
-from netcampaign.grouping import CENTRALITIES
-from netcampaign.problem import Problem
+from netcampaign.base import checks
+from netcampaign.network.group_by import CENTRALITIES
+from netcampaign.problem.problem import Problem
 from transcribe.studies.fingerprints import fingerprint
 from transcribe.studies.solving import BASELINES, STRATEGIES, Job
 

@@ -8,8 +8,8 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from netcampaign import tables, writing
-from netcampaign.errors import InputError
+from netcampaign.base import formatting, safe_writing
+from netcampaign.base.errors import InputError
 from transcribe.studies.solving import Result
 from transcribe.studies.table import Study
 
@@ -21,9 +21,9 @@ class Journal:
 
     def __init__(self, folder: Path, keys: Collection[str], *, overwrite: bool) -> None:
         self._folder, self._points = folder, folder / "points"
-        with writing.explained(folder):
+        with safe_writing.explained(folder):
             ours = self._points.is_dir()
-            writing.check_folder(folder, FILES, overwrite=overwrite or ours)
+            safe_writing.check_folder(folder, FILES, overwrite=overwrite or ours)
             found = self._points.glob("*.json")
             paths = [path for path in found if re.fullmatch("[0-9a-f]{32}", path.stem)]
             foreign = [path for path in paths if path.stem not in keys]
@@ -42,14 +42,14 @@ class Journal:
     def record(self, key: str, result: Result, point: dict[str, Any]) -> None:
         """Keep a result. A failure is not kept, so that the next run tries it again."""
         if result["converged"]:
-            entry = {"key": key, "point": json.loads(tables.as_json(point)), "result": result}
-            with writing.new_file(self._points / f"{key}.json", overwrite=True) as file:
+            entry = {"key": key, "point": json.loads(formatting.as_json(point)), "result": result}
+            with safe_writing.new_file(self._points / f"{key}.json", overwrite=True) as file:
                 file.write(json.dumps(entry).encode())
 
     def close(self, study: Study) -> None:
         """Write the table."""
-        with writing.new_file(self._folder / FILES[0], overwrite=True) as file:
-            file.write(tables.as_csv([study.columns, *(row.values() for row in study)]))
+        with safe_writing.new_file(self._folder / FILES[0], overwrite=True) as file:
+            file.write(formatting.as_csv([study.columns, *(row.values() for row in study)]))
 
 
 def _read(path: Path) -> Result | None:

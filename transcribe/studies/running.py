@@ -13,9 +13,10 @@ import numpy as np
 
 import pmp
 import transcribe
-from netcampaign import checks, summary, writing
-from netcampaign.errors import InputError
-from netcampaign.problem import Problem, checked_problem
+from netcampaign.base import checks, safe_writing
+from netcampaign.base.errors import InputError
+from netcampaign.output import summary
+from netcampaign.problem.problem import Problem, checked_problem
 from transcribe.studies.grid import Grid
 from transcribe.studies.journal import Journal
 from transcribe.studies.solving import Bench, Job, Result
@@ -82,7 +83,9 @@ def study(
     wanted = {grid.key(point): point for point in grid.points} | (statics if gain else {})
     journal = None
     if out is not None:
-        journal = Journal(writing.checked_path("out", out), wanted | statics, overwrite=overwrite)
+        journal = Journal(
+            safe_writing.checked_path("out", out), wanted | statics, overwrite=overwrite
+        )
     done = {} if journal is None else dict(journal.finished)
 
     if missing := [point for key, point in wanted.items() if key not in done]:
@@ -109,7 +112,8 @@ def _checked_options(method: str, options: dict[str, Any]) -> dict[str, Any]:
     if "tol" in options:
         checks.tolerance(options["tol"])
     if method == "nlp":  # a misspelling would otherwise fail every point, one by one
-        from transcribe import drivers, schemes
+        from transcribe.collocation import schemes
+        from transcribe.ipopt import drivers
 
         checks.choice("form", options.get("form", "auto"), ("auto", "full", "condensed"))
         drivers.named(options.get("driver", "auto"))

@@ -11,9 +11,9 @@ from typing import Any
 import netcampaign as nc
 import pmp
 import transcribe
-from netcampaign.costs import AnyCost
-from netcampaign.problem import Problem
-from netcampaign.solution import Solution
+from netcampaign.plan.result import Solution
+from netcampaign.problem.costs import AnyCost
+from netcampaign.problem.problem import Problem
 
 BASELINES = {"static": pmp.static, "two-stage": pmp.two_stage, "no-control": pmp.no_control}
 _SEEDS = {"joint": "optimal", "uniform": "uniform"}

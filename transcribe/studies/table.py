@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from netcampaign import tables
+from netcampaign.base import formatting
 
 Row = dict[str, Any]
 
@@ -50,16 +50,18 @@ class Study(Sequence[Row]):
         """The rows of the points that failed."""
         return [row for row in self if row["error"] is not None]
 
-    def _shown(self) -> tables.Rows:
+    def _shown(self) -> formatting.Rows:
         columns = [name for name in self.columns if name != "error" or self.failures]
         return [columns, *([row[name] for name in columns] for row in self)]
 
     def __str__(self) -> str:
-        return tables.as_text(self._shown(), [*range(len(self.parameters)), len(self.columns) - 1])
+        return formatting.as_text(
+            self._shown(), [*range(len(self.parameters)), len(self.columns) - 1]
+        )
 
     def __repr__(self) -> str:
         failed = f", {len(self.failures):,} failed" if self.failures else ""
         return f"<Study of {', '.join(self.parameters)}: {len(self):,} points{failed}>"
 
     def _repr_html_(self) -> str:
-        return tables.as_html(tables.shortened(self._shown(), 60))
+        return formatting.as_html(formatting.shortened(self._shown(), 60))

@@ -9,7 +9,7 @@ import pytest
 from scipy.sparse import coo_array
 
 import netcampaign as nc
-from netcampaign import edges, radix
+from netcampaign.network import edges, radix
 from netcampaign.readers import cells, scanning, words
 
 

@@ -1,0 +1,84 @@
+"""The folder of files that hands a plan to the people who carry it out."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netcampaign.base import formatting, safe_writing
+from netcampaign.plan.result import Solution
+
+_FIGURES = ("controls", "seeds", "resource", "spread", "convergence", "network")
+# The summary comes last, so that its presence says that the rest is there.
+FILES = (
+    "controls.csv", "groups.csv", "nodes.csv", "seeds.csv", "plan.npz",
+    *(f"{name}.png" for name in _FIGURES), "summary.json",
+)  # fmt: skip
+_LARGEST_DRAWN = 300
+
+
+def write(
+    solution: Solution,
+    folder: Path,
+    summary: dict[str, Any],
+    picked: Sequence[Hashable],
+    *,
+    overwrite: bool,
+) -> None:
+    """Write all of `FILES` that apply, or none. `picked` are the nodes to seed."""
+    from netcampaign import plot
+    from netcampaign.plot import canvas
+
+    with safe_writing.new_files(folder, FILES, overwrite=overwrite) as draft:
+        for name, rows in [
+            ("controls", _controls(solution)),
+            ("groups", _groups(solution)),
+            ("nodes", _nodes(solution)),
+            ("seeds", _seeds(solution, picked)),
+        ]:
+            (draft / f"{name}.csv").write_bytes(formatting.as_csv(rows))
+        (draft / "summary.json").write_text(formatting.as_json(summary) + "\n", "ascii")
+        solution.save(draft / "plan.npz")
+        for name in _FIGURES:
+            if name != "network" or solution.problem.network.n_nodes <= _LARGEST_DRAWN:
+                canvas.save(draft / f"{name}.png", getattr(plot, name), solution)
+
+
+def _controls(solution: Solution) -> Iterable[Iterable[Any]]:
+    horizon, corners = solution.problem.horizon, solution._control.corners
+    even = np.arange(101) * horizon / 100
+    apart = np.abs(even[:, None] - corners).min(axis=1, initial=np.inf) > 1e-9 * horizon
+    times = np.union1d(even[apart], corners)
+    yield ["time", *solution.problem.groups.names]
+    yield from np.column_stack([times, solution.control(times)]).tolist()
+
+
+def _groups(solution: Solution) -> Iterable[Iterable[Any]]:
+    groups = solution.problem.groups
+    reach = np.bincount(groups.index, solution.informed(solution.problem.horizon)) / groups.sizes
+    columns = groups.sizes, solution.seeds, solution.resource, reach
+    yield ["group", "nodes", "seed_probability", "resource_per_head", "final_probability"]
+    yield from zip(groups.names, *(column.tolist() for column in columns), strict=True)
+
+
+def _nodes(solution: Solution) -> Iterable[Iterable[Any]]:
+    network, groups = solution.problem.network, solution.problem.groups
+    yield ["label", "group", "centrality", "seed_probability", "final_probability"]
+    yield from zip(
+        network.nodes,
+        [groups.names[m] for m in groups.index.tolist()],
+        [None] * network.n_nodes if groups.scores is None else groups.scores.tolist(),
+        solution.seeds[groups.index].tolist(),
+        solution.informed(solution.problem.horizon).tolist(),
+        strict=True,
+    )
+
+
+def _seeds(solution: Solution, picked: Sequence[Hashable]) -> Iterable[Iterable[Any]]:
+    network, groups = solution.problem.network, solution.problem.groups
+    names = [groups.names[m] for m in groups.index[network._positions(picked)]]
+    yield ["label", "group"]
+    yield from zip(picked, names, strict=True)

@@ -1,0 +1,103 @@
+"""A control as a function of time, with its exact kinks and cost."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from netcampaign.base.piecewise import Array, Piecewise, gauss_rule, lagrange, merge_times
+from netcampaign.problem.spending import Spending
+
+_SCAN = np.linspace(0, 1, 33)
+# Beyond this many kinks each belongs to a small group, and integrators may step across them.
+_MOST_KINKS = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Control:
+    """The controls of all M groups.
+
+    If `priced`, `curve` is the marginal worth of control, and u solves ``g'(u) = curve`` within
+    its bounds. The worth is smooth even where a bound gives u a kink. Otherwise `curve` is u
+    itself, clipped to the bounds.
+    """
+
+    curve: Piecewise
+    spending: Spending
+    priced: bool = False
+
+    @classmethod
+    def stepwise(cls, spending: Spending, breaks: ArrayLike, levels: ArrayLike) -> Control:
+        """Return the control that holds `levels[k]`, shape (M,), between breaks k and k + 1."""
+        return cls(Piecewise.constant(breaks, np.asarray(levels)), spending)
+
+    def _law(self, values: Array, group: Any = slice(None)) -> Array:
+        return (self.spending.best if self.priced else self.spending.clip)(values, group)
+
+    def at(self, t: float) -> Array:
+        """Return u at one time, shape (M,)."""
+        return self._law(self.curve.at(t))
+
+    def __call__(self, t: ArrayLike) -> Array:
+        """Return u at an array of times, shape (*t.shape, M)."""
+        return self._law(self.curve(t))
+
+    @functools.cached_property
+    def _crossings(self) -> tuple[Array, Array, Array]:
+        """The piece, group and position in [0, 1] of each point where u or its cost kinks."""
+        curve, upper = self.curve, self.spending.upper
+        levels = self.spending.thresholds(self.priced)
+        scan = lagrange(curve.nodes, _SCAN) @ curve.values
+        above = scan > levels[:, None, None]
+        changes = (above[:, :, 1:] != above[:, :, :-1]) & (upper > 0)
+        side, piece, cell, group = np.nonzero(changes) if changes.any() else np.empty((4, 0), int)
+        low, high = _SCAN[cell], _SCAN[cell + 1]
+        excess = curve.values[piece, :, group] - levels[side, group, None]
+        starts_above = above[side, piece, cell, group]
+        for _ in range(22 if len(cell) else 0):
+            middle = (low + high) / 2
+            before = ((lagrange(curve.nodes, middle) * excess).sum(axis=1) > 0) == starts_above
+            low, high = np.where(before, middle, low), np.where(before, high, middle)
+        return piece, group, (low + high) / 2
+
+    @functools.cached_property
+    def corners(self) -> Array:
+        """The times of jumps and kinks that integrators should not step across."""
+        piece, _, position = self._crossings
+        breaks = self.curve.breaks
+        kinks = breaks[piece] + position * np.diff(breaks)[piece]
+        kept = kinks if len(kinks) <= _MOST_KINKS else []
+        return merge_times(breaks[-1], self.curve.corners, kept)[1:-1]
+
+    @functools.cached_property
+    def spent(self) -> Array:
+        """The integral of g_m(u_m) over each piece of `curve`, shape (n, M)."""
+        curve = self.curve
+        points, weights = gauss_rule(len(curve.nodes) + 8)
+        u = self._law(lagrange(curve.nodes, points) @ curve.values)
+        mean = weights @ self.spending.rate(u)
+        piece, group, position = self._crossings
+        if len(piece):  # integrate these pieces again, from kink to kink
+            mean[piece, group] = 0
+            pairs = np.unique(piece * mean.shape[1] + group)
+            pair = np.concatenate([piece * mean.shape[1] + group, pairs])
+            end = np.concatenate([position, np.ones(len(pairs))])
+            order = np.lexsort((end, pair))
+            pair, end = pair[order], end[order]
+            start = np.where(np.diff(pair, prepend=-1) == 0, np.roll(end, 1), 0)
+            piece, group = np.divmod(pair, mean.shape[1])
+            basis = lagrange(curve.nodes, start + np.outer(points, end - start))
+            u = self._law((basis * curve.values[piece, :, group]).sum(axis=2), group)
+            np.add.at(
+                mean, (piece, group), (end - start) * (weights @ self.spending.rate(u, group))
+            )
+        return mean * np.diff(curve.breaks)[:, None]
+
+    @property
+    def cost(self) -> float:
+        """The whole cost."""
+        return float(self.spent.sum())

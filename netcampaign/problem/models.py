@@ -1,0 +1,234 @@
+"""Spreading models. Each is a declaration of its transitions, which every solver works from."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from netcampaign.base import checks
+from netcampaign.base.errors import InputError
+from netcampaign.network.groups import FrozenMapping
+
+Rate = float | Callable[[float], float]
+
+
+def _rate(name: str, value: Any) -> Rate:
+    return value if callable(value) else checks.number(name, value)
+
+
+def _names(value: str | Sequence[str]) -> tuple[str, ...]:
+    return (value,) if isinstance(value, str) else tuple(value)
+
+
+@dataclass(frozen=True)
+class Transition:
+    """One way in which a node changes its state.
+
+    Parameters
+    ----------
+    source, target : str
+        The states before and after.
+    rate : float, or function of time
+    by : str or sequence of str
+        If given, `rate` counts once for each neighbour that is in one of these states (times the
+        edge's weight). Otherwise the node changes by itself.
+    outgoing : bool
+        On a directed network, count the neighbours that the node informs, instead of those that
+        inform it.
+    name : str
+        What messages call the rate.
+    """
+
+    source: str
+    target: str
+    rate: Rate
+    _: KW_ONLY
+    by: Sequence[str] = ()
+    outgoing: bool = False
+    name: str = "rate"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rate", _rate(self.name, self.rate))
+        object.__setattr__(self, "by", _names(self.by))
+        object.__setattr__(self, "outgoing", checks.flag("outgoing", self.outgoing))
+        if self.source == self.target:
+            raise InputError(
+                f"A transition's source and target must differ: both are {self.source!r}."
+            )
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Model:
+    """A spreading model, declared by its transitions.
+
+    Parameters
+    ----------
+    states : sequence of str
+        Every node that is not a seed starts in the first.
+    transitions : sequence of Transition
+    seeded : str
+        The state of the seeds at time 0.
+    control : (str, str)
+        The control moves nodes from the first of these states to the second.
+    reached : str or sequence of str
+        The states that count towards the reach at the deadline.
+
+    Attributes
+    ----------
+    parameters : mapping
+        The named rates of a built-in model, which are attributes too (``model.beta``).
+
+    Examples
+    --------
+    >>> sei = Model(
+    ...     ["S", "E", "I"],
+    ...     [Transition("S", "E", 0.3, by="I"), Transition("E", "I", 2.0)],
+    ...     seeded="I", control=("S", "E"), reached="I",
+    ... )
+    """
+
+    states: tuple[str, ...]
+    transitions: tuple[Transition, ...]
+    seeded: str
+    control: tuple[str, ...]
+    reached: tuple[str, ...]
+    parameters: FrozenMapping
+
+    def __init__(
+        self,
+        states: Sequence[str],
+        transitions: Sequence[Transition],
+        *,
+        seeded: str = "I",
+        control: tuple[str, str] = ("S", "I"),
+        reached: str | Sequence[str] = "I",
+    ) -> None:
+        vars(self).update(
+            states=tuple(states),
+            transitions=tuple(transitions),
+            seeded=seeded,
+            control=tuple(control),
+            reached=_names(reached),
+            parameters=FrozenMapping(),
+        )
+        named = all(isinstance(state, str) for state in self.states)
+        if not named or len(set(self.states)) != len(self.states) or len(self.states) < 2:
+            raise InputError(f"states must be two or more different names, not {states!r}.")
+        if not all(isinstance(step, Transition) for step in self.transitions):
+            raise InputError("transitions must be a list of nc.Transition.")
+        if len(self.control) != 2 or control[0] == control[1]:
+            raise InputError(f"control must name two different states, not {control!r}.")
+        if not self.reached:
+            raise InputError("reached must name at least one state.")
+        checks.choice("seeded", seeded, self.states[1:])
+        used = [state for t in self.transitions for state in (t.source, t.target, *t.by)]
+        for name, some in [("control", control), ("reached", self.reached), ("transitions", used)]:
+            for state in some:
+                checks.choice(f"A state in {name}", state, self.states)
+
+    def replace(self, **changes: Rate) -> Model:
+        """Return the same built-in model with some of its rates changed."""
+        if not self.parameters:
+            raise InputError("A model of your own has no named rates; declare another Model.")
+        checks.no_unknown(type(self).__name__, changes, self.parameters)
+        return type(self)(**{**self.parameters, **changes})
+
+    def __getattr__(self, name: str) -> Any:
+        if name in vars(self).get("parameters", ()):
+            return self.parameters[name]
+        raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+
+    def __repr__(self) -> str:
+        if not self.parameters:
+            return f"<Model: {', '.join(f'{t.source}->{t.target}' for t in self.transitions)}>"
+        shown = (
+            f"{name}={'<varies>' if callable(rate) else format(rate, 'g')}"
+            for name, rate in self.parameters.items()
+            if rate != 0 or name != "spontaneous"
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+class _BuiltIn(Model):
+    """Spread by contact, spontaneous conversion, and whatever further transitions a model has."""
+
+    def _declare(
+        self, states: str, reached: str, beta: Rate, spontaneous: Rate, *more: Transition
+    ) -> None:
+        spread = Transition("S", "I", beta, by="I", name="beta")
+        conversion = Transition("S", "I", spontaneous, name="spontaneous")
+        Model.__init__(self, list(states), [spread, *more, conversion], reached=list(reached))
+        vars(self)["parameters"] = FrozenMapping({t.name: t.rate for t in self.transitions})
+
+
+class SI(_BuiltIn):
+    """The informed stay informed, and keep spreading.
+
+    Parameters
+    ----------
+    beta : float, or function of time
+        The rate at which an informed node informs each neighbour.
+    spontaneous : float, or function of time
+        The rate at which a node hears the message with no help from neighbours or campaign.
+    """
+
+    def __init__(self, beta: Rate, *, spontaneous: Rate = 0.0) -> None:
+        self._declare("SI", "I", beta, spontaneous)
+
+
+class SIS(_BuiltIn):
+    """The informed forget at rate `gamma`, and can hear again. Reach: informed at the deadline.
+
+    Parameters
+    ----------
+    beta, gamma, spontaneous : float, or function of time
+    """
+
+    def __init__(self, beta: Rate, gamma: Rate, *, spontaneous: Rate = 0.0) -> None:
+        self._declare("SI", "I", beta, spontaneous, Transition("I", "S", gamma, name="gamma"))
+
+
+class SIR(_BuiltIn):
+    """The informed stop spreading for good at rate `gamma`. Reach: all who ever heard.
+
+    Parameters
+    ----------
+    beta, gamma, spontaneous : float, or function of time
+    """
+
+    def __init__(self, beta: Rate, gamma: Rate, *, spontaneous: Rate = 0.0) -> None:
+        self._declare("SIR", "IR", beta, spontaneous, Transition("I", "R", gamma, name="gamma"))
+
+
+class SIRS(_BuiltIn):
+    """As SIR, but the recovered become open again at rate `xi`. Reach: informed at the deadline.
+
+    Parameters
+    ----------
+    beta, gamma, xi, spontaneous : float, or function of time
+    """
+
+    def __init__(self, beta: Rate, gamma: Rate, xi: Rate, *, spontaneous: Rate = 0.0) -> None:
+        recovery = Transition("I", "R", gamma, name="gamma")
+        waning = Transition("R", "S", xi, name="xi")
+        self._declare("SIR", "I", beta, spontaneous, recovery, waning)
+
+
+class MakiThompson(_BuiltIn):
+    """A rumour: a spreader stops on telling someone who knows. Reach: all who ever heard.
+
+    Parameters
+    ----------
+    beta, spontaneous : float, or function of time
+    gamma : float, or function of time
+        The rate at which a spreader (I) turns stifler (R), per neighbour that has already heard.
+    """
+
+    def __init__(self, beta: Rate, gamma: Rate, *, spontaneous: Rate = 0.0) -> None:
+        stifling = Transition("I", "R", gamma, by=("I", "R"), outgoing=True, name="gamma")
+        self._declare("SIR", "IR", beta, spontaneous, stifling)
+
+
+# Saved files and the command line find a model by its name here.
+MODELS = {model.__name__: model for model in (SI, SIS, SIR, SIRS, MakiThompson)}

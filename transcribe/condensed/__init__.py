@@ -1,0 +1,5 @@
+"""The tuned way to solve the same NLP, in which IPOPT sees only controls and seeds.
+
+It offers `march`, which finds the states and multipliers of a plan, and `reduced.optimise`. The
+rest is behind that door: fixed-point iterations, and their `kernels` on SIMD `lanes`.
+"""

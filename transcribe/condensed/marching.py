@@ -1,0 +1,115 @@
+"""Solving the collocation equations interval by interval, by fixed-point iteration."""
+
+from __future__ import annotations
+
+import abc
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from netcampaign.base.piecewise import Array, lagrange
+from netcampaign.network.wiring import wiring
+from netcampaign.problem.problem import Problem
+from transcribe.collocation.mesh import Mesh
+from transcribe.collocation.point import Point
+
+
+class NoContraction(Exception):
+    """The iteration did not settle on `interval`, which is therefore too long."""
+
+    def __init__(self, interval: int) -> None:
+        super().__init__(interval)
+        self.interval = interval
+
+
+def aligned(*shape: int) -> Array:
+    """Return zeros whose rows do not straddle cache lines."""
+    size = math.prod(shape)
+    raw = np.zeros(size + 8)
+    skip = -raw.ctypes.data % 64 // 8
+    return raw[skip : skip + size].reshape(shape)
+
+
+class Marcher(Point):
+    """The states (`forward`) and multipliers (`backward`) that a plan implies on a mesh.
+
+    Each call starts from what the last one found. Inside, nodes are in the order of the network's
+    `Wiring`, and the K stages are padded to W lanes.
+
+    Attributes
+    ----------
+    most_passes : int
+        Per interval, before it counts as too long.
+    """
+
+    def __init__(self, problem: Problem, mesh: Mesh, most_passes: int) -> None:
+        self.problem, self.mesh, self.most_passes = problem, mesh, most_passes
+        self.wires = wiring(problem.network)
+        self.group = problem.groups.index[self.wires.order]
+        self.w = problem._terms.worth[self.wires.order]
+        self.K = len(mesh.scheme.c)
+        self.W = max(4, 1 << (self.K - 1).bit_length())
+        self.like = (0.0,) * self.W
+        self.cuts = self.wires.incoming.cuts()
+        self.known = [False, False]  # whether `guesses` hold anything yet, in each direction
+        self.stage_worth = np.zeros((len(mesh), self.K, len(problem.groups)))
+        self.end_worth = np.zeros((len(mesh) + 1, len(problem.groups)))
+
+    @property
+    @abc.abstractmethod
+    def guesses(self) -> tuple[Array, Array]:
+        """What the forward and backward iterations start from, each (n, ..., W)."""
+
+    @abc.abstractmethod
+    def forward(self, u: Array, seeds: Array, tolerance: float) -> float:
+        """Solve for the states, and return the reach."""
+
+    @abc.abstractmethod
+    def backward(self, tolerance: float) -> None:
+        """Solve for the multipliers, and with them the gradients of the reach."""
+
+    def learn_from(self, other: Point | None) -> None:
+        """Start from the iterates of another mesh."""
+        if not isinstance(other, Marcher):
+            return
+        mesh, theirs = self.mesh, other.mesh
+        for n, times in enumerate(mesh.times):
+            k = theirs.interval_of(mesh.breaks[n : n + 2].mean())
+            weights = np.zeros((other.W, self.W))
+            position = (times - theirs.breaks[k]) / theirs.widths[k]
+            weights[: other.K, : self.K] = lagrange(theirs.scheme.c, position).T
+            for mine, old in zip(self.guesses, other.guesses, strict=True):
+                np.matmul(old[k], weights, out=mine[n])
+        self.known = list(other.known)
+
+    def padded(self, array: Array, axes: int = 1) -> Array:
+        """Return a C-contiguous copy whose last `axes` axes have W lanes instead of K."""
+        out: Array = np.zeros(array.shape[:-axes] + (self.W,) * axes)
+        out[tuple(map(slice, array.shape))] = array
+        return out
+
+    def unpadded(self, array: Array) -> Array:
+        """Turn (S, N, W) into (K, S, N), in the order of ``network.nodes``."""
+        return self.wires.restore(np.ascontiguousarray(np.moveaxis(array[..., : self.K], -1, 0)))
+
+    def settle(self, n: int, one_pass: Callable[[], Any], tolerance: float) -> None:
+        """Repeat a pass until the error left is below `tolerance` times the largest value."""
+        last = least = math.inf
+        for _ in range(self.most_passes):
+            change, size = one_pass()
+            ratio = max(change / last, 0.05) if last < math.inf else 0.5
+            left = change * ratio / (1 - ratio) if ratio < 0.9 else 10 * change
+            if left <= tolerance * size or change <= 2e-15 * size:
+                return
+            if change > 1e3 * least:
+                break
+            last, least = change, min(least, change)
+        self.known = [False, False]
+        raise NoContraction(n)
+
+
+def merged(results: list[tuple[float, float]]) -> tuple[float, float]:
+    """Return the largest change and the largest value that any part of a pass met."""
+    return max(change for change, _ in results), max(size for _, size in results)

@@ -1,0 +1,235 @@
+"""The condensed form: IPOPT sees controls and seeds, and the states follow from them."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from netcampaign.base.errors import InputError
+from netcampaign.base.piecewise import Array
+from netcampaign.plan.control import Control
+from netcampaign.plan.result import Iterate
+from netcampaign.problem.problem import Problem
+from transcribe.collocation.decisions import Decisions, SeedSpace
+from transcribe.collocation.mesh import Mesh
+from transcribe.collocation.point import Point
+from transcribe.condensed.compartments import CompartmentMarcher
+from transcribe.condensed.curvature import DENSE_UP_TO, Curvature
+from transcribe.condensed.hazards import HazardMarcher
+from transcribe.condensed.marching import Marcher, NoContraction
+from transcribe.ipopt import drivers
+from transcribe.ipopt.program import Outcome, Program
+
+MOST_INTERVALS = 4096
+# An interval that needs more passes is cheaper as two. A mesh that the user fixed gets patience.
+_BRISK, _PATIENT = 30, 500
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to solve on one mesh.
+
+    Attributes
+    ----------
+    gap : float
+        The objective that the optimiser may leave ungained.
+    warm : bool
+        Whether the start is believed to be near the optimum.
+    futile : callable
+        Says of some seeds that going on from them is not worth while.
+    """
+
+    driver: str
+    gap: float
+    max_iterations: int
+    warm: bool
+    futile: Callable[[Array], bool] = lambda seeds: False
+
+    @property
+    def inner(self) -> float:
+        """The tolerance of the collocation equations; above this, line searches chase noise."""
+        return min(max(30 * self.gap, 1e-14), 1e-8)
+
+    @property
+    def rough(self) -> float:
+        """The same far from the optimum, where steps are long."""
+        return 1e3 * self.inner
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """What IPOPT found on one mesh. `outcome` is in terms of `decisions`."""
+
+    point: Point
+    decisions: Decisions
+    outcome: Outcome
+    setup_time: float = 0.0
+
+
+def march(
+    problem: Problem,
+    mesh: Mesh,
+    control: Control,
+    seeds: Array,
+    tolerance: float,
+    *,
+    like: Point | None = None,
+    patient: bool = False,
+) -> Marcher:
+    """Return a plan's states and multipliers, shortening each interval that does not contract."""
+    kind = HazardMarcher if problem._terms.flows.is_si else CompartmentMarcher
+    while len(mesh) <= MOST_INTERVALS * 2:
+        marcher = kind(problem, mesh, _PATIENT if patient else _BRISK)
+        marcher.learn_from(like)
+        try:
+            with np.errstate(all="ignore"):
+                marcher.forward(control(mesh.times), seeds, tolerance)
+                marcher.backward(tolerance)
+        except NoContraction as failure:
+            # Trouble that starts here tends to last, so equally long later intervals go as well.
+            n, widths = failure.interval, mesh.widths
+            ahead = (np.arange(len(mesh)) - n) % len(mesh) <= len(mesh) // 8
+            mesh = mesh.split(1 + (ahead & (widths > 0.9 * widths[n])))
+            if widths[n] < 1e-8 * problem.horizon:
+                break
+        else:
+            marcher.most_passes = max(marcher.most_passes, 4 * _BRISK)
+            return marcher
+    raise InputError(
+        "The equations change too fast for the mesh to follow. Check the units of the rates, the "
+        "controls and the horizon."
+    )
+
+
+class _Reduced:
+    """The objective as a function of v alone, solved only as finely as IPOPT's steps can tell."""
+
+    def __init__(self, marcher: Marcher, decisions: Decisions, settings: Settings) -> None:
+        self.marcher, self.decisions, self.settings = marcher, decisions, settings
+        self.done = False
+        self._at, self._tolerance = decisions.start, settings.rough
+        self._solved = (
+            {"forward", "backward"}
+            if np.allclose(decisions.plan(self._at)[0], marcher.u, 1e-13, 0)
+            else set()
+        )
+
+    def objective(self, v: Array) -> float:
+        return -self.marcher.objective if self._solve(v, "forward") else math.nan
+
+    def gradient(self, v: Array) -> Array:
+        if not (self._solve(v, "forward") and self._solve(v, "backward")):
+            return np.full_like(v, np.nan)
+        gradient = self.decisions.descent(self.marcher)
+        left = self.decisions.leftover(v, gradient)
+        if left < math.inf:  # no plan reaches more than everyone
+            left = min(left, 1e-3 * abs(1 - self.marcher.objective))
+        self.done = left <= self.settings.gap or self.settings.futile(self.marcher.seeds)
+        return gradient
+
+    def finish(self, v: Array) -> Array:
+        """Leave the marcher at v, solved as finely as the settings ask; return the gradient."""
+        rough = self._tolerance > self.settings.inner and not self.settings.futile(
+            self.marcher.seeds
+        )
+        if rough or not np.array_equal(v, self._at):
+            self._at, self._tolerance, self._solved = v, self.settings.inner, set()
+        return self.gradient(v)
+
+    def _solve(self, v: Array, direction: str) -> bool:
+        if not np.array_equal(v, self._at):
+            step, settings = v - self._at, self.settings
+            self._tolerance = min(max(1e-5 * float(step @ step), settings.inner), settings.rough)
+            self._at, self._solved, self.done = v.copy(), set(), False
+        if direction not in self._solved:
+            try:
+                with np.errstate(all="ignore"):
+                    if direction == "forward":
+                        self.marcher.forward(*self.decisions.plan(v), self._tolerance)
+                    else:  # a gradient's error counts only in its square
+                        self.marcher.backward(30 * self._tolerance)
+            except NoContraction:  # IPOPT answers NaN with a shorter step
+                return False
+            self._solved.add(direction)
+        return True
+
+
+def barrier_options(decisions: Decisions, settings: Settings) -> dict[str, Any]:
+    """Return IPOPT's tolerances, and a barrier small enough to leave a warm start where it is."""
+    size = max(len(decisions.start), 1)
+    tolerance = math.sqrt(2 * settings.gap / size)
+    options: dict[str, Any] = {
+        "tol": tolerance,
+        "constr_viol_tol": tolerance / 100,
+        "compl_inf_tol": 10 * settings.gap / size,
+        "max_iter": settings.max_iterations,
+        "acceptable_tol": 30 * tolerance,
+        "acceptable_compl_inf_tol": 1e3 * settings.gap / size,
+        "acceptable_iter": 5,
+    }
+    if not settings.warm:
+        options |= {"mu_strategy": "adaptive", "mu_min": settings.gap / size}
+    else:
+        options |= {"mu_strategy": "monotone", "mu_init": settings.gap / size}
+        for name in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"):
+            options[f"warm_start_{name}"] = 1e-6
+        options["warm_start_mult_bound_push"] = 1e-8
+    return options
+
+
+def optimise(marcher: Marcher, settings: Settings, space: SeedSpace | None = None) -> Optimum:
+    """Optimise on the marcher's mesh, from its plan, and leave it at the optimum."""
+    decisions = Decisions(marcher, space)
+    reduced, v = _Reduced(marcher, decisions, settings), decisions.start
+    first_gradient = reduced.gradient(v)
+    outcome = Outcome(v, np.empty(0), "solved", [Iterate(marcher.objective, 0.0)])
+    if not reduced.done:
+        outcome = drivers.run(settings.driver, _program(reduced, first_gradient))
+    gradient = reduced.finish(outcome.v) if np.isfinite(outcome.v).all() else outcome.v
+    if not np.isfinite(gradient).all():
+        outcome = dataclasses.replace(outcome, v=v, status="the states diverged")
+        gradient = reduced.finish(v)
+    multipliers = decisions.fit_multipliers(outcome.v, gradient)[0]
+    return Optimum(marcher, decisions, dataclasses.replace(outcome, multipliers=multipliers))
+
+
+def _program(reduced: _Reduced, first_gradient: Array) -> Program:
+    decisions, settings, v = reduced.decisions, reduced.settings, reduced.decisions.start
+    # The budget involves only the controls, and the simplex only the seeds.
+    columns = np.arange(len(v))
+    rows = np.where(columns < decisions.n_controls, 0, int(decisions.budgeted))
+    used = np.where(columns < decisions.n_controls, decisions.budgeted, decisions.seeded)
+    pattern = rows[used], columns[used]
+    curvature = Curvature(decisions, reduced.marcher) if len(v) <= DENSE_UP_TO else None
+
+    def hessian(v: Array, factor: Array, multipliers: Array) -> Array:
+        assert curvature is not None
+        reduced.gradient(v)
+        return curvature(v, reduced.marcher, np.ravel(factor)[0], multipliers)
+
+    return Program(
+        start=v,
+        lower=decisions.lower,
+        upper=decisions.upper,
+        constraint_lower=decisions.constraint_lower,
+        constraint_upper=decisions.constraint_upper,
+        objective=reduced.objective,
+        gradient=reduced.gradient,
+        constraints=decisions.constraints,
+        jacobian=lambda v: decisions.jacobian(v)[pattern],
+        jacobian_pattern=pattern,
+        hessian=hessian if curvature else None,
+        hessian_pattern=curvature.pattern if curvature else None,
+        duals=decisions.fit_multipliers(v, first_gradient) if settings.warm else None,
+        done=lambda: reduced.done,
+        options={
+            **barrier_options(decisions, settings),
+            "limited_memory_max_history": 30,
+            "limited_memory_initialization": "constant",
+        },
+    )

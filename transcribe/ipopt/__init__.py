@@ -1,0 +1,1 @@
+"""The one way into IPOPT: state a `program`, and let one of the two `drivers` run it."""

@@ -1,0 +1,1 @@
+"""A problem as a Pyomo.DAE `model`, for constraints on single states, and its `solver`."""

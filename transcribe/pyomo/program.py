@@ -1,0 +1,181 @@
+"""Solve a Pyomo model with the IPOPT inside CasADi, since pip brings no `ipopt` executable."""
+
+from __future__ import annotations
+
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import casadi
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+from netcampaign.base.errors import InputError
+from netcampaign.base.piecewise import Array
+from netcampaign.plan.result import Iterate
+
+# A small barrier and no push keep IPOPT beside its start, which matters among local optima.
+_WARM = {
+    "mu_init": 1e-7,
+    "bound_push": 1e-7,
+    "bound_frac": 1e-7,
+    "bound_mult_init_method": "mu-based",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Where IPOPT stopped.
+
+    Attributes
+    ----------
+    status : str
+        IPOPT's own verdict.
+    objective : float
+    values : ndarray
+        Of `Program.variables`.
+    duals, excess : ndarray
+        For each of `Program.constraints`, the objective's derivative by its bound, and how far it
+        lies beyond that bound (negative inside).
+    kkt_residual : float
+        The largest violation of the first-order conditions, computed afresh.
+    history : tuple of (objective, residual)
+    """
+
+    status: str
+    objective: float
+    values: Array
+    duals: Array
+    excess: Array
+    kkt_residual: float
+    history: tuple[Iterate, ...]
+
+
+class Program:
+    """A discretised model as an NLP in CasADi, which starts from the model's present values."""
+
+    def __init__(self, model: Any) -> None:
+        started = time.perf_counter()
+        self.model = model  # its variables and constraints refer to it only weakly
+        objectives = list(model.component_data_objects(pyo.Objective, active=True))
+        if len(objectives) != 1:
+            raise InputError(
+                f"model has {len(objectives)} active objectives, and needs one. To use your own, "
+                "call model.objective.deactivate()."
+            )
+        self._sign = -1.0 if objectives[0].sense == pyo.maximize else 1.0
+        self._nl = casadi.NlpBuilder()
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "model.nl"
+            with path.open("w", newline="") as file:
+                written = _write(model, file)
+            self.variables, self.constraints = written.variables, written.constraints
+            _check_variables(self.variables)
+            self._nl.import_nl(str(path))
+        _check_freedom(self._nl)
+        self._column = {id(v): k for k, v in enumerate(self.variables)}
+        self._symbols = list(self._nl.x)
+        self._objective = self._nl.f
+        self.setup_time = time.perf_counter() - started
+
+    def pull(self, variable: Any, others: Sequence[Any], weights: Array, strength: float) -> None:
+        """Draw a variable gently towards a weighted sum of others."""
+        if id(variable) in self._column:
+            target = sum(w * self._symbol(v) for w, v in zip(weights.tolist(), others, strict=True))
+            self._objective += strength * (self._symbol(variable) - target) ** 2
+
+    def _symbol(self, variable: Any) -> Any:
+        column = self._column.get(id(variable))
+        return variable.value if column is None else self._symbols[column]
+
+    def solve(self, max_iterations: int, *, warm: bool) -> Outcome:
+        """Run IPOPT. If `warm`, it trusts the start to be nearly optimal."""
+        nl = self._nl
+        x, g = casadi.vertcat(*self._symbols), casadi.vertcat(*nl.g)
+        options = {
+            "print_level": 0,
+            "sb": "yes",
+            "tol": 1e-10,
+            "max_iter": max_iterations,
+            "bound_relax_factor": 0,
+            # With its own scaling and loose pivots, MUMPS stalls IPOPT when control is cheap.
+            "mumps_permuting_scaling": 0,
+            "mumps_scaling": 0,
+            "mumps_pivtol": 1e-2,
+            **(_WARM if warm else {}),
+        }
+        settings = {"expand": True, "print_time": False, "show_eval_warnings": False}
+        nlp = {"x": x, "f": self._objective, "g": g}
+        solver = casadi.nlpsol("pyomo", "ipopt", nlp, {**settings, "ipopt": options})
+        bounds = {"lbx": nl.x_lb, "ubx": nl.x_ub, "lbg": nl.g_lb, "ubg": nl.g_ub}
+        found = {k: v.full().ravel() for k, v in solver(x0=nl.x_init, **bounds).items()}
+        stats = solver.stats()
+        if stats["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi passes on Ctrl-C
+            raise KeyboardInterrupt
+
+        _, rows, slope, _ = solver.get_function("nlp_grad")(found["x"], [], 1, found["lam_g"])
+        point = np.append(rows.full(), found["x"])
+        multipliers = np.append(found["lam_g"], found["lam_x"])
+        below, above = np.append(nl.g_lb, nl.x_lb) - point, point - np.append(nl.g_ub, nl.x_ub)
+        excess = np.maximum(below, above)
+        slack = np.minimum(np.abs(np.where(multipliers > 0, above, below)), 1)
+        stationary = np.abs(slope.full().ravel() + found["lam_x"])
+        # The multiplier of a variable that its bounds fix is free, and IPOPT does not report it.
+        stationary[np.equal(nl.x_lb, nl.x_ub)] = 0
+        residual = np.concatenate([excess, np.abs(multipliers) * slack, stationary]).max()
+        log = stats.get("iterations", {"obj": [], "inf_pr": [], "inf_du": []})
+        steps = zip(log["obj"], log["inf_pr"], log["inf_du"], strict=True)
+        return Outcome(
+            status=stats["return_status"],
+            objective=self._sign * float(found["f"][0]),
+            values=found["x"],
+            duals=-self._sign * found["lam_g"],
+            excess=excess[: len(self.constraints)],
+            kkt_residual=float(residual),
+            history=tuple(Iterate(self._sign * f, max(primal, dual)) for f, primal, dual in steps),
+        )
+
+
+def _write(model: Any, file: Any) -> Any:
+    """Write the plainest .nl file, in which every variable and constraint is the model's own."""
+    try:
+        return NLWriter().write(
+            model,
+            file,
+            linear_presolve=False,
+            scale_model=False,
+            export_defined_variables=False,
+            skip_trivial_constraints=True,
+        )
+    except InfeasibleConstraintException as error:
+        raise InputError(f"model cannot be satisfied: {error} Relax or remove it.") from None
+
+
+def _check_freedom(nl: Any) -> None:
+    """Refuse more equations than unknowns, on which this IPOPT takes the whole process down."""
+    free, equations = np.not_equal(nl.x_lb, nl.x_ub).sum(), np.equal(nl.g_lb, nl.g_ub).sum()
+    if equations > free:
+        raise InputError(
+            f"model has {equations:,} equations for {free:,} unknowns. Remove equality constraints "
+            "that repeat or contradict others, or write them as inequalities."
+        )
+
+
+def _check_variables(variables: Sequence[Any]) -> None:
+    for variable in variables:
+        low, high = variable.bounds
+        if not variable.is_continuous():
+            raise InputError(
+                f"{variable.name} is an integer variable, which IPOPT cannot handle. Fix it, or "
+                "give the model to a mixed-integer solver."
+            )
+        if low is not None and high is not None and low > high:
+            raise InputError(
+                f"{variable.name} has a lower bound of {low:g}, above its upper bound of {high:g}. "
+                "Change one of them."
+            )

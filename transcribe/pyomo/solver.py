@@ -1,0 +1,357 @@
+"""From a Pyomo model, with whatever its user added, to a checked `Solution`."""
+
+from __future__ import annotations
+
+import dataclasses
+import io
+import time
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+
+import pmp
+from netcampaign.base import checks
+from netcampaign.base.errors import AccuracyWarning, ConvergenceError, InputError
+from netcampaign.base.piecewise import Array, Piecewise, lagrange
+from netcampaign.base.status import report, solving
+from netcampaign.meanfield.evaluation import solution_of
+from netcampaign.meanfield.optimality import spend
+from netcampaign.plan.control import Control
+from netcampaign.plan.result import Solution
+from transcribe.pyomo import time_grid
+from transcribe.pyomo.model import Origin
+from transcribe.pyomo.program import Outcome, Program
+from transcribe.pyomo.time_grid import Grid
+
+_MOST_MESHES = 6
+_MOST_INTERVALS = 400
+_KKT_TOLERANCE = 1e-7
+
+
+def solve_pyomo(
+    model: Any,
+    *,
+    tol: float = 1e-7,
+    warm_start: Solution | None = None,
+    max_iterations: int = 500,
+    max_nodes: int = 500,
+    progress: bool | None = None,
+    **unknown: Any,
+) -> Solution:
+    """Solve a model from `to_pyomo` with IPOPT, and load the answer back into it.
+
+    A model that you have discretised keeps its mesh. Any other gets Radau collocation on a mesh
+    that holds the points of ``model.t`` and is refined until `tol` is met. The plan is then
+    integrated accurately, and that gives the solution's objective, reach and cost.
+
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+        Your constraints hold at the points of ``model.t``. An import suffix named ``dual``, if
+        you declare one, receives their prices.
+    tol : float
+        The most by which the model's objective may differ from that of the integrated plan.
+    warm_start : Solution, optional
+        Where IPOPT starts; by default, at the answer of ``pmp.solve``.
+    max_iterations : int
+        The most iterations in one run of IPOPT.
+    max_nodes : int
+        Larger networks are refused, since the time grows steeply with their size.
+    progress : bool, optional
+        Whether to show a status line. By default long solves do, on a terminal.
+
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    ConvergenceError
+        If the constraints cannot be met, or the solve stops short. The model is left unsolved.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a mesh that cannot be changed misses `tol`, or a control jumps between mesh points.
+    """
+    started = time.perf_counter()
+    checks.no_unknown("solve_pyomo", unknown, solve_pyomo.__kwdefaults__ or ())
+    tol = checks.number("tol", tol, positive=True, most=1)
+    limit = checks.count("max_iterations", max_iterations)
+    origin = _checked_origin(model, checks.count("max_nodes", max_nodes))
+    with solving(progress):
+        start = _start(origin, warm_start)
+        attempt = None
+        if not time_grid.is_discretised(model):
+            mesh = time_grid.first_mesh(model, start, tol)
+            attempt = _refine(model, mesh, start, tol, limit)
+            time_grid.discretise(model, mesh if attempt is None else attempt.solution.mesh)
+        if lost := time_grid.lost_constraint(model):
+            raise InputError(
+                f"The rule of {lost} raises a KeyError. Make it work at any time, since "
+                "discretising adds points to model.t."
+            )
+        attempt = attempt or _solve(_program(model, start), start, limit)
+        _load(model, attempt.program, attempt.outcome)
+    solution = attempt.solution
+    assert solution.error_estimate is not None
+    if not solution.error_estimate <= tol:
+        warnings.warn(
+            f"On this mesh the model's objective is {solution.error_estimate:.1e} from that of "
+            f"the integrated plan, more than tol = {tol:g}. Discretise more finely, or raise tol.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    # No constraint that was added can beat the bound, but one that was removed can.
+    bound = start.upper_bound if start.problem is origin.problem else None
+    return dataclasses.replace(
+        solution,
+        upper_bound=bound if bound is not None and bound >= solution.objective else None,
+        solve_time=time.perf_counter() - started - solution.setup_time,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Attempt:
+    """A successful solve on one mesh."""
+
+    program: Program
+    outcome: Outcome
+    solution: Solution
+
+
+def _checked_origin(model: Any, max_nodes: int) -> Origin:
+    origin = getattr(model, "_origin", None)
+    if not isinstance(origin, Origin):
+        raise InputError(
+            f"model must come from transcribe.to_pyomo(problem); this {type(model).__name__} "
+            "does not."
+        )
+    if (n := origin.problem.network.n_nodes) > max_nodes:
+        raise InputError(
+            f"The network has {n:,} nodes, and a Pyomo model of more than {max_nodes:,} can take "
+            f"hours. Use transcribe.solve or network.sample, or insist with max_nodes={n}."
+        )
+    if (model.t.first(), model.t.last()) != (0, origin.problem.horizon):
+        raise InputError("model.t must run from 0 to the horizon. Change that in the Problem.")
+    return origin
+
+
+def _start(origin: Origin, given: Any) -> Solution:
+    problem = origin.problem
+    if given is None:
+        try:
+            return pmp.solve(problem)
+        except ConvergenceError as stopped:
+            return stopped.solution
+    fits = isinstance(given, Solution) and len(given.seeds) == len(problem.groups)
+    if not fits or given.problem.horizon != problem.horizon:
+        raise InputError("warm_start must be a Solution with as many groups and the same horizon.")
+    if given.problem is problem:
+        return given
+    fields = {"converged": False, "message": "", "method": given.method}
+    return solution_of(problem, given._control, given.seeds, **fields)
+
+
+def _refine(model: Any, mesh: Array, start: Solution, tol: float, limit: int) -> _Attempt | None:
+    """Solve on ever finer meshes. Pyomo discretises a model only once, so each takes a clone.
+
+    Return None if a rule of the user's refers to the model itself, which no clone can satisfy.
+    """
+    previous = np.inf
+    for _ in range(_MOST_MESHES):
+        trial = model.clone()
+        try:
+            with LoggingIntercept(io.StringIO(), "pyomo"):
+                time_grid.discretise(trial, mesh)
+        except (LookupError, ValueError):
+            return None
+        if time_grid.lost_constraint(trial):
+            return None
+        program = _program(trial, start)
+        if any(variable.model() is not trial for variable in program.variables):
+            return None
+        attempt = _solve(program, start, limit)
+        start, error = attempt.solution, attempt.solution.error_estimate or 0.0
+        # Where the objective no longer moves, as when all plans tie, a rough control does no harm.
+        value = attempt.outcome.objective
+        rough = time_grid.rough_controls(mesh, start, tol) & (abs(value - previous) > tol / 10)
+        previous = value
+        parts = 1 + 3 * rough
+        if error > tol and not rough.any():
+            parts = np.full(len(rough), 2)
+        mesh = time_grid.split(mesh, parts)
+        if len(mesh) == len(start.mesh) or len(mesh) > _MOST_INTERVALS:
+            break
+    if error > tol:
+        message = (
+            f"Not converged: on {len(start.mesh) - 1} intervals the model's objective is still "
+            f"{error:.1e} from that of the integrated plan. Raise tol. If you changed the model's "
+            "equations, state that change in the Problem."
+        )
+        raise ConvergenceError(
+            message, dataclasses.replace(start, converged=False, message=message)
+        )
+    if rough.any():
+        warnings.warn(
+            f"A control changes abruptly near t = {start.mesh[rough.argmax()]:.4g}. If a "
+            "constraint begins or ends there, add its exact time to model.t before solving.",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    return attempt
+
+
+def _program(model: Any, start: Solution) -> Program:
+    """Turn a discretised model into an NLP that begins at the plan `start`."""
+    grid = time_grid.grid_of(model)
+    report(f"building the model on {len(grid.times)} intervals")
+    _initialise(model, start)
+    program = Program(model)
+    # The equations never use u at time 0, nor at the ends of Gauss intervals. Those values follow
+    # the control's polynomial, by a pull that any constraint on them can overrule.
+    idle = [(0.0, 0, 0.0)]
+    if grid.nodes[-1] < 1:
+        idle += [(t, k, 1.0) for k, t in enumerate(grid.breaks[1:].tolist())]
+    strength = 1e-5 / max(start.control(grid.times).max(), 1e-3 / grid.breaks[-1]) ** 2
+    for t, k, position in idle:
+        for g in model.groups:
+            others = [model.u[g, s] for s in grid.times[k].tolist()]
+            program.pull(model.u[g, t], others, lagrange(grid.nodes, position), strength)
+    return program
+
+
+def _initialise(model: Any, start: Solution) -> None:
+    def assign(variables: Any, values: Array) -> None:
+        for variable, value in zip(variables, values.ravel().tolist(), strict=True):
+            if not variable.fixed:
+                variable.set_value(value, skip_validation=True)
+
+    def over_time(name: str, rows: Any) -> list[Any]:
+        return [model.component(name)[row, t] for t in model.t for row in rows]
+
+    origin, times = model._origin, np.array(list(model.t), dtype=float)
+    terms = origin.problem._terms
+    u = start.control(times * (1 - 1e-9))  # at a jump, the value from before
+    assign(model.seeds.values(), start.seeds)
+    assign(over_time("u", model.groups), u)
+    if terms.periods is not None:
+        assign(model.level.values(), start.control(terms.periods[1:] * (1 - 1e-9)).T)
+    rate = terms.spending.rate(u).sum(axis=1)
+    spent = np.append(0, np.cumsum(np.diff(times) * (rate[1:] + rate[:-1]) / 2))
+    assign([model.spent[t] for t in model.t], spent)
+    assign([model.dspent_dt[t] for t in model.t], rate)
+    for name, state in zip(origin.states[1:], origin.problem.model.states[1:], strict=True):
+        chance = start.state(state, times)
+        assign(over_time(name, model.nodes), chance)
+        assign(over_time(f"d{name}_dt", model.nodes), np.gradient(chance, times, axis=0))
+
+
+def _solve(program: Program, start: Solution, limit: int) -> _Attempt:
+    """Run IPOPT, check its point, and integrate its plan."""
+    for warm in (True, False):  # far from the optimum, IPOPT's own first barrier does better
+        report(f"IPOPT on {len(program.variables):,} variables")
+        outcome = program.solve(min(limit, 60) if warm else limit, warm=warm)
+        solved = outcome.status in ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+        if converged := solved and outcome.kkt_residual <= _KKT_TOLERANCE:
+            break
+    model = program.model
+    problem, grid = model._origin.problem, time_grid.grid_of(model)
+    if np.isfinite(outcome.values).all():
+        _load(model, program, outcome)
+    budget, duals = model.component("budget"), outcome.duals.tolist()
+    price = (dual for row, dual in zip(program.constraints, duals, strict=True) if row is budget)
+    solution = solution_of(
+        problem,
+        *_plan(model, grid, converged),
+        budget_price=next(price, start.budget_price if budget is None else None),
+        converged=converged,
+        message="",
+        iterations=max(len(outcome.history) - 1, 0),
+        history=outcome.history,
+        kkt_residual=outcome.kkt_residual,
+        method="pyomo",
+        form="full",
+        driver="casadi",
+        scheme=grid.scheme,
+        mesh=grid.breaks,
+        setup_time=program.setup_time,
+    )
+    if not converged:
+        message = _failure(program, outcome)
+        _initialise(model, start)
+        raise ConvergenceError(message, dataclasses.replace(solution, message=message))
+    claimed = pyo.value(model.reach - model.cost if problem.budget is None else model.reach)
+    error = abs(claimed - solution.objective)
+    message = (
+        f"Converged after {solution.iterations} iterations on {len(grid.times)} intervals. The "
+        f"objective's estimated error is {error:.1e}."
+    )
+    solution = dataclasses.replace(solution, message=message, error_estimate=error)
+    return _Attempt(program, outcome, solution)
+
+
+def _plan(model: Any, grid: Grid, converged: bool) -> tuple[Control, Array]:
+    """Read the controls and seeds. Where the budget and the seed total apply, meet them exactly."""
+
+    def applies(name: str) -> bool:
+        constraint = model.component(name)
+        return converged and constraint is not None and constraint.active and constraint.equality
+
+    problem = model._origin.problem
+    spending, simplex = problem._terms.spending, problem._terms.simplex
+    u = [[[model.u[g, t].value for g in model.groups] for t in row] for row in grid.times.tolist()]
+    control = Control(Piecewise(grid.breaks, grid.nodes, np.array(u), grid.breaks[1:-1]), spending)
+    if applies("budget") and pyo.value(model.budget.upper) == problem.budget:
+        control = spend(problem, control)
+    seeds = np.clip([model.seeds[g].value for g in model.groups], 0.0, 1.0)
+    if applies("seed_total") and abs(simplex.price @ seeds - simplex.total) < _KKT_TOLERANCE:
+        seeds = simplex.tidy(seeds)
+    return control, seeds
+
+
+def _load(model: Any, program: Program, outcome: Outcome) -> None:
+    """Write the values and prices into `model`, which may be the original of the clone solved."""
+    components: dict[int, Any] = {}
+
+    def twin(item: Any) -> Any:
+        parent = item.parent_component()
+        if id(parent) not in components:
+            components[id(parent)] = model.find_component(parent)
+        return components[id(parent)][item.index()]
+
+    for variable, value in zip(program.variables, outcome.values.tolist(), strict=True):
+        twin(variable).set_value(value, skip_validation=True)
+    dual = model.component("dual")
+    if isinstance(dual, pyo.Suffix) and dual.import_enabled():
+        dual.clear()
+        dual.update(zip(map(twin, program.constraints), outcome.duals.tolist(), strict=True))
+
+
+def _failure(program: Program, outcome: Outcome) -> str:
+    """Say why a solve failed, and which of the user's constraints were in the way."""
+    declared = program.model._origin.components
+    worst: dict[str, tuple[float, str]] = {}
+    for constraint, excess in zip(program.constraints, outcome.excess.tolist(), strict=True):
+        name = constraint.parent_component().name
+        ours = name.removesuffix("_disc_eq").removesuffix("_t_cont_eq") in declared
+        if not ours and excess > worst.get(name, (-1e-6,))[0]:
+            worst[name] = excess, constraint.name
+    blocking = ", ".join(
+        f"{name} (missed by {excess:.2g})" if excess > _KKT_TOLERANCE else f"{name} (at its limit)"
+        for excess, name in sorted(worst.values(), reverse=True)[:5]
+    )
+    if outcome.status == "Infeasible_Problem_Detected":
+        culprits = blocking or "the bounds and fixed values that you set"
+        return f"Infeasible: IPOPT found no plan that meets all constraints. Relax {culprits}."
+    hint = f" Check that your constraints can be met: {blocking}." if blocking else ""
+    if outcome.status == "Maximum_Iterations_Exceeded":
+        hint += " Raise max_iterations."
+    return (
+        f"Not converged: IPOPT stopped with {outcome.status}, at a KKT residual of "
+        f"{outcome.kkt_residual:.1e}.{hint}"
+    )
