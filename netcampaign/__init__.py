@@ -6,6 +6,7 @@ Solve a `Problem` with `transcribe.solve` (direct collocation) or `pmp.solve` (P
 from typing import TYPE_CHECKING
 
 from netcampaign.base.exports import lazy
+from netcampaign.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from netcampaign import plot
@@ -24,8 +25,6 @@ if TYPE_CHECKING:
     from netcampaign.storage import load
 else:
     __getattr__ = lazy(__name__)
-
-__version__ = "0.1.0"
 
 __all__ = [
     "SI",

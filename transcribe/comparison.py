@@ -15,7 +15,7 @@ import numpy as np
 import netcampaign as nc
 import pmp
 from netcampaign.base import checks, formatting
-from netcampaign.network.groups import FrozenMapping
+from netcampaign.base.frozen import FrozenMapping
 from netcampaign.plan.result import Solution
 from netcampaign.problem.problem import Problem, checked_problem
 from transcribe.solver import solve

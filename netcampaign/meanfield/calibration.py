@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
 from netcampaign.meanfield.evaluation import evaluate
-from netcampaign.network.groups import Groups
+from netcampaign.network.groups import numbered_groups
 from netcampaign.network.network import Network
 from netcampaign.problem.models import SI, Model
 from netcampaign.problem.problem import Problem
@@ -46,7 +46,7 @@ def calibrate(
     if not isinstance(network, Network):
         raise InputError("network must be a Network. Make it with nc.Network(graph).")
     reach = checks.number("reach", reach, positive=True, most=1)
-    everyone = Groups._assemble(network, np.zeros(network.n_nodes, int), [0])
+    everyone = numbered_groups(network, np.zeros(network.n_nodes, int), [0])
     problem = Problem(
         network, everyone, model or SI(0), horizon=horizon, seed_fraction=seed_fraction
     )

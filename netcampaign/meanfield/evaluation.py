@@ -16,7 +16,7 @@ from netcampaign.base.piecewise import Array, Piecewise, approximate
 from netcampaign.base.status import solving
 from netcampaign.meanfield.integration import Run
 from netcampaign.meanfield.optimality import gaps, seed_gain
-from netcampaign.network.groups import PerGroup, checked_per_group, per_group
+from netcampaign.network.per_group import PerGroup, checked_per_group, per_group
 from netcampaign.plan.control import Control
 from netcampaign.plan.result import Solution
 from netcampaign.problem.problem import Problem, checked_problem

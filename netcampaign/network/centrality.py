@@ -13,10 +13,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.sparse import csr_array
 
+from netcampaign.base.frozen import frozen
 from netcampaign.base.piecewise import Array
 from netcampaign.network.centrality_libraries import library
-from netcampaign.network.groups import frozen
-from netcampaign.network.network import Network
+from netcampaign.network.network import Network, label_ranks
 
 _known: WeakKeyDictionary[Network, dict[Hashable, Array]] = WeakKeyDictionary()
 
@@ -90,7 +90,7 @@ def _once(network: Network, key: Hashable, compute: Callable[[], Array]) -> Arra
     """Remember a result for as long as its network lives, and put it in node order."""
     known = _known.setdefault(network, {})
     if key not in known:
-        known[key] = frozen(compute()[network._rank])
+        known[key] = frozen(compute()[label_ranks(network)])
     return known[key]
 
 
@@ -99,7 +99,7 @@ def _graph(network: Network, links: Any) -> Any:
 
 
 def _sorted(network: Network, links: Any) -> csr_array:
-    order = np.argsort(network._rank)
+    order = np.argsort(label_ranks(network))
     links = csr_array(links)[order][:, order] / _unit(network)
     links.sort_indices()
     return links

@@ -54,7 +54,7 @@ def counted(n: int, noun: str) -> str:
 
 
 def simplify(edges: Edges, name: str, *, directed: bool, weighted: bool) -> dict[str, Any]:
-    """Drop loops, merge repeats, and return the arguments of `Network._assemble`.
+    """Drop loops, merge repeats, and return the arguments of `assemble`.
 
     `name` stands for the source in error messages.
     """

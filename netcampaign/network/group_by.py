@@ -12,8 +12,9 @@ from netcampaign.base import checks
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
 from netcampaign.network import centrality
-from netcampaign.network.groups import Groups, per_node
-from netcampaign.network.network import Network
+from netcampaign.network.groups import Groups, numbered_groups
+from netcampaign.network.network import Network, label_ranks
+from netcampaign.network.per_node import per_node
 
 CENTRALITIES = ("degree", "closeness", "betweenness", "pagerank")
 _PATHS = {"closeness": centrality.closeness, "betweenness": centrality.betweenness}
@@ -93,7 +94,7 @@ def group_by(
             return _by_category(network, name, values, n_groups)
 
     sizes = _sizes(network.n_nodes, n_groups, shares)
-    draw = generator.permutation(network.n_nodes)[network._rank]
+    draw = generator.permutation(network.n_nodes)[label_ranks(network)]
     if name in CENTRALITIES:
         name, scores = _centrality(network, name, samples, generator)
         noise = 1e-9
@@ -101,7 +102,7 @@ def group_by(
         name, scores, noise = name or "score", _scores(network, values), 1e-13
     index = np.empty(network.n_nodes, dtype=np.intp)
     index[_ranking(scores, noise, draw)] = np.repeat(np.arange(len(sizes)), sizes)
-    return Groups._assemble(network, index, range(len(sizes)), by=name, scores=scores)
+    return numbered_groups(network, index, range(len(sizes)), by=name, scores=scores)
 
 
 def _centrality(
@@ -203,7 +204,7 @@ def _by_category(network: Network, by: str, values: tuple[Any, ...], most: int |
             rest += "s"
         pooled = (value if value in kept else rest for value in values)
         groups = Groups(network, dict(zip(network.nodes, pooled, strict=True)))
-    return Groups._assemble(network, groups.index, groups.names, by=by)
+    return numbered_groups(network, groups.index, groups.names, by=by)
 
 
 def _by_community(network: Network, most: int | None, generator: np.random.Generator) -> Groups:
@@ -215,4 +216,4 @@ def _by_community(network: Network, most: int | None, generator: np.random.Gener
     number = np.argsort(np.argsort(sizes, kind="stable"))
     count = min(most or len(sizes), len(sizes))
     index = np.maximum(number - (len(sizes) - count), 0)[community]
-    return Groups._assemble(network, index, range(count), by="community")
+    return numbered_groups(network, index, range(count), by="community")

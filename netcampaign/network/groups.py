@@ -1,21 +1,19 @@
-"""A partition of a network's nodes, and arguments that take one value per group."""
+"""A partition of a network's nodes."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
-from netcampaign.base import checks
 from netcampaign.base.errors import InputError
+from netcampaign.base.frozen import frozen
 from netcampaign.base.piecewise import Array
 from netcampaign.network.labels import sort_key
 from netcampaign.network.network import Network
-
-PerGroup = float | Sequence[float] | Array | Mapping[Any, float]
+from netcampaign.network.per_node import per_node
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -60,21 +58,6 @@ class Groups:
         number = {name: m for m, name in enumerate(names)}
         self._fill(network, np.array([number[name] for name in given]), names, None, None)
 
-    @classmethod
-    def _assemble(
-        cls,
-        network: Network,
-        index: Array,
-        names: Sequence[Hashable],
-        *,
-        by: str | None = None,
-        scores: Array | None = None,
-    ) -> Groups:
-        """Build from group numbers, of which each in range(len(names)) must occur."""
-        groups = cls.__new__(cls)
-        groups._fill(network, index, names, by, scores)
-        return groups
-
     def _fill(
         self,
         network: Network,
@@ -103,85 +86,15 @@ class Groups:
         return f"<Groups: {len(self)}{by}, sizes {sizes}>"
 
 
-def frozen(values: Any, dtype: type = float) -> Array:
-    """Return a read-only copy."""
-    array: Array = np.array(values, dtype=dtype)
-    array.flags.writeable = False
-    return array
-
-
-class FrozenMapping(dict[Any, Any]):
-    """A dict that cannot be changed and, unlike a MappingProxyType, can be pickled."""
-
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        raise TypeError("This mapping is read-only; use replace() to change a problem.")
-
-    __setitem__ = __delitem__ = __ior__ = _refuse
-    clear = pop = popitem = setdefault = update = _refuse
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (dict(self),)
-
-
-def per_node(name: str, values: Any, network: Network, what: str) -> list[Any]:
-    """Return the values of a mapping from labels in node order. Each node must occur once."""
-    if not isinstance(network, Network):
-        raise InputError(f"network must be a Network; wrap the {type(network).__name__} in one.")
-    if not hasattr(values, "items"):
-        raise InputError(f"{name} must be a mapping from node label to {what}.")
-    pairs = list(values.items())
-    labels = [label for label, _ in pairs]
-    positions = network._positions(labels)
-    if (positions < 0).any():
-        raise InputError(
-            f"{name} names {(positions < 0).sum()} node(s) that are not in the network, such as "
-            f"{labels[positions.argmin()]!r}. Remove them, or check the labels."
-        )
-    times = np.bincount(positions, minlength=network.n_nodes)
-    if times.min() == 0:
-        raise InputError(
-            f"{name} leaves {(times == 0).sum()} node(s) with no {what}, such as "
-            f"{network.nodes[times.argmin()]!r}. Give every node a {what}."
-        )
-    if times.max() > 1:
-        raise InputError(f"{name} names node {network.nodes[times.argmax()]!r} twice; keep one.")
-    return [pairs[k][1] for k in np.argsort(positions).tolist()]
-
-
-def checked_per_group(
-    name: str, value: Any, *, positive: bool = False, most: float = math.inf, endless: bool = False
-) -> Any:
-    """Return a number, a tuple or a frozen mapping of checked numbers; `endless` admits inf."""
-
-    def check(item: Any) -> float:
-        if endless and (item is None or (isinstance(item, float) and item == math.inf)):
-            return math.inf
-        return checks.number(name, item, positive=positive, most=most)
-
-    if hasattr(value, "items"):
-        return FrozenMapping({key: check(item) for key, item in value.items()})
-    if isinstance(value, list | tuple | range) or np.ndim(value) > 0:
-        return tuple(check(item) for item in value)
-    return check(value)
-
-
-def per_group(name: str, value: Any, groups: Groups, default: float | None = None) -> Array:
-    """Spread a value of `checked_per_group` to shape (M,); `default` fills what is left out."""
-    if isinstance(value, Mapping):
-        spelt = {str(group): m for m, group in enumerate(groups.names)}
-        exact = {group: m for m, group in enumerate(groups.names)}
-        result = np.full(len(groups), np.nan if default is None else default)
-        for key, item in value.items():
-            if key not in exact:
-                checks.choice(f"A group name in {name}", str(key), spelt)
-            result[exact.get(key, spelt.get(str(key)))] = item
-        if np.isnan(result).any():
-            missing = groups.names[np.isnan(result).argmax()]
-            raise InputError(f"{name} has no value for group {missing!r}. Give one per group.")
-        return frozen(result)
-    if isinstance(value, tuple) and len(value) != len(groups):
-        raise InputError(
-            f"{name} has {len(value)} values, but there are {len(groups)} groups. "
-            "Give one per group."
-        )
-    return frozen(np.broadcast_to(default if value is None else value, len(groups)))  # type: ignore[arg-type]
+def numbered_groups(
+    network: Network,
+    index: Array,
+    names: Sequence[Hashable],
+    *,
+    by: str | None = None,
+    scores: Array | None = None,
+) -> Groups:
+    """Build groups from their numbers, (N,), of which each in range(len(names)) must occur."""
+    groups = Groups.__new__(Groups)
+    groups._fill(network, index, names, by, scores)
+    return groups

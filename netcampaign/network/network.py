@@ -69,62 +69,13 @@ class Network:
         if directed is None:
             directed = bool(edges.directed)
         parts = simplify(edges, "graph", directed=directed, weighted=weighted)
-        vars(self).update(vars(self._assemble(**parts)))
-
-    @classmethod
-    def _assemble(
-        cls,
-        nodes: Iterable[Hashable],
-        adjacency: Any,
-        *,
-        directed: bool,
-        weighted: bool,
-        notes: Iterable[str] = (),
-        attributes: Mapping[str, Sequence[Any]] | None = None,
-        self_loops: int = 0,
-        repeated_edges: int = 0,
-    ) -> Network:
-        """Make a network of parts that are already clean. It takes over `adjacency`'s arrays."""
-        nodes = tuple(nodes)
-        matrix = csr_array(adjacency, dtype=np.float64)
-        if not nodes or matrix.shape != (len(nodes), len(nodes)):
-            raise InputError(f"adjacency has shape {matrix.shape} for {len(nodes)} nodes.")
-        matrix.indices = matrix.indices.astype(np.int32, copy=False)
-        matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
-        matrix.sum_duplicates()  # sorts the indices, and records that for SciPy's later use
-        for array in (matrix.data, matrix.indices, matrix.indptr):
-            array.flags.writeable = False
-        network = object.__new__(cls)
-        vars(network).update(
-            nodes=nodes,
-            adjacency=matrix,
-            directed=bool(directed),
-            weighted=bool(weighted),
-            notes=tuple(notes),
-            attributes=MappingProxyType({k: tuple(v) for k, v in (attributes or {}).items()}),
-            _self_loops=int(self_loops),
-            _repeated_edges=int(repeated_edges),
-        )
-        return network
-
-    def _parts(self) -> dict[str, Any]:
-        """The arguments with which `_assemble` rebuilds this network."""
-        return {
-            "nodes": self.nodes,
-            "adjacency": self.adjacency,
-            "directed": self.directed,
-            "weighted": self.weighted,
-            "notes": self.notes,
-            "attributes": dict(self.attributes),
-            "self_loops": self._self_loops,
-            "repeated_edges": self._repeated_edges,
-        }
+        vars(self).update(vars(assemble(**parts)))
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._parts()
+        return parts_of(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(vars(self._assemble(**state)))
+        vars(self).update(vars(assemble(**state)))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A Network is immutable, so {name} cannot be set. Make a new one.")
@@ -212,12 +163,7 @@ class Network:
         n = checks.count("n", n)
         if n > self.n_nodes:
             raise InputError(f"n must be at most the network's {self.n_nodes:,} nodes, not {n:,}.")
-        try:
-            generator = np.random.default_rng(rng)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"rng must be a whole number of at least 0 or a NumPy Generator, not {rng!r}."
-            ) from None
+        generator = checks.generator(rng)
         turn = generator.permutation(self.n_nodes)[self._rank]
         sizes = np.bincount(self._component)
         start = np.full(len(sizes), self.n_nodes)
@@ -241,7 +187,7 @@ class Network:
         wanted = list(labels)
         if not wanted:
             raise InputError("labels is empty. A network needs at least one node.")
-        found = self._positions(wanted)
+        found = positions_of(self, wanted)
         if (found < 0).any():
             raise InputError(f"labels holds {wanted[np.argmin(found)]!r}, which is not a node.")
         return self._keep(np.flatnonzero(np.bincount(found)), "a subgraph")
@@ -256,7 +202,7 @@ class Network:
             "notes": (*self.notes, f"Kept {what}: {len(kept):,} of {self.n_nodes:,} nodes."),
             "attributes": {name: [v[k] for k in places] for name, v in self.attributes.items()},
         }
-        return self._assemble(**self._parts() | changes)
+        return assemble(**parts_of(self) | changes)
 
     @cached_property
     def _component(self) -> NDArray[np.int32]:
@@ -276,6 +222,61 @@ class Network:
     def _index(self) -> dict[Hashable, int]:
         return dict(zip(self.nodes, range(self.n_nodes), strict=True))
 
-    def _positions(self, labels: Iterable[Hashable]) -> NDArray[np.intp]:
-        """The position of each label in `nodes`, or -1. Label 0 finds node "0", and back."""
-        return positions(self._index, labels)
+
+def assemble(
+    nodes: Iterable[Hashable],
+    adjacency: Any,
+    *,
+    directed: bool,
+    weighted: bool,
+    notes: Iterable[str] = (),
+    attributes: Mapping[str, Sequence[Any]] | None = None,
+    self_loops: int = 0,
+    repeated_edges: int = 0,
+) -> Network:
+    """Make a network of parts that are already clean. It takes over `adjacency`'s arrays."""
+    nodes = tuple(nodes)
+    matrix = csr_array(adjacency, dtype=np.float64)
+    if not nodes or matrix.shape != (len(nodes), len(nodes)):
+        raise InputError(f"adjacency has shape {matrix.shape} for {len(nodes)} nodes.")
+    matrix.indices = matrix.indices.astype(np.int32, copy=False)
+    matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
+    matrix.sum_duplicates()  # sorts the indices, and records that for SciPy's later use
+    for array in (matrix.data, matrix.indices, matrix.indptr):
+        array.flags.writeable = False
+    network = object.__new__(Network)
+    vars(network).update(
+        nodes=nodes,
+        adjacency=matrix,
+        directed=bool(directed),
+        weighted=bool(weighted),
+        notes=tuple(notes),
+        attributes=MappingProxyType({k: tuple(v) for k, v in (attributes or {}).items()}),
+        _self_loops=int(self_loops),
+        _repeated_edges=int(repeated_edges),
+    )
+    return network
+
+
+def parts_of(network: Network) -> dict[str, Any]:
+    """The arguments with which `assemble` rebuilds a network."""
+    return {
+        "nodes": network.nodes,
+        "adjacency": network.adjacency,
+        "directed": network.directed,
+        "weighted": network.weighted,
+        "notes": network.notes,
+        "attributes": dict(network.attributes),
+        "self_loops": network._self_loops,
+        "repeated_edges": network._repeated_edges,
+    }
+
+
+def label_ranks(network: Network) -> NDArray[np.intp]:
+    """Return each node's position among the sorted labels, shape (N,). It breaks every tie."""
+    return network._rank
+
+
+def positions_of(network: Network, labels: Iterable[Hashable]) -> NDArray[np.intp]:
+    """Return the position of each label in `nodes`, or -1. Label 0 finds node "0", and back."""
+    return positions(network._index, labels)

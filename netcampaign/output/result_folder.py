@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from netcampaign.base import formatting, safe_writing
+from netcampaign.network.network import positions_of
 from netcampaign.plan.result import Solution
 
 _FIGURES = ("controls", "seeds", "resource", "spread", "convergence", "network")
@@ -79,6 +80,6 @@ def _nodes(solution: Solution) -> Iterable[Iterable[Any]]:
 
 def _seeds(solution: Solution, picked: Sequence[Hashable]) -> Iterable[Iterable[Any]]:
     network, groups = solution.problem.network, solution.problem.groups
-    names = [groups.names[m] for m in groups.index[network._positions(picked)]]
+    names = [groups.names[m] for m in groups.index[positions_of(network, picked)]]
     yield ["label", "group"]
     yield from zip(picked, names, strict=True)

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
+from netcampaign.base.frozen import frozen
 from netcampaign.base.piecewise import Array
-from netcampaign.network.groups import frozen
+from netcampaign.network.network import label_ranks
 from netcampaign.plan.control import Control
 from netcampaign.plan.trajectory import Trajectory
 from netcampaign.problem.problem import Problem
@@ -132,12 +133,12 @@ class Solution:
         counts = np.floor(wanted + 1e-9).astype(int)
         missing = int(np.floor(wanted.sum() + 0.5)) - counts.sum()
         counts[np.lexsort((generator.random(len(groups)), counts - wanted))[:missing]] += 1
-        order = np.lexsort((generator.random(network.n_nodes)[network._rank], groups.index))
+        order = np.lexsort((generator.random(network.n_nodes)[label_ranks(network)], groups.index))
         place = np.arange(network.n_nodes) - np.repeat(
             groups.sizes.cumsum() - groups.sizes, groups.sizes
         )
         picked = order[place < np.repeat(counts, groups.sizes)]
-        return [network.nodes[j] for j in picked[np.argsort(network._rank[picked])]]
+        return [network.nodes[j] for j in picked[np.argsort(label_ranks(network)[picked])]]
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the whole solution, with its problem, to a file that `load` reads."""

@@ -13,8 +13,9 @@ from matplotlib.lines import Line2D
 from netcampaign.base.errors import InputError
 from netcampaign.base.formatting import literal
 from netcampaign.base.piecewise import Array
-from netcampaign.network.groups import Groups, per_node
+from netcampaign.network.groups import Groups
 from netcampaign.network.network import Network
+from netcampaign.network.per_node import per_node
 from netcampaign.plan.result import Solution
 from netcampaign.plot import canvas
 

@@ -12,7 +12,7 @@ import numpy as np
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
-from netcampaign.network.groups import PerGroup, checked_per_group
+from netcampaign.network.per_group import PerGroup, checked_per_group
 from netcampaign.problem.expression import Expression
 
 U = Expression("u")

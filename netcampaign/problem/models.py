@@ -8,7 +8,7 @@ from typing import Any
 
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
-from netcampaign.network.groups import FrozenMapping
+from netcampaign.base.frozen import FrozenMapping
 
 Rate = float | Callable[[float], float]
 

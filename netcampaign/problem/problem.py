@@ -12,17 +12,12 @@ import numpy as np
 
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
+from netcampaign.base.frozen import FrozenMapping, frozen
 from netcampaign.base.piecewise import Array, merge_times
-from netcampaign.network.groups import (
-    FrozenMapping,
-    Groups,
-    PerGroup,
-    checked_per_group,
-    frozen,
-    per_group,
-    per_node,
-)
+from netcampaign.network.groups import Groups
 from netcampaign.network.network import Network
+from netcampaign.network.per_group import PerGroup, checked_per_group, per_group
+from netcampaign.network.per_node import per_node
 from netcampaign.problem.costs import AnyCost, Quadratic
 from netcampaign.problem.model_arrays import Flows
 from netcampaign.problem.models import Model

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from netcampaign.base.piecewise import Array
-from netcampaign.network.groups import Groups, per_group
+from netcampaign.network.groups import Groups
+from netcampaign.network.per_group import per_group
 from netcampaign.problem.costs import AnyCost
 
 _ALL = slice(None)

@@ -11,8 +11,9 @@ from scipy.sparse import csr_array, vstack
 
 from netcampaign.base import checks, compiling
 from netcampaign.base.errors import InputError
+from netcampaign.base.frozen import frozen
 from netcampaign.base.piecewise import Array
-from netcampaign.network.groups import frozen
+from netcampaign.network.network import label_ranks
 from netcampaign.plan.result import Solution
 from netcampaign.process import gillespie
 from netcampaign.process.rate_table import Intensities, tabulate
@@ -101,7 +102,7 @@ def simulate(
         objective=reach - (solution.cost if problem.budget is None else 0.0),
         predicted=solution.reach,
         outcomes=frozen(outcomes),
-        informed=frozen(hits[problem.network._rank] / runs),
+        informed=frozen(hits[label_ranks(problem.network)] / runs),
     )
 
 
@@ -109,7 +110,7 @@ def _process(solution: Solution) -> gillespie.Process:
     """Lay the problem out for the event loop, with the nodes in the order of their labels."""
     problem = solution.problem
     network, groups, flows = problem.network, problem.groups, problem._terms.flows
-    order = np.argsort(network._rank)
+    order = np.argsort(label_ranks(network))
     adjacency = network.adjacency[order][:, order]
     # A node drives those whom it informs or, in an outgoing transition, those who inform it.
     backwards = flows.outgoing & network.directed

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
 from netcampaign.network.edges import Edges, simplify
-from netcampaign.network.network import Network
+from netcampaign.network.network import Network, assemble
 from netcampaign.readers.limits import Limits
 from netcampaign.readers.source import Source
 
@@ -119,7 +119,7 @@ def read_network(
     name, weighted = source.name, source.weighted
     edges = _read(source, _ALIASES.get(format, format) if format else _recognise(source))
     del source  # frees the text before the matrix is built
-    return Network._assemble(**simplify(edges, name, directed=directed, weighted=weighted))
+    return assemble(**simplify(edges, name, directed=directed, weighted=weighted))
 
 
 def _read(source: Source, name: str) -> Edges:

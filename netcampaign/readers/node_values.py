@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from netcampaign.base.errors import InputError
 from netcampaign.network import headers, labels
 from netcampaign.network.edges import counted
-from netcampaign.network.network import Network
+from netcampaign.network.network import Network, positions_of
 from netcampaign.readers import layout, numerals
 from netcampaign.readers.cells import Cells
 from netcampaign.readers.decoding import tidy
@@ -191,7 +191,7 @@ def _finder(network: Network) -> _Find:
     spelt: dict[str, int] = {}
 
     def find(texts: Sequence[str]) -> NDArray[np.intp]:
-        found = network._positions(texts)
+        found = positions_of(network, texts)
         lost = np.flatnonzero(found < 0).tolist()
         if lost and not spelt:
             for k, node in enumerate(network.nodes):

@@ -6,9 +6,9 @@ import zipfile
 import zlib
 from os import PathLike
 
-from netcampaign import __version__
 from netcampaign.base import checks, safe_writing
 from netcampaign.base.errors import InputError
+from netcampaign.base.version import __version__
 from netcampaign.plan.result import Solution
 from netcampaign.storage import archive, packing, unpacking
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array, Piecewise
-from netcampaign.network.groups import Groups, per_node
-from netcampaign.network.network import Network
+from netcampaign.network.groups import Groups
+from netcampaign.network.network import Network, parts_of
+from netcampaign.network.per_node import per_node
 from netcampaign.plan.result import Solution
 from netcampaign.problem.costs import COSTS, AnyCost
 from netcampaign.problem.expression import Expression
@@ -89,8 +90,8 @@ def _network(network: Network, arrays: Arrays) -> dict[str, Any]:
         "weighted": network.weighted,
         "notes": list(network.notes),
         "attributes": encode({k: list(v) for k, v in network.attributes.items()}, annotation),
-        "self_loops": network._self_loops,
-        "repeated_edges": network._repeated_edges,
+        "self_loops": parts_of(network)["self_loops"],
+        "repeated_edges": parts_of(network)["repeated_edges"],
     }
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from netcampaign.base.piecewise import Array, Piecewise
-from netcampaign.network.groups import Groups
-from netcampaign.network.network import Network
+from netcampaign.network.groups import Groups, numbered_groups
+from netcampaign.network.network import Network, assemble
 from netcampaign.plan.control import Control
 from netcampaign.plan.result import Iterate, Solution
 from netcampaign.plan.trajectory import Trajectory
@@ -123,7 +123,7 @@ def _network(saved: dict[str, Any], reader: Reader) -> Network:
     require(saved["directed"] or (matrix != matrix.T).nnz == 0, "an edge lacks its way back")
     attributes = decode(saved["attributes"])
     require(all(len(values) == n for values in attributes.values()), "an attribute is too short")
-    return Network._assemble(
+    return assemble(
         nodes,
         matrix,
         directed=saved["directed"],
@@ -141,7 +141,7 @@ def _groups(saved: dict[str, Any], network: Network, reader: Reader) -> Groups:
     require(np.array_equal(np.unique(index), range(len(names))), "its groups miss their names")
     scores = reader.array("groups.scores", "f", index.shape) if saved["scored"] else None
     by = None if saved["by"] is None else str(saved["by"])
-    return Groups._assemble(network, index, names, by=by, scores=scores)
+    return numbered_groups(network, index, names, by=by, scores=scores)
 
 
 def _model(saved: dict[str, Any], reader: Reader) -> Model:

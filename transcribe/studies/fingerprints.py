@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from netcampaign.network.groups import Groups
-from netcampaign.network.network import Network
+from netcampaign.network.network import Network, label_ranks
 from netcampaign.problem.expression import Expression
 from netcampaign.problem.problem import Problem
 
@@ -43,7 +43,12 @@ def _parts(value: Any, horizon: float) -> Iterator[Any]:
 def _contents(value: Any, horizon: float) -> Any:
     if isinstance(value, Network):  # labels count only by their order, which breaks ties
         matrix = value.adjacency
-        return [matrix.indptr, matrix.indices, matrix.data if value.weighted else None, value._rank]
+        return [
+            matrix.indptr,
+            matrix.indices,
+            matrix.data if value.weighted else None,
+            label_ranks(value),
+        ]
     if isinstance(value, Groups):
         return [value.index, value.names, value.scores]
     if isinstance(value, Expression):

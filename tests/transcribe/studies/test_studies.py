@@ -13,6 +13,7 @@ import netcampaign as nc
 import pmp
 import transcribe
 from netcampaign.network import centrality
+from netcampaign.network.network import parts_of
 from transcribe.studies import journal, solving
 
 NETWORK = nc.Network(nx.karate_club_graph())
@@ -216,7 +217,7 @@ def test_a_cluster_finishes_though_a_worker_is_killed(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     vary = {"cost": [1, 2, 4, 8, 16, 32], "groups": [2, 3]}
     sent, record = [], journal.Journal.record
-    monkeypatch.setattr(nc.Network, "__getstate__", lambda self: sent.append(1) or self._parts())
+    monkeypatch.setattr(nc.Network, "__getstate__", lambda self: sent.append(1) or parts_of(self))
     quiet = {"dashboard_address": None, "worker_dashboard_address": None, "silence_logs": 60}
     with (
         distributed.LocalCluster(
