@@ -1,11 +1,19 @@
-"""Read networks, groups and weights from files.
+"""Read networks, and what is known of their nodes, from files.
 
-A file is unpacked and decoded once (`source`), its format is recognised (`formats`), and that
-format's module lists its edges. All tables share `cells`, `layout` and `table`.
+Each folder builds on those before it:
+
+- `files`: from a path to text, unpacked and decoded within the limits.
+- `tables`: from text or a sheet to rows of cells, and from cells to labels, numbers and dates.
+- `edge_tables`: the tables that hold a network, told apart by their content.
+- `formats`: the network formats that declare what they are, such as GraphML and Pajek.
+- `node_tables`: the tables that have a row for each node.
+
+`networks` recognises a file's format and hands it to its module. `rates` reads a rate over time.
 """
 
-from netcampaign.readers.formats import read_network
-from netcampaign.readers.limits import Limits
-from netcampaign.readers.node_values import read_groups, read_weights
+from netcampaign.readers.files.limits import Limits
+from netcampaign.readers.networks import read_network
+from netcampaign.readers.node_tables.values import read_groups, read_weights
+from netcampaign.readers.rates import read_rate
 
-__all__ = ["Limits", "read_groups", "read_network", "read_weights"]
+__all__ = ["Limits", "read_groups", "read_network", "read_rate", "read_weights"]

@@ -110,7 +110,8 @@ def model(spreading: Spreading, horizon: float, encoding: str | None) -> nc.Mode
             raise InputError(f"--model {name} has no --{rate}. Leave it out, or change the model.")
         rates |= {rate: value} if needed else {}
     if spreading.fade is not None or spreading.beta_table is not None:
-        from transcribe.cli.rates import Fading, read_rate
+        from netcampaign.readers import read_rate
+        from transcribe.cli.rates import Fading
 
         if spreading.beta_table is not None:
             rates["beta"] = read_rate(spreading.beta_table, horizon, encoding)

@@ -1,0 +1,270 @@
+"""A file, unpacked within the limits, with the options that it is to be read with."""
+
+from __future__ import annotations
+
+import io
+import os
+import re
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from importlib import import_module
+from itertools import chain
+from pathlib import PurePath
+from typing import IO, TYPE_CHECKING, Any
+
+from netcampaign.base import checks
+from netcampaign.base.errors import InputError
+from netcampaign.network.headers import some
+from netcampaign.readers.files.decoding import check_encoding, to_utf8
+from netcampaign.readers.files.limits import Limits
+
+if TYPE_CHECKING:
+    from zipfile import ZipFile
+
+_CODECS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\x00": "lzma"}
+_WRAPPERS = {".gz", ".gzip", ".bz2", ".xz", ".zip"}
+_UNLINED = re.compile(rb"<[?\w]|graph\s*\[|^(PK|MATLAB|\x93NUMPY)")  # XML, GML and binary formats
+_BLOCK = 2**20
+
+
+class Source:
+    """The bytes of a file, and all that a format needs to read them and to complain of them."""
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        weighted: bool = False,
+        columns: Sequence[int | str] | None = None,
+        header: bool | None = None,
+        separator: str | None = None,
+        part: int | str | None = None,
+        encoding: str | None = None,
+        limits: Limits | None = None,
+    ) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"path must be the name of a file, not {type(path).__name__}.")
+        if not (limits is None or isinstance(limits, Limits)):
+            raise InputError(
+                f"limits must be a Limits, such as Limits(nodes=1000), not {limits!r}."
+            )
+        if separator is not None and not (
+            isinstance(separator, str) and re.fullmatch(r"[\t !$&(-/:-@\\^_|~]", separator)
+        ):
+            raise InputError(
+                f"separator must be one character, such as ',', ';' or ' ', not {separator!r}."
+            )
+        if isinstance(part, bool) or not isinstance(part, int | str | None):
+            raise InputError(f"part must be a name or a position counted from 0, not {part!r}.")
+        self.name = os.fsdecode(path)
+        self.weighted = checks.flag("weighted", weighted)
+        self.columns = _columns(columns)
+        self.header = None if header is None else checks.flag("header", header)
+        self.separator, self.part = separator, part
+        self.encoding = check_encoding(encoding)
+        self.limits = limits or Limits()
+        self.notes: list[str] = []
+        self._inner_name = self.name
+        self.data = self._load()
+
+    @property
+    def suffix(self) -> str:
+        """The file's extension in lower case, without those of compression."""
+        suffixes = [suffix.lower() for suffix in PurePath(self._inner_name).suffixes]
+        return next((suffix for suffix in reversed(suffixes) if suffix not in _WRAPPERS), "")
+
+    @cached_property
+    def text(self) -> bytes:
+        """The file in UTF-8, with every line ended by a line feed."""
+        return to_utf8(self.data, self.encoding, self.error, self.notes)
+
+    def lines(self) -> bytes:
+        """Return `text` for a format that is made of lines, whose length is limited."""
+        text, start, most = self.text, 0, self.limits.line_length
+        while start + most < len(text):
+            end = text.rfind(b"\n", start, start + most + 1)
+            if end < 0:
+                raise self.too_much("line_length", "is too long", text.count(b"\n", 0, start) + 1)
+            start = end + 1
+        return text.replace("\xa0".encode(), b" ") if b"\xc2" in text else text
+
+    def error(self, message: str, line: int | None = None) -> InputError:
+        """Return the error to raise. `message` goes on from the file's name, or the line's."""
+        return InputError(f"{self.name}{f', line {line},' if line else ''} {message}")
+
+    def too_much(self, limit: str, what: str, line: int | None = None) -> InputError:
+        """Return the error for a file that is past one of the limits."""
+        return self.error(
+            f"{what}: the limit is {limit}={getattr(self.limits, limit):,}. If the file is sound, "
+            f"raise it with limits=Limits({limit}=...).",
+            line,
+        )
+
+    def check_nodes(self, n: int, line: int | None = None) -> None:
+        """Refuse more nodes than the limit."""
+        if n > self.limits.nodes:
+            raise self.too_much("nodes", f"has or declares {n:,} nodes", line)
+
+    def check_size(self, size: int) -> None:
+        """Refuse more bytes than the limit."""
+        if size > self.limits.size:
+            raise self.too_much("size", "holds too many bytes, once decompressed")
+
+    def choose(self, names: Sequence[str], kind: str, default: int | None = 0) -> int:
+        """Return which of the file's sheets, variables or relations to read, and note the rest."""
+        if self.part is None:
+            chosen = 0 if len(names) == 1 else default
+            if chosen is None:
+                raise self.error(f"has more than one {kind}: {some(names)}. Choose with part=.")
+        elif self.part in names:
+            chosen = list(names).index(str(self.part))
+        elif isinstance(self.part, int) and 0 <= self.part < len(names):
+            chosen = self.part
+        else:
+            raise self.error(f"has no {kind} {self.part!r}. As part=, choose from: {some(names)}.")
+        if others := [name for k, name in enumerate(names) if k != chosen]:
+            self.notes.append(
+                f"Read the {kind} {some([names[chosen]])} and ignored {some(others)}; "
+                "part= chooses another."
+            )
+        return chosen
+
+    @contextmanager
+    def library(self, kind: str) -> Iterator[None]:
+        """Turn whatever a library raises on a damaged file into an `InputError`."""
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            cause = f"{type(error).__name__}: {str(error)[:200]}"
+            raise self.error(
+                f"cannot be read as {kind}; it may be damaged or truncated ({cause}). "
+                "Save or fetch it again."
+            ) from error
+
+    def archive(self) -> ZipFile:
+        """Open `data` as a zip archive whose members together are within the limit."""
+        from zipfile import ZipFile
+
+        archive = ZipFile(io.BytesIO(self.data))
+        self.check_size(sum(member.file_size for member in archive.infolist()))
+        return archive
+
+    def _load(self) -> bytes:
+        try:
+            with open(os.path.expanduser(self.name), "rb") as file:
+                size = os.fstat(file.fileno()).st_size
+                self.check_size(size)
+                # A pipe has no size to go by.
+                self.data = file.read() if size else b"".join(self._blocks(file))
+        except InputError:
+            raise
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise self.error(f"cannot be opened: {cause}. Check the path.") from None
+        for _ in range(4):
+            with self.library("a compressed file"):
+                opener = self._opener()
+                if opener is None:
+                    return self.data
+                self.data = self._inflate(opener)
+        raise self.error("is compressed many times over. Unpack it first.")
+
+    def _opener(self) -> Callable[[], IO[bytes]] | None:
+        """Return what opens the content of `data`, or None if `data` is the content."""
+        data = self.data
+        for magic, codec in _CODECS.items():
+            if re.match(magic, data):
+                module = import_module(codec)
+                return lambda: module.open(io.BytesIO(data))
+        if data[257:262] == b"ustar" and b"\0" in data[:100]:
+            raise self.error("is a tar archive. Unpack it, and give the file with the network.")
+        if not data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            return None
+        archive = self.archive()
+        names = [
+            name
+            for name in archive.namelist()
+            if not (name.endswith(("/", ".DS_Store")) or name.startswith("__MACOSX/"))
+        ]
+        if "[Content_Types].xml" in names or (names and all(n.endswith(".npy") for n in names)):
+            return None  # a workbook, or arrays
+        if len(names) != 1:
+            raise self.error(
+                f"is a zip archive of {len(names)} files ({some(names)}). Unpack it and give one; "
+                "save a spreadsheet as xlsx or CSV."
+            )
+        self._inner_name = names[0]
+        return lambda: archive.open(names[0])
+
+    def _inflate(self, opener: Callable[[], IO[bytes]]) -> bytes:
+        kept: list[bytes] = []
+        size = 0
+        with opener() as stream:
+            blocks = self._blocks(stream)
+            try:
+                for block in blocks:
+                    kept.append(block)
+                    size += len(block)
+                    if size > max(32 * _BLOCK, 30 * len(self.data)):
+                        break
+                else:
+                    return b"".join(kept)
+            except (EOFError, zlib.error):
+                line = sum(block.count(b"\n") for block in kept) + _lines_left(opener, size) + 1
+                raise self.error(
+                    "is where the compressed data is truncated or damaged. Fetch it again.", line
+                ) from None
+            # Real data seldom packs this well, so measure all of it before more is kept.
+            self._check_lines(chain(kept, blocks))
+        kept.clear()
+        with opener() as stream:
+            return stream.read()
+
+    def _check_lines(self, blocks: Iterator[bytes]) -> None:
+        """Go through `blocks`, and refuse a line that is too long if they are made of lines."""
+        first = next(blocks)
+        lined = not _UNLINED.search(first[:1000].replace(b"\0", b""))
+        length = 0
+        for block in blocks:
+            length = 0 if b"\n" in block or b"\r" in block else length + len(block)
+            if lined and length > self.limits.line_length:
+                raise self.too_much("line_length", "has a line that is too long")
+
+    def _blocks(self, stream: IO[bytes]) -> Iterator[bytes]:
+        size = 0
+        while block := stream.read(_BLOCK):
+            size += len(block)
+            self.check_size(size)
+            yield block
+
+
+def _lines_left(opener: Callable[[], Any], start: int) -> int:
+    """Count the lines between `start` and the damage, which a large read loses."""
+    count = 0
+    try:
+        with opener() as stream:
+            stream.seek(start)
+            while block := stream.read1(256):
+                count += block.count(b"\n")
+    except (EOFError, OSError, zlib.error):
+        pass
+    return count
+
+
+def _columns(columns: Any) -> tuple[int | str, ...] | None:
+    if columns is None:
+        return None
+    given = list(columns) if hasattr(columns, "__len__") and not isinstance(columns, str) else []
+    if len(given) not in (2, 3) or isinstance(columns, set | frozenset | dict):
+        raise InputError(
+            "columns must be two or three names or positions counted from 0, such as (1, 2), "
+            f"not {columns!r}."
+        )
+    return tuple(
+        column if isinstance(column, str) else checks.count("each of columns", column, least=0)
+        for column in given
+    )

@@ -1,0 +1,208 @@
+"""A table in text or in a workbook: its rows, without the title, comments and empty lines."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from netcampaign.network import headers
+from netcampaign.network.edges import counted
+from netcampaign.readers.files.source import Source
+from netcampaign.readers.tables import layout
+from netcampaign.readers.tables.cells import Cells, Rows, split
+from netcampaign.readers.tables.numerals import is_number
+
+_EXCEL_HINT = re.compile(rb'"?sep=([\t,;|])"?[,;]*(?=\n)', re.IGNORECASE)
+_DICTIONARY = re.compile(rb"^([^{\n]*+)(\{(?:'.*)?\})$", re.MULTILINE)
+_WEIGHT = re.compile(rb"'weight': (?:np\.\w+\()?([^,)}]+)")
+TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|gesamt", re.IGNORECASE)
+
+
+class Table:
+    """The rows of a table. Whether the first is a header is for its reader to say.
+
+    Attributes
+    ----------
+    rows : Rows
+    top : list of lists of str
+        The values of the first rows.
+    preamble : list of str
+        The lines above the first row.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        labelled: Callable[[Sequence[str]], int] = lambda row: 2,
+        *,
+        titles: bool = True,
+        sheet: str = "edge|link|ties|matrix|adjacency",
+    ) -> None:
+        self.source = source
+        if is_workbook := source.data.startswith(b"PK\x03\x04"):
+            from netcampaign.readers.tables.xlsx import as_csv
+
+            data, self.separator = as_csv(source, sheet), ","
+        else:
+            if source.part is not None:
+                raise source.error("has no sheets, so part= does not apply. Leave it out.")
+            data, self.separator = _prepare(source, labelled)
+        self.rows = split(data, self.separator)
+        if not len(self.rows):
+            raise source.error(f"is empty{'' if is_workbook else ', or holds only comments'}.")
+        self.top = layout.sample(self.rows)
+        self.skip(layout.title_rows(self.top) if titles else 0)
+        start = int(self.rows.cells.starts[0])
+        self.preamble = data[: data.rfind(b"\n", 0, start) + 1].decode().splitlines()
+        doubtful = self.rows.doubtful
+        if doubtful is not None:
+            # Above the table they are most likely a header or a remark, unless they are numbers.
+            numeric = [is_number(cell[1:]) for cell in doubtful.raw()]
+            doubtful = doubtful[(doubtful.starts > start) | np.array(numeric, dtype=bool)]
+        if doubtful:
+            source.notes.append(
+                f"Took {counted(len(doubtful), 'line')} for comments, from line "
+                f"{doubtful.line(0)}; a label that starts with # or % needs quotes."
+            )
+
+    def skip(self, count: int) -> None:
+        """Drop the first rows, which are a title."""
+        if count:
+            first = headers.some([" ".join(self.top[0]).strip()])
+            self.source.notes.append(f"Skipped {counted(count, 'line')} above the table: {first}.")
+            self.rows = self.rows.between(count, len(self.rows))
+            self.top = layout.sample(self.rows)
+
+    def body(self, header: bool) -> tuple[list[str], Cells]:
+        """Return the names of the columns, if there is a `header`, and the (R, W) cells below."""
+        names = self.top[0] if header else []
+        rows, below = self.rows.between(int(header), len(self.rows)), self.top[int(header) :]
+        if not below:
+            raise self.source.error(
+                f"has only a header, {headers.some(names)}. If that is data, pass header=False."
+            )
+        width = layout.usual_width(below)
+        if header:
+            filled = len(names) - next((k for k, n in enumerate(reversed(names)) if n), 0)
+            if width == len(names) + 1 and self._rows_are_named(names, below):
+                names = ["", *names]
+            elif any(any(row[len(names) :]) for row in below) or width < filled:
+                width = len(names)
+            names = (names + [""] * width)[:width]
+        last = rows.row(len(rows) - 1)
+        total = TOTAL.fullmatch(last[0]) and "" in last[:2]
+        if total and len(rows) > 1 and all(is_number(cell) for cell in last[1:] if cell):
+            self.source.notes.append(f"Skipped the totals in line {rows.line(len(rows) - 1)}.")
+            rows = rows.between(0, len(rows) - 1)
+        return names, self._grid(rows, width, [names, *below])
+
+    def _rows_are_named(self, names: Sequence[str], below: layout.Sample) -> bool:
+        """Say whether the header lacks a cell above the names of the rows, as R writes it."""
+        firsts = [row[0] for row in below]
+        quoted = self.rows.cells[self.rows.bounds[1:2]].raw()[0].startswith('"')
+        counting = firsts == [str(k + 1) for k in range(len(firsts))]
+        return len(set(firsts)) == len(firsts) and (quoted or counting or firsts[0] in names)
+
+    def _grid(self, rows: Rows, width: int, top: layout.Sample) -> Cells:
+        if rows.all_have(width):
+            return rows.cells.reshape(-1, width)
+        widths = rows.widths
+        # A row may lack or add cells at its end, if they are empty throughout.
+        used = max((k + 1 for row in top for k, cell in enumerate(row[:width]) if cell), default=1)
+        cells, firsts = rows.cells, rows.bounds[:-1]
+        full = np.r_[0, np.cumsum(cells.ends > cells.starts)]
+        excess = full[rows.bounds[1:]] > full[firsts + np.minimum(widths, width)]
+        if len(ragged := np.flatnonzero((widths < used) | excess)):
+            k = int(ragged[0])
+            remedy = "Quote any label that holds a separator, and give every row the same columns."
+            if k == len(rows) - 1 and widths[k] < width:
+                remedy = "The file looks truncated: complete that line, or remove it."
+            raise self.source.error(
+                f"has {counted(widths[k], 'cell')} where the table has {width}: "
+                f"{headers.some(rows.row(k))}. {remedy}",
+                rows.line(k),
+            )
+        if len(rows) * width > 4 * len(cells) + 10_000:
+            width = max(used, 2)
+        columns = np.arange(width)
+        grid = cells[firsts[:, None] + np.minimum(columns, widths[:, None] - 1)]
+        return Cells(
+            grid.data, grid.starts, np.where(columns < widths[:, None], grid.ends, grid.starts)
+        )
+
+    def wants_header(self) -> bool | None:
+        """Return what the options say of a header: names in columns= imply one."""
+        source = self.source
+        named = [column for column in source.columns or () if isinstance(column, str)]
+        if source.header is None and named and _find(named[0], self.top[0]) is not None:
+            return True
+        return source.header
+
+    def chosen(self, names: Sequence[str], width: int) -> list[int]:
+        """Return the positions of the columns that columns= asks for."""
+        found = []
+        for column in self.source.columns or ():
+            position = _find(column, names) if isinstance(column, str) else column
+            if position is None or position >= width:
+                known = f"names {headers.some(names, 12)} or " if names else ""
+                raise self.source.error(
+                    f"has no column {column!r}. In columns=, use the {known}positions 0 to "
+                    f"{width - 1}."
+                )
+            found.append(position)
+        if len(set(found)) < len(found):
+            raise self.source.error(f"needs different columns, not columns={self.source.columns}.")
+        return found
+
+
+def used_columns(grid: Cells) -> list[int]:
+    """Return the columns of `grid` that are not empty throughout."""
+    return [
+        k
+        for k in range(grid.starts.shape[1])
+        if grid.ends[0, k] > grid.starts[0, k] or (grid.ends[:, k] > grid.starts[:, k]).any()
+    ]
+
+
+def _find(name: str, names: Sequence[str]) -> int | None:
+    for key in (str, str.casefold):
+        if key(name) in (keys := list(map(key, names))):
+            return keys.index(key(name))
+    return None
+
+
+def _prepare(source: Source, labelled: Callable[[Sequence[str]], int]) -> tuple[bytes, str]:
+    """Return the text, made a plain table line for line, and its separator."""
+    data, separator = source.lines(), source.separator
+    if hint := _EXCEL_HINT.match(data):
+        data, separator = data[hint.end() :], separator or hint[1].decode()
+    lines = layout.head(data)
+    if _DICTIONARY.search(lines.partition(b"\n")[0]):  # networkx.write_edgelist
+        weighted = b"'weight': " in data
+        data = _DICTIONARY.sub(lambda m: m[1] + (_weight_in(m[2]) if weighted else b""), data)
+    last = data.rfind(b"#")
+    if last > 0 and data.find(b" #", 0, last + 1) + data.find(b"\t#", 0, last + 1) > -2:
+        data, count = re.subn(rb"(?<=\S)[ \t]++# (?![ \d])[^\n\t\";]*+(?=\n)", _unless_cell, data)
+        if count:
+            source.notes.append(
+                "Took ' # ' for the start of a comment; in a label it needs quotes."
+            )
+    lines = layout.head(data)
+    separator = separator or layout.separator(source, lines, labelled)
+    aligned = source.separator is None and separator == " " and re.search(rb"\S  +\S", lines)
+    if aligned and layout.fit(layout.sample(split(lines, " "))) < 1:
+        gaps = re.compile(rb"(?<=\S) {2,}+(?=\S)")  # columns in line, whose labels hold spaces
+        if layout.fit(layout.sample(split(gaps.sub(b"\t", lines), "\t"))) == 1:
+            return gaps.sub(b"\t", data), "\t"
+    return data, separator
+
+
+def _weight_in(dictionary: bytes) -> bytes:
+    return found[1] if (found := _WEIGHT.search(dictionary)) else b"1"
+
+
+def _unless_cell(comment: re.Match[bytes]) -> bytes:
+    """Remove a comment from the end of a line, unless a comma in it may separate two cells."""
+    return comment[0] if re.search(rb",\S", comment[0]) else b""

@@ -1,0 +1,81 @@
+"""One sheet of an Excel workbook, rewritten as CSV so that it is read like any other table."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from itertools import islice
+from typing import Any
+
+from netcampaign.readers.files import markup
+from netcampaign.readers.files.source import Source
+
+_LAST_ROW = 2**20  # Excel's own limit
+
+
+def as_csv(source: Source, likely: str) -> bytes:
+    """Return a sheet with one line per row. Of several, one whose name matches `likely` is read."""
+    import openpyxl
+
+    with source.library("an xlsx workbook"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
+        archive = source.archive()
+        for name in archive.namelist():
+            with archive.open(name) as member:
+                if name.endswith((".xml", ".rels")) or member.read(5) == b"<?xml":
+                    member.seek(0)
+                    markup.inspect(source, member)
+        book = openpyxl.load_workbook(
+            io.BytesIO(source.data), read_only=True, data_only=True, keep_links=False
+        )
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # what a sheet declares is often wrong
+        sheets = [sheet for sheet in book.worksheets if any(map(_line, _rows(source, sheet)))]
+        if not sheets:
+            return b"\n"
+        titles = [sheet.title for sheet in sheets]
+        named = [k for k, title in enumerate(titles) if re.search(likely, title, re.IGNORECASE)]
+        tables = [k for k, sheet in enumerate(sheets) if _has_table(source, sheet)]
+        default = [*(k for k in named if k in tables), *tables, 0][0]
+        lines, size = [], 0
+        for row in _rows(source, sheets[source.choose(titles, "sheet", default)]):
+            lines.append(_line(row))
+            size += sum(map(len, lines[-1])) + len(row)
+            source.check_size(size)
+    if source.columns is None:  # else the positions must stay those of the sheet
+        margin = min(next(k for k, cell in enumerate(line) if cell) for line in lines if line)
+        lines = [line[margin:] for line in lines]
+    width = max(map(len, lines))
+    source.check_size(size + width * len(lines))
+    text = "".join(",".join(line) + "," * (width - max(len(line), 1)) + "\n" for line in lines)
+    return text.encode(errors="replace")
+
+
+def _rows(source: Source, sheet: Any) -> Any:
+    for number, row in enumerate(sheet.iter_rows(values_only=True)):
+        if number >= _LAST_ROW:
+            raise source.error(f"declares rows past Excel's last, {_LAST_ROW:,}. Save it again.")
+        yield row
+
+
+def _has_table(source: Source, sheet: Any) -> bool:
+    """Tell a sheet of data from a hidden one, or a cover with a few remarks."""
+    widths = [sum(map(bool, _line(row))) for row in islice(_rows(source, sheet), 50)]
+    return sheet.sheet_state == "visible" and 2 * sum(w > 1 for w in widths) > sum(
+        map(bool, widths)
+    )
+
+
+def _line(row: Any) -> list[str]:
+    cells = list(map(_cell, row))
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e18:
+        value = int(value)
+    text = "" if value is None else re.sub(r"[\r\n\0]+", " ", str(value)).strip()
+    return '"' + text.replace('"', '""') + '"' if re.search(r"""[,"']""", text) else text
