@@ -13,7 +13,17 @@ Each folder builds on those before it:
 
 from netcampaign.readers.files.limits import Limits
 from netcampaign.readers.networks import read_network
+from netcampaign.readers.node_tables.adoptions import read_adoptions
+from netcampaign.readers.node_tables.lists import read_nodes
 from netcampaign.readers.node_tables.values import read_groups, read_weights
 from netcampaign.readers.rates import read_rate
 
-__all__ = ["Limits", "read_groups", "read_network", "read_rate", "read_weights"]
+__all__ = [
+    "Limits",
+    "read_adoptions",
+    "read_groups",
+    "read_network",
+    "read_nodes",
+    "read_rate",
+    "read_weights",
+]

@@ -113,16 +113,7 @@ def read_network(
     directed = checks.flag("directed", directed)
     if format is not None:
         checks.choice("format", format, [*FORMATS, *_ALIASES])
-    source = Source(
-        path,
-        weighted=weighted,
-        columns=columns,
-        header=header,
-        separator=separator,
-        part=part,
-        encoding=encoding,
-        limits=limits,
-    )
+    source = Source(path, columns, header, separator, part, encoding, limits, weighted=weighted)
     name, weighted = source.name, source.weighted
     edges = _read(source, _ALIASES.get(format, format) if format else _recognise(source))
     del source  # frees the text before the matrix is built
@@ -146,7 +137,7 @@ def _recognise(source: Source) -> str:
     for name, format in FORMATS.items():
         if format.magic and re.match(format.magic, source.data[:200], re.DOTALL):
             return name
-    if source.data.startswith(b"PK\x03\x04"):
+    if source.is_workbook:
         return "table"
     head = source.text[: 2**16].lstrip()
     body = re.sub(rb"\A(\s*+(#|%|//|```).*+)*+\s*+", b"", head)

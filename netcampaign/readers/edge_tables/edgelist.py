@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from netcampaign.base.errors import InputError
 from netcampaign.network import headers
 from netcampaign.network.edges import Edges, counted
 from netcampaign.readers.files.source import Source
@@ -29,6 +30,11 @@ def read(source: Source) -> Edges:
 def from_table(table: Table) -> Edges:
     """Return the edges of a table that has one in each row."""
     source = table.source
+    if source.columns and len(source.columns) not in (2, 3):
+        raise InputError(
+            "columns must be two or three for a list of edges: the source, the target and perhaps "
+            f"the weight, such as (1, 2), not {source.columns}."
+        )
     header = table.wants_header()
     if header is None:
         header = layout.is_header(table.top[0], table.top[1:])

@@ -35,14 +35,14 @@ class Source:
     def __init__(
         self,
         path: str | os.PathLike[str],
-        *,
-        weighted: bool = False,
         columns: Sequence[int | str] | None = None,
         header: bool | None = None,
         separator: str | None = None,
         part: int | str | None = None,
         encoding: str | None = None,
         limits: Limits | None = None,
+        *,
+        weighted: bool = False,
     ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"path must be the name of a file, not {type(path).__name__}.")
@@ -74,6 +74,11 @@ class Source:
         """The file's extension in lower case, without those of compression."""
         suffixes = [suffix.lower() for suffix in PurePath(self._inner_name).suffixes]
         return next((suffix for suffix in reversed(suffixes) if suffix not in _WRAPPERS), "")
+
+    @property
+    def is_workbook(self) -> bool:
+        """Whether the content is a zip archive that was not unpacked, as a workbook is."""
+        return self.data.startswith(b"PK\x03\x04")
 
     @cached_property
     def text(self) -> bytes:
@@ -259,10 +264,9 @@ def _columns(columns: Any) -> tuple[int | str, ...] | None:
     if columns is None:
         return None
     given = list(columns) if hasattr(columns, "__len__") and not isinstance(columns, str) else []
-    if len(given) not in (2, 3) or isinstance(columns, set | frozenset | dict):
+    if not given or isinstance(columns, set | frozenset | dict):
         raise InputError(
-            "columns must be two or three names or positions counted from 0, such as (1, 2), "
-            f"not {columns!r}."
+            f"columns must be names or positions counted from 0, such as (1, 2), not {columns!r}."
         )
     return tuple(
         column if isinstance(column, str) else checks.count("each of columns", column, least=0)

@@ -95,9 +95,9 @@ def is_foreign(row: Sequence[str], below: Sample) -> bool:
     return not any(shape(cell) in shapes or is_number(cell) for cell in row if cell)
 
 
-def _is_figure(cell: str) -> bool:
-    """Say whether `cell` is a number, a date or a time."""
-    return is_number(cell) or re.fullmatch(r"\d[-\d/.: T]+\d", cell) is not None
+def is_figure(cell: str) -> bool:
+    """Say whether `cell` is a number, a sum of money, a percentage, a date or a time."""
+    return is_number(cell.strip("$€£¥% ")) or re.fullmatch(r"\d[-\d/.: T]+\d", cell) is not None
 
 
 def stands_out(row: Sequence[str], below: Sample) -> bool:
@@ -107,7 +107,7 @@ def stands_out(row: Sequence[str], below: Sample) -> bool:
         return False
     for k, cell in enumerate(row):
         column = [other[k] for other in below if k < len(other) and other[k]]
-        if cell and column and sum(map(_is_figure, column)) >= 0.8 * len(column):
+        if cell and column and sum(map(is_figure, column)) >= 0.8 * len(column):
             return True
         if cell and len(column) > 2 and "0" not in shape(cell):
             shapes = set(map(shape, column))

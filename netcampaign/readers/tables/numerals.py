@@ -18,6 +18,7 @@ from netcampaign.readers.tables.threads import each
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ',.])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: is it above one or a thousand?
+_SIGN = re.compile(r"^[$€£¥]|[$€£¥%]$")  # as a spreadsheet formats money and shares
 
 
 def is_number(text: str) -> bool:
@@ -49,12 +50,14 @@ def numbers(source: Source, cells: Cells, separator: str = " ") -> NDArray[np.fl
     return values
 
 
-def weights(source: Source, cells: Cells, separator: str = " ") -> NDArray[np.float64]:
+def weights(
+    source: Source, cells: Cells, separator: str = " ", noun: str = "weight"
+) -> NDArray[np.float64]:
     """Return the values of `cells`, which must be finite and at least 0."""
     values = numbers(source, cells, separator)
     if len(bad := np.flatnonzero(~(values >= 0))):
         raise source.error(
-            f"has the weight {some(cells[bad[:1]].texts())}, but a weight must be a finite number "
+            f"has the {noun} {some(cells[bad[:1]].texts())}, but a {noun} must be a finite number "
             f"of at least 0. Correct it{', or leave out weighted=True' * source.weighted}.",
             cells.line(bad[0]),
         )
@@ -111,6 +114,9 @@ def _written(source: Source, cells: Cells, separator: str) -> NDArray[np.float64
     codes, found = words.distinct(cells)
     texts = [unicodedata.normalize("NFKC", unquote(text)) for text in found]
     texts = [text.replace("\u2212", "-").replace("\u2019", "'") for text in texts]
+    scales = [100 if text.endswith("%") else 1 for text in texts]
+    if len({sign for text in texts for sign in _SIGN.findall(text)}) == 1:
+        texts = [_SIGN.sub("", text, count=1).strip() for text in texts]
     texts = [text if is_number(text) else "nan" for text in texts]
     # The numbers that can be read in one way only show what the others mean.
     marks = {_decimal_mark(text) for text in texts if not _EITHER.fullmatch(text)} - {""}
@@ -131,7 +137,7 @@ def _written(source: Source, cells: Cells, separator: str) -> NDArray[np.float64
         mark = usual if _EITHER.fullmatch(text) else _decimal_mark(text)
         whole, _, fraction = text.rpartition(mark) if mark and mark in text else (text, "", "")
         values.append(float(re.sub("[ ',.]", "", whole) + ("." + fraction) * bool(fraction)))
-    return np.array(values)[codes]
+    return (np.array(values) / scales)[codes]
 
 
 def _decimal_mark(text: str) -> str:

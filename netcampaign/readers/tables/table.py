@@ -39,19 +39,22 @@ class Table:
         *,
         titles: bool = True,
         sheet: str = "edge|link|ties|matrix|adjacency",
+        separator: str | None = None,
     ) -> None:
         self.source = source
-        if is_workbook := source.data.startswith(b"PK\x03\x04"):
+        if source.is_workbook:
             from netcampaign.readers.tables.xlsx import as_csv
 
             data, self.separator = as_csv(source, sheet), ","
         else:
             if source.part is not None:
                 raise source.error("has no sheets, so part= does not apply. Leave it out.")
-            data, self.separator = _prepare(source, labelled)
+            data, self.separator = _prepare(source, labelled, separator or source.separator)
         self.rows = split(data, self.separator)
         if not len(self.rows):
-            raise source.error(f"is empty{'' if is_workbook else ', or holds only comments'}.")
+            raise source.error(
+                f"is empty{'' if source.is_workbook else ', or holds only comments'}."
+            )
         self.top = layout.sample(self.rows)
         self.skip(layout.title_rows(self.top) if titles else 0)
         start = int(self.rows.cells.starts[0])
@@ -75,15 +78,18 @@ class Table:
             self.rows = self.rows.between(count, len(self.rows))
             self.top = layout.sample(self.rows)
 
-    def body(self, header: bool) -> tuple[list[str], Cells]:
-        """Return the names of the columns, if there is a `header`, and the (R, W) cells below."""
+    def body(self, header: bool, *, short: bool = False) -> tuple[list[str], Cells]:
+        """Return the names of the columns, if there is a `header`, and the (R, W) cells below.
+
+        With `short`, rows may end early, and their other cells are empty.
+        """
         names = self.top[0] if header else []
         rows, below = self.rows.between(int(header), len(self.rows)), self.top[int(header) :]
         if not below:
             raise self.source.error(
                 f"has only a header, {headers.some(names)}. If that is data, pass header=False."
             )
-        width = layout.usual_width(below)
+        width = max(map(len, below)) if short and not header else layout.usual_width(below)
         if header:
             filled = len(names) - next((k for k, n in enumerate(reversed(names)) if n), 0)
             if width == len(names) + 1 and self._rows_are_named(names, below):
@@ -96,7 +102,7 @@ class Table:
         if total and len(rows) > 1 and all(is_number(cell) for cell in last[1:] if cell):
             self.source.notes.append(f"Skipped the totals in line {rows.line(len(rows) - 1)}.")
             rows = rows.between(0, len(rows) - 1)
-        return names, self._grid(rows, width, [names, *below])
+        return names, self._grid(rows, width, [names, *below], short)
 
     def _rows_are_named(self, names: Sequence[str], below: layout.Sample) -> bool:
         """Say whether the header lacks a cell above the names of the rows, as R writes it."""
@@ -105,7 +111,7 @@ class Table:
         counting = firsts == [str(k + 1) for k in range(len(firsts))]
         return len(set(firsts)) == len(firsts) and (quoted or counting or firsts[0] in names)
 
-    def _grid(self, rows: Rows, width: int, top: layout.Sample) -> Cells:
+    def _grid(self, rows: Rows, width: int, top: layout.Sample, short: bool) -> Cells:
         if rows.all_have(width):
             return rows.cells.reshape(-1, width)
         widths = rows.widths
@@ -114,7 +120,7 @@ class Table:
         cells, firsts = rows.cells, rows.bounds[:-1]
         full = np.r_[0, np.cumsum(cells.ends > cells.starts)]
         excess = full[rows.bounds[1:]] > full[firsts + np.minimum(widths, width)]
-        if len(ragged := np.flatnonzero((widths < used) | excess)):
+        if len(ragged := np.flatnonzero((widths < (1 if short else used)) | excess)):
             k = int(ragged[0])
             remedy = "Quote any label that holds a separator, and give every row the same columns."
             if k == len(rows) - 1 and widths[k] < width:
@@ -173,9 +179,11 @@ def _find(name: str, names: Sequence[str]) -> int | None:
     return None
 
 
-def _prepare(source: Source, labelled: Callable[[Sequence[str]], int]) -> tuple[bytes, str]:
+def _prepare(
+    source: Source, labelled: Callable[[Sequence[str]], int], given: str | None
+) -> tuple[bytes, str]:
     """Return the text, made a plain table line for line, and its separator."""
-    data, separator = source.lines(), source.separator
+    data, separator = source.lines(), given
     if hint := _EXCEL_HINT.match(data):
         data, separator = data[hint.end() :], separator or hint[1].decode()
     lines = layout.head(data)
@@ -191,7 +199,7 @@ def _prepare(source: Source, labelled: Callable[[Sequence[str]], int]) -> tuple[
             )
     lines = layout.head(data)
     separator = separator or layout.separator(source, lines, labelled)
-    aligned = source.separator is None and separator == " " and re.search(rb"\S  +\S", lines)
+    aligned = given is None and separator == " " and re.search(rb"\S  +\S", lines)
     if aligned and layout.fit(layout.sample(split(lines, " "))) < 1:
         gaps = re.compile(rb"(?<=\S) {2,}+(?=\S)")  # columns in line, whose labels hold spaces
         if layout.fit(layout.sample(split(gaps.sub(b"\t", lines), "\t"))) == 1:

@@ -1,0 +1,85 @@
+"""A list of nodes, each perhaps with a number: candidates, seeds, or those who already know."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from netcampaign.base import checks
+from netcampaign.network import headers
+from netcampaign.network.network import Network
+from netcampaign.readers.files.limits import Limits
+from netcampaign.readers.files.source import Source
+from netcampaign.readers.node_tables.keyed import Keyed, Value
+from netcampaign.readers.tables import numerals
+
+_FEES = {"fee", "fees", "price", "cost"}
+_CHANCES = {"probability", "prob", "p", "chance"}
+_WORDS = {"fee": _FEES, "probability": _CHANCES, "number": _FEES | _CHANCES}
+
+
+def read_nodes(
+    path: str | os.PathLike[str],
+    network: Network,
+    value: str | None = "number",
+    *,
+    columns: Sequence[int | str] | None = None,
+    header: bool | None = None,
+    separator: str | None = None,
+    part: int | str | None = None,
+    encoding: str | None = None,
+    limits: Limits | None = None,
+) -> dict[Hashable, float | None]:
+    """Read a list with a node in each row, and perhaps a number beside it.
+
+    Parameters
+    ----------
+    path : str or path
+        A text file or a workbook, which may be compressed.
+    network : Network
+        The label ``0`` finds its node ``0`` or ``"0"``.
+    value : {"number", "fee", "probability"} or None
+        What the number is. It must be at least 0, and a probability at most 1. With None, only the
+        labels are read.
+    columns : one or two ints or names, optional
+        The columns of the node and of the number, counted from 0.
+    header, separator, part, encoding, limits : optional
+        As for `read_network`.
+
+    Returns
+    -------
+    dict
+        The network's own labels in the file's order, each with its number, or all with None.
+
+    Raises
+    ------
+    InputError
+        If a label is unknown or repeated, or some rows lack their number.
+    """
+    words = set() if value is None else _WORDS[checks.choice("value", value, _WORDS)]
+    source = Source(path, columns, header, separator, part, encoding, limits)
+    kind = Value(
+        value or "", lambda names: headers.named(names, words, ()), blank=True, optional=True
+    )
+    table = Keyed(source, network, kind)
+    table.refuse_strangers()
+    first: dict[int, int] = {}
+    for row, k in enumerate(table.found.tolist()):
+        if first.setdefault(k, row) != row:
+            raise source.error(
+                f"repeats node {headers.some([network.nodes[k]])} of line "
+                f"{table.keys.line(first[k])}. Keep one.",
+                table.keys.line(row),
+            )
+    nodes = [network.nodes[k] for k in first]
+    if value is None or table.column is None or not any(table.cells.texts()):
+        return dict.fromkeys(nodes)
+    numbers = numerals.weights(source, table.cells, table.separator, value)
+    if value == "probability" and len(bad := np.flatnonzero(numbers > 1)):
+        raise source.error(
+            f"has the probability {numbers[bad[0]]:g}. Write it from 0 to 1, or with a % sign.",
+            table.keys.line(bad[0]),
+        )
+    return dict(zip(nodes, numbers.tolist(), strict=True))
