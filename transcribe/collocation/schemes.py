@@ -60,7 +60,8 @@ def gauss(degree: int = 4) -> Scheme:
 @functools.cache
 def radau(degree: int = 4) -> Scheme:
     """Radau IIA points, which include the end of the interval."""
-    roots = np.polynomial.legendre.legroots([0] * (degree - 1) + [-1, 1])
+    # The roots are real, but from NumPy 2.5 on their type is complex.
+    roots = np.polynomial.legendre.legroots([0] * (degree - 1) + [-1, 1]).real
     return Scheme(f"radau-{degree}", 2 * degree - 1, np.append((np.sort(roots)[:-1] + 1) / 2, 1))
 
 
