@@ -16,13 +16,14 @@ if TYPE_CHECKING:
     from netcampaign.network.group_by import group_by
     from netcampaign.network.groups import Groups
     from netcampaign.network.network import Network
-    from netcampaign.plan.result import Solution
-    from netcampaign.problem.costs import Cost, LinearQuadratic, PowerLaw, Quadratic
+    from netcampaign.problem.costs import Cost, Linear, LinearQuadratic, PowerLaw, Quadratic
     from netcampaign.problem.models import SI, SIR, SIRS, SIS, MakiThompson, Model, Transition
     from netcampaign.problem.problem import Problem
+    from netcampaign.problem.seeds import Named, Pick
     from netcampaign.process.simulation import Simulation, simulate
     from netcampaign.readers import Limits, read_groups, read_network, read_weights
-    from netcampaign.storage import load
+    from netcampaign.solution.loading import load
+    from netcampaign.solution.solution import Solution
 else:
     __getattr__ = lazy(__name__)
 
@@ -39,10 +40,13 @@ __all__ = [
     "Groups",
     "InputError",
     "Limits",
+    "Linear",
     "LinearQuadratic",
     "MakiThompson",
     "Model",
+    "Named",
     "Network",
+    "Pick",
     "PowerLaw",
     "Problem",
     "Quadratic",

@@ -29,11 +29,11 @@ class _Memory:
 
 def accelerated(sweeper: Sweeper, u: Control, x: Array) -> Round:
     """Sweep to convergence. A step that lowers the objective is undone and tried shorter."""
-    problem = sweeper.problem
+    terms = sweeper.terms
     now = sweeper.sweep(u, x, max(_COARSEST, sweeper.accuracy))
     found = now.run.worth
     price = now.gaps.price if math.isfinite(now.gaps.price) else 1.0
-    asked = found.with_values(price * problem._terms.spending.slope(u(found.times)))
+    asked = found.with_values(price * terms.spending.slope(u(found.times)))
     memory = [_Memory(asked, found, x, now.run.seed_gradient)]
     caution, length, accuracy = 1.0, 1.0, _COARSEST
     for _ in range(sweeper.limit - 1):
@@ -51,7 +51,7 @@ def accelerated(sweeper: Sweeper, u: Control, x: Array) -> Round:
             accuracy = min(accuracy, sweeper.accuracy)
         accuracy = max(accuracy, sweeper.accuracy * caution)
         asked, x = _mix(now, memory, caution, length)
-        trial = sweeper.sweep(reply(problem, asked)[0], x, accuracy, now)
+        trial = sweeper.sweep(reply(terms, asked)[0], x, accuracy, now)
         if _improves(now, trial):
             # A change of face makes the memory describe another function.
             memory = memory[-_MEMORY:] if _faces(now) == _faces(trial) else []
@@ -79,10 +79,10 @@ def _improves(now: Round, trial: Round) -> bool:
         return change > 0
     if trial.residual < now.residual or after.accuracy < before.accuracy / 30:
         return True
-    times, spending = trial.gaps.times, after.problem._terms.spending
+    times, spending = trial.gaps.times, after.terms.spending
     u, v = before.control(times), after.control(times)
     gain = (before.worth(times) + after.worth(times)) / 2 * (v - u)
-    if after.problem._terms.fixed_control is None:
+    if after.terms.fixed_control is None:
         gain -= trial.gaps.price * (spending.rate(v) - spending.rate(u))
     slope = (before.seed_gradient + after.seed_gradient) / 2
     return bool(trial.gaps.weights @ gain.sum(axis=1) + slope @ (after.seeds - before.seeds) >= 0)
@@ -90,15 +90,15 @@ def _improves(now: Round, trial: Round) -> bool:
 
 def _faces(now: Round) -> bytes:
     x = now.run.seeds
-    return np.array([x == 0, x == now.run.problem._terms.simplex.cap]).tobytes()
+    return np.array([x == 0, x == now.run.terms.seeding.simplex.cap]).tobytes()
 
 
 def _mix(
     now: Round, memory: list[_Memory], caution: float, length: float
 ) -> tuple[Piecewise, Array]:
     """Return the next worth and seeds: a damped step from the best blend of the earlier rounds."""
-    problem, grid = now.run.problem, now.run.worth
-    terms, times = problem._terms, grid.times
+    terms, grid = now.run.terms, now.run.worth
+    times = grid.times
     asked = np.array([m.asked(times) for m in memory])
     miss = np.array([m.found(times) for m in memory]) - asked
 
@@ -106,7 +106,7 @@ def _mix(
     # The damping is the Newton step for that effect alone.
     widths = np.diff(grid.breaks)[:, None, None] / len(grid.nodes)
     level = (widths * (now.run.control(times) + now.gaps.reply(times))).sum(axis=(0, 1))
-    level = np.maximum(level / (2 * problem.horizon), 1e-3 * level.max() + 1e-12)
+    level = np.maximum(level / (2 * terms.horizon), 1e-3 * level.max() + 1e-12)
     price = min(max(now.gaps.price, 1e-12), 1e12)
     stiffness = price * np.maximum(terms.spending.curvature(level), 1e-300)
     free = (now.run.control(times) < terms.spending.upper) | (
@@ -114,23 +114,23 @@ def _mix(
     )
     feedback = terms.effect * (widths * free * np.abs(grid.values)).sum(axis=(0, 1)) / stiffness
     damping = caution / (1 + feedback)
-    if problem.budget is not None and caution < 0.2:
+    if terms.budget is not None and caution < 0.2:
         # The price rescales all groups alike, so only an even step is sure to lead uphill.
         damping = damping.min()
 
     residuals = (miss * np.sqrt(widths / stiffness)).reshape(len(memory), -1)
     x = np.array([m.seeds for m in memory])
-    if terms.fixed_seeds is None:
-        simplex = terms.simplex
+    if terms.seeding.fixed is None:
+        simplex = terms.seeding.simplex
         moved = np.array(
             [simplex.project(m.seeds + length * m.gradient / simplex.price) for m in memory]
         )
         residuals = np.hstack([residuals, (moved - x) * np.sqrt(simplex.price / length)])
     blend = _least_blend(residuals)
     worth = grid.with_values(np.tensordot(blend, asked + damping * miss, 1))
-    return worth, terms.simplex.tidy(
+    return worth, terms.seeding.simplex.tidy(
         blend @ moved
-    ) if terms.fixed_seeds is None else terms.fixed_seeds
+    ) if terms.seeding.fixed is None else terms.seeding.fixed
 
 
 def _least_blend(residuals: Array) -> Array:

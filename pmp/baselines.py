@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import functools
 import time
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
 from netcampaign.base.errors import InputError
 from netcampaign.base.status import solving
-from netcampaign.meanfield.evaluation import ACCURACY, run_solution
-from netcampaign.meanfield.integration import Run
+from netcampaign.meanfield.integration import ACCURACY, Run
 from netcampaign.meanfield.optimality import spend
 from netcampaign.plan.control import Control
-from netcampaign.plan.result import Solution
-from netcampaign.problem.problem import Problem, checked_problem
+from netcampaign.problem.problem import Problem, checked_problem, terms_of
+from netcampaign.problem.seeds import Named
+from netcampaign.solution.from_answer import conclude
+from netcampaign.solution.solution import Solution
 
 
 def no_control(problem: Problem) -> Solution:
@@ -24,7 +26,8 @@ def no_control(problem: Problem) -> Solution:
     Parameters
     ----------
     problem : Problem
-        Seeds that it would choose are uniform instead; given shares stay. A budget is not spent.
+        Shares that it would choose are uniform instead, a `Pick` takes the highest degrees, and
+        given seeds stay. A budget is not spent.
 
     Returns
     -------
@@ -39,7 +42,8 @@ def static(problem: Problem) -> Solution:
     Parameters
     ----------
     problem : Problem
-        Seeds that it would choose are uniform instead; given shares stay. A group with a lower
+        Shares that it would choose are uniform instead, a `Pick` takes the highest degrees, and
+        given seeds stay. A group with a lower
         `max_control` stays at that. With a budget, the constant follows from the budget.
 
     Returns
@@ -67,10 +71,9 @@ def two_stage(problem: Problem) -> Solution:
 def _baseline(name: str, problem: Problem, part: float) -> Solution:
     """Return the best constant control that lasts for `part` of the horizon."""
     started = time.perf_counter()
-    chosen = isinstance(problem.seeds, str)
-    problem = problem.replace(seeds="uniform" if chosen else problem.seeds, steps=None)
-    terms, budget, active = problem._terms, problem.budget, part * problem.horizon
-    spending, seeds = terms.spending, terms.fixed_seeds
+    problem = problem.replace(seeds=_simple_seeds(problem), steps=None)
+    terms, budget, active = terms_of(problem), problem.budget, part * problem.horizon
+    spending, seeds = terms.spending, terms.seeding.fixed
     assert seeds is not None
     breaks = np.unique([0, active, problem.horizon])
     pattern = np.outer(breaks[1:] <= active, spending.upper > 0)
@@ -84,7 +87,7 @@ def _baseline(name: str, problem: Problem, part: float) -> Solution:
         """The reach gained, and the cost, per unit by which the level rises."""
         nonlocal last
         rising = (spending.upper >= level) & (spending.upper > 0)
-        last = Run(problem, plan(level), seeds, 1e-7, last)
+        last = Run(terms, plan(level), seeds, 1e-7, last)
         worth = last.worth.integrals(breaks)[0]
         slopes = spending.slope(spending.clip(level * pattern[0]))
         return float(worth @ rising), active * float(slopes @ rising)
@@ -95,7 +98,7 @@ def _baseline(name: str, problem: Problem, part: float) -> Solution:
     with solving():
         control, price = plan(0.0), None
         if budget is not None:
-            control = spend(problem, plan(1.0))
+            control = spend(terms, plan(1.0))
             if abs(control.cost - budget) > 1e-9 * budget or control.at(problem.horizon).any() > (
                 part == 1
             ):
@@ -111,13 +114,21 @@ def _baseline(name: str, problem: Problem, part: float) -> Solution:
             while slope(high) > 0 and high < top:
                 low, high = high, min(4 * high, top)
             control = plan(top if slope(high) > 0 else brentq(slope, low, high, rtol=1e-6))
-        run = Run(problem, control, seeds, ACCURACY, last)
-    return run_solution(
-        run,
+        run = Run(terms, control, seeds, ACCURACY, last)
+    answer = run.answer(
         budget_price=price,
         converged=True,
         message=f"The {name} baseline, at a level of {control.at(0.0).max():.6g}.",
         iterations=margins.cache_info().currsize,
         method=name,
-        solve_time=time.perf_counter() - started,
     )
+    return conclude(problem, answer, started)
+
+
+def _simple_seeds(problem: Problem) -> Any:
+    """Return uniform shares for optimal ones, and the highest degrees for a `Pick`."""
+    seeding, network = terms_of(problem).seeding, problem.network
+    if seeding.choice is None or seeding.named is None:
+        return "uniform" if isinstance(problem.seeds, str) else problem.seeds
+    nodes = np.append(seeding.named, seeding.choice.candidates[seeding.choice.by_degree(network)])
+    return Named([network.nodes[j] for j in nodes])

@@ -9,16 +9,18 @@ from pmp.sweep import Round, Stopped, Sweeper, plain
 
 def stepped(now: Round, length: float) -> Array:
     """Return the seeds after a step along the gradient, put back on the simplex."""
-    terms, run = now.run.problem._terms, now.run
-    if terms.fixed_seeds is not None:
-        return terms.fixed_seeds
-    return terms.simplex.project(run.seeds + length * run.seed_gradient / terms.simplex.price)
+    terms, run = now.run.terms, now.run
+    if terms.seeding.fixed is not None:
+        return terms.seeding.fixed
+    return terms.seeding.simplex.project(
+        run.seeds + length * run.seed_gradient / terms.seeding.simplex.price
+    )
 
 
 def next_length(before: Round, after: Round, length: float) -> float:
     """Return the inverse of the curvature seen in the last step (Barzilai and Borwein)."""
     move = after.run.seeds - before.run.seeds
-    size = after.run.problem._terms.simplex.price @ move**2
+    size = after.run.terms.seeding.simplex.price @ move**2
     bend = move @ (before.run.seed_gradient - after.run.seed_gradient)
     if size < 1e-24:
         return length

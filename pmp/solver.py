@@ -11,12 +11,13 @@ from typing import Any
 from netcampaign.base import checks
 from netcampaign.base.status import solving
 from netcampaign.meanfield import starting_plans
-from netcampaign.meanfield.evaluation import run_solution
 from netcampaign.meanfield.integration import Run
 from netcampaign.meanfield.optimality import proved_bound
-from netcampaign.plan.result import Solution
-from netcampaign.problem.problem import Problem, checked_problem
-from netcampaign.solution.from_answer import finish
+from netcampaign.plan.answer import Answer, Plan
+from netcampaign.problem.problem import Problem, checked_problem, terms_of
+from netcampaign.problem.terms import Terms
+from netcampaign.solution.from_answer import conclude
+from netcampaign.solution.solution import Solution
 from pmp.acceleration import accelerated
 from pmp.seeds import around_plain
 from pmp.sweep import Round, Stopped, Sweeper
@@ -69,33 +70,38 @@ def solve(
     iterate = _METHODS[checks.choice("method", method, _METHODS)]
     tol = checks.tolerance(tol)
     limit = checks.count("max_iterations", max_iterations)
-    # The objective is flat at the optimum, so controls, reach and cost need a far smaller gap.
-    sweeper = Sweeper(problem, max(1e-5 * tol, 1e-15), min(max(tol / 10, 1e-12), 1e-5), limit)
+    terms = terms_of(problem)
+    settle = functools.partial(_answer, iterate=iterate, tol=tol, limit=limit)
     with solving(progress):
-        u, x = (
-            starting_plans.cold(problem)
-            if warm_start is None
-            else starting_plans.warm(problem, warm_start)
-        )
-        setup_time = time.perf_counter() - started
-        try:
-            best, reason = iterate(sweeper, u, x), ""
-        except Stopped as stop:
-            best, reason = stop.last, str(stop)
-        else:
-            best = _best_of_several(sweeper, iterate, best, tol)
-        solution = _verified(sweeper, best, reason, tol, setup_time)
-        again = functools.partial(solve, method=method, tol=tol, max_iterations=limit)
-        return finish(solution, started, again)
+        start = None if warm_start is None else starting_plans.warm(terms, warm_start)
+        return conclude(problem, settle(terms, start), started, lambda free: settle(free, None))
+
+
+def _answer(
+    terms: Terms, start: Plan | None, *, iterate: Callable[..., Round], tol: float, limit: int
+) -> Answer:
+    """Sweep from `start`, or from a cold one, and verify the result."""
+    started = time.perf_counter()
+    # The objective is flat at the optimum, so controls, reach and cost need a far smaller gap.
+    sweeper = Sweeper(terms, max(1e-5 * tol, 1e-15), min(max(tol / 10, 1e-12), 1e-5), limit)
+    u, x = start or starting_plans.cold(terms)
+    setup_time = time.perf_counter() - started
+    try:
+        best, reason = iterate(sweeper, u, x), ""
+    except Stopped as stop:
+        best, reason = stop.last, str(stop)
+    else:
+        best = _best_of_several(sweeper, iterate, best, tol)
+    return _verified(sweeper, best, reason, tol, setup_time)
 
 
 def _best_of_several(
     sweeper: Sweeper, iterate: Callable[..., Round], best: Round, tol: float
 ) -> Round:
     """Try other seeds where a better local optimum is possible."""
-    problem, optima = sweeper.problem, [best.run.seeds]
-    for x in starting_plans.other_seeds(problem, best.run.seeds, best.run.seed_gradient, tol):
-        sweeper.futile = starting_plans.nearing(problem, x, optima)
+    terms, optima = sweeper.terms, [best.run.seeds]
+    for x in starting_plans.other_seeds(terms, best.run.seeds, best.run.seed_gradient, tol):
+        sweeper.futile = starting_plans.nearing(terms, x, optima)
         with contextlib.suppress(Stopped):
             other = iterate(sweeper, best.run.control, x)
             optima.append(other.run.seeds)
@@ -103,47 +109,42 @@ def _best_of_several(
     return best
 
 
-def loose(problem: Problem, gap: float) -> starting_plans.Plan:
+def loose(terms: Terms, gap: float) -> Plan:
     """Return a rough plan from a few coarse sweeps, as a start for another method."""
-    sweeper = Sweeper(problem, gap, min(gap**0.5, 1e-3), limit=30)
+    sweeper = Sweeper(terms, gap, min(gap**0.5, 1e-3), limit=30)
     try:
-        last = accelerated(sweeper, *starting_plans.cold(problem))
+        last = accelerated(sweeper, *starting_plans.cold(terms))
     except Stopped as stop:
         last = stop.last
-    return last.run.control, last.run.seeds
+    return last.run.plan
 
 
-def _verified(
-    sweeper: Sweeper, last: Round, reason: str, tol: float, setup_time: float
-) -> Solution:
+def _verified(sweeper: Sweeper, last: Round, reason: str, tol: float, setup_time: float) -> Answer:
     """Integrate the plan again, more finely, until the objective is seen to stand still."""
-    problem, run = sweeper.problem, last.run
+    terms, run = sweeper.terms, last.run
     finer = run
     while True:
         coarser = finer
-        finer = Run(problem, run.control, run.seeds, coarser.accuracy / 30, coarser)
+        finer = Run(terms, run.control, run.seeds, coarser.accuracy / 30, coarser)
         noise = 2 * abs(finer.reach - coarser.reach) + 1e-14
         if noise <= tol / 2 or finer.accuracy < 1e-13:
             break
     error = noise + abs(last.gaps.control) + last.gaps.seeds
     if not reason and error > tol:
         reason = "rounding errors are larger than tol. Raise tol"
-    budget = problem.budget
+    budget = terms.budget
     if not reason and budget is not None and abs(run.control.cost - budget) > 1e-8 * budget:
         reason = f"the plan spends {run.control.cost:.9g}, not the budget. Lower the budget"
     rounds = len(sweeper.history)
     state = f"Not converged: {reason}." if reason else f"Converged after {rounds} sweeps."
-    return run_solution(
-        finer,
+    return finer.answer(
         budget_price=None if budget is None else last.gaps.price,
         converged=not reason,
         message=f"{state} The objective's estimated error is {error:.1e}.",
         iterations=rounds,
         history=tuple(sweeper.history),
         error_estimate=error,
-        upper_bound=proved_bound(
-            problem, finer.objective, error, run.seeds, run.seed_gradient, tol
-        ),
+        upper_bound=proved_bound(terms, finer.objective, error, run.seeds, run.seed_gradient, tol),
         method="sweep",
         setup_time=setup_time,
     )

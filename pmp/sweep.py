@@ -12,9 +12,9 @@ from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report
 from netcampaign.meanfield.integration import Run
 from netcampaign.meanfield.optimality import Gaps, gaps
+from netcampaign.plan.answer import Iterate
 from netcampaign.plan.control import Control
-from netcampaign.plan.result import Iterate
-from netcampaign.problem.problem import Problem
+from netcampaign.problem.terms import Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ class Sweeper:
         Says of some seeds that going on from them is not worth while.
     """
 
-    problem: Problem
+    terms: Terms
     target: float
     accuracy: float
     limit: int
@@ -63,8 +63,8 @@ class Sweeper:
 
     def sweep(self, u: Control, x: Array, accuracy: float, like: Round | None = None) -> Round:
         """States forward, costates backward, and the control that they ask for."""
-        run = Run(self.problem, u, x, accuracy, like.run if like else None)
-        result = Round(run, gaps(self.problem, u, x, run.objective, run.worth, run.seed_gradient))
+        run = Run(self.terms, u, x, accuracy, like.run if like else None)
+        result = Round(run, gaps(self.terms, u, x, run.objective, run.worth, run.seed_gradient))
         self.history.append(Iterate(run.objective, result.residual))
         report(
             f"sweep {len(self.history)}: objective {run.objective:.7f}, gap {result.residual:.0e}"
@@ -76,7 +76,7 @@ class Sweeper:
 
 def plain(sweeper: Sweeper, u: Control, x: Array) -> Round:
     """The paper's Algorithm 1: replace the control by the best reply until it stays put."""
-    times = np.linspace(0, sweeper.problem.horizon, 17)
+    times = np.linspace(0, sweeper.terms.horizon, 17)
     earlier: deque[Array] = deque(maxlen=8)
     now, lowest, lowest_at = None, np.inf, 0
     for count in range(sweeper.limit):

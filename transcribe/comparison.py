@@ -16,8 +16,8 @@ import netcampaign as nc
 import pmp
 from netcampaign.base import checks, formatting
 from netcampaign.base.frozen import FrozenMapping
-from netcampaign.plan.result import Solution
 from netcampaign.problem.problem import Problem, checked_problem
+from netcampaign.solution.solution import Solution
 from transcribe.solver import solve
 
 

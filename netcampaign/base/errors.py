@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from netcampaign.plan.result import Solution
+import sys
+from typing import Any
 
 
 class Error(Exception):
@@ -25,7 +23,7 @@ class ConvergenceError(Error):
         The last iterate, with ``converged`` false.
     """
 
-    def __init__(self, message: str, solution: Solution) -> None:
+    def __init__(self, message: str, solution: Any) -> None:
         super().__init__(message)
         self.solution = solution
 
@@ -35,3 +33,12 @@ class ConvergenceError(Error):
 
 class AccuracyWarning(UserWarning):
     """A result is less certain than was asked for, because of a mesh or limit that you fixed."""
+
+
+def outside_level() -> int:
+    """Return the `stacklevel` at which the caller's warning points into the user's own code."""
+    frame, level = sys._getframe(1), 1
+    ours = ("netcampaign", "pmp", "transcribe")
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
+        frame, level = frame.f_back, level + 1
+    return level

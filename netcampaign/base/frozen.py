@@ -27,3 +27,19 @@ class FrozenMapping(dict[Any, Any]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (dict(self),)
+
+
+class StaysFrozen:
+    """A base for immutable objects. Pickling and copying would make their arrays writable."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        _freeze_within(state)
+
+
+def _freeze_within(values: dict[Any, Any]) -> None:
+    for value in values.values():
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+        elif isinstance(value, dict):
+            _freeze_within(value)

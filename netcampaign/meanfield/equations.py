@@ -7,25 +7,25 @@ import numpy as np
 from netcampaign.base.piecewise import Array, Piecewise
 from netcampaign.network.wiring import group_sums, wiring
 from netcampaign.plan.control import Control
-from netcampaign.problem.problem import Problem
+from netcampaign.problem.terms import Terms
 
 
 class _Equations:
     """What all models share. Per-node arrays are in the order of the network's `Wiring`."""
 
-    def __init__(self, problem: Problem, control: Control, seeds: Array) -> None:
-        terms, wires = problem._terms, wiring(problem.network)
+    def __init__(self, terms: Terms, control: Control, seeds: Array) -> None:
+        wires = wiring(terms.network)
         self.A, self.At = wires.incoming, wires.outgoing
-        self.group = problem.groups.index[wires.order]
+        self.group = terms.groups.index[wires.order]
         self.w = terms.worth[wires.order]
-        self.seeds, self.x = seeds, seeds[self.group]
+        self.terms, self.seeds, self._order = terms, seeds, wires.order
         self.flows, self.effect, self.control = terms.flows, terms.effect, control
 
     def u(self, t: float) -> Array:
         return (self.effect * self.control.at(t)).take(self.group)
 
     def by_group(self, values: Array) -> Array:
-        return group_sums(values, self.group, len(self.seeds))
+        return group_sums(values, self.group, len(self.effect))
 
     def unscaled(self, costates: Array) -> Array:
         """Return the derivatives of the reach by the integrated states."""
@@ -36,16 +36,16 @@ class Hazards(_Equations):
     """SI in hazard coordinates: ``s = (1 - x) exp(-z)`` and ``r = lambda exp(-z)``."""
 
     def start(self) -> Array:
-        self.unseeded = 1 - self.x
-        return np.zeros_like(self.x)
+        self.unseeded = self.terms.seeding.unseeded(self.seeds)[self._order]
+        return np.zeros_like(self.unseeded)
 
     def state_rate(self, t: float, z: Array) -> Array:
         beta, spontaneous = self.flows.si_rates(t)
         i = 1 - self.unseeded * np.exp(-z)
         return beta * (self.A @ i) + (self.u(t) + spontaneous)
 
-    def reach(self, z: Array) -> float:
-        return float(self.w @ (self.x - self.unseeded * np.expm1(-z)))
+    def reached(self, z: Array) -> Array:
+        return 1 - self.unseeded - self.unseeded * np.expm1(-z)
 
     def final_costate(self, z: Array) -> Array:
         return self.w * np.exp(-z)
@@ -59,17 +59,17 @@ class Hazards(_Equations):
 
     def worth(self, z: Piecewise, r: Piecewise) -> Array:
         """Return the sum of ``lambda s`` over each group, at the points of `r`."""
-        return (1 - self.seeds) * self.by_group(r.values)
+        return np.array([self.by_group(self.unseeded * values) for values in r.values])
 
-    def seed_gradient(self, r: Array) -> Array:
-        return self.by_group(r)
+    def node_gradient(self, r: Array) -> Array:
+        return r
 
 
 class Compartments(_Equations):
     """Any declared model, in the probabilities p and costates `lam` of its C states: (C, N)."""
 
     def start(self) -> Array:
-        return self.flows.start(self.x)
+        return self.terms.seeding.start(self.seeds, self.flows).take(self._order, axis=1)
 
     def _moves(self, t: float, p: Array) -> list[tuple[int, int, Array]]:
         """Return each transition's source, target and rate per node, and the control's last."""
@@ -87,8 +87,8 @@ class Compartments(_Equations):
             change[target] += flow
         return change
 
-    def reach(self, p: Array) -> float:
-        return float(self.flows.reached @ p @ self.w)
+    def reached(self, p: Array) -> Array:
+        return self.flows.reached @ p
 
     def final_costate(self, p: Array) -> Array:
         return np.outer(self.flows.reached, self.w)
@@ -114,5 +114,5 @@ class Compartments(_Equations):
             ]
         )
 
-    def seed_gradient(self, lam: Array) -> Array:
-        return self.by_group(lam[self.flows.seeded] - lam[0])
+    def node_gradient(self, lam: Array) -> Array:
+        return lam[self.flows.seeded] - lam[0]

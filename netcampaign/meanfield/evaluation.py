@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,14 +14,16 @@ from netcampaign.base import checks
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array, Piecewise, approximate
 from netcampaign.base.status import solving
-from netcampaign.meanfield.integration import Run
+from netcampaign.meanfield.integration import ACCURACY, Run
 from netcampaign.meanfield.optimality import gaps, seed_gain
 from netcampaign.network.per_group import PerGroup, checked_per_group, per_group
 from netcampaign.plan.control import Control
-from netcampaign.plan.result import Solution
-from netcampaign.problem.problem import Problem, checked_problem
-
-ACCURACY = 1e-10
+from netcampaign.plan.result import Result
+from netcampaign.problem.choice import open_nodes
+from netcampaign.problem.problem import Problem, terms_of
+from netcampaign.problem.seeding import Seeding, given_shares
+from netcampaign.problem.seeds import Named
+from netcampaign.problem.terms import Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,8 @@ class Evaluation:
     Attributes
     ----------
     objective : float
-        ``reach - cost``; with a budget, the reach, whether or not the plan keeps to the budget.
+        ``reach - cost``; with a budget, the reach, and with a target, minus the cost. It is not
+        checked that the plan keeps to the budget or the conditions.
     reach, cost : float
     """
 
@@ -39,29 +42,32 @@ class Evaluation:
     reach: float
     cost: float
     _run: Run = field(repr=False)
+    _seeding: Seeding = field(repr=False)
 
     @functools.cached_property
     def upper_bound(self) -> float | None:
-        """No plan for the problem has a larger objective. None for models other than SI.
+        """No plan for the problem has a larger objective. None where nothing is proved.
 
-        The bound is the tangent plane at this plan, so it is tight only near the optimum.
+        That needs SI, no target, and seeds that are shares or the problem's own `Named`. The bound
+        is the tangent plane at this plan, so it is tight only near the optimum.
         """
-        run = self._run
-        problem = run.problem
-        if not problem._terms.flows.is_si:
+        run, seeding = self._run, self._seeding
+        same_nodes = np.array_equal(run.terms.seeding.named, seeding.named)  # type: ignore[arg-type]
+        if not (run.terms.flows.is_si and same_nodes and seeding.choice is None):
             return None
+        if run.terms.conditions.target is not None:
+            return None
+        terms = run.terms.replace(seeding=seeding)
         with solving():
-            gain = gaps(
-                problem, run.control, run.seeds, run.objective, run.worth, run.seed_gradient
-            ).control
-        gain += seed_gain(problem, run.seeds, run.seed_gradient)
+            gain = gaps(terms, *run.plan, run.objective, run.worth, run.seed_gradient).control
+        gain += seed_gain(terms, run.seeds, run.seed_gradient)
         return min(self.objective + gain + 10 * ACCURACY, 1.0)
 
 
 def evaluate(
     problem: Problem,
     control: Callable[[float], ArrayLike] | ArrayLike,
-    seeds: PerGroup | None = None,
+    seeds: PerGroup | Named | Sequence[Hashable] | None = None,
 ) -> Evaluation:
     """Integrate the problem's equations under a plan of your own.
 
@@ -70,8 +76,9 @@ def evaluate(
     problem : Problem
     control : function of time that returns shape (M,), or constant values
         It may jump. One number stands for all groups.
-    seeds : array of shape (M,), optional
-        By default the problem's own, or uniform seeds where the problem chooses them.
+    seeds : Named, or shares of shape (M,), optional
+        By default the problem's own, or uniform shares where it chooses shares. For a problem with
+        named seeds, a plain list of labels will do, and a solution's `control` brings its own.
 
     Returns
     -------
@@ -82,25 +89,36 @@ def evaluate(
     InputError
         If a control or a seed share is outside its bounds.
     """
-    terms = checked_problem(problem)._terms
-    if seeds is not None:
-        shares = per_group("seeds", checked_per_group("seeds", seeds, most=1), problem.groups, 0.0)
-    else:
-        shares = terms.simplex.uniform() if terms.fixed_seeds is None else terms.fixed_seeds
+    own, source = terms_of(problem), getattr(control, "__self__", None)
+    source = source if isinstance(source, Result) and control == source.control else None
+    terms = own.replace(seeding=_as_seeding(own, seeds, source))
     with solving():
-        run = Run(problem, _as_control(problem, control), shares, ACCURACY)
-    return Evaluation(run.objective, run.reach, run.control.cost, run)
+        run = Run(terms, _as_control(terms, control, source), terms.seeding.default(), ACCURACY)
+    return Evaluation(run.objective, run.reach, run.control.cost, run, own.seeding)
 
 
-def _as_control(problem: Problem, control: Any) -> Control:
-    spending, size = problem._terms.spending, len(problem.groups)
-    owner = getattr(control, "__self__", None)
-    if (
-        isinstance(owner, Solution)
-        and control == owner.control
-        and owner.problem._terms.spending is spending
-    ):
-        return owner._control  # its kinks are known, and need not be searched for
+def _as_seeding(terms: Terms, seeds: Any, source: Result | None) -> Seeding:
+    """`source` is the solution whose control is evaluated, if any."""
+    own, groups = terms.seeding, terms.groups
+    unsaid = seeds is None and own.choice is not None
+    if source is not None and (unsaid or seeds is source.seeds):
+        seeds = seeds if source.seed_nodes is None else Named(source.seed_nodes)
+    if seeds is None:
+        if unsaid:
+            raise InputError("The problem picks its seeds, so say which: seeds=nc.Named(labels).")
+        return own
+    if own.named is not None and isinstance(seeds, list | tuple | set | np.ndarray):
+        seeds = seeds if any(isinstance(item, float) for item in seeds) else Named(seeds)
+    if isinstance(seeds, Named):
+        return own.with_nodes(open_nodes("seeds", seeds.labels, terms.network, own.initial), groups)
+    shares = per_group("seeds", checked_per_group("seeds", seeds, most=1), groups, 0.0)
+    return given_shares(shares, groups, own.initial)
+
+
+def _as_control(terms: Terms, control: Any, source: Result | None) -> Control:
+    spending, size = terms.spending, len(terms.groups)
+    if source is not None and source.terms.spending is spending:
+        return source.plan.control  # its kinks are known, and need not be searched for
 
     def checked(t: float) -> Array:
         given = control(t) if callable(control) else control
@@ -111,28 +129,10 @@ def _as_control(problem: Problem, control: Any) -> Control:
         bad = ~(np.isfinite(u) & (u >= -1e-12) & (u <= spending.upper * (1 + 1e-9)))
         if bad.any():
             m = int(bad.argmax())
-            where = f"control of group {problem.groups.names[m]!r} at t = {t:.6g}"
+            where = f"control of group {terms.groups.names[m]!r} at t = {t:.6g}"
             checks.number(where, float(u[m]), most=spending.upper[m])
         return u
 
     if callable(control):
-        return Control(approximate("control", checked, problem.horizon), spending)
-    return Control(Piecewise.constant([0, problem.horizon], checked(0.0)[None]), spending)
-
-
-def solution_of(problem: Problem, control: Control, seeds: Array, **fields: Any) -> Solution:
-    """Integrate a plan accurately and return it as a `Solution`."""
-    with solving():
-        return run_solution(Run(problem, control, seeds, ACCURACY), **fields)
-
-
-def run_solution(run: Run, **fields: Any) -> Solution:
-    """Return the `Solution` of a finished run; `fields` say how it was found."""
-    measured = {"objective": run.objective, "reach": run.reach, "cost": run.control.cost}
-    return Solution(
-        problem=run.problem,
-        seeds=run.seeds,
-        _control=run.control,
-        _trajectory=run.trajectory(),
-        **{**measured, "mesh": run.states.breaks, **fields},
-    )
+        return Control(approximate("control", checked, terms.horizon), spending)
+    return Control(Piecewise.constant([0, terms.horizon], checked(0.0)[None]), spending)

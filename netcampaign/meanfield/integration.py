@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Callable
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.integrate import DOP853, RK45
@@ -13,9 +15,10 @@ from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array, Piecewise, chebyshev_points, merge_times
 from netcampaign.meanfield.equations import Compartments, Hazards
 from netcampaign.network.wiring import wiring
+from netcampaign.plan.answer import Answer, Plan
 from netcampaign.plan.control import Control
-from netcampaign.plan.trajectory import Curves, Trajectory
-from netcampaign.problem.problem import Problem
+from netcampaign.plan.trajectory import Curves, Trajectory, mean_field_trajectory
+from netcampaign.problem.terms import Terms
 
 _NODES = chebyshev_points(8)
 # DOP853's interpolant is y_old plus the sum of F[k] times x, x(1-x), x^2(1-x), x^2(1-x)^2, ...
@@ -24,6 +27,8 @@ _POWERS = np.vander(_NODES, 5, increasing=True)[:, 1:]
 # At this accuracy or a coarser one, a step of fifth order is as long as one of eighth.
 _COARSE = 1e-3
 _MOST_STEPS = 20_000
+# Of a run whose numbers are reported.
+ACCURACY = 1e-10
 
 
 class Run:
@@ -39,15 +44,15 @@ class Run:
 
     def __init__(
         self,
-        problem: Problem,
+        terms: Terms,
         control: Control,
         seeds: Array,
         accuracy: float,
         like: Run | None = None,
     ) -> None:
-        terms, horizon = problem._terms, problem.horizon
-        self.problem, self.control, self.seeds, self.accuracy = problem, control, seeds, accuracy
-        self._equations = (Hazards if terms.flows.is_si else Compartments)(problem, control, seeds)
+        horizon = terms.horizon
+        self.terms, self.control, self.seeds, self.accuracy = terms, control, seeds, accuracy
+        self._equations = (Hazards if terms.flows.is_si else Compartments)(terms, control, seeds)
         self._stops = merge_times(horizon, terms.breaks, control.corners)
         self._first_steps = [horizon / 2, horizon / 2]
         if like is not None:
@@ -55,18 +60,40 @@ class Run:
         # The step control averages over nodes, so it must be stricter where a few hold the worth.
         self._rtol = max(accuracy / np.sqrt(len(terms.worth) * (terms.worth @ terms.worth)), 3e-14)
         # Early errors grow with the spread: they must be small beside what starts it.
-        spark = problem.groups.fractions @ (seeds + horizon * terms.effect * control.at(0.0))
+        spark = 1 - terms.seeding.unseeded(seeds).mean()
+        spark += terms.groups.fractions @ (horizon * terms.effect * control.at(0.0))
         spark += (
             horizon * terms.flows.rates(0.0)[~terms.flows.contact & (terms.flows.source == 0)].sum()
         )
         size = min(max(float(spark), 1e-5), 1.0)
         self.states = self._integrate(self._equations.state_rate, self._equations.start(), size, 0)
-        self.reach = self._equations.reach(self.states.values[-1, -1])
+        self.reach = float(self._equations.w @ self._equations.reached(self.states.values[-1, -1]))
+
+    @property
+    def plan(self) -> Plan:
+        """What was carried out."""
+        return Plan(self.control, self.seeds)
+
+    @functools.cached_property
+    def reached(self) -> Array:
+        """Each node's chance of counting as reached at the deadline, shape (N,)."""
+        return wiring(self.terms.network).restore(
+            self._equations.reached(self.states.values[-1, -1])
+        )
+
+    def weighted(self, worth: Array) -> Run:
+        """Return this run with other weights, (N,), for its reach and costates."""
+        other = object.__new__(Run)
+        vars(other).update({k: v for k, v in vars(self).items() if not hasattr(Run, k)})
+        other.terms, other.reach = self.terms.replace(worth=worth), float(worth @ self.reached)
+        other._equations = copy.copy(self._equations)
+        other._equations.w = worth[wiring(self.terms.network).order]
+        return other
 
     @property
     def objective(self) -> float:
-        """The reach, less the cost if there is no budget."""
-        return self.reach - (self.control.cost if self.problem.budget is None else 0.0)
+        """What the problem maximises."""
+        return self.terms.objective(self.reach, self.control.cost)
 
     @functools.cached_property
     def costates(self) -> Piecewise:
@@ -82,25 +109,37 @@ class Run:
     def worth(self) -> Piecewise:
         """The derivative of the reach by each group's control at each time: (M,) per time."""
         values = self._equations.worth(self.states, self.costates)
-        return self.costates.with_values(self.problem._terms.effect * values)
+        return self.costates.with_values(self.terms.effect * values)
+
+    @functools.cached_property
+    def node_gradient(self) -> Array:
+        """The derivative of the reach by each node's chance of being a seed, shape (N,)."""
+        gradient = self._equations.node_gradient(self.costates.values[0, 0])
+        return wiring(self.terms.network).restore(gradient)
 
     @functools.cached_property
     def seed_gradient(self) -> Array:
-        """The derivative of the reach by the seeds, shape (M,)."""
-        return self._equations.seed_gradient(self.costates.values[0, 0])
+        """The derivative of the reach by the seed variables, shape (S,)."""
+        return self.terms.seeding.by_variable(self.node_gradient)
+
+    def answer(self, **fields: Any) -> Answer:
+        """Return this run as a solver's answer; `fields` say how it was found."""
+        measured = {"objective": self.objective, "reach": self.reach, "cost": self.control.cost}
+        fields = {**measured, "mesh": self.states.breaks, **fields}
+        return Answer(plan=self.plan, trajectory=self.trajectory(), **fields)
 
     def trajectory(self) -> Trajectory:
         """Return the states and costates, for a `Solution`."""
 
         def curves() -> Curves:
-            restore = wiring(self.problem.network).restore
+            restore = wiring(self.terms.network).restore
             forward, backward = self.states, self.costates
             return (
                 forward.with_values(restore(forward.values)),
                 backward.with_values(restore(self._equations.unscaled(backward.values))),
             )
 
-        return Trajectory(self.problem, self.seeds, curves)
+        return mean_field_trajectory(self.terms, self.seeds, curves)
 
     def _integrate(
         self, rate: Callable[[float, Array], Array], y: Array, size: float, backward: int
@@ -109,12 +148,12 @@ class Run:
         shape, way = y.shape, -1 if backward else 1
         times = [self._stops[::way][0]]
         pieces: list[Array] = []
-        step, margin = self._first_steps[backward], 2e-9 * self.problem.horizon
+        step, margin = self._first_steps[backward], 2e-9 * self.terms.horizon
         y = y.ravel()
         for start, end in pairwise(self._stops[::way].tolist()):
             # Keep to this side of a jump, whose time is known only to within the margin.
             low = min(start, end) + margin * (min(start, end) > 0)
-            high = max(start, end) - margin * (max(start, end) < self.problem.horizon)
+            high = max(start, end) - margin * (max(start, end) < self.terms.horizon)
 
             def flat_rate(t: float, y: Array, low: float = low, high: float = high) -> Array:
                 return rate(min(max(t, low), high), y.reshape(shape)).ravel()

@@ -10,37 +10,36 @@ from scipy.optimize import brentq
 
 from netcampaign.base.piecewise import Array, Piecewise, merge_times, quadrature
 from netcampaign.plan.control import Control
-from netcampaign.problem.problem import Problem
+from netcampaign.problem.terms import Terms
 
 
-def reply(problem: Problem, worth: Piecewise) -> tuple[Control, float]:
+def reply(terms: Terms, worth: Piecewise) -> tuple[Control, float]:
     """Return the control that maximises the Hamiltonian for this marginal worth, and the price mu.
 
     It solves ``mu g'(u) = worth`` within the bounds. With a budget, mu makes it spend exactly that.
     """
-    terms = problem._terms
     if terms.periods is not None:
         means = worth.integrals(terms.periods) / np.diff(terms.periods)[:, None]
         worth = Piecewise.constant(terms.periods, means)
     if terms.fixed_control is not None:
-        control = Control.stepwise(terms.spending, [0, problem.horizon], [terms.fixed_control])
-        return control, _edge_price(problem, worth, terms.fixed_control)
-    if problem.budget is None:
+        control = Control.stepwise(terms.spending, [0, terms.horizon], [terms.fixed_control])
+        return control, _edge_price(terms, worth, terms.fixed_control)
+    if terms.budget is None:
         return Control(worth, terms.spending, priced=True), 1.0
     # Where advertising is worthless or harmful, a budget must be spent all the same.
-    shares = problem.groups.fractions
+    shares = terms.groups.fractions
     for floor in (1e-30, 1e-30 - 2 * (worth.values / shares).min()):
         raised = worth.with_values(worth.values + floor * shares)
-        control, scale = _spend(problem, Control(raised, terms.spending, priced=True))
-        if control.cost >= problem.budget * (1 - 1e-9):
+        control, scale = _spend(terms, Control(raised, terms.spending, priced=True))
+        if control.cost >= terms.budget * (1 - 1e-9):
             break
     return control, 1 / scale
 
 
-def _edge_price(problem: Problem, worth: Piecewise, u: Array) -> float:
+def _edge_price(terms: Terms, worth: Piecewise, u: Array) -> float:
     """Return the one-sided price of a budget that is 0, or the most that can be spent."""
-    spending = problem._terms.spending
-    if problem.budget is None:
+    spending = terms.spending
+    if terms.budget is None:
         return 1.0
     usable = (spending.upper > 0) & (u.any() | (worth.values > 0))
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -48,18 +47,17 @@ def _edge_price(problem: Problem, worth: Piecewise, u: Array) -> float:
     return float(prices.min() if u.any() else prices.max(initial=0))
 
 
-def spend(problem: Problem, control: Control) -> Control:
+def spend(terms: Terms, control: Control) -> Control:
     """Return `control`, scaled to spend the budget exactly if there is one."""
-    terms = problem._terms
-    if problem.budget is None:
+    if terms.budget is None:
         return control
     if terms.fixed_control is not None:
-        return Control.stepwise(terms.spending, [0, problem.horizon], [terms.fixed_control])
-    return _spend(problem, control)[0]
+        return Control.stepwise(terms.spending, [0, terms.horizon], [terms.fixed_control])
+    return _spend(terms, control)[0]
 
 
-def _spend(problem: Problem, control: Control) -> tuple[Control, float]:
-    curve, budget = control.curve, problem.budget
+def _spend(terms: Terms, control: Control) -> tuple[Control, float]:
+    curve, budget = control.curve, terms.budget
     assert budget is not None
     tried: dict[float, Control] = {}
 
@@ -109,7 +107,7 @@ class Gaps:
 
 
 def gaps(
-    problem: Problem,
+    terms: Terms,
     control: Control,
     seeds: Array,
     objective: float,
@@ -117,10 +115,9 @@ def gaps(
     seed_gradient: Array,
 ) -> Gaps:
     """Compare a plan with the best reply to its own gradient."""
-    terms = problem._terms
-    best, price = reply(problem, worth)
+    best, price = reply(terms, worth)
     breaks = merge_times(
-        problem.horizon,
+        terms.horizon,
         terms.breaks,
         control.corners,
         best.corners,
@@ -130,16 +127,16 @@ def gaps(
     times, weights = (part.ravel() for part in quadrature(breaks, len(worth.nodes) + 1))
     u, v = control(times), best(times)
     gain = worth(times) * (v - u)
-    if problem.budget is None or terms.fixed_control is None:
+    if terms.budget is None or terms.fixed_control is None:
         gain -= price * (terms.spending.rate(v) - terms.spending.rate(u))
     parts = weights * gain.sum(axis=1)
     total = parts.sum()
-    if problem.budget is not None and terms.fixed_control is None:
-        unspent = problem.budget - control.cost
-        total += price * unspent if abs(unspent) > 1e-12 * problem.budget else 0.0
+    if terms.budget is not None and terms.fixed_control is None:
+        unspent = terms.budget - control.cost
+        total += price * unspent if abs(unspent) > 1e-12 * terms.budget else 0.0
     seed_gap = 0.0
-    if terms.fixed_seeds is None:
-        simplex, flatness = terms.simplex, 100.0
+    if terms.seeding.fixed is None:
+        simplex, flatness = terms.seeding.simplex, 100.0
         move = simplex.project(seeds + flatness * seed_gradient / simplex.price) - seeds
         seed_gap = max(seed_gradient @ move - simplex.price @ move**2 / (2 * flatness), 0.0)
     room = max(1 - objective, 0.0)  # no plan reaches more than everyone
@@ -158,9 +155,9 @@ def tangent_gain(seeds: Array, gradient: Array, other: Array) -> Array:
         return np.where(slope > 0, slope * (np.log1p(-seeds) - np.log1p(-other)), 0.0)
 
 
-def box_gain(problem: Problem, seeds: Array, gradient: Array, low: Array, high: Array) -> float:
+def box_gain(terms: Terms, seeds: Array, gradient: Array, low: Array, high: Array) -> float:
     """Bound `tangent_gain` over the seeds between `low` and `high`, by its chord in each group."""
-    simplex = problem._terms.simplex
+    simplex = terms.seeding.simplex
     at_low, at_high = tangent_gain(seeds, gradient, low), tangent_gain(seeds, gradient, high)
     if not np.isfinite(at_high).all():
         return math.inf
@@ -168,21 +165,22 @@ def box_gain(problem: Problem, seeds: Array, gradient: Array, low: Array, high: 
     return float(at_low.sum() + chord @ (simplex.fill(chord / simplex.price, low, high) - low))
 
 
-def seed_gain(problem: Problem, seeds: Array, gradient: Array) -> float:
+def seed_gain(terms: Terms, seeds: Array, gradient: Array) -> float:
     """Bound what any of the problem's seeds can gain over `seeds`."""
-    terms = problem._terms
-    if terms.fixed_seeds is not None:
-        return float(tangent_gain(seeds, gradient, terms.fixed_seeds).sum())
-    high = np.minimum(terms.simplex.cap, terms.simplex.total / terms.simplex.price)
-    return box_gain(problem, seeds, gradient, np.zeros_like(high), high)
+    if terms.seeding.fixed is not None:
+        return float(tangent_gain(seeds, gradient, terms.seeding.fixed).sum())
+    high = np.minimum(
+        terms.seeding.simplex.cap, terms.seeding.simplex.total / terms.seeding.simplex.price
+    )
+    return box_gain(terms, seeds, gradient, np.zeros_like(high), high)
 
 
 def proved_bound(
-    problem: Problem, objective: float, error: float, seeds: Array, gradient: Array, tol: float
+    terms: Terms, objective: float, error: float, seeds: Array, gradient: Array, tol: float
 ) -> float | None:
     """Return a solver's upper bound, given an `error` that includes the controls' gap.
 
     There is none outside SI, nor where other seeds might gain more than `tol`.
     """
-    gain = max(seed_gain(problem, seeds, gradient), 0.0)
-    return objective + error + gain if problem._terms.flows.is_si and gain <= tol else None
+    gain = max(seed_gain(terms, seeds, gradient), 0.0)
+    return objective + error + gain if terms.flows.is_si and gain <= tol else None

@@ -9,59 +9,61 @@ import numpy as np
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array, Piecewise
 from netcampaign.meanfield.optimality import reply, seed_gain, spend, tangent_gain
-from netcampaign.plan.control import Control
-from netcampaign.plan.result import Solution
-from netcampaign.problem.problem import Problem
+from netcampaign.plan.answer import Plan
+from netcampaign.plan.result import Result
+from netcampaign.problem.seeding import open_shares
+from netcampaign.problem.terms import Terms
 
-Plan = tuple[Control, Array]
 
-
-def cold(problem: Problem) -> Plan:
+def cold(terms: Terms) -> Plan:
     """Return uniform seeds, and the control that would be optimal if nothing spread."""
-    terms, horizon = problem._terms, problem.horizon
-    worth = terms.effect * np.bincount(problem.groups.index, terms.worth, len(problem.groups))
-    if problem.budget is None:  # solve g'(u) = worth exp(-exposure), with exposure = effect u T
+    horizon = terms.horizon
+    worth = terms.effect * np.bincount(terms.groups.index, terms.worth, len(terms.groups))
+    if terms.budget is None:  # solve g'(u) = worth exp(-exposure), with exposure = effect u T
         low, high = np.zeros_like(worth), np.full_like(worth, 32.0)
         for _ in range(10):
             middle = (low + high) / 2
             short = terms.effect * horizon * terms.spending.best(worth * np.exp(-middle)) > middle
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         worth = worth * np.exp(-high)
-    control, _ = reply(problem, Piecewise.constant([0, horizon], worth[None]))
-    return control, terms.simplex.uniform() if terms.fixed_seeds is None else terms.fixed_seeds
+    control, _ = reply(terms, Piecewise.constant([0, horizon], worth[None]))
+    return Plan(control, terms.seeding.default())
 
 
-def warm(problem: Problem, earlier: Solution) -> Plan:
+def warm(terms: Terms, earlier: Result) -> Plan:
     """Return the plan of another problem's solution, made feasible for this one."""
-    if not isinstance(earlier, Solution):
+    if not isinstance(earlier, Result):
         raise InputError(f"warm_start must be a Solution, not a {type(earlier).__name__}.")
-    terms, theirs = problem._terms, earlier._control
-    if len(earlier.seeds) != len(problem.groups):
+    theirs = earlier.plan.control
+    if len(earlier.seeds) != len(terms.groups):
         raise InputError(
-            f"warm_start has {len(earlier.seeds)} groups and the problem {len(problem.groups)}. "
+            f"warm_start has {len(earlier.seeds)} groups and the problem {len(terms.groups)}. "
             "Start from a solution with as many groups, or from none."
         )
-    seeds = terms.simplex.tidy(earlier.seeds) if terms.fixed_seeds is None else terms.fixed_seeds
+    seeding, seeds = terms.seeding, terms.seeding.fixed
+    if seeds is None:
+        room = open_shares(seeding.initial, terms.groups)
+        seeds = seeding.simplex.tidy(earlier.seeds / np.where(room > 0, room, 1))
     if theirs.cost == 0:
-        return cold(problem)[0], seeds
+        return Plan(cold(terms).control, seeds)
     curve = theirs.curve
     values = terms.spending.slope(terms.spending.clip(theirs(curve.times)))
     if theirs.priced and theirs.spending is terms.spending:
         values = curve.values
-    stretch = problem.horizon / earlier.problem.horizon
-    breaks = np.append(curve.breaks[:-1] * stretch, problem.horizon)
-    control, _ = reply(problem, Piecewise(breaks, curve.nodes, values, curve.corners * stretch))
-    return spend(problem, control), seeds
+    stretch = terms.horizon / earlier.terms.horizon
+    breaks = np.append(curve.breaks[:-1] * stretch, terms.horizon)
+    control, _ = reply(terms, Piecewise(breaks, curve.nodes, values, curve.corners * stretch))
+    return Plan(spend(terms, control), seeds)
 
 
-def other_seeds(problem: Problem, seeds: Array, gradient: Array, tol: float) -> list[Array]:
+def other_seeds(terms: Terms, seeds: Array, gradient: Array, tol: float) -> list[Array]:
     """Return seeds that may lead to a better local optimum than `seeds`, where there can be one.
 
     Local optima differ in which groups are filled, so each start fills another group first. Starts
     that the tangent plane shows to be worse are left out.
     """
-    simplex = problem._terms.simplex
-    if problem._terms.fixed_seeds is not None or seed_gain(problem, seeds, gradient) <= tol:
+    simplex = terms.seeding.simplex
+    if terms.seeding.fixed is not None or seed_gain(terms, seeds, gradient) <= tol:
         return []
     merit = gradient / simplex.price
     ranked = [m for m in np.argsort(-merit * (1 - seeds), kind="stable") if simplex.cap[m] > 0]
@@ -78,8 +80,8 @@ def other_seeds(problem: Problem, seeds: Array, gradient: Array, tol: float) -> 
     return kept[1:]
 
 
-def nearing(problem: Problem, start: Array, optima: list[Array]) -> Callable[[Array], bool]:
+def nearing(terms: Terms, start: Array, optima: list[Array]) -> Callable[[Array], bool]:
     """Return a test for seeds that have come most of the way from `start` to a known optimum."""
-    price, known = problem._terms.simplex.price, np.array(optima)
+    price, known = terms.seeding.simplex.price, np.array(optima)
     near = 0.25 * np.abs(known - start) @ price
     return lambda seeds: bool((np.abs(known - seeds) @ price <= near).any())

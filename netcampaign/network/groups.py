@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from netcampaign.base.errors import InputError
-from netcampaign.base.frozen import frozen
+from netcampaign.base.frozen import StaysFrozen, frozen
 from netcampaign.base.piecewise import Array
 from netcampaign.network.labels import sort_key
 from netcampaign.network.network import Network
@@ -17,7 +17,7 @@ from netcampaign.network.per_node import per_node
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Groups:
+class Groups(StaysFrozen):
     """A partition of the nodes. All nodes of a group get the same control and seed share.
 
     Parameters

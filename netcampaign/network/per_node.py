@@ -42,7 +42,7 @@ def located(name: str, labels: Sequence[Hashable], network: Network) -> Array:
     positions = positions_of(network, labels)
     if (positions < 0).any():
         raise InputError(
-            f"{name} names {labels[int(positions.argmin())]!r}, which is not a node of the network. "
+            f"{name} names {labels[int(positions.argmin())]!r}, which is not a node. "
             "Remove it, or check its spelling."
         )
     distinct, times = np.unique(positions, return_counts=True)

@@ -10,7 +10,8 @@ import numpy as np
 
 from netcampaign.base import formatting, safe_writing
 from netcampaign.network.network import positions_of
-from netcampaign.plan.result import Solution
+from netcampaign.plan.result import Result
+from netcampaign.storage import plan_file
 
 _FIGURES = ("controls", "seeds", "resource", "spread", "convergence", "network")
 # The summary comes last, so that its presence says that the rest is there.
@@ -22,7 +23,7 @@ _LARGEST_DRAWN = 300
 
 
 def write(
-    solution: Solution,
+    solution: Result,
     folder: Path,
     summary: dict[str, Any],
     picked: Sequence[Hashable],
@@ -42,14 +43,14 @@ def write(
         ]:
             (draft / f"{name}.csv").write_bytes(formatting.as_csv(rows))
         (draft / "summary.json").write_text(formatting.as_json(summary) + "\n", "ascii")
-        solution.save(draft / "plan.npz")
+        plan_file.write(solution, draft / "plan.npz")
         for name in _FIGURES:
             if name != "network" or solution.problem.network.n_nodes <= _LARGEST_DRAWN:
                 canvas.save(draft / f"{name}.png", getattr(plot, name), solution)
 
 
-def _controls(solution: Solution) -> Iterable[Iterable[Any]]:
-    horizon, corners = solution.problem.horizon, solution._control.corners
+def _controls(solution: Result) -> Iterable[Iterable[Any]]:
+    horizon, corners = solution.problem.horizon, solution.plan.control.corners
     even = np.arange(101) * horizon / 100
     apart = np.abs(even[:, None] - corners).min(axis=1, initial=np.inf) > 1e-9 * horizon
     times = np.union1d(even[apart], corners)
@@ -57,7 +58,7 @@ def _controls(solution: Solution) -> Iterable[Iterable[Any]]:
     yield from np.column_stack([times, solution.control(times)]).tolist()
 
 
-def _groups(solution: Solution) -> Iterable[Iterable[Any]]:
+def _groups(solution: Result) -> Iterable[Iterable[Any]]:
     groups = solution.problem.groups
     reach = np.bincount(groups.index, solution.informed(solution.problem.horizon)) / groups.sizes
     columns = groups.sizes, solution.seeds, solution.resource, reach
@@ -65,7 +66,7 @@ def _groups(solution: Solution) -> Iterable[Iterable[Any]]:
     yield from zip(groups.names, *(column.tolist() for column in columns), strict=True)
 
 
-def _nodes(solution: Solution) -> Iterable[Iterable[Any]]:
+def _nodes(solution: Result) -> Iterable[Iterable[Any]]:
     network, groups = solution.problem.network, solution.problem.groups
     yield ["label", "group", "centrality", "seed_probability", "final_probability"]
     yield from zip(
@@ -78,7 +79,7 @@ def _nodes(solution: Solution) -> Iterable[Iterable[Any]]:
     )
 
 
-def _seeds(solution: Solution, picked: Sequence[Hashable]) -> Iterable[Iterable[Any]]:
+def _seeds(solution: Result, picked: Sequence[Hashable]) -> Iterable[Iterable[Any]]:
     network, groups = solution.problem.network, solution.problem.groups
     names = [groups.names[m] for m in groups.index[positions_of(network, picked)]]
     yield ["label", "group"]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from netcampaign.base import formatting
 
 if TYPE_CHECKING:
-    from netcampaign.plan.result import Solution
+    from netcampaign.plan.result import Result
 
 Facts = list[tuple[str, str]]
 
@@ -31,7 +31,7 @@ def gain(objective: float | None, static: float | None) -> float | None:
     return 100 * (objective - static) / abs(static)
 
 
-def data(solution: Solution) -> dict[str, Any]:
+def data(solution: Result) -> dict[str, Any]:
     """Return the results and the problem's settings, for `formatting.as_json`."""
     problem, groups = solution.problem, solution.problem.groups
     rates = problem.model.parameters.items()
@@ -49,12 +49,12 @@ def data(solution: Solution) -> dict[str, Any]:
     }
 
 
-def _cost_arguments(solution: Solution) -> dict[str, Any]:
+def _cost_arguments(solution: Result) -> dict[str, Any]:
     arguments = vars(solution.problem.cost).items()
     return {name: getattr(value, "tree", value) for name, value in arguments if name[0] != "_"}
 
 
-def statement(solution: Solution) -> Facts:
+def statement(solution: Result) -> Facts:
     """Return the problem in a few lines."""
     problem, groups = solution.problem, solution.problem.groups
     arguments = ", ".join(
@@ -77,7 +77,7 @@ def statement(solution: Solution) -> Facts:
     ]
 
 
-def group_table(solution: Solution) -> formatting.Rows:
+def group_table(solution: Result) -> formatting.Rows:
     """Return a header and a row per group; of many groups, only the first and the last."""
     groups = solution.problem.groups
     spent = solution.resource * groups.fractions
@@ -98,7 +98,7 @@ def group_table(solution: Solution) -> formatting.Rows:
     return [header, *formatting.shortened(rows, _MOST_GROUPS)]
 
 
-def results(solution: Solution) -> Facts:
+def results(solution: Result) -> Facts:
     """Return what the plan achieves."""
     facts = [(name, f"{getattr(solution, name):.7f}") for name in ("reach", "cost", "objective")]
     if (price := solution.budget_price) is not None:
@@ -109,7 +109,7 @@ def results(solution: Solution) -> Facts:
     return facts
 
 
-def evidence(solution: Solution) -> Facts:
+def evidence(solution: Result) -> Facts:
     """Return how the plan was found, and the checks that it passed."""
     how = [part for part in (solution.form, solution.driver, solution.scheme) if part]
     method = solution.method + (f" ({', '.join(how)})" if how else "")
@@ -128,7 +128,7 @@ def evidence(solution: Solution) -> Facts:
     return facts
 
 
-def html(solution: Solution) -> str:
+def html(solution: Result) -> str:
     """Return the summary for a notebook, with every label escaped."""
     network = repr(solution.problem.network).removeprefix("<Network: ").removesuffix(">")
     facts = [("network", network), *statement(solution), *results(solution), *evidence(solution)]

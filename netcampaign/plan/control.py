@@ -35,16 +35,17 @@ class Control:
         """Return the control that holds `levels[k]`, shape (M,), between breaks k and k + 1."""
         return cls(Piecewise.constant(breaks, np.asarray(levels)), spending)
 
-    def _law(self, values: Array, group: Any = slice(None)) -> Array:
+    def law(self, values: Array, group: Any = slice(None)) -> Array:
+        """Return the u that belongs to values of `curve`."""
         return (self.spending.best if self.priced else self.spending.clip)(values, group)
 
     def at(self, t: float) -> Array:
         """Return u at one time, shape (M,)."""
-        return self._law(self.curve.at(t))
+        return self.law(self.curve.at(t))
 
     def __call__(self, t: ArrayLike) -> Array:
         """Return u at an array of times, shape (*t.shape, M)."""
-        return self._law(self.curve(t))
+        return self.law(self.curve(t))
 
     @functools.cached_property
     def _crossings(self) -> tuple[Array, Array, Array]:
@@ -78,7 +79,7 @@ class Control:
         """The integral of g_m(u_m) over each piece of `curve`, shape (n, M)."""
         curve = self.curve
         points, weights = gauss_rule(len(curve.nodes) + 8)
-        u = self._law(lagrange(curve.nodes, points) @ curve.values)
+        u = self.law(lagrange(curve.nodes, points) @ curve.values)
         mean = weights @ self.spending.rate(u)
         piece, group, position = self._crossings
         if len(piece):  # integrate these pieces again, from kink to kink
@@ -91,7 +92,7 @@ class Control:
             start = np.where(np.diff(pair, prepend=-1) == 0, np.roll(end, 1), 0)
             piece, group = np.divmod(pair, mean.shape[1])
             basis = lagrange(curve.nodes, start + np.outer(points, end - start))
-            u = self._law((basis * curve.values[piece, :, group]).sum(axis=2), group)
+            u = self.law((basis * curve.values[piece, :, group]).sum(axis=2), group)
             np.add.at(
                 mean, (piece, group), (end - start) * (weights @ self.spending.rate(u, group))
             )

@@ -19,7 +19,7 @@ from netcampaign.base.errors import InputError
 from netcampaign.base.formatting import literal
 from netcampaign.base.piecewise import Array
 from netcampaign.network.groups import Groups
-from netcampaign.plan.result import Solution
+from netcampaign.plan.result import Result
 
 MOST_NAMED = 12  # more groups than this get a colour bar instead of a legend
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -54,9 +54,9 @@ def save(path: Path, draw: Callable[..., Axes], subject: Any, **options: Any) ->
         figure.savefig(path, format="png", dpi=150)
 
 
-def checked_solution(solution: Any) -> Solution:
+def checked_solution(solution: Any) -> Result:
     """Return `solution` if it is one."""
-    if not isinstance(solution, Solution):
+    if not isinstance(solution, Result):
         raise InputError(f"solution must be an nc.Solution, not a {type(solution).__name__}.")
     return solution
 

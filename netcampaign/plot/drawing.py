@@ -16,7 +16,7 @@ from netcampaign.base.piecewise import Array
 from netcampaign.network.groups import Groups
 from netcampaign.network.network import Network
 from netcampaign.network.per_node import per_node
-from netcampaign.plan.result import Solution
+from netcampaign.plan.result import Result
 from netcampaign.plot import canvas
 
 _MOST_LAID_OUT = 2000
@@ -24,7 +24,7 @@ _MOST_LABELLED = 60
 
 
 def network(
-    subject: Solution | Groups,
+    subject: Result | Groups,
     ax: Axes | None = None,
     *,
     positions: Mapping[Hashable, Any] | None = None,
@@ -38,7 +38,7 @@ def network(
     positions : mapping from node label to (x, y), optional
         By default a seeded spring layout, for up to 2,000 nodes.
     """
-    if not isinstance(subject, Solution | Groups):
+    if not isinstance(subject, Result | Groups):
         raise InputError(f"Give a Solution or Groups to draw, not a {type(subject).__name__}.")
     groups = subject if isinstance(subject, Groups) else subject.problem.groups
     graph, n = groups.network, groups.network.n_nodes

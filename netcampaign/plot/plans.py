@@ -10,13 +10,13 @@ from matplotlib.collections import LineCollection
 
 from netcampaign.base.piecewise import Array
 from netcampaign.network.groups import Groups
-from netcampaign.plan.result import Solution
+from netcampaign.plan.result import Result
 from netcampaign.plot import canvas
 
 _MOST_BARS = 60
 
 
-def controls(solution: Solution, ax: Axes | None = None) -> Axes:
+def controls(solution: Result, ax: Axes | None = None) -> Axes:
     """Draw each group's control over time.
 
     Parameters
@@ -30,7 +30,7 @@ def controls(solution: Solution, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def spread(solution: Solution, ax: Axes | None = None) -> Axes:
+def spread(solution: Result, ax: Axes | None = None) -> Axes:
     """Draw the share of each group that is reached over time, and of the whole network.
 
     Parameters
@@ -44,7 +44,7 @@ def spread(solution: Solution, ax: Axes | None = None) -> Axes:
     for t in times:  # one at a time, since all of them would take 81 N numbers
         informed = solution.informed(t)
         shares.append(np.bincount(groups.index, informed) / groups.sizes)
-        reach.append(problem._terms.worth @ informed)
+        reach.append(solution.terms.worth @ informed)
     ax = canvas.axes(ax, "time", "share reached")
     label = "all nodes" if problem.weights is None else "all nodes, weighted"
     whole = ax.plot(times, reach, color="black", linewidth=2.8, label=label, zorder=3)
@@ -52,7 +52,7 @@ def spread(solution: Solution, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def resource(solution: Solution, ax: Axes | None = None) -> Axes:
+def resource(solution: Result, ax: Axes | None = None) -> Axes:
     """Draw what is spent per head in each group.
 
     Parameters
@@ -64,7 +64,7 @@ def resource(solution: Solution, ax: Axes | None = None) -> Axes:
     return _bars(ax, groups, solution.resource, "resource per head")
 
 
-def seeds(solution: Solution, ax: Axes | None = None) -> Axes:
+def seeds(solution: Result, ax: Axes | None = None) -> Axes:
     """Draw the share of each group that is seeded.
 
     Parameters
@@ -76,9 +76,9 @@ def seeds(solution: Solution, ax: Axes | None = None) -> Axes:
     return _bars(ax, groups, solution.seeds, "share of the group seeded")
 
 
-def control_times(solution: Solution) -> Array:
+def control_times(solution: Result) -> Array:
     """Return times that show the steep start of a cheap control, and draw its jumps upright."""
-    horizon, corners = solution.problem.horizon, solution._control.corners
+    horizon, corners = solution.problem.horizon, solution.plan.control.corners
     even = horizon * np.linspace(0, 1, 161) ** 1.5
     return np.unique(np.concatenate([even, corners, corners * (1 - 1e-9)]))
 

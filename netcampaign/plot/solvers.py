@@ -11,13 +11,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from netcampaign.base.errors import InputError
-from netcampaign.plan.result import Solution
+from netcampaign.plan.result import Result
 from netcampaign.plot import canvas
 from netcampaign.plot.plans import control_times
 
 
 def convergence(
-    solution: Solution | Sequence[Solution] | Mapping[str, Solution], ax: Axes | None = None
+    solution: Result | Sequence[Result] | Mapping[str, Result], ax: Axes | None = None
 ) -> Axes:
     """Draw the solver's residual against the iteration, on a logarithmic scale.
 

@@ -59,7 +59,7 @@ class PowerLaw:
         if self.exponent <= 1:
             raise InputError(
                 f"exponent must be above 1, or the cost is not strictly convex: {self.exponent:g} "
-                "is not. For a nearly linear cost use LinearQuadratic with a small b."
+                "is not. For a fixed fee per unit of control, use Linear."
             )
 
     def _terms(self) -> dict[str, Expression]:
@@ -92,6 +92,30 @@ class LinearQuadratic:
 
     def _invert(self, slope: Array, a: Array, b: Array) -> Array:
         return (slope - a) / (2 * b)
+
+
+@dataclass(frozen=True)
+class Linear:
+    """The cost ``g_m(u) = a p_m u``: a fixed fee per impression.
+
+    The best control then switches between its bounds, or follows a singular arc, so the problem
+    needs a `max_control` or a `max_spending_rate`.
+
+    Parameters
+    ----------
+    a : float, array of shape (M,), or mapping from group name to float
+    """
+
+    a: PerGroup
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "a", checked_per_group("a", self.a, positive=True))
+
+    def _terms(self) -> dict[str, Expression]:
+        return {"a": U}
+
+    def _invert(self, slope: Array, a: Array) -> Array:
+        return np.where(slope > a, np.inf, 0.0)
 
 
 @dataclass(frozen=True)
@@ -192,5 +216,5 @@ class Cost:
 
 
 # Saved files and the command line find a cost by its name here.
-COSTS = {cost.__name__: cost for cost in (Quadratic, PowerLaw, LinearQuadratic, Cost)}
-AnyCost = Quadratic | PowerLaw | LinearQuadratic | Cost
+COSTS = {cost.__name__: cost for cost in (Quadratic, PowerLaw, LinearQuadratic, Linear, Cost)}
+AnyCost = Quadratic | PowerLaw | LinearQuadratic | Linear | Cost

@@ -78,12 +78,6 @@ class Flows:
         """Return beta and the spontaneous rate of an SI model, shape (*t.shape, 2)."""
         return self.rates(t) @ self._si_sums
 
-    def start(self, seeded: Array) -> Array:
-        """Return the probabilities at time 0, (C, N), given each node's chance to be a seed."""
-        p = np.zeros((self.n_states, len(seeded)))
-        p[0], p[self.seeded] = 1 - seeded, seeded
-        return p
-
 
 def _curve(transition: Transition, horizon: float) -> float | Piecewise:
     rate = transition.rate

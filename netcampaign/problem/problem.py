@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,28 +12,33 @@ import numpy as np
 
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
-from netcampaign.base.frozen import FrozenMapping, frozen
-from netcampaign.base.piecewise import Array, merge_times
+from netcampaign.base.frozen import FrozenMapping, StaysFrozen, frozen
+from netcampaign.base.piecewise import Array
 from netcampaign.network.groups import Groups
 from netcampaign.network.network import Network
 from netcampaign.network.per_group import PerGroup, checked_per_group, per_group
 from netcampaign.network.per_node import per_node
+from netcampaign.problem.choice import choice_of, open_nodes
+from netcampaign.problem.conditions import Cap, Conditions
 from netcampaign.problem.costs import AnyCost, Quadratic
+from netcampaign.problem.initial import checked_initial, initial_states
 from netcampaign.problem.model_arrays import Flows
 from netcampaign.problem.models import Model
-from netcampaign.problem.simplex import Simplex
+from netcampaign.problem.seeding import Seeding, chosen_shares, given_shares
+from netcampaign.problem.seeds import Named, Pick
 from netcampaign.problem.spending import Spending
+from netcampaign.problem.terms import Terms
 
 _PAPERS_COST = Quadratic(25.0)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Problem:
+class Problem(StaysFrozen):
     """Whom to seed, and how hard to advertise to each group over time.
 
     With no budget the objective is ``reach - cost``. With one it is the reach, at ``cost ==
-    budget``. A value "per group" is one number, an array of shape (M,), or a mapping from group
-    names, in which groups that are left out keep the default.
+    budget``, and with a target it is minus the cost. A value "per group" is one number, an array
+    of shape (M,), or a mapping from group names, in which groups left out keep the default.
 
     Parameters
     ----------
@@ -41,13 +46,15 @@ class Problem:
     groups : Groups
     model : Model
         Such as ``SI(beta=0.035)``.
-    cost : Quadratic, PowerLaw, LinearQuadratic or Cost
+    cost : Quadratic, PowerLaw, LinearQuadratic, Linear or Cost
     horizon : float
         The deadline T.
     seed_fraction : float
         The share of all nodes that is informed at time 0.
-    seeds : "optimal", "uniform", or shares of shape (M,)
-        With given shares, `seed_fraction`, `seed_price` and `max_seeds` are not used.
+    seeds : Pick, Named, "optimal", "uniform", or shares of shape (M,)
+        `Pick` and `Named` seed persons; the others seed a share of each group at random. Only
+        "optimal" and "uniform" use `seed_fraction`, `seed_price` and `max_seeds`, except that
+        `Pick` leaves out the groups whose `max_seeds` is 0.
     budget : float, optional
         Spend exactly this on the controls.
     max_control : per group, optional
@@ -62,6 +69,15 @@ class Problem:
         The largest share that can be seeded. 0 marks a group that cannot be seeded.
     steps : int, optional
         Allow only controls that are constant on each of this many equal periods.
+    initial : mapping from state to labels, or to probabilities, optional
+        Who is where at time 0: ``{"I": ["ann", "bob"]}``, ``{"I": {"ann": 0.5}}``, or a float array
+        of shape (N,) per state. All others are open. Seeds come on top, from those still open.
+    max_spending_rate : float or function of time, optional
+        The most that may be spent per unit time. A function may return 0, or infinity.
+    min_reach : per group, optional
+        The least mean chance that a group's nodes are reached by the deadline.
+    target : float, optional
+        Find the cheapest plan whose reach is at least this.
 
     Raises
     ------
@@ -75,7 +91,7 @@ class Problem:
     cost: AnyCost
     horizon: float
     seed_fraction: float
-    seeds: str | PerGroup
+    seeds: str | PerGroup | Pick | Named
     budget: float | None
     max_control: PerGroup | None
     weights: Mapping[Any, float] | Array | None
@@ -83,6 +99,10 @@ class Problem:
     seed_price: PerGroup
     max_seeds: PerGroup
     steps: int | None
+    initial: Mapping[str, Any] | None
+    max_spending_rate: float | Callable[[float], Any] | None
+    min_reach: PerGroup | None
+    target: float | None
 
     def __init__(
         self,
@@ -92,7 +112,7 @@ class Problem:
         cost: AnyCost = _PAPERS_COST,
         horizon: float = 1.0,
         seed_fraction: float = 0.01,
-        seeds: str | PerGroup = "optimal",
+        seeds: str | PerGroup | Pick | Named = "optimal",
         budget: float | None = None,
         max_control: PerGroup | None = None,
         weights: Mapping[Any, float] | Array | None = None,
@@ -101,12 +121,20 @@ class Problem:
         seed_price: PerGroup = 1.0,
         max_seeds: PerGroup = 1.0,
         steps: int | None = None,
+        initial: Mapping[str, Any] | None = None,
+        max_spending_rate: float | Callable[[float], Any] | None = None,
+        min_reach: PerGroup | None = None,
+        target: float | None = None,
         **unknown: Any,
     ) -> None:
         checks.no_unknown("Problem", unknown, [field.name for field in dataclasses.fields(self)])
         _check_parts(network, groups, model, cost)
         if max_control is not None:
             max_control = checked_per_group("max_control", max_control, endless=True)
+        if max_spending_rate is not None and not callable(max_spending_rate):
+            max_spending_rate = checks.number("max_spending_rate", max_spending_rate)
+        if min_reach is not None:
+            min_reach = checked_per_group("min_reach", min_reach, most=1)
         vars(self).update(
             network=network,
             groups=groups,
@@ -114,9 +142,7 @@ class Problem:
             cost=cost,
             horizon=checks.number("horizon", horizon, positive=True),
             seed_fraction=checks.number("seed_fraction", seed_fraction, most=1),
-            seeds=checks.choice("seeds", seeds, ("optimal", "uniform"))
-            if isinstance(seeds, str)
-            else checked_per_group("seeds", seeds, most=1),
+            seeds=_checked_seeds(seeds),
             budget=None if budget is None else checks.number("budget", budget),
             max_control=max_control,
             weights=_checked_weights(weights),
@@ -124,12 +150,16 @@ class Problem:
             seed_price=checked_per_group("seed_price", seed_price, positive=True),
             max_seeds=checked_per_group("max_seeds", max_seeds, most=1),
             steps=None if steps is None else checks.count("steps", steps),
+            initial=checked_initial(initial, model),
+            max_spending_rate=max_spending_rate,
+            min_reach=min_reach,
+            target=None if target is None else checks.number("target", target, most=1),
         )
         _ = self._terms  # refuses, now, a problem that no plan can satisfy
 
     @functools.cached_property
     def _terms(self) -> Terms:
-        return Terms(self)
+        return _terms(self)
 
     def replace(self, **changes: Any) -> Problem:
         """Return a copy with some arguments changed, validated like any other problem."""
@@ -137,52 +167,19 @@ class Problem:
         return Problem(**{**current, **changes})
 
     def __repr__(self) -> str:
-        seeds = self.seeds if isinstance(self.seeds, str) else "given"
+        seeds = self.seeds if isinstance(self.seeds, str | Pick | Named) else "given"
+        target = "" if self.target is None else f", target {self.target:g}"
         budget = "" if self.budget is None else f", budget {self.budget:g}"
         steps = "" if self.steps is None else f", {self.steps} steps"
         return (
             f"<Problem: {self.network.n_nodes:,} nodes, {len(self.groups):,} groups, "
-            f"{self.model!r}, horizon {self.horizon:g}, {seeds} seeds{budget}{steps}>"
+            f"{self.model!r}, horizon {self.horizon:g}, {seeds} seeds{budget}{target}{steps}>"
         )
 
 
-class Terms:
-    """A problem as the arrays that solvers use.
-
-    Attributes
-    ----------
-    worth : ndarray, shape (N,)
-        The weights w, which sum to 1.
-    effect : ndarray, shape (M,)
-    flows : Flows
-    spending : Spending
-    simplex : Simplex
-    fixed_seeds : ndarray of shape (M,), or None
-        The seeds, where they are given or the simplex leaves no choice.
-    fixed_control : ndarray of shape (M,), or None
-        The constant control, where the bounds and the budget leave no choice.
-    periods : ndarray of shape (steps + 1,), or None
-    breaks : ndarray
-        0, T and every time between them that a mesh must contain.
-    """
-
-    def __init__(self, problem: Problem) -> None:
-        groups, horizon = problem.groups, problem.horizon
-        self.worth = _worth(problem)
-        self.effect = per_group("control_effect", problem.control_effect, groups, 1.0)
-        self.flows = Flows(problem.model, horizon)
-        upper = per_group("max_control", problem.max_control, groups, np.inf)
-        self.spending = Spending(problem.cost, groups, np.where(self.effect > 0, upper, 0.0))
-        self.simplex = Simplex(
-            groups.fractions * per_group("seed_price", problem.seed_price, groups, 1.0),
-            per_group("max_seeds", problem.max_seeds, groups, 1.0),
-            problem.seed_fraction,
-        )
-        self.fixed_seeds = _fixed_seeds(problem, self.simplex)
-        self.fixed_control = _fixed_control(problem, self.spending)
-        self.periods = None if problem.steps is None else np.linspace(0, horizon, problem.steps + 1)
-        periods = np.empty(0) if self.periods is None else self.periods
-        self.breaks = merge_times(horizon, periods, self.flows.corners)
+def terms_of(problem: Any) -> Terms:
+    """Return what a solver needs of `problem`."""
+    return checked_problem(problem)._terms
 
 
 def checked_problem(problem: Any) -> Problem:
@@ -235,19 +232,75 @@ def _worth(problem: Problem) -> Array:
     return frozen(worth / worth.sum())
 
 
-def _fixed_seeds(problem: Problem, simplex: Simplex) -> Array | None:
-    if not isinstance(problem.seeds, str):
-        return per_group("seeds", problem.seeds, problem.groups, 0.0)
-    room = simplex.price @ simplex.cap
-    if simplex.total > room * (1 + 1e-12):
+def _checked_seeds(seeds: Any) -> Any:
+    if isinstance(seeds, str):
+        return checks.choice("seeds", seeds, ("optimal", "uniform"))
+    if isinstance(seeds, list | tuple) and any(isinstance(item, str) for item in seeds):
         raise InputError(
-            f"seed_fraction {simplex.total:g} cannot be placed: max_seeds and seed_price leave "
-            f"room for {room:.6g}. Lower it, or raise max_seeds."
+            "seeds takes a share per group. To seed these nodes, use nc.Named(labels)."
         )
-    seeds = simplex.only_point()
-    if seeds is None and problem.seeds == "uniform":
-        seeds = simplex.uniform()
-    return None if seeds is None else frozen(seeds)
+    return seeds if isinstance(seeds, Pick | Named) else checked_per_group("seeds", seeds, most=1)
+
+
+def _terms(problem: Problem) -> Terms:
+    groups, horizon = problem.groups, problem.horizon
+    worth, flows = _worth(problem), Flows(problem.model, horizon)
+    effect = per_group("control_effect", problem.control_effect, groups, 1.0)
+    upper = per_group("max_control", problem.max_control, groups, np.inf)
+    spending = Spending(problem.cost, groups, np.where(effect > 0, upper, 0.0))
+    return Terms(
+        network=problem.network,
+        groups=groups,
+        horizon=horizon,
+        worth=worth,
+        flows=flows,
+        seeding=_seeding(problem),
+        effect=effect,
+        spending=spending,
+        budget=problem.budget,
+        fixed_control=_fixed_control(problem, spending),
+        periods=None if problem.steps is None else np.linspace(0, horizon, problem.steps + 1),
+        conditions=_conditions(problem, spending),
+    )
+
+
+def _seeding(problem: Problem) -> Seeding:
+    network, groups, seeds = problem.network, problem.groups, problem.seeds
+    initial = initial_states(problem.initial, problem.model, network)
+    price = per_group("seed_price", problem.seed_price, groups, 1.0)
+    most = per_group("max_seeds", problem.max_seeds, groups, 1.0)
+    if isinstance(seeds, str):
+        total = problem.seed_fraction
+        return chosen_shares(groups, initial, price, most, total, uniform=seeds == "uniform")
+    if not isinstance(seeds, Pick | Named):
+        return given_shares(per_group("seeds", seeds, groups, 0.0), groups, initial)
+    nobody = given_shares(np.zeros(len(groups)), groups, initial)
+    if isinstance(seeds, Named):
+        return nobody.with_nodes(open_nodes("Named", seeds.labels, network, initial), groups)
+    if (price != 1).any() or not np.isin(most, [0, 1]).all():
+        raise InputError(
+            "seed_price, and max_seeds other than 0 or 1, apply to shares of groups. With Pick, "
+            "give each node's fee as price=, or limit the candidates with among=."
+        )
+    included, choice = choice_of(seeds, network, initial, most[groups.index] > 0)
+    return dataclasses.replace(nobody.with_nodes(included, groups), choice=choice)
+
+
+def _conditions(problem: Problem, spending: Spending) -> Conditions:
+    if problem.target is not None and problem.budget is not None:
+        raise InputError(
+            "target asks for the least cost, and budget fixes the cost. Give one of them."
+        )
+    limit = problem.max_spending_rate
+    cap = None if limit is None else Cap.of(limit, problem.horizon)
+    capped = cap is not None and np.isfinite(cap(cap.curve.times)).all()
+    if spending.linear and np.isinf(spending.upper).any() and not capped:
+        raise InputError(
+            "A Linear cost would spend everything in one instant. Give every group a max_control, "
+            "or a max_spending_rate that holds at all times."
+        )
+    floors = per_group("min_reach", problem.min_reach, problem.groups, 0.0)
+    return Conditions(cap, floors if floors.any() else None, problem.target)
 
 
 def _fixed_control(problem: Problem, spending: Spending) -> Array | None:

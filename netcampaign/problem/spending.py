@@ -9,7 +9,7 @@ import numpy as np
 from netcampaign.base.piecewise import Array
 from netcampaign.network.groups import Groups
 from netcampaign.network.per_group import per_group
-from netcampaign.problem.costs import AnyCost
+from netcampaign.problem.costs import AnyCost, Linear
 
 _ALL = slice(None)
 _BESIDE = 1e-10  # a relative step that is surely on one side of a kink
@@ -26,11 +26,13 @@ class Spending:
         ``g_m(u)`` is the sum of ``factor[m] * formula(u)``.
     jumps : ndarray
         The controls at which g' jumps, as in a tariff with tiers.
+    linear : bool
+        Whether g' is constant, so that a control's worth does not settle its size.
     """
 
     def __init__(self, cost: AnyCost, groups: Groups, upper: Array) -> None:
         formulas = cost._terms()
-        self._cost = cost
+        self._cost, self.linear = cost, isinstance(cost, Linear)
         self._factors = {
             name: groups.fractions * per_group(name, getattr(cost, name), groups)
             for name in formulas

@@ -9,7 +9,7 @@ import numpy as np
 
 from netcampaign.base.piecewise import Array, Piecewise, chebyshev_points, lagrange
 from netcampaign.plan.control import Control
-from netcampaign.problem.problem import Problem
+from netcampaign.problem.terms import Terms
 
 _NODES = chebyshev_points(13)
 _TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * _NODES - 1, len(_NODES) - 1))
@@ -54,18 +54,17 @@ class _Pieces(NamedTuple):
     bound: Array
 
 
-def tabulate(problem: Problem, control: Control) -> Intensities:
+def tabulate(terms: Terms, control: Control) -> Intensities:
     """Return the intensities of `problem`'s model under `control`."""
-    terms = problem._terms
     curves = [
         rate.with_values(rate.values[..., None])
         if isinstance(rate, Piecewise)
-        else Piecewise.constant([0, problem.horizon], np.array([[rate]]))
+        else Piecewise.constant([0, terms.horizon], np.array([[rate]]))
         for rate in terms.flows.curves
     ]
     parts = [_fit(curve, lambda rate, _: np.maximum(rate, 0)) for curve in curves]
     curves.append(control.curve)
-    parts.append(_fit(control.curve, lambda value, m: terms.effect[m] * control._law(value, m)))
+    parts.append(_fit(control.curve, lambda value, m: terms.effect[m] * control.law(value, m)))
 
     peak = parts[-1].bound.max(axis=0)
     bounds = [part.bound[:, 0] for part in parts[:-1]]

@@ -14,7 +14,7 @@ from netcampaign.base.errors import InputError
 from netcampaign.base.frozen import frozen
 from netcampaign.base.piecewise import Array
 from netcampaign.network.network import label_ranks
-from netcampaign.plan.result import Solution
+from netcampaign.plan.result import Result
 from netcampaign.process import gillespie
 from netcampaign.process.rate_table import Intensities, tabulate
 
@@ -57,7 +57,7 @@ class Simulation:
 
 
 def simulate(
-    solution: Solution,
+    solution: Result,
     runs: int = 1000,
     rng: int | np.random.Generator | None = 0,
     **unknown: Any,
@@ -83,7 +83,7 @@ def simulate(
     from scipy.special import stdtrit
 
     checks.no_unknown("simulate", unknown, ["runs", "rng"])
-    if not isinstance(solution, Solution):
+    if not isinstance(solution, Result):
         raise InputError(
             f"solution must be a solver's Solution, not a {type(solution).__name__}. Make one with "
             "transcribe.solve(problem) or pmp.solve(problem)."
@@ -91,7 +91,9 @@ def simulate(
     runs = checks.count("runs", runs, least=2)
     keys = checks.generator(rng).integers(2**64, size=runs, dtype=np.uint64)
     problem = solution.problem
-    outcomes, hits = _run_all(_process(solution), tabulate(problem, solution._control), keys)
+    outcomes, hits = _run_all(
+        _process(solution), tabulate(solution.terms, solution.plan.control), keys
+    )
     outcomes = np.minimum(outcomes, 1)  # the weights sum to 1 only up to rounding
     reach, error = float(outcomes.mean()), float(outcomes.std(ddof=1) / np.sqrt(runs))
     margin = float(stdtrit(runs - 1, 0.975)) * error
@@ -99,17 +101,17 @@ def simulate(
         reach=reach,
         interval=(max(reach - margin, 0.0), min(reach + margin, 1.0)),
         standard_error=error,
-        objective=reach - (solution.cost if problem.budget is None else 0.0),
+        objective=solution.terms.objective(reach, solution.cost),
         predicted=solution.reach,
         outcomes=frozen(outcomes),
         informed=frozen(hits[label_ranks(problem.network)] / runs),
     )
 
 
-def _process(solution: Solution) -> gillespie.Process:
+def _process(solution: Result) -> gillespie.Process:
     """Lay the problem out for the event loop, with the nodes in the order of their labels."""
     problem = solution.problem
-    network, groups, flows = problem.network, problem.groups, problem._terms.flows
+    network, groups, flows = problem.network, problem.groups, solution.terms.flows
     order = np.argsort(label_ranks(network))
     adjacency = network.adjacency[order][:, order]
     # A node drives those whom it informs or, in an outgoing transition, those who inform it.
@@ -125,7 +127,7 @@ def _process(solution: Solution) -> gillespie.Process:
         indices=links.indices.astype(np.int32, copy=False),
         strength=links.data,
         group=groups.index[order],
-        worth=problem._terms.worth[order],
+        worth=solution.terms.worth[order],
         sizes=groups.sizes.copy(),
         seeds=solution.seeds * groups.sizes,
         seeded=flows.seeded,

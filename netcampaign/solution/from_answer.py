@@ -1,4 +1,4 @@
-"""The last steps that both methods share."""
+"""The last step of every solve, in which a solver's answer becomes a `Solution`."""
 
 from __future__ import annotations
 
@@ -7,18 +7,34 @@ import time
 from collections.abc import Callable
 
 from netcampaign.base.errors import ConvergenceError
-from netcampaign.plan.result import Solution
-from netcampaign.problem.problem import Problem
+from netcampaign.plan.answer import Answer
+from netcampaign.problem.problem import Problem, terms_of
+from netcampaign.problem.terms import Terms
+from netcampaign.solution.solution import Solution
 
 
-def finish(solution: Solution, started: float, solve: Callable[[Problem], Solution]) -> Solution:
-    """Add the loss from steps and the time taken, and raise if the solve stopped short."""
+def as_solution(problem: Problem, answer: Answer) -> Solution:
+    """Join an answer to its problem, whether or not it converged."""
+    fields = {field.name: getattr(answer, field.name) for field in dataclasses.fields(Answer)}
+    return Solution(problem=problem, **fields)
+
+
+def conclude(
+    problem: Problem,
+    answer: Answer,
+    started: float,
+    solve: Callable[[Terms], Answer] | None = None,
+) -> Solution:
+    """Add the time since `started`, and raise if the solve stopped short.
+
+    With `steps`, `solve` finds the free optimum, which gives the loss from them.
+    """
     loss = None
-    if solution.converged and solution.problem.steps is not None:
-        free = solve(solution.problem.replace(steps=None))
-        loss = max(free.objective - solution.objective, 0.0)
-    elapsed = time.perf_counter() - started - solution.setup_time
-    solution = dataclasses.replace(solution, step_loss=loss, solve_time=elapsed)
+    if solve is not None and answer.converged and problem.steps is not None:
+        free = solve(terms_of(problem).replace(periods=None))
+        loss = max(free.objective - answer.objective, 0.0) if free.converged else None
+    elapsed = time.perf_counter() - started - answer.setup_time
+    solution = as_solution(problem, dataclasses.replace(answer, step_loss=loss, solve_time=elapsed))
     if not solution.converged:
         raise ConvergenceError(solution.message, solution)
     return solution

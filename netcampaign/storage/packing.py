@@ -13,43 +13,87 @@ from netcampaign.base.piecewise import Array, Piecewise
 from netcampaign.network.groups import Groups
 from netcampaign.network.network import Network, parts_of
 from netcampaign.network.per_node import per_node
-from netcampaign.plan.result import Solution
+from netcampaign.plan.result import Result
 from netcampaign.problem.costs import COSTS, AnyCost
 from netcampaign.problem.expression import Expression
 from netcampaign.problem.models import MODELS
-from netcampaign.problem.problem import Problem
+from netcampaign.problem.problem import Problem, terms_of
+from netcampaign.problem.seeds import Named, Pick
 from netcampaign.storage.values import encode
 
 Arrays = dict[str, Array]
 
 # Every other field of these two classes is a plain value, and goes into the header by its name.
-_PROBLEM_PARTS = ("network", "groups", "model", "cost", "weights")
-_SOLUTION_PARTS = ("problem", "seeds", "mesh", "history", "_control", "_trajectory")
+_PROBLEM_PARTS = (
+    "network", "groups", "model", "cost", "weights", "seeds", "initial", "max_spending_rate",
+)  # fmt: skip
+_SOLUTION_PARTS = (
+    "problem", "plan", "trajectory", "mesh", "history", "losses", "prices", "multipliers",
+)  # fmt: skip
 
 
-def pack(solution: Solution) -> tuple[dict[str, Any], Arrays]:
+def pack(solution: Result) -> tuple[dict[str, Any], Arrays]:
     """Return the header and the arrays of `solution`."""
     problem = solution.problem
     arrays = {
-        "seeds": solution.seeds,
+        "seeds": solution.plan.seeds,
         "mesh": solution.mesh,
         "history": np.array(solution.history, dtype=float).reshape(-1, 2),
     }
-    forward, backward = solution._trajectory.curves
     header = {
         "network": _network(problem.network, arrays),
         "groups": _groups(problem.groups, arrays),
         "model": _model(problem, arrays),
         "cost": _cost(problem.cost),
         "weights": _weights(problem, arrays),
+        "seeds": _seeds(problem.seeds),
+        "initial": None if problem.initial is None else _parts("initial", problem.initial, arrays),
+        "cap": _cap(problem, arrays),
         "problem": _fields(problem, _PROBLEM_PARTS),
         "solution": _fields(solution, _SOLUTION_PARTS),
-        "priced": bool(solution._control.priced),
+        "priced": bool(solution.plan.control.priced),
+        "named": _named(solution, arrays),
+        "prices": _parts("prices", solution.prices, arrays),
+        "multipliers": _parts("multipliers", solution.multipliers, arrays),
     }
-    _curve("control", solution._control.curve, arrays)
-    _curve("forward", forward, arrays)
-    _curve("backward", backward, arrays)
+    _curve("control", solution.plan.control.curve, arrays)
+    for name, curve in zip(("forward", "backward"), solution.trajectory.curves, strict=False):
+        _curve(name, curve, arrays)
     return header, arrays
+
+
+def _parts(name: str, mapping: Mapping[str, Any], arrays: Arrays) -> dict[str, Any]:
+    """Each value as its kind, its place or plain form, and the shape of an array's entries."""
+    parts = {}
+    for k, (key, value) in enumerate(mapping.items()):
+        place = f"{name}{k}"
+        if isinstance(value, Piecewise):
+            parts[key] = ["curve", _curve(place, value, arrays), value.values.shape[2:]]
+        elif isinstance(value, np.ndarray):
+            arrays[place], parts[key] = value, ["array", place, value.shape]
+        else:
+            parts[key] = ["plain", encode(value, _refuse), ()]
+    return parts
+
+
+def _seeds(seeds: Any) -> dict[str, Any]:
+    if isinstance(seeds, Pick | Named):
+        return {"name": "Pick" if isinstance(seeds, Pick) else "Named", "arguments": _fields(seeds)}
+    return {"name": None, "arguments": encode(seeds, _refuse)}
+
+
+def _cap(problem: Problem, arrays: Arrays) -> Any:
+    limit, cap = problem.max_spending_rate, terms_of(problem).conditions.cap
+    return _curve("cap", cap.curve, arrays) if cap is not None and callable(limit) else limit
+
+
+def _named(solution: Result, arrays: Arrays) -> dict[str, Any] | None:
+    nodes = solution.terms.seeding.named
+    if nodes is None or solution.losses is None:
+        return None
+    losses = solution.losses()
+    arrays.update({"named.nodes": nodes, "named.losses": np.asarray(losses.values, dtype=float)})
+    return {"estimated": bool(losses.estimated)}
 
 
 def _refuse(value: Any) -> NoReturn:
@@ -104,7 +148,7 @@ def _groups(groups: Groups, arrays: Arrays) -> dict[str, Any]:
 
 
 def _model(problem: Problem, arrays: Arrays) -> dict[str, Any]:
-    model, flows = problem.model, problem._terms.flows
+    model, flows = problem.model, terms_of(problem).flows
     fitted = dict(zip(map(id, flows.transitions), flows.curves, strict=True))
     transitions = []
     for k, step in enumerate(model.transitions):

@@ -14,13 +14,15 @@ from scipy.sparse import csr_array
 from netcampaign.base.piecewise import Array, Piecewise
 from netcampaign.network.groups import Groups, numbered_groups
 from netcampaign.network.network import Network, assemble
+from netcampaign.plan.answer import Answer, Iterate, Later, Losses, Plan
 from netcampaign.plan.control import Control
-from netcampaign.plan.result import Iterate, Solution
-from netcampaign.plan.trajectory import Trajectory
+from netcampaign.plan.trajectory import Trajectory, mean_field_trajectory
+from netcampaign.problem.conditions import Cap
 from netcampaign.problem.costs import COSTS, AnyCost
 from netcampaign.problem.expression import Expression
 from netcampaign.problem.models import MODELS, Model, Transition
-from netcampaign.problem.problem import Problem
+from netcampaign.problem.problem import Problem, terms_of
+from netcampaign.problem.seeds import Named, Pick
 from netcampaign.storage.archive import Reader
 from netcampaign.storage.values import decode
 
@@ -28,6 +30,7 @@ _MOST_STEPS = 100_000
 _MOST_POINTS = 256  # per polynomial piece
 _KINDS: dict[str, Any] = {
     "float": float | int, "int": int, "bool": bool, "str": str, "None": type(None),
+    "tuple[float, float]": tuple,
 }  # fmt: skip
 
 
@@ -37,31 +40,61 @@ def require(condition: Any, fault: str) -> None:
         raise ValueError(fault)
 
 
-def unpack(header: dict[str, Any], reader: Reader) -> Solution:
-    """Return the solution that `packing.pack` took apart."""
-    problem = _problem(header, reader)
-    flows, horizon = problem._terms.flows, problem.horizon
+def unpack(header: dict[str, Any], reader: Reader) -> tuple[Problem, Answer]:
+    """Return the problem and the answer that `packing.pack` took apart."""
+    problem, results = _problem(header, reader), _results(header["solution"])
+    terms, horizon = terms_of(problem), problem.horizon
     n, m = problem.network.n_nodes, len(problem.groups)
+    require((header["named"] is None) == (terms.seeding.named is None), "its seeds are not named")
+    if header["named"] is not None:
+        nodes = reader.array("named.nodes", "i", (None,))
+        known = ((nodes >= 0) & (nodes < n)).all()
+        require(known and len(np.unique(nodes)) == len(nodes), "a seed is no node")
+        terms, values = terms.with_seed_nodes(nodes), reader.array("named.losses", "f", nodes.shape)
+        results["losses"] = Later(Losses(values, bool(header["named"]["estimated"])))
     seeds = reader.array("seeds", "f", (m,))
     require(((seeds >= 0) & (seeds <= 1)).all(), "its seeds are not between 0 and 1")
-    control = _curve("control", reader, (m,), horizon)
-    shape = (n,) if flows.is_si else (flows.n_states, n)
-    curves = _curve("forward", reader, shape, horizon), _curve("backward", reader, shape, horizon)
-    return Solution(
-        problem=problem,
-        seeds=seeds,
+    control = Control(
+        _curve("control", reader, (m,), horizon), terms.spending, bool(header["priced"])
+    )
+    shape: tuple[int, ...] = terms.flows.n_states, n
+    if results.get("dynamics") == "random":
+        trajectory = Trajectory(terms, seeds, (_curve("forward", reader, shape, horizon),))
+    else:
+        shape = (n,) if terms.flows.is_si else shape
+        curves = tuple(_curve(name, reader, shape, horizon) for name in ("forward", "backward"))
+        trajectory = mean_field_trajectory(terms, seeds, curves)
+    return problem, Answer(
+        plan=Plan(control, seeds),
+        trajectory=trajectory,
         mesh=_times("mesh", reader, horizon),
         history=tuple(Iterate(*row) for row in reader.array("history", "f", (None, 2)).tolist()),
-        _control=Control(control, problem._terms.spending, bool(header["priced"])),
-        _trajectory=Trajectory(problem, seeds, curves),
-        **_results(header["solution"]),
+        prices=_parts(header["prices"], reader),
+        multipliers=_parts(header["multipliers"], reader),
+        **results,
     )
+
+
+def _parts(saved: dict[str, Any], reader: Reader) -> dict[str, Any]:
+    readers: dict[str, Any] = {
+        "curve": lambda place, shape: _curve(place, reader, shape, None),
+        "array": lambda place, shape: reader.array(place, "f", shape),
+        "plain": lambda value, _: decode(value),
+    }
+    return {key: readers[kind](what, tuple(shape)) for key, (kind, what, shape) in saved.items()}
+
+
+def _seeds(saved: dict[str, Any]) -> Any:
+    if saved["name"] is None:
+        return decode(saved["arguments"])
+    kind = {"Pick": Pick, "Named": Named}[saved["name"]]
+    return kind(**{name: decode(value) for name, value in saved["arguments"].items()})
 
 
 def _results(saved: dict[str, Any]) -> dict[str, Any]:
     """The plain fields. One that a later release added without a new version is passed over."""
     results = {}
-    for field in dataclasses.fields(Solution):
+    for field in dataclasses.fields(Answer):
         if field.name in saved:
             value = results[field.name] = decode(saved[field.name])
             kinds = tuple(_KINDS.get(name, object) for name in str(field.type).split(" | "))
@@ -80,6 +113,12 @@ def _problem(header: dict[str, Any], reader: Reader) -> Problem:
         weights = dict(zip(network.nodes, weights.tolist(), strict=True))
     groups = _groups(header["groups"], network, reader)
     model, cost = _model(header["model"], reader), _cost(header["cost"])
+    cap, initial = header["cap"], header["initial"]
+    settings |= {
+        "seeds": _seeds(header["seeds"]),
+        "initial": None if initial is None else _parts(initial, reader),
+        "max_spending_rate": Cap(_curve(cap, reader, (2,), None)) if isinstance(cap, str) else cap,
+    }
     return Problem(network, groups, model, cost, weights=weights, **settings)
 
 

@@ -11,8 +11,9 @@ import netcampaign as nc
 import pmp
 import transcribe
 from netcampaign.meanfield import starting_plans
+from netcampaign.problem.problem import terms_of
 from transcribe.collocation import kkt, mesh, schemes
-from transcribe.condensed import reduced
+from transcribe.condensed.march import march
 from transcribe.ipopt import drivers
 
 WAYS = [(form, driver) for form in ("full", "condensed") for driver in ("cyipopt", "casadi")]
@@ -36,9 +37,9 @@ def test_forms_and_drivers_solve_one_nlp(scheme, degree, budget):
 
 
 def marched(model, scheme):
-    problem = lopsided(model=model, control_effect=[1, 2, 0.5], budget=0.05)
-    grid = mesh.first_mesh(problem, schemes.named(*scheme), [0, 0.2, 0.5, 1])
-    point = reduced.march(problem, grid, *starting_plans.cold(problem), 1e-14, patient=True)
+    terms = terms_of(lopsided(model=model, control_effect=[1, 2, 0.5], budget=0.05))
+    grid = mesh.first_mesh(terms, schemes.named(*scheme), [0, 0.2, 0.5, 1])
+    point = march(terms, grid, *starting_plans.cold(terms), 1e-14, patient=True)
     rng = np.random.default_rng(0)
     point.forward(rng.uniform(0, 0.5, point.u.shape), np.array([0.1, 0.4, 0.02]), 1e-14)
     point.backward(1e-14)
@@ -104,7 +105,7 @@ def test_auto_takes_the_full_form_for_small_graphs_only():
 def test_the_full_form_refuses_a_large_network_unless_forced(monkeypatch):
     with pytest.raises(nc.InputError, match=r'form="condensed".*force=True'):
         transcribe.solve(problem_on(nx.cycle_graph(20_000)), form="full")
-    monkeypatch.setattr("transcribe.solver._FULL_IS_BEARABLE", 10)
+    monkeypatch.setattr("transcribe.search.solver._FULL_IS_BEARABLE", 10)
     assert transcribe.solve(karate(), form="full", force=True).form == "full"
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import netcampaign as nc
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
+from netcampaign.problem.problem import terms_of
 from transcribe.cli import parsing
 from transcribe.cli.options import Campaign, Grouping, Reading, Solver, Spreading
 
@@ -202,7 +203,7 @@ def problem(
     stated = nc.Problem(graph, groups, spread, cost, horizon, seeds=seeds, **settings)
     if spreading.reach is None:
         return stated
-    seeded = stated.seed_fraction if isinstance(seeds, str) else stated._terms.fixed_seeds
+    seeded = stated.seed_fraction if isinstance(seeds, str) else terms_of(stated).seeding.fixed
     share = float((groups.fractions * seeded).sum())
     beta = nc.calibrate(
         graph, spreading.reach, model=spread, horizon=horizon, seed_fraction=min(share, 1)

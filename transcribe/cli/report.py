@@ -13,7 +13,7 @@ from netcampaign.output import summary
 from netcampaign.output.summary import Facts
 
 if TYPE_CHECKING:
-    from netcampaign.plan.result import Solution
+    from netcampaign.solution.solution import Solution
 
 # The library's messages name keyword arguments; here the same remedies are options.
 _OPTIONS = "columns|format|separator|part|encoding|form|driver|scheme|intervals|tol|gap|max_boxes"

@@ -8,7 +8,7 @@ import numpy as np
 
 from netcampaign.base.piecewise import Array
 from netcampaign.meanfield.optimality import reply
-from netcampaign.problem.problem import Problem
+from netcampaign.problem.terms import Terms
 from transcribe.collocation.mesh import Mesh
 from transcribe.collocation.point import Point
 
@@ -27,9 +27,9 @@ class SeedSpace:
     most: float
 
     @classmethod
-    def of(cls, problem: Problem) -> SeedSpace:
+    def of(cls, terms: Terms) -> SeedSpace:
         """Return the problem's own simplex, or its given seeds."""
-        simplex, fixed = problem._terms.simplex, problem._terms.fixed_seeds
+        simplex, fixed = terms.seeding.simplex, terms.seeding.fixed
         low, high = (np.zeros_like(simplex.cap), simplex.cap) if fixed is None else (fixed, fixed)
         return cls(low, high, simplex.price, simplex.total, simplex.total)
 
@@ -65,10 +65,9 @@ class Decisions:
     """
 
     def __init__(self, point: Point, space: SeedSpace | None = None) -> None:
-        problem, mesh = point.problem, point.mesh
-        terms = problem._terms
-        self.problem, self.mesh, self.space = problem, mesh, space or SeedSpace.of(problem)
-        self.slot = _slots(problem, mesh)
+        terms, mesh = point.terms, point.mesh
+        self.terms, self.mesh, self.space = terms, mesh, space or SeedSpace.of(terms)
+        self.slot = _slots(terms, mesh)
         self._firsts = np.flatnonzero(np.diff(self.slot.ravel(), prepend=-1))
         self.durations = np.add.reduceat(mesh.weights.ravel(), self._firsts)[:, None]
         levels = self.integrate(point.u) / self.durations
@@ -80,7 +79,7 @@ class Decisions:
         self.all = np.clip(np.append(levels, self.space.variables(point.seeds)), low, high)
         self._low, self.free = low, np.flatnonzero(low < high)
         self.n_controls = int(np.searchsorted(self.free, levels.size))
-        self.budgeted = problem.budget is not None and terms.fixed_control is None
+        self.budgeted = terms.budget is not None and terms.fixed_control is None
         self.seeded = self.n_controls < len(self.free)
 
         self.price = self._likely_price(point) if self.budgeted else 1.0
@@ -91,39 +90,39 @@ class Decisions:
         self.constraint_scale = np.ones(self.budgeted + self.seeded)
         sizes = np.linalg.norm(self.jacobian(self.start), axis=1)
         self.constraint_scale = 1 / np.where(sizes > 0, sizes, 1)
-        limits = np.array([[problem.budget or 0.0] * 2, [self.space.least, self.space.most]])
+        limits = np.array([[terms.budget or 0.0] * 2, [self.space.least, self.space.most]])
         kept = limits[[self.budgeted, self.seeded]]
         self.constraint_lower, self.constraint_upper = kept.T * self.constraint_scale
 
     def _control_bounds(self, point: Point, levels: Array) -> tuple[Array | float, Array]:
-        terms = self.problem._terms
+        terms = self.terms
         if terms.fixed_control is not None:
             return terms.fixed_control, terms.fixed_control
         if not len(terms.spending.jumps):
             return 0.0, terms.spending.upper
         # IPOPT needs a smooth cost, so each control keeps to one tier. One that sits at the end of
         # its tier takes the next if the multipliers pull it there.
-        wanted = self.integrate(reply(self.problem, point.worth)[0](self.mesh.times))
+        wanted = self.integrate(reply(self.terms, point.worth)[0](self.mesh.times))
         return terms.spending.tier(0.99 * levels + 0.01 * wanted / self.durations)
 
     def outgrown(self, point: Point) -> bool:
         """Say whether some control of `point` wants to leave its tier of the cost."""
-        if not len(self.problem._terms.spending.jumps):
+        if not len(self.terms.spending.jumps):
             return False
         return not np.array_equal(Decisions(point, self.space)._low, self._low)
 
     def _likely_price(self, point: Point) -> float:
-        spending, weighted = self.problem._terms.spending, self.mesh.weights[..., None] * point.u
+        spending, weighted = self.terms.spending, self.mesh.weights[..., None] * point.u
         price = (weighted * point.stage_worth).sum() / (weighted * spending.slope(point.u)).sum()
         return max(float(price), 1e-9)
 
     def _curvatures(self, point: Point, levels: Array) -> Array:
-        terms = self.problem._terms
+        terms = self.terms
         typical = np.maximum(levels, 0.1 * levels.mean(axis=0) + 1e-3 * levels.max() + 1e-9)
         controls = self.price * np.maximum(terms.spending.curvature(typical), 1e-12)
         # Control also removes its own audience, which curves the objective where cost does not.
         audience = terms.effect * np.abs(self.integrate(point.stage_worth))
-        return np.append(self.durations * (controls + audience), 3 * terms.simplex.price)
+        return np.append(self.durations * (controls + audience), 3 * terms.seeding.simplex.price)
 
     def integrate(self, values: Array) -> Array:
         """Integrate values at the points, (n, K, M), over each slot."""
@@ -131,10 +130,10 @@ class Decisions:
         return np.add.reduceat(weighted.reshape(-1, values.shape[2]), self._firsts)
 
     def _split(self, v: Array) -> tuple[Array, Array]:
-        values, n_groups = self.all.copy(), len(self.problem.groups)
+        values, n_seeds = self.all.copy(), len(self.space.low)
         values[self.free] = np.clip(v, self.lower, self.upper) / self.scale
-        levels = self.problem._terms.spending.clip(values[:-n_groups].reshape(-1, n_groups))
-        return levels, np.clip(values[-n_groups:], self.space.low, self.space.high)
+        levels = self.terms.spending.clip(values[:-n_seeds].reshape(len(self.durations), -1))
+        return levels, np.clip(values[-n_seeds:], self.space.low, self.space.high)
 
     def plan(self, v: Array) -> tuple[Array, Array]:
         """Return the controls at the points, (n, K, M), and the seed shares."""
@@ -150,9 +149,7 @@ class Decisions:
         """Return the scaled cost and the scaled use of seeds."""
         levels, y = self._split(v)
         values = (
-            [(self.durations * self.problem._terms.spending.rate(levels)).sum()]
-            if self.budgeted
-            else []
+            [(self.durations * self.terms.spending.rate(levels)).sum()] if self.budgeted else []
         )
         return np.array(values + [self.space.row @ y] * self.seeded) * self.constraint_scale
 
@@ -161,9 +158,7 @@ class Decisions:
         levels, y = self._split(v)
         rows = []
         if self.budgeted:
-            rows.append(
-                np.append(self.durations * self.problem._terms.spending.slope(levels), 0 * y)
-            )
+            rows.append(np.append(self.durations * self.terms.spending.slope(levels), 0 * y))
         if self.seeded:
             rows.append(np.append(0 * levels, self.space.row))
         dense = np.reshape(rows, (-1, len(self.all)))[:, self.free]
@@ -172,14 +167,14 @@ class Decisions:
     def descent(self, point: Point) -> Array:
         """Return the gradient, by v, of minus the objective: what IPOPT minimises."""
         by_control = -point.stage_worth
-        if self.problem.budget is None:
-            by_control = by_control + self.problem._terms.spending.slope(point.u)
+        if self.terms.budget is None:
+            by_control = by_control + self.terms.spending.slope(point.u)
         return self.pull_back(by_control, -point.seed_gradient, point.seeds)
 
     def cost_curvature(self, v: Array) -> Array:
         """Return the diagonal Hessian of the cost, by v."""
         levels, y = self._split(v)
-        bend = self.problem._terms.spending.curvature(np.maximum(levels, 1e-30))
+        bend = self.terms.spending.curvature(np.maximum(levels, 1e-30))
         return np.append(self.durations * bend, 0 * y)[self.free] / self.scale**2
 
     def fit_multipliers(self, v: Array, gradient: Array) -> tuple[Array, Array]:
@@ -207,8 +202,8 @@ class Decisions:
         return float((move**2 / flatness).sum() / 2 + 1e-3 * linear)
 
 
-def _slots(problem: Problem, mesh: Mesh) -> Array:
-    periods = problem._terms.periods
+def _slots(terms: Terms, mesh: Mesh) -> Array:
+    periods = terms.periods
     if periods is None:
         return np.arange(mesh.weights.size).reshape(mesh.weights.shape)
     period = np.searchsorted(periods, mesh.breaks[:-1] + mesh.widths / 2) - 1

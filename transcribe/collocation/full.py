@@ -10,13 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from netcampaign.base.piecewise import Array
-from netcampaign.problem.problem import Problem
+from netcampaign.problem.terms import Terms
 from transcribe.collocation import kkt
 from transcribe.collocation.decisions import Decisions
 from transcribe.collocation.nlp import Compiled, Equations, constant, cost_rate
+from transcribe.collocation.optimum import Optimum, Settings, barrier_options
 from transcribe.collocation.point import Point
 from transcribe.collocation.schemes import Scheme
-from transcribe.condensed.reduced import Optimum, Settings, barrier_options
 from transcribe.ipopt import drivers
 from transcribe.ipopt.program import Evaluator, Program
 
@@ -40,7 +40,7 @@ def optimise(start: Point, settings: Settings) -> Optimum:
         mixed = np.einsum("kl,nk...->nl...", np.linalg.inv(mixing), plain)
         multipliers, bounds = decisions.fit_multipliers(decisions.start, decisions.descent(start))
         duals = np.append(multipliers, mixed), np.append(bounds, np.zeros(states.size))
-    program = _program(start.problem, decisions, mixing, states, duals, settings)
+    program = _program(start.terms, decisions, mixing, states, duals, settings)
     setup_time = time.perf_counter() - began
     outcome = drivers.run(settings.driver, program)
     v, found = np.split(outcome.v, [len(decisions.start)])
@@ -65,11 +65,9 @@ def _mixing(scheme: Scheme) -> Array:
     return mixing
 
 
-def _transcribe(
-    problem: Problem, decisions: Decisions, mixing: Array
-) -> tuple[ca.MX, ca.MX, ca.MX]:
+def _transcribe(terms: Terms, decisions: Decisions, mixing: Array) -> tuple[ca.MX, ca.MX, ca.MX]:
     """Return the whole NLP: its unknowns, the objective to minimise, and its constraints."""
-    mesh, equations, M = decisions.mesh, Equations(problem), len(problem.groups)
+    mesh, equations, M = decisions.mesh, Equations(terms), len(terms.groups)
     symbols, defects = equations.interval(mesh.scheme, mixing)
     interval = ca.Function("interval", symbols, [defects])
     n_free, block = len(decisions.free), defects.numel()
@@ -82,14 +80,14 @@ def _transcribe(
         (1 / decisions.scale, (decisions.free, np.arange(n_free))), (len(fixed), n_free)
     )
     values = ca.DM(fixed) + constant(place) @ v
-    levels, x = ca.reshape(values[:-M], M, -1), values[-M:]
+    levels, x = ca.reshape(values[: -equations.n_seeds], M, -1), values[-equations.n_seeds :]
 
     y, constraints = equations.start(x), []
-    for n, rates in enumerate(problem._terms.flows.rates(mesh.times)):
+    for n, rates in enumerate(terms.flows.rates(mesh.times)):
         Y, u = ca.reshape(states[n], defects.shape), levels[:, decisions.slot[n].tolist()]
         constraints.append(ca.vec(interval(y, Y, u, x, mesh.widths[n], rates.T)))
         y = Y[:, -1]
-    cost = cost_rate(problem, levels) @ ca.DM(decisions.durations)
+    cost = cost_rate(terms.spending, levels) @ ca.DM(decisions.durations)
     limited = [cost] * decisions.budgeted + [
         ca.dot(ca.DM(decisions.space.row), x)
     ] * decisions.seeded
@@ -97,19 +95,19 @@ def _transcribe(
         value * float(scale)
         for value, scale in zip(limited, decisions.constraint_scale, strict=True)
     ]
-    objective = (cost if problem.budget is None else 0) - equations.reach(y, x)
+    objective = (cost if terms.budget is None else 0) - equations.reach(y, x)
     return unknowns, objective, ca.vertcat(*scaled, *constraints)
 
 
 def _program(
-    problem: Problem,
+    terms: Terms,
     decisions: Decisions,
     mixing: Array,
     states: Array,
     duals: tuple[Array, Array] | None,
     settings: Settings,
 ) -> Program:
-    w, f, g = _transcribe(problem, decisions, mixing)
+    w, f, g = _transcribe(terms, decisions, mixing)
     factor, multipliers = ca.MX.sym("factor"), ca.MX.sym("multipliers", g.numel())
     jacobian = ca.jacobian(g, w)
     hessian = ca.triu(ca.hessian(factor * f + ca.dot(multipliers, g), w)[0])
@@ -125,7 +123,7 @@ def _program(
     options = barrier_options(decisions, settings)
     options["constr_viol_tol"] = options["acceptable_constr_viol_tol"] = 10 * settings.inner
     # Each multiplier is of the order 1/N, and it is their sum that counts.
-    options["tol"] /= problem.network.n_nodes**0.5
+    options["tol"] /= terms.network.n_nodes**0.5
     options["acceptable_tol"] = 10 * options["tol"]
     # With a zero block on the diagonal MUMPS delays most pivots, which costs ten times the work.
     # A tiny regularisation of the Newton step, not of the NLP, lets it keep its ordering.
@@ -159,13 +157,13 @@ class _FullPoint(Point):
     """IPOPT's own states and multipliers, each of shape (n, K + 1, S, N)."""
 
     def __init__(self, decisions: Decisions, v: Array, states: Array, multipliers: Array) -> None:
-        self.problem, self.mesh = problem, mesh = decisions.problem, decisions.mesh
+        self.terms, self.mesh = terms, mesh = decisions.terms, decisions.mesh
         self.u, self.seeds = decisions.plan(v)
         self._states, self._multipliers = states, multipliers
-        terms, groups = problem._terms, problem.groups
-        self._start = terms.flows.start(self.seeds[groups.index])
+        groups = terms.groups
+        self._start = terms.seeding.start(self.seeds, terms.flows)
         if terms.flows.is_si:
-            self._start = np.zeros((1, problem.network.n_nodes))
+            self._start = np.zeros((1, terms.network.n_nodes))
         found = kkt.lagrangian(self)
         self.reach, self.stage_worth, self.seed_gradient = (
             found.reach,
@@ -178,7 +176,7 @@ class _FullPoint(Point):
         )
 
     def _gain(self, state: Array, costate: Array) -> Array:
-        flows = self.problem._terms.flows
+        flows = self.terms.flows
         source, target = flows.control
         return costate[0] if flows.is_si else state[source] * (costate[target] - costate[source])
 

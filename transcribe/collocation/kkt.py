@@ -41,8 +41,8 @@ class Lagrangian:
 
 def lagrangian(point: Point) -> Lagrangian:
     """Differentiate the NLP's Lagrangian by CasADi's reverse mode, backwards in time."""
-    problem, mesh, seeds = point.problem, point.mesh, point.seeds
-    equations = Equations(problem)
+    terms, mesh, seeds = point.terms, point.mesh, point.seeds
+    equations = Equations(terms)
     symbols, defects = equations.interval(mesh.scheme)
     y0, Y, u, x, *_ = symbols
     nu = ca.MX.sym("nu", *Y.shape)
@@ -51,12 +51,12 @@ def lagrangian(point: Point) -> Lagrangian:
     reach, start = equations.reach(y0, x), equations.start(x)
     deadline = Compiled([y0, x], [reach, *(ca.densify(ca.gradient(reach, by)) for by in (y0, x))])
     outset = Compiled([y0, x], [ca.densify(ca.gradient(ca.dot(y0, start), x))])
-    rate = cost_rate(problem, u)
+    rate = cost_rate(terms.spending, u)
     spending = Compiled([u], [rate, ca.gradient(ca.sum2(rate), u)])
 
     end = point.state(len(mesh))
     (value,), later, by_seeds = deadline(end, seeds)
-    rates, columns = problem._terms.flows.rates(mesh.times), (Y.shape[1], -1)
+    rates, columns = terms.flows.rates(mesh.times), (Y.shape[1], -1)
     by_controls, cost_slopes = np.empty_like(point.u), np.empty_like(point.u)
     worst_defects, worst_slopes, cost = [], [], 0.0
     for n in reversed(range(len(mesh))):
@@ -86,10 +86,10 @@ def residual(point: Point, decisions: Decisions, v: Array, multipliers: Array) -
     For controls and seeds that is the projected gradient in IPOPT's scaling, which covers the
     signs of the bounds' multipliers and complementarity.
     """
-    found, problem = lagrangian(point), point.problem
+    found, terms = lagrangian(point), point.terms
     budgeted, seeded = decisions.budgeted, decisions.seeded
     unscaled = multipliers * decisions.constraint_scale
-    price = unscaled[0] if budgeted else float(problem.budget is None)
+    price = unscaled[0] if budgeted else float(terms.budget is None)
     by_seeds = unscaled[-1] * decisions.space.row - found.by_seeds if seeded else -found.by_seeds
     gradient = decisions.pull_back(
         price * found.cost_slopes - found.by_controls, by_seeds, point.seeds
@@ -97,7 +97,7 @@ def residual(point: Point, decisions: Decisions, v: Array, multipliers: Array) -
     moves = np.clip(v - gradient, decisions.lower, decisions.upper) - v
     parts = [found.defect, found.by_states, found.reach - point.reach, np.abs(moves).max(initial=0)]
     if budgeted:
-        parts.append((found.cost - problem.budget) * decisions.constraint_scale[0])  # type: ignore[operator]
+        parts.append((found.cost - terms.budget) * decisions.constraint_scale[0])  # type: ignore[operator]
     if seeded:
         parts.append(decisions.space.row @ point.seeds - decisions.space.most)
     return float(np.abs(parts).max())

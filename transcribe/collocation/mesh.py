@@ -11,7 +11,7 @@ import numpy as np
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array, merge_times
-from netcampaign.problem.problem import Problem
+from netcampaign.problem.terms import Terms
 from transcribe.collocation.schemes import Scheme
 
 _FIRST_INTERVALS = 4
@@ -58,12 +58,12 @@ class Mesh:
         return Mesh(merge_times(self.breaks[-1], self.breaks, also_at, *cuts), self.scheme)
 
 
-def first_mesh(problem: Problem, scheme: Scheme, intervals: Any) -> Mesh:
+def first_mesh(terms: Terms, scheme: Scheme, intervals: Any) -> Mesh:
     """Return the user's mesh, or the one from which refinement starts.
 
     Either has a break at the end of each step and wherever a rate jumps.
     """
-    horizon, needed = problem.horizon, Mesh(problem._terms.breaks, scheme)
+    horizon, needed = terms.horizon, Mesh(terms.breaks, scheme)
     if intervals is None:
         return needed.split(
             np.ceil(_FIRST_INTERVALS * needed.widths / horizon - 1e-6).clip(1).astype(int)

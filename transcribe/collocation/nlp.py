@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from netcampaign.base.piecewise import Array
-from netcampaign.problem.problem import Problem
+from netcampaign.problem.spending import Spending
+from netcampaign.problem.terms import Terms
 from transcribe.collocation.schemes import Scheme
 
 
@@ -25,21 +26,30 @@ def constant(matrix: Any) -> ca.MX:
 class Equations:
     """A problem's dynamics. A column stacks the S states of all N nodes, state by state."""
 
-    def __init__(self, problem: Problem) -> None:
-        terms, n_nodes = problem._terms, problem.network.n_nodes
-        self.flows, self.n_nodes, self.n_groups = terms.flows, n_nodes, len(problem.groups)
+    def __init__(self, terms: Terms) -> None:
+        n_nodes = terms.network.n_nodes
+        self.flows, self.n_nodes, self.n_groups = terms.flows, n_nodes, len(terms.groups)
         self.size = n_nodes * (1 if self.flows.is_si else self.flows.n_states)
-        self.A = constant(problem.network.adjacency)
-        self.At = self.A.T if problem.network.directed else self.A
+        self.A = constant(terms.network.adjacency)
+        self.At = self.A.T if terms.network.directed else self.A
         # (member @ v)[j] is v[m(j)]
-        self.member = constant((np.ones(n_nodes), (np.arange(n_nodes), problem.groups.index)))
+        self.member = constant((np.ones(n_nodes), (np.arange(n_nodes), terms.groups.index)))
         self.w, self.effect = ca.DM(terms.worth.tolist()), ca.DM(terms.effect.tolist())
+        seeding, nodes = terms.seeding, np.arange(n_nodes)
+        self.n_seeds = len(seeding.simplex.cap)
+        # The probabilities at time 0 with x = 0, and each node's chance that x seeds it.
+        self.before = [ca.DM(p.tolist()) for p in seeding.start(np.zeros(self.n_seeds), self.flows)]
+        self.seeded = constant(
+            sparse.csc_array((seeding.open, (nodes, seeding.index)), (n_nodes, self.n_seeds))
+        )
 
     def start(self, x: ca.MX) -> ca.MX:
         """The states at time 0."""
-        parts = [ca.MX.zeros(self.n_nodes)] * (self.size // self.n_nodes)
-        if not self.flows.is_si:
-            parts[0], parts[self.flows.seeded] = 1 - self.member @ x, self.member @ x
+        if self.flows.is_si:
+            return ca.MX.zeros(self.n_nodes)
+        parts = list(self.before)
+        parts[0] = parts[0] - self.seeded @ x
+        parts[self.flows.seeded] = parts[self.flows.seeded] + self.seeded @ x
         return ca.vertcat(*parts)
 
     def rate(self, y: ca.MX, u: ca.MX, x: ca.MX, rates: ca.MX) -> ca.MX:
@@ -71,7 +81,7 @@ class Equations:
     def _probabilities(self, y: ca.MX, x: ca.MX) -> list[ca.MX]:
         if not self.flows.is_si:
             return ca.vertsplit(y, self.n_nodes)
-        s = (1 - self.member @ x) * ca.exp(-y)
+        s = (self.before[0] - self.seeded @ x) * ca.exp(-y)
         return [s, 1 - s]
 
     def interval(self, scheme: Scheme, mixing: Array | None = None) -> tuple[list[ca.MX], ca.MX]:
@@ -82,7 +92,7 @@ class Equations:
         """
         K = len(scheme.c)
         y0, Y = ca.MX.sym("y0", self.size), ca.MX.sym("Y", self.size, K + 1)
-        u, x = ca.MX.sym("u", self.n_groups, K), ca.MX.sym("x", self.n_groups)
+        u, x = ca.MX.sym("u", self.n_groups, K), ca.MX.sym("x", self.n_seeds)
         h, rates = ca.MX.sym("h"), ca.MX.sym("rates", len(self.flows.source), K)
         F = self.rate(ca.horzsplit(Y, [0, K, K + 1])[0], u, x, rates)
         rise, tableau = Y - ca.repmat(y0, 1, K + 1), np.vstack([scheme.a, scheme.b])
@@ -91,10 +101,9 @@ class Equations:
         return [y0, Y, u, x, h, rates], rise - F @ (h * constant(tableau.T))
 
 
-def cost_rate(problem: Problem, u: ca.MX) -> ca.MX:
+def cost_rate(spending: Spending, u: ca.MX) -> ca.MX:
     """Return the sum of g_m over the groups, for each column of u."""
-    terms = problem._terms.spending.terms
-    return sum(ca.DM(factor.tolist()).T @ formula(u, ca) for factor, formula in terms)
+    return sum(ca.DM(factor.tolist()).T @ formula(u, ca) for factor, formula in spending.terms)
 
 
 class Compiled:

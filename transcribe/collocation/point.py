@@ -7,8 +7,8 @@ import abc
 import numpy as np
 
 from netcampaign.base.piecewise import Array, Piecewise
-from netcampaign.plan.trajectory import Curves, Trajectory
-from netcampaign.problem.problem import Problem
+from netcampaign.plan.trajectory import Curves, Trajectory, mean_field_trajectory
+from netcampaign.problem.terms import Terms
 from transcribe.collocation.mesh import Mesh
 
 
@@ -20,14 +20,15 @@ class Point(abc.ABC):
     Attributes
     ----------
     u : ndarray, shape (n, K, M)
-    seeds : ndarray, shape (M,)
+    seeds : ndarray
+        The seed variables of ``terms.seeding``.
     reach : float
     stage_worth, end_worth : ndarray, shapes (n, K, M) and (n + 1, M)
         The derivative of the reach by the control, per unit time, at the points and the breaks.
-    seed_gradient : ndarray, shape (M,)
+    seed_gradient : ndarray, shaped like `seeds`
     """
 
-    problem: Problem
+    terms: Terms
     mesh: Mesh
     u: Array
     seeds: Array
@@ -62,14 +63,12 @@ class Point(abc.ABC):
     @property
     def costs(self) -> Array:
         """The quadrature of the cost on each interval, shape (n,)."""
-        return (self.mesh.weights * self.problem._terms.spending.rate(self.u).sum(axis=2)).sum(
-            axis=1
-        )
+        return (self.mesh.weights * self.terms.spending.rate(self.u).sum(axis=2)).sum(axis=1)
 
     @property
     def objective(self) -> float:
         """The NLP's objective."""
-        return self.reach - (float(self.costs.sum()) if self.problem.budget is None else 0.0)
+        return self.terms.objective(self.reach, float(self.costs.sum()))
 
     @property
     def worth(self) -> Piecewise:
@@ -80,7 +79,7 @@ class Point(abc.ABC):
 
     def trajectory(self) -> Trajectory:
         """Return the states and costates, for a `Solution`."""
-        return Trajectory(self.problem, self.seeds, self.curves)
+        return mean_field_trajectory(self.terms, self.seeds, self.curves)
 
     def curves(self) -> Curves:
         """Return the states and costates as polynomials in time."""
@@ -90,6 +89,6 @@ class Point(abc.ABC):
             for n in range(len(mesh)):
                 values[n, 0], values[n, -1] = at_break(n), at_break(n + 1)
                 values[n, 1:-1] = at_points(n)[mesh.scheme.interior]
-            values = values[:, :, 0] if self.problem._terms.flows.is_si else values
+            values = values[:, :, 0] if self.terms.flows.is_si else values
             curves.append(Piecewise(mesh.breaks, mesh.scheme.nodes, values))
         return curves[0], curves[1]

@@ -9,7 +9,7 @@ import numpy as np
 from netcampaign.base.compiling import over_rows
 from netcampaign.base.piecewise import Array
 from netcampaign.network.wiring import Rows, group_sums
-from netcampaign.problem.problem import Problem
+from netcampaign.problem.terms import Terms
 from transcribe.collocation.mesh import Mesh
 from transcribe.condensed import kernels
 from transcribe.condensed.marching import Marcher, NoContraction, aligned, merged
@@ -21,9 +21,9 @@ class CompartmentMarcher(Marcher):
     The control counts as one more transition, the last.
     """
 
-    def __init__(self, problem: Problem, mesh: Mesh, most_passes: int) -> None:
-        super().__init__(problem, mesh, most_passes)
-        self.flows = flows = problem._terms.flows
+    def __init__(self, terms: Terms, mesh: Mesh, most_passes: int) -> None:
+        super().__init__(terms, mesh, most_passes)
+        self.flows = flows = terms.flows
         n, shape = len(mesh), (flows.n_states, len(self.group))
         self.p, self.lam = aligned(n, *shape, self.W), aligned(n, *shape, self.W)
         self.p_ends, self.lam_ends = np.zeros((n + 1, *shape)), np.zeros((n + 1, *shape))
@@ -43,8 +43,8 @@ class CompartmentMarcher(Marcher):
 
     def forward(self, u: Array, seeds: Array, tolerance: float) -> float:
         self.u, self.seeds, ends = u, seeds, self.p_ends
-        self._push = self.padded((self.problem._terms.effect * u).swapaxes(1, 2))
-        ends[0] = self.flows.start(seeds.take(self.group))
+        self._push = self.padded((self.terms.effect * u).swapaxes(1, 2))
+        ends[0] = self.terms.seeding.start(seeds, self.flows).take(self.wires.order, axis=1)
         for n, p in enumerate(self.p):
             if not self.known[0]:
                 p[:] = ends[n, ..., None]
@@ -75,15 +75,20 @@ class CompartmentMarcher(Marcher):
             ends[n] = ends[n + 1] + self._slopes(n) @ self._weights[n]
             stage_worth[n] = self._by_group(self._gain(n, -1).T[: self.K])
         self.known[1] = True
-        effect = self.problem._terms.effect
+        effect = self.terms.effect
         self.stage_worth = effect * stage_worth
         self.end_worth = effect * self._by_group(
             self.p_ends[:, source] * (ends[:, target] - ends[:, source])
         )
-        self.seed_gradient = self._by_group(ends[0, flows.seeded] - ends[0, 0])
+        by_node = self.wires.restore(ends[0, flows.seeded] - ends[0, 0])
+        self.seed_gradient = self.terms.seeding.by_variable(by_node)
+
+    @property
+    def reached(self) -> Array:
+        return self.wires.restore(self.flows.reached @ self.p_ends[-1])
 
     def _by_group(self, values: Array) -> Array:
-        return group_sums(values, self.group, len(self.seeds))
+        return group_sums(values, self.group, len(self.terms.groups))
 
     def _product(self, rows: Rows, field: Array, out: Array, factors: Array) -> None:
         """``out = (rows @ field) * factors``, with one factor per stage."""

@@ -22,11 +22,11 @@ class Curvature:
 
     def __init__(self, decisions: Decisions, point: Point) -> None:
         self._decisions = decisions
-        n_groups = len(point.seeds)
+        n_groups = len(point.terms.groups)
         worth = np.abs(decisions.integrate(point.stage_worth)) / decisions.durations
         slot, group = np.divmod(decisions.free[: decisions.n_controls], n_groups)
         exposure = decisions.durations[slot, 0] / decisions.scale[: len(slot)]
-        direct = worth[np.maximum.outer(slot, slot), group] * point.problem._terms.effect[group]
+        direct = worth[np.maximum.outer(slot, slot), group] * point.terms.effect[group]
         self._reach = np.eye(len(decisions.free))
         self._reach[: len(slot), : len(slot)] = (
             direct * np.outer(exposure, exposure) * (group[:, None] == group)

@@ -11,7 +11,7 @@ import numpy as np
 from netcampaign.base.compiling import over_rows, thread_count
 from netcampaign.base.piecewise import Array
 from netcampaign.network.wiring import Rows, group_sums
-from netcampaign.problem.problem import Problem
+from netcampaign.problem.terms import Terms
 from transcribe.collocation.mesh import Mesh
 from transcribe.condensed import kernels
 from transcribe.condensed.kernels import GATHER, UPDATE
@@ -25,13 +25,13 @@ _BANDS = 6
 class HazardMarcher(Marcher):
     """Iterates on ``pressure = A i`` forwards, and on ``pull = A.T (lambda s)`` backwards."""
 
-    def __init__(self, problem: Problem, mesh: Mesh, most_passes: int) -> None:
-        super().__init__(problem, mesh, most_passes)
+    def __init__(self, terms: Terms, mesh: Mesh, most_passes: int) -> None:
+        super().__init__(terms, mesh, most_passes)
         n, size, scheme = len(mesh), len(self.group), mesh.scheme
         self.pressure, self.pull = aligned(n, size, self.W), aligned(n, size, self.W)
         self.z, self.r = np.zeros((n + 1, size)), np.zeros((n + 1, size))
         self._field, self._surviving = aligned(size, self.W), aligned(size, self.W)
-        rates = problem._terms.flows.si_rates(mesh.times)
+        rates = terms.flows.si_rates(mesh.times)
         self._spontaneous = rates[..., 1:]
         steps = (mesh.widths[:, None] * rates[..., 0])[..., None]  # h beta
         self._tableau = self.padded(steps * scheme.a.T, 2)
@@ -47,8 +47,9 @@ class HazardMarcher(Marcher):
 
     def forward(self, u: Array, seeds: Array, tolerance: float) -> float:
         mesh, z = self.mesh, self.z
-        self.u, self.seeds, self.unseeded = u, seeds, (1 - seeds).take(self.group)
-        exposure = mesh.widths[:, None, None] * (self.problem._terms.effect * u + self._spontaneous)
+        self.u, self.seeds = u, seeds
+        self.unseeded = self.terms.seeding.unseeded(seeds).take(self.wires.order)
+        exposure = mesh.widths[:, None, None] * (self.terms.effect * u + self._spontaneous)
         self._push = self.padded((mesh.scheme.a @ exposure).swapaxes(1, 2))
         whole_push = mesh.scheme.b @ exposure
         for n, pressure in enumerate(self.pressure):
@@ -75,7 +76,7 @@ class HazardMarcher(Marcher):
         return self.reach
 
     def backward(self, tolerance: float) -> None:
-        r, n_groups, effect = self.r, len(self.seeds), self.problem._terms.effect
+        r, n_groups, effect = self.r, len(self.terms.groups), self.terms.effect
         r[-1] = self.w * self._final_survival
         sums = np.zeros((len(self.mesh), n_groups, self.W))
         for n in reversed(range(len(self.mesh))):
@@ -96,9 +97,13 @@ class HazardMarcher(Marcher):
                 self.like,
             )
         self.known[1] = True
-        totals = group_sums(r, self.group, n_groups)
         self.stage_worth = effect * sums[..., : self.K].swapaxes(1, 2)
-        self.end_worth, self.seed_gradient = effect * (1 - self.seeds) * totals, totals[0]
+        self.end_worth = effect * group_sums(self.unseeded * r, self.group, n_groups)
+        self.seed_gradient = self.terms.seeding.by_variable(self.wires.restore(r[0]))
+
+    @property
+    def reached(self) -> Array:
+        return self.wires.restore(1 - self.unseeded * self._final_survival)
 
     def _survival(self, n: int) -> Array:
         data = self.pressure[n], self.z[n], self._push[n], self.group, self._tableau[n], self.like

@@ -11,7 +11,7 @@ import numpy as np
 
 from netcampaign.base.piecewise import Array, lagrange
 from netcampaign.network.wiring import wiring
-from netcampaign.problem.problem import Problem
+from netcampaign.problem.terms import Terms
 from transcribe.collocation.mesh import Mesh
 from transcribe.collocation.point import Point
 
@@ -44,18 +44,18 @@ class Marcher(Point):
         Per interval, before it counts as too long.
     """
 
-    def __init__(self, problem: Problem, mesh: Mesh, most_passes: int) -> None:
-        self.problem, self.mesh, self.most_passes = problem, mesh, most_passes
-        self.wires = wiring(problem.network)
-        self.group = problem.groups.index[self.wires.order]
-        self.w = problem._terms.worth[self.wires.order]
+    def __init__(self, terms: Terms, mesh: Mesh, most_passes: int) -> None:
+        self.terms, self.mesh, self.most_passes = terms, mesh, most_passes
+        self.wires = wiring(terms.network)
+        self.group = terms.groups.index[self.wires.order]
+        self.w = terms.worth[self.wires.order]
         self.K = len(mesh.scheme.c)
         self.W = max(4, 1 << (self.K - 1).bit_length())
         self.like = (0.0,) * self.W
         self.cuts = self.wires.incoming.cuts()
         self.known = [False, False]  # whether `guesses` hold anything yet, in each direction
-        self.stage_worth = np.zeros((len(mesh), self.K, len(problem.groups)))
-        self.end_worth = np.zeros((len(mesh) + 1, len(problem.groups)))
+        self.stage_worth = np.zeros((len(mesh), self.K, len(terms.groups)))
+        self.end_worth = np.zeros((len(mesh) + 1, len(terms.groups)))
 
     @property
     @abc.abstractmethod
@@ -69,6 +69,16 @@ class Marcher(Point):
     @abc.abstractmethod
     def backward(self, tolerance: float) -> None:
         """Solve for the multipliers, and with them the gradients of the reach."""
+
+    @property
+    @abc.abstractmethod
+    def reached(self) -> Array:
+        """Each node's chance of counting as reached, shape (N,), after `forward`."""
+
+    def reweigh(self, worth: Array) -> None:
+        """Count the nodes with other weights, (N,), in `reach` and from the next `backward` on."""
+        self.terms, self.w = self.terms.replace(worth=worth), worth[self.wires.order]
+        self.reach = float(worth @ self.reached)
 
     def learn_from(self, other: Point | None) -> None:
         """Start from the iterates of another mesh."""

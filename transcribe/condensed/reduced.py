@@ -4,106 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
-from netcampaign.plan.control import Control
-from netcampaign.plan.result import Iterate
-from netcampaign.problem.problem import Problem
+from netcampaign.plan.answer import Iterate
 from transcribe.collocation.decisions import Decisions, SeedSpace
-from transcribe.collocation.mesh import Mesh
-from transcribe.collocation.point import Point
-from transcribe.condensed.compartments import CompartmentMarcher
+from transcribe.collocation.optimum import Optimum, Settings, barrier_options
 from transcribe.condensed.curvature import DENSE_UP_TO, Curvature
-from transcribe.condensed.hazards import HazardMarcher
 from transcribe.condensed.marching import Marcher, NoContraction
 from transcribe.ipopt import drivers
 from transcribe.ipopt.program import Outcome, Program
-
-MOST_INTERVALS = 4096
-# An interval that needs more passes is cheaper as two. A mesh that the user fixed gets patience.
-_BRISK, _PATIENT = 30, 500
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How to solve on one mesh.
-
-    Attributes
-    ----------
-    gap : float
-        The objective that the optimiser may leave ungained.
-    warm : bool
-        Whether the start is believed to be near the optimum.
-    futile : callable
-        Says of some seeds that going on from them is not worth while.
-    """
-
-    driver: str
-    gap: float
-    max_iterations: int
-    warm: bool
-    futile: Callable[[Array], bool] = lambda seeds: False
-
-    @property
-    def inner(self) -> float:
-        """The tolerance of the collocation equations; above this, line searches chase noise."""
-        return min(max(30 * self.gap, 1e-14), 1e-8)
-
-    @property
-    def rough(self) -> float:
-        """The same far from the optimum, where steps are long."""
-        return 1e3 * self.inner
-
-
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    """What IPOPT found on one mesh. `outcome` is in terms of `decisions`."""
-
-    point: Point
-    decisions: Decisions
-    outcome: Outcome
-    setup_time: float = 0.0
-
-
-def march(
-    problem: Problem,
-    mesh: Mesh,
-    control: Control,
-    seeds: Array,
-    tolerance: float,
-    *,
-    like: Point | None = None,
-    patient: bool = False,
-) -> Marcher:
-    """Return a plan's states and multipliers, shortening each interval that does not contract."""
-    kind = HazardMarcher if problem._terms.flows.is_si else CompartmentMarcher
-    while len(mesh) <= MOST_INTERVALS * 2:
-        marcher = kind(problem, mesh, _PATIENT if patient else _BRISK)
-        marcher.learn_from(like)
-        try:
-            with np.errstate(all="ignore"):
-                marcher.forward(control(mesh.times), seeds, tolerance)
-                marcher.backward(tolerance)
-        except NoContraction as failure:
-            # Trouble that starts here tends to last, so equally long later intervals go as well.
-            n, widths = failure.interval, mesh.widths
-            ahead = (np.arange(len(mesh)) - n) % len(mesh) <= len(mesh) // 8
-            mesh = mesh.split(1 + (ahead & (widths > 0.9 * widths[n])))
-            if widths[n] < 1e-8 * problem.horizon:
-                break
-        else:
-            marcher.most_passes = max(marcher.most_passes, 4 * _BRISK)
-            return marcher
-    raise InputError(
-        "The equations change too fast for the mesh to follow. Check the units of the rates, the "
-        "controls and the horizon."
-    )
 
 
 class _Reduced:
@@ -157,29 +68,6 @@ class _Reduced:
                 return False
             self._solved.add(direction)
         return True
-
-
-def barrier_options(decisions: Decisions, settings: Settings) -> dict[str, Any]:
-    """Return IPOPT's tolerances, and a barrier small enough to leave a warm start where it is."""
-    size = max(len(decisions.start), 1)
-    tolerance = math.sqrt(2 * settings.gap / size)
-    options: dict[str, Any] = {
-        "tol": tolerance,
-        "constr_viol_tol": tolerance / 100,
-        "compl_inf_tol": 10 * settings.gap / size,
-        "max_iter": settings.max_iterations,
-        "acceptable_tol": 30 * tolerance,
-        "acceptable_compl_inf_tol": 1e3 * settings.gap / size,
-        "acceptable_iter": 5,
-    }
-    if not settings.warm:
-        options |= {"mu_strategy": "adaptive", "mu_min": settings.gap / size}
-    else:
-        options |= {"mu_strategy": "monotone", "mu_init": settings.gap / size}
-        for name in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"):
-            options[f"warm_start_{name}"] = 1e-6
-        options["warm_start_mult_bound_push"] = 1e-8
-    return options
 
 
 def optimise(marcher: Marcher, settings: Settings, space: SeedSpace | None = None) -> Optimum:

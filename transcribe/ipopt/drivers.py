@@ -15,7 +15,7 @@ from netcampaign.base import checks
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report
-from netcampaign.plan.result import Iterate
+from netcampaign.plan.answer import Iterate
 from transcribe.ipopt.program import Guard, Outcome, Program
 
 _OPTIONS = {

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from netcampaign.base.piecewise import Array
-from netcampaign.plan.result import Iterate
+from netcampaign.plan.answer import Iterate
 
 Evaluator = Callable[..., Any]
 

@@ -12,7 +12,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.dae import ContinuousSet, DerivativeVar
 
-from netcampaign.problem.problem import Problem, checked_problem
+from netcampaign.problem.problem import Problem, terms_of
 
 _FUNCTIONS = SimpleNamespace(exp=pyo.exp, log=pyo.log, fabs=abs)
 _TAKEN = (
@@ -61,7 +61,7 @@ def to_pyomo(problem: Problem) -> Any:
     >>> model = to_pyomo(nc.Problem(network, nc.group_by(network), nc.SI(beta=0.3)))
     >>> model.cap = pyo.Constraint(model.t, rule=lambda m, t: m.spending_rate[t] <= 0.04)
     """
-    terms = checked_problem(problem)._terms
+    terms = terms_of(problem)
     model = pyo.ConcreteModel("campaign")
     model.t = ContinuousSet(initialize=terms.breaks.tolist())
     model.nodes = pyo.Set(initialize=_indices(problem.network.nodes))
@@ -82,7 +82,7 @@ def to_pyomo(problem: Problem) -> Any:
 
 
 def _add_seeds(model: Any, problem: Problem) -> None:
-    simplex, given = problem._terms.simplex, problem._terms.fixed_seeds
+    simplex, given = terms_of(problem).seeding.simplex, terms_of(problem).seeding.fixed
     model.seeds = pyo.Var(model.groups, bounds=(0, 1), doc="share informed at time 0")
     if given is not None:
         for group, share in zip(model.groups, given.tolist(), strict=True):
@@ -96,7 +96,7 @@ def _add_seeds(model: Any, problem: Problem) -> None:
 
 
 def _add_controls(model: Any, problem: Problem) -> None:
-    terms = problem._terms
+    terms = terms_of(problem)
     if terms.fixed_control is None:
         limits = [(0.0, most) for most in terms.spending.upper.tolist()]
     else:
@@ -117,7 +117,7 @@ def _add_controls(model: Any, problem: Problem) -> None:
 
 def _add_spread(model: Any, problem: Problem, states: tuple[str, ...]) -> None:
     """Add the mean-field equations. The first state is whatever probability the others leave."""
-    terms, flows = problem._terms, problem._terms.flows
+    terms, flows = terms_of(problem), terms_of(problem).flows
     nodes, groups = list(model.nodes), list(model.groups)
     group = {j: groups[k] for j, k in zip(nodes, problem.groups.index, strict=True)}
     effect = dict(zip(groups, terms.effect.tolist(), strict=True))
@@ -171,7 +171,7 @@ def _add_spread(model: Any, problem: Problem, states: tuple[str, ...]) -> None:
 
 def _add_spending(model: Any, problem: Problem) -> None:
     """Carry the cost as a state, since Pyomo's Integral is always a trapezoid rule."""
-    spending = problem._terms.spending
+    spending = terms_of(problem).spending
 
     def rate(m: Any, t: float) -> Any:
         return sum(

@@ -17,7 +17,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
-from netcampaign.plan.result import Iterate
+from netcampaign.plan.answer import Iterate
 
 # A small barrier and no push keep IPOPT beside its start, which matters among local optima.
 _WARM = {

@@ -18,10 +18,12 @@ from netcampaign.base import checks
 from netcampaign.base.errors import AccuracyWarning, ConvergenceError, InputError
 from netcampaign.base.piecewise import Array, Piecewise, lagrange
 from netcampaign.base.status import report, solving
-from netcampaign.meanfield.evaluation import solution_of
+from netcampaign.meanfield.integration import ACCURACY, Run
 from netcampaign.meanfield.optimality import spend
 from netcampaign.plan.control import Control
-from netcampaign.plan.result import Solution
+from netcampaign.problem.problem import Problem, terms_of
+from netcampaign.solution.from_answer import as_solution
+from netcampaign.solution.solution import Solution
 from transcribe.pyomo import time_grid
 from transcribe.pyomo.model import Origin
 from transcribe.pyomo.program import Outcome, Program
@@ -154,7 +156,7 @@ def _start(origin: Origin, given: Any) -> Solution:
     if given.problem is problem:
         return given
     fields = {"converged": False, "message": "", "method": given.method}
-    return solution_of(problem, given._control, given.seeds, **fields)
+    return _carried_out(problem, *given.plan, **fields)
 
 
 def _refine(model: Any, mesh: Array, start: Solution, tol: float, limit: int) -> _Attempt | None:
@@ -235,7 +237,7 @@ def _initialise(model: Any, start: Solution) -> None:
         return [model.component(name)[row, t] for t in model.t for row in rows]
 
     origin, times = model._origin, np.array(list(model.t), dtype=float)
-    terms = origin.problem._terms
+    terms = terms_of(origin.problem)
     u = start.control(times * (1 - 1e-9))  # at a jump, the value from before
     assign(model.seeds.values(), start.seeds)
     assign(over_time("u", model.groups), u)
@@ -265,7 +267,7 @@ def _solve(program: Program, start: Solution, limit: int) -> _Attempt:
         _load(model, program, outcome)
     budget, duals = model.component("budget"), outcome.duals.tolist()
     price = (dual for row, dual in zip(program.constraints, duals, strict=True) if row is budget)
-    solution = solution_of(
+    solution = _carried_out(
         problem,
         *_plan(model, grid, converged),
         budget_price=next(price, start.budget_price if budget is None else None),
@@ -303,11 +305,11 @@ def _plan(model: Any, grid: Grid, converged: bool) -> tuple[Control, Array]:
         return converged and constraint is not None and constraint.active and constraint.equality
 
     problem = model._origin.problem
-    spending, simplex = problem._terms.spending, problem._terms.simplex
+    spending, simplex = terms_of(problem).spending, terms_of(problem).seeding.simplex
     u = [[[model.u[g, t].value for g in model.groups] for t in row] for row in grid.times.tolist()]
     control = Control(Piecewise(grid.breaks, grid.nodes, np.array(u), grid.breaks[1:-1]), spending)
     if applies("budget") and pyo.value(model.budget.upper) == problem.budget:
-        control = spend(problem, control)
+        control = spend(terms_of(problem), control)
     seeds = np.clip([model.seeds[g].value for g in model.groups], 0.0, 1.0)
     if applies("seed_total") and abs(simplex.price @ seeds - simplex.total) < _KKT_TOLERANCE:
         seeds = simplex.tidy(seeds)
@@ -355,3 +357,8 @@ def _failure(program: Program, outcome: Outcome) -> str:
         f"Not converged: IPOPT stopped with {outcome.status}, at a KKT residual of "
         f"{outcome.kkt_residual:.1e}.{hint}"
     )
+
+
+def _carried_out(problem: Problem, control: Control, seeds: Array, **fields: Any) -> Solution:
+    """Integrate a plan accurately; `fields` say how it was found."""
+    return as_solution(problem, Run(terms_of(problem), control, seeds, ACCURACY).answer(**fields))

@@ -12,7 +12,8 @@ from scipy.special import roots_jacobi
 
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
-from netcampaign.plan.result import Solution
+from netcampaign.problem.problem import terms_of
+from netcampaign.solution.solution import Solution
 
 _DEGREE = 4
 # The start of an interval, then its Radau points.
@@ -101,7 +102,7 @@ def grid_of(model: Any) -> Grid:
 def first_mesh(model: Any, start: Solution, tol: float) -> Array:
     """Return a mesh that holds the points of ``model.t``, and resolves the plan `start`."""
     mesh, horizon = np.array(list(model.t), dtype=float), start.problem.horizon
-    for kink in start._control.corners:
+    for kink in start.plan.control.corners:
         if np.abs(mesh - kink).min() > max(2e-3 * horizon, _SHORTEST):
             mesh = np.union1d(mesh, kink)
     mesh = split(mesh, np.ceil(np.diff(mesh) * 4 / horizon - 1e-9))
@@ -132,14 +133,14 @@ def rough_controls(mesh: Array, plan: Solution, tol: float) -> Array:
     # The objective is flat at the optimum: its error is about the square of the control's.
     visible = roughness > 3 * tol**0.5 * u.max()
     # IPOPT's barrier leaves ripples on a control near 0, which a finer mesh would only raise.
-    costly = plan.problem._terms.spending.rate(roughness) * np.diff(mesh)[:, None] > tol / 100
+    costly = terms_of(plan.problem).spending.rate(roughness) * np.diff(mesh)[:, None] > tol / 100
     return (visible & costly).any(axis=1)
 
 
 def state_errors(mesh: Array, plan: Solution) -> Array:
     """Return, per interval, the size of the states' highest term, averaged over the nodes."""
     times = mesh[:-1, None] + np.diff(mesh)[:, None] * _POINTS
-    states = np.array([[plan._trajectory.states(t) for t in row] for row in times.tolist()])
+    states = np.array([[plan.trajectory.states(t) for t in row] for row in times.tolist()])
     return np.abs(np.tensordot(_series(_POINTS)[-1], states, (0, 1))).max(axis=1).mean(axis=1)
 
 

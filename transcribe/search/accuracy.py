@@ -10,13 +10,13 @@ from netcampaign.base.piecewise import Array, Piecewise, lagrange
 from netcampaign.base.status import solving
 from netcampaign.meanfield.optimality import Gaps, gaps, reply, spend
 from netcampaign.plan.control import Control
-from netcampaign.plan.trajectory import Curves, Trajectory
-from netcampaign.problem.problem import Problem
+from netcampaign.plan.trajectory import Curves, Trajectory, mean_field_trajectory
 from netcampaign.problem.spending import Spending
+from netcampaign.problem.terms import Terms
 from transcribe.collocation import schemes
 from transcribe.collocation.mesh import Mesh
 from transcribe.collocation.point import Point
-from transcribe.condensed.reduced import march
+from transcribe.condensed.march import march
 
 # The objective is flat at the optimum; controls, reach and cost need a gap well below `tol`.
 _GAP_WEIGHT = 30
@@ -28,25 +28,25 @@ def continuous_control(point: Point) -> Control:
     Between the points it follows the multipliers, through ``mu g'(u) = worth``. They are known at
     the breaks as well, so nothing is extrapolated to t = 0 or T, and a bound makes a true kink.
     """
-    problem, scheme, u = point.problem, point.mesh.scheme, point.u
-    terms, worth = problem._terms, point.worth
+    terms, scheme, u = point.terms, point.mesh.scheme, point.u
+    worth = point.worth
     spending = terms.spending
-    best, price = reply(problem, worth)
+    best, price = reply(terms, worth)
     if terms.fixed_control is not None:
         return best
     if terms.periods is not None:
         middles = (terms.periods[:-1] + terms.periods[1:]) / 2
         levels, wanted = u[point.mesh.interval_of(middles), 0], best(middles)
         levels = np.where(_bound(levels, wanted, spending), wanted, levels)
-        return spend(problem, Control.stepwise(spending, terms.periods, levels))
-    if problem.budget and price * problem.budget < 1e-10:  # more reach is not to be had
+        return spend(terms, Control.stepwise(spending, terms.periods, levels))
+    if terms.budget and price * terms.budget < 1e-10:  # more reach is not to be had
         price = np.inf
     asked = point.stage_worth / price
     wanted = spending.best(asked) if price < np.inf else u
     excess = np.where(_bound(u, wanted, spending) & (price < np.inf), 0, spending.slope(u) - asked)
     values = worth.values / price + lagrange(scheme.c, scheme.nodes) @ excess
     curve = Piecewise(worth.breaks, worth.nodes, values, corners=worth.breaks[1:-1])
-    return spend(problem, Control(curve, spending, priced=True))
+    return spend(terms, Control(curve, spending, priced=True))
 
 
 def _bound(u: Array, wanted: Array, spending: Spending) -> Array:
@@ -98,17 +98,16 @@ def verify(point: Point, inner: float, seeds: Array | None = None) -> tuple[Verd
 
     The finer mesh's states come apart from the verdict: they are the largest arrays of a solve.
     """
-    problem, mesh, control = point.problem, point.mesh, continuous_control(point)
-    terms = problem._terms
+    terms, mesh, control = point.terms, point.mesh, continuous_control(point)
     if seeds is None:
-        seeds = terms.fixed_seeds
+        seeds = terms.seeding.fixed
     if seeds is None:  # a tiny step uphill puts on its bound what the barrier held off it
-        uphill = point.seeds + 1e-4 * point.seed_gradient / terms.simplex.price
-        seeds = terms.simplex.tidy(terms.simplex.project(uphill))
+        uphill = point.seeds + 1e-4 * point.seed_gradient / terms.seeding.simplex.price
+        seeds = terms.seeding.simplex.tidy(terms.seeding.simplex.project(uphill))
     finer = Mesh(mesh.split(2, control.corners).breaks, schemes.gauss(max(4, len(mesh.scheme.c))))
-    fine = march(problem, finer, control, seeds, 30 * inner, like=point)
-    objective = fine.reach - (control.cost if problem.budget is None else 0.0)
-    found = gaps(problem, control, seeds, objective, fine.worth, fine.seed_gradient)
+    fine = march(terms, finer, control, seeds, 30 * inner, like=point)
+    objective = terms.objective(fine.reach, control.cost)
+    found = gaps(terms, control, seeds, objective, fine.worth, fine.seed_gradient)
 
     # The costates say what a difference in the states is worth; its growth is an interval's share.
     drift = [
@@ -130,14 +129,14 @@ def verify(point: Point, inner: float, seeds: Array | None = None) -> tuple[Verd
     return Verdict(*plan, fine.reach, objective, found, errors, np.abs(shortfalls)), fine
 
 
-def replay(problem: Problem, verdict: Verdict, inner: float) -> Trajectory:
+def replay(terms: Terms, verdict: Verdict, inner: float) -> Trajectory:
     """Return the states and costates on the finer mesh, solved again when they are first read."""
 
     def curves() -> Curves:
         with solving():
-            return march(problem, verdict.mesh, verdict.control, verdict.seeds, inner).curves()
+            return march(terms, verdict.mesh, verdict.control, verdict.seeds, inner).curves()
 
-    return Trajectory(problem, verdict.seeds, curves)
+    return mean_field_trajectory(terms, verdict.seeds, curves)
 
 
 def refine(mesh: Mesh, verdict: Verdict, tol: float) -> Mesh:

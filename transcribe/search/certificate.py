@@ -18,9 +18,10 @@ from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report
 from netcampaign.meanfield.optimality import box_gain
 from netcampaign.plan.control import Control
-from netcampaign.problem.problem import Problem
+from netcampaign.problem.terms import Terms
 from transcribe.collocation.decisions import SeedSpace
 from transcribe.condensed import reduced
+from transcribe.condensed.march import march
 from transcribe.search.accuracy import Verdict, refine, verify
 from transcribe.search.optima import Found, Search
 
@@ -30,8 +31,8 @@ class _Relaxed(SeedSpace):
     wholly seeded, for the price of the box's lower end."""
 
     @classmethod
-    def over(cls, problem: Problem, low: Array, high: Array) -> _Relaxed:
-        simplex, endless = problem._terms.simplex, high == 1
+    def over(cls, terms: Terms, low: Array, high: Array) -> _Relaxed:
+        simplex, endless = terms.seeding.simplex, high == 1
         y_low, y_high = (
             np.where(endless, 40.0, -np.log1p(-np.where(endless, 0, x))) for x in (low, high)
         )
@@ -64,8 +65,8 @@ class _Tangent:
         height = verdict.objective + verdict.errors.sum() + abs(verdict.gaps.control)
         return cls(height, verdict.seeds, verdict.seed_gradient, verdict.control)
 
-    def bound(self, problem: Problem, low: Array, high: Array) -> float:
-        return min(self.height + box_gain(problem, self.seeds, self.gradient, low, high), 1.0)
+    def bound(self, terms: Terms, low: Array, high: Array) -> float:
+        return min(self.height + box_gain(terms, self.seeds, self.gradient, low, high), 1.0)
 
 
 def certify(search: Search, best: Found, gap: float, max_boxes: int) -> tuple[Found, float, int]:
@@ -73,7 +74,7 @@ def certify(search: Search, best: Found, gap: float, max_boxes: int) -> tuple[Fo
 
     A box's bound is a tangent plane's maximum over it, so it holds however well IPOPT converged.
     """
-    problem, simplex = search.problem, search.problem._terms.simplex
+    terms, simplex = search.terms, search.terms.seeding.simplex
     settings = dataclasses.replace(search.settings, gap=gap / 1e4, warm=True)
     mesh, ticket = best.optimum.point.mesh, itertools.count()
     queue: list[tuple[float, int, Array, Array, _Tangent]] = []
@@ -82,7 +83,7 @@ def certify(search: Search, best: Found, gap: float, max_boxes: int) -> tuple[Fo
         # The simplex limits each share, given the others' ranges.
         high = np.minimum(high, low + max(simplex.total - simplex.price @ low, 0) / simplex.price)
         low = np.maximum(low, high - max(simplex.price @ high - simplex.total, 0) / simplex.price)
-        bound = min(tangent.bound(problem, low, high), ceiling)
+        bound = min(tangent.bound(terms, low, high), ceiling)
         heapq.heappush(queue, (-bound, next(ticket), low, high, tangent))
 
     push(np.zeros_like(simplex.cap), simplex.cap, _Tangent.at(best.verdict), 1.0)
@@ -91,9 +92,9 @@ def certify(search: Search, best: Found, gap: float, max_boxes: int) -> tuple[Fo
         negative, _, low, high, tangent = heapq.heappop(queue)
         boxes += 1
         report(f"box {boxes}: gap {-negative - best.verdict.objective:.1e}")
-        space = _Relaxed.over(problem, low, high)
+        space = _Relaxed.over(terms, low, high)
         seeds = space.shares(np.clip(space.variables(tangent.seeds), space.low, space.high))
-        start = reduced.march(problem, mesh, tangent.control, seeds, settings.inner)
+        start = march(terms, mesh, tangent.control, seeds, settings.inner)
         point = reduced.optimise(start, settings, space).point
         verdict = verify(point, settings.inner, point.seeds)[0]
         tangent = _Tangent.at(verdict)
@@ -105,7 +106,7 @@ def certify(search: Search, best: Found, gap: float, max_boxes: int) -> tuple[Fo
             point.objective + point.seed_gradient @ (feasible - point.seeds)
             > best.verdict.objective + gap / 2
         ):
-            trial = reduced.march(problem, mesh, tangent.control, feasible, settings.inner)
+            trial = march(terms, mesh, tangent.control, feasible, settings.inner)
             if trial.objective > best.verdict.objective + gap / 10:
                 best = search.better(best, (tangent.control, feasible))
 
@@ -118,7 +119,7 @@ def certify(search: Search, best: Found, gap: float, max_boxes: int) -> tuple[Fo
             (point.seeds[m] - low[m]) / max(high[m] - low[m], 1e-300), 0.3, 0.7
         )
         here = np.arange(len(low)) == m
-        ceiling = min(-negative, tangent.bound(problem, low, high))
+        ceiling = min(-negative, tangent.bound(terms, low, high))
         push(low, np.where(here, cut, high), tangent, ceiling)
         push(np.where(here, cut, low), high, tangent, ceiling)
     return best, max(-queue[0][0], _Tangent.at(best.verdict).height), boxes

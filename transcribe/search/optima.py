@@ -7,13 +7,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from netcampaign.base.piecewise import Array
 from netcampaign.meanfield import starting_plans
-from netcampaign.plan.result import Iterate
-from netcampaign.problem.problem import Problem
+from netcampaign.plan.answer import Iterate
+from netcampaign.plan.control import Control
+from netcampaign.problem.terms import Terms
 from transcribe.collocation.mesh import Mesh
+from transcribe.collocation.optimum import Optimum, Settings
 from transcribe.collocation.point import Point
 from transcribe.condensed import reduced
-from transcribe.condensed.reduced import MOST_INTERVALS, Optimum, Settings, march
+from transcribe.condensed.march import MOST_INTERVALS, march
 from transcribe.search.accuracy import Verdict, continuous_control, refine, verify
 
 _MOST_REFINEMENTS = 14
@@ -38,7 +41,7 @@ class Search:
         Whether the user chose the mesh.
     """
 
-    problem: Problem
+    terms: Terms
     form: str
     settings: Settings
     tol: float
@@ -47,7 +50,7 @@ class Search:
     iterations: int = 0
     setup_time: float = 0.0
 
-    def local(self, mesh: Mesh, plan: starting_plans.Plan, *, warm: bool = True) -> Found:
+    def local(self, mesh: Mesh, plan: tuple[Control, Array], *, warm: bool = True) -> Found:
         """Optimise, test and refine, until the error is within `tol`."""
         settings = dataclasses.replace(self.settings, warm=warm)
         start = self._start(settings, mesh, plan)
@@ -73,31 +76,31 @@ class Search:
         point, verdict = found.optimum.point, found.verdict
         best, best_value, optima = None, point.objective + self.tol / 2, [verdict.seeds]
         others = starting_plans.other_seeds(
-            self.problem, verdict.seeds, verdict.seed_gradient, self.tol
+            self.terms, verdict.seeds, verdict.seed_gradient, self.tol
         )
         for seeds in others:
-            futile = starting_plans.nearing(self.problem, seeds, optima)
+            futile = starting_plans.nearing(self.terms, seeds, optima)
             settings = dataclasses.replace(self.settings, gap=self.tol / 1e3, futile=futile)
             start = self._start(settings, point.mesh, (verdict.control, seeds))
             other = self._optimise("condensed", settings, start).point
             if not futile(other.seeds):
                 optima.append(other.seeds)
-            elif self.problem.budget is not None:
+            elif self.terms.budget is not None:
                 continue  # it was abandoned on the way, where it may overspend
             if other.objective > best_value:
                 best, best_value = (continuous_control(other), other.seeds), other.objective
         return found if best is None else self.better(found, best)
 
-    def better(self, found: Found, plan: starting_plans.Plan) -> Found:
+    def better(self, found: Found, plan: tuple[Control, Array]) -> Found:
         """Return the optimum reached from `plan` if it beats `found`, and otherwise `found`."""
         other = self.local(found.optimum.point.mesh, plan)
         sound = self.fixed or other.verdict.error <= self.tol
         return other if sound and other.verdict.objective > found.verdict.objective else found
 
     def _start(
-        self, settings: Settings, mesh: Mesh, plan: starting_plans.Plan, like: Point | None = None
+        self, settings: Settings, mesh: Mesh, plan: tuple[Control, Array], like: Point | None = None
     ) -> Point:
-        return march(self.problem, mesh, *plan, settings.rough, like=like, patient=self.fixed)
+        return march(self.terms, mesh, *plan, settings.rough, like=like, patient=self.fixed)
 
     def _optimise(self, form: str, settings: Settings, start: Point) -> Optimum:
         optimise: Callable[[Any, Settings], Optimum] = reduced.optimise

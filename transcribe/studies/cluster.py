@@ -17,7 +17,7 @@ from typing import Any
 from distributed import WorkerPlugin, as_completed, get_worker
 
 from netcampaign.base.errors import Error
-from netcampaign.plan.result import Solution
+from netcampaign.solution.solution import Solution
 from transcribe.studies.solving import Bench, Job, Result, failure
 
 # IPOPT's linear solver is not thread-safe, so a worker process solves one point at a time.

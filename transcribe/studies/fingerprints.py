@@ -12,7 +12,7 @@ import numpy as np
 from netcampaign.network.groups import Groups
 from netcampaign.network.network import Network, label_ranks
 from netcampaign.problem.expression import Expression
-from netcampaign.problem.problem import Problem
+from netcampaign.problem.problem import Problem, terms_of
 
 
 def fingerprint(value: Any, horizon: float) -> str:
@@ -63,6 +63,6 @@ def _contents(value: Any, horizon: float) -> Any:
     if dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         if isinstance(value, Problem):
-            fields["weights"] = value._terms.worth
+            fields["weights"] = terms_of(value).worth
         return [type(value).__name__, fields]
     return None

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 import pmp
-import transcribe
 from netcampaign.base import checks, safe_writing
 from netcampaign.base.errors import InputError
 from netcampaign.output import summary
 from netcampaign.problem.problem import Problem, checked_problem
+from transcribe import solver as nlp
 from transcribe.studies.grid import Grid
 from transcribe.studies.journal import Journal
 from transcribe.studies.solving import Bench, Job, Result
@@ -105,7 +105,7 @@ def study(
 
 
 def _checked_options(method: str, options: dict[str, Any]) -> dict[str, Any]:
-    solver: Any = transcribe.solve if method == "nlp" else pmp.solve
+    solver: Any = nlp.solve if method == "nlp" else pmp.solve
     parameters = inspect.signature(solver).parameters
     known = [name for name in parameters if name not in ("problem", "warm_start", "unknown")]
     checks.no_unknown("study", options, [*(study.__kwdefaults__ or ()), *known])

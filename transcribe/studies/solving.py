@@ -10,10 +10,10 @@ from typing import Any
 
 import netcampaign as nc
 import pmp
-import transcribe
-from netcampaign.plan.result import Solution
 from netcampaign.problem.costs import AnyCost
 from netcampaign.problem.problem import Problem
+from netcampaign.solution.solution import Solution
+from transcribe import solver as nlp
 
 BASELINES = {"static": pmp.static, "two-stage": pmp.two_stage, "no-control": pmp.no_control}
 _SEEDS = {"joint": "optimal", "uniform": "uniform"}
@@ -70,7 +70,7 @@ class Bench:
         problem = self._problem(job)
         if job.strategy in BASELINES:
             return BASELINES[job.strategy](problem)
-        solve: Any = transcribe.solve if self.method == "nlp" else pmp.solve
+        solve: Any = nlp.solve if self.method == "nlp" else pmp.solve
         if neighbour is not None:
             with contextlib.suppress(nc.ConvergenceError):  # a distant neighbour can mislead
                 return solve(problem, warm_start=neighbour, progress=False, **self.options)

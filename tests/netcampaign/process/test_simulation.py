@@ -12,7 +12,10 @@ from scipy.integrate import solve_ivp
 import netcampaign as nc
 from netcampaign.base import compiling
 from netcampaign.base.piecewise import Piecewise, chebyshev_points
+from netcampaign.plan.answer import Plan
 from netcampaign.plan.control import Control
+from netcampaign.plan.trajectory import Trajectory
+from netcampaign.problem.problem import terms_of
 from netcampaign.process import gillespie
 from netcampaign.process.rate_table import tabulate
 
@@ -45,22 +48,21 @@ MODELS = {
 
 
 def plan(problem, seeds, control=None):
-    """A Solution that holds any plan. The simulation needs no trajectory."""
+    """A Solution that holds any plan. The simulation needs no curves."""
     if control is None:
         levels = np.zeros((1, len(problem.groups)))
-        control = Control.stepwise(problem._terms.spending, [0, problem.horizon], levels)
+        control = Control.stepwise(terms_of(problem).spending, [0, problem.horizon], levels)
     return nc.Solution(
         problem=problem,
         objective=np.nan,
         reach=np.nan,
         cost=control.cost,
-        seeds=np.array(seeds, dtype=float),
         converged=True,
         message="",
         method="given",
         mesh=control.curve.breaks,
-        _control=control,
-        _trajectory=None,
+        plan=Plan(control, np.array(seeds, dtype=float)),
+        trajectory=Trajectory(terms_of(problem), np.array(seeds, dtype=float), ()),
     )
 
 
@@ -77,7 +79,7 @@ def rough_control(problem, priced=False):
     t = curve.times
     values = np.stack([1.4 - 5 * t**2, t**3 - 0.1], axis=2)
     values[1, :, 0] = 1.5 * (1 - t[1])
-    return Control(curve.with_values(values), problem._terms.spending, priced)
+    return Control(curve.with_values(values), terms_of(problem).spending, priced)
 
 
 def master_equation(solution):
@@ -131,7 +133,7 @@ def test_runs_match_the_master_equation(name, priced):
 def test_the_tabulated_rates_are_the_plans_and_stay_below_their_ceilings(cost):
     problem = tiny(nc.SI(fading), cost=cost)
     control = rough_control(problem, priced=True)
-    rates = tabulate(problem, control)
+    rates = tabulate(terms_of(problem), control)
     for t in np.random.default_rng(0).uniform(0, 1.2, 300):
         found = np.array([gillespie.value(rates, curve, t) for curve in range(3)])
         assert found == pytest.approx([fading(t), *([0.5, 2] * control.at(t))], abs=1e-7)
@@ -182,7 +184,7 @@ def test_no_seeds_and_all_seeds_leave_nothing_to_chance(share):
 def test_a_short_tall_pulse_is_not_stepped_over_even_on_a_single_node():
     network = nc.Network(nx.empty_graph(1))
     problem = nc.Problem(network, nc.group_by(network, n_groups=1), nc.SI(1.0))
-    pulse = Control.stepwise(problem._terms.spending, [0, 0.4, 0.4 + 1e-7, 1], [[0], [1e7], [0]])
+    pulse = Control.stepwise(terms_of(problem).spending, [0, 0.4, 0.4 + 1e-7, 1], [[0], [1e7], [0]])
     found = nc.simulate(plan(problem, [0], pulse), runs=40_000)
     assert abs(found.reach - (1 - np.exp(-1))) < 4 * found.standard_error
 

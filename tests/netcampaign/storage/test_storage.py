@@ -32,7 +32,7 @@ def again(solution, folder):
 
 def assert_same(loaded, solution):
     for field in dataclasses.fields(solution):
-        if field.name not in ("problem", "_control", "_trajectory"):
+        if field.name not in ("problem", "plan", "trajectory", "losses", "multipliers"):
             assert np.array_equal(getattr(loaded, field.name), getattr(solution, field.name))
     for curve in ("control", "informed", "costate"):
         ours, theirs = getattr(loaded, curve)(TIMES), getattr(solution, curve)(TIMES)
@@ -161,8 +161,8 @@ def test_a_save_that_fails_leaves_the_earlier_file_and_nothing_else(tmp_path):
 
 
 def test_a_newer_version_asks_for_an_upgrade(saved, tmp_path):
-    with pytest.raises(nc.InputError, match=r"version 2.*Upgrade"):
-        nc.load(altered(saved, tmp_path, lambda header: header.update(version=2)))
+    with pytest.raises(nc.InputError, match=r"version 3.*Upgrade"):
+        nc.load(altered(saved, tmp_path, lambda header: header.update(version=3)))
 
 
 def test_a_missing_or_foreign_file_is_refused(tmp_path):

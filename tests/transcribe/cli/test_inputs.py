@@ -5,6 +5,7 @@ import pytest
 
 import netcampaign as nc
 import pmp
+from netcampaign.problem.problem import terms_of
 
 
 @pytest.fixture
@@ -43,8 +44,10 @@ def test_an_option_sets_its_part_of_the_problem(options, name, value, stated):
 
 
 def test_groups_can_be_barred_from_seeds_and_control(stated):
-    terms = stated("--beta 0.2 --no-seeds 3,4 --no-control 0 --no-control 2 --max-control 7")._terms
-    assert list(terms.simplex.cap) == [1, 1, 1, 0, 0]
+    terms = terms_of(
+        stated("--beta 0.2 --no-seeds 3,4 --no-control 0 --no-control 2 --max-control 7")
+    )
+    assert list(terms.seeding.simplex.cap) == [1, 1, 1, 0, 0]
     assert list(terms.spending.upper) == [0, 7, 0, 7, 7]
 
 

@@ -1,0 +1,70 @@
+"""What must hold besides the budget: a cap on the spending rate, floors per group, a target."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from netcampaign.base import checks
+from netcampaign.base.piecewise import Array, Piecewise, approximate
+
+
+@dataclass(frozen=True, eq=False)
+class Cap:
+    """The most that may be spent per unit time. `curve` holds the limit, and 1 where it applies."""
+
+    curve: Piecewise
+
+    @classmethod
+    def of(cls, limit: float | Callable[[float], Any], horizon: float) -> Cap:
+        """Fit a number, or a user's function, which may return infinity for no limit."""
+        if not callable(limit):
+            return cls(Piecewise.constant([0, horizon], np.array([[limit, 1.0]])))
+        if isinstance(limit, Cap):  # from a saved solution
+            if (end := limit.curve.breaks[-1]) == horizon:
+                return limit
+            checks.number("With a saved max_spending_rate, horizon", horizon, most=end)
+
+        def checked(t: float) -> Array:
+            if (value := limit(t)) == math.inf:
+                return np.zeros(2)
+            return np.array([checks.number(f"max_spending_rate({t:.6g})", value), 1.0])
+
+        return cls(approximate("max_spending_rate", checked, horizon))
+
+    def __call__(self, t: ArrayLike) -> Array:
+        """Return the limit at any array of times; infinite where there is none."""
+        values = self.curve(t)
+        return np.where(values[..., 1] > 0.5, np.maximum(values[..., 0], 0), np.inf)
+
+    @property
+    def corners(self) -> Array:
+        """The times at which the limit jumps or has a kink."""
+        return self.curve.corners
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """A problem's conditions. It is false if there are none.
+
+    Attributes
+    ----------
+    cap : Cap or None
+        ``sum of g_m(u_m(t)) <= cap(t)`` at all times.
+    floors : ndarray of shape (M,), or None
+        The least mean chance of being reached in each group, with 0 for no floor.
+    target : float or None
+        The least reach. The objective is then minus the cost.
+    """
+
+    cap: Cap | None = None
+    floors: Array | None = None
+    target: float | None = None
+
+    def __bool__(self) -> bool:
+        return not (self.cap is None and self.floors is None and self.target is None)

@@ -1,0 +1,74 @@
+"""Where the nodes stand at time 0, before any seed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from netcampaign.base import checks
+from netcampaign.base.errors import InputError
+from netcampaign.base.frozen import FrozenMapping, frozen
+from netcampaign.base.piecewise import Array
+from netcampaign.network.network import Network
+from netcampaign.network.per_node import located
+from netcampaign.problem.models import Model
+from netcampaign.problem.seeds import checked_labels
+
+
+def checked_initial(initial: Any, model: Model) -> Mapping[str, Any] | None:
+    """Return, per state, a tuple of labels, a mapping from labels or an array of probabilities."""
+    if initial is None:
+        return None
+    if not hasattr(initial, "items"):
+        raise InputError(
+            f'initial must say who is in which state, such as {{"{model.seeded}": ["ann", "bob"]}}.'
+        )
+    return FrozenMapping(
+        (checks.choice("A state in initial", state, model.states), _checked_part(state, part))
+        for state, part in initial.items()
+    )
+
+
+def _checked_part(state: str, part: Any) -> Any:
+    name = f"initial[{state!r}]"
+    if hasattr(part, "items"):
+        return FrozenMapping(
+            (label, checks.number(f"{name}[{label!r}]", chance, most=1))
+            for label, chance in part.items()
+        )
+    if isinstance(part, np.ndarray) and part.dtype.kind in "fb":
+        return frozen(part)
+    return checked_labels(name, part)
+
+
+def initial_states(
+    initial: Mapping[str, Any] | None, model: Model, network: Network
+) -> Array | None:
+    """Return each state's probability, shape (C, N). What is not given is in the first state."""
+    if not initial:
+        return None
+    p = np.zeros((len(model.states), network.n_nodes))
+    for state, part in initial.items():
+        name, row = f"initial[{state!r}]", p[model.states.index(state)]
+        if not isinstance(part, np.ndarray):
+            chances = list(part.values()) if isinstance(part, Mapping) else 1.0
+            row[located(name, list(part), network)] = chances
+        elif part.shape != row.shape:
+            raise InputError(
+                f"{name} has shape {part.shape}. Give a probability for each of the "
+                f"{network.n_nodes:,} nodes, or a list of labels."
+            )
+        elif len(bad := np.flatnonzero(~((part >= 0) & (part <= 1)))):
+            checks.number(f"{name}[{network.nodes[bad[0]]!r}]", float(part[bad[0]]), most=1)
+        else:
+            row[:] = part
+    total = p.sum(axis=0)
+    if total.max() > 1 + 1e-9:
+        raise InputError(
+            f"initial gives node {network.nodes[total.argmax()]!r} probabilities that add up to "
+            f"{total.max():.6g}. A node is in one state at a time, so they may not exceed 1."
+        )
+    p[0] = np.maximum(1 - p[1:].sum(axis=0), 0)
+    return frozen(p)

@@ -1,0 +1,80 @@
+"""What a solver needs of a problem. What it hands back is an `Answer`, in `plan/answer.py`."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from netcampaign.base.piecewise import Array, merge_times
+from netcampaign.network.groups import Groups
+from netcampaign.network.network import Network
+from netcampaign.problem.conditions import Conditions
+from netcampaign.problem.model_arrays import Flows
+from netcampaign.problem.seeding import Seeding
+from netcampaign.problem.spending import Spending
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Terms:
+    """A problem as checked arrays. Per-node arrays are in the order of ``network.nodes``.
+
+    Attributes
+    ----------
+    network : Network
+    groups : Groups
+    horizon : float
+    worth : ndarray, shape (N,)
+        The weights w of the reach. A problem's own sum to 1.
+    flows : Flows
+        How the message spreads.
+    seeding : Seeding
+        Who starts.
+    effect : ndarray, shape (M,)
+        The rate of conversion per unit of control.
+    spending : Spending
+        What control costs, and its bounds.
+    budget : float or None
+    fixed_control : ndarray of shape (M,), or None
+        The constant control, where the bounds and the budget leave no choice.
+    periods : ndarray of shape (steps + 1,), or None
+        The times between which the control must be constant.
+    conditions : Conditions
+    """
+
+    network: Network
+    groups: Groups
+    horizon: float
+    worth: Array
+    flows: Flows
+    seeding: Seeding
+    effect: Array
+    spending: Spending
+    budget: float | None
+    fixed_control: Array | None
+    periods: Array | None
+    conditions: Conditions
+
+    @functools.cached_property
+    def breaks(self) -> Array:
+        """0, T and every time between them that a mesh must contain."""
+        periods = np.empty(0) if self.periods is None else self.periods
+        cap = () if self.conditions.cap is None else self.conditions.cap.corners
+        return merge_times(self.horizon, periods, self.flows.corners, cap)
+
+    def objective(self, reach: float, cost: float) -> float:
+        """Return reach less cost; with a budget the reach, and with a target minus the cost."""
+        if self.conditions.target is not None:
+            return 0.0 - cost
+        return reach - cost if self.budget is None else reach
+
+    def replace(self, **changes: Any) -> Terms:
+        """Return a copy with some parts changed. Nothing is checked again."""
+        return dataclasses.replace(self, **changes)
+
+    def with_seed_nodes(self, nodes: Array) -> Terms:
+        """Return the same terms with exactly these nodes as seeds."""
+        return self.replace(seeding=self.seeding.with_nodes(nodes, self.groups))

@@ -1,0 +1,71 @@
+"""What a solver returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from os import PathLike
+
+from netcampaign.plan.result import Result
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Solution(Result):
+    """A plan, what it achieves, and the checks that it passed.
+
+    Attributes
+    ----------
+    problem : Problem
+    objective, reach, cost : float
+    dynamics : {"mean-field", "random"}
+        What the plan was made for, and what its numbers and curves describe.
+    interval : (float, float) or None
+        For the random process, the 95 % interval of `reach`, from fresh samples.
+    seeds : ndarray, shape (M,)
+        The share of each group that is seeded.
+    seed_nodes : list of labels, or None
+        With `Pick` or `Named`, the seeds, most valuable first.
+    seed_losses : ndarray of shape (len(seed_nodes),), or None
+        The reach that the same controls would lose without each.
+    degree_objective : float or None
+        With `Pick`, the objective of seeding by degree instead, with the best controls for that.
+    budget_price : float or None
+        The reach that one more unit of budget would buy. It is infinite for a budget of 0, unless
+        the cost has a linear part.
+    prices : mapping from a constraint's name to float, or ndarray
+        What the objective would gain per unit by which each is relieved. "min_reach" has shape
+        (M,). One that holds at all times is relieved at all times alike.
+    multipliers : mapping from a constraint's name to float, ndarray or function of time
+        The same, but per unit time for a constraint that holds at all times.
+    converged : bool
+    message : str
+    iterations : int
+    history : tuple of (objective, residual)
+        One entry per iteration.
+    kkt_residual : float or None
+        How far CasADi finds the NLP's point from the first-order conditions.
+    error_estimate : float or None
+        The estimated error of `objective`, discretisation included.
+    upper_bound : float or None
+        No plan for this problem has a larger objective.
+    step_loss : float or None
+        With `steps`, how much higher the objective of the free optimum is.
+    method : str
+        "nlp", "sweep", "pyomo", or the name of a baseline.
+    form, driver, scheme : str or None
+        How the NLP was solved.
+    mesh : ndarray, shape (intervals + 1,)
+        The time grid of the solve.
+    setup_time, solve_time : float
+        Seconds spent building the problem for the solver, and on all the rest.
+    """
+
+    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the whole solution, with its problem, to a file that `load` reads."""
+        from netcampaign.storage import plan_file
+
+        plan_file.write(self, path, overwrite=overwrite)
+
+    def _repr_html_(self) -> str:
+        from netcampaign.output import summary
+
+        return summary.html(self)

@@ -1,0 +1,32 @@
+"""From each released version of the format to the next. A step is never changed once released."""
+
+from __future__ import annotations
+
+from typing import Any
+
+Header = dict[str, Any]
+
+
+def _from_1(header: Header) -> Header:
+    """Version 1 had only shares as seeds, no initial state and no conditions."""
+    problem = dict(header["problem"])
+    return header | {
+        "version": 2,
+        "problem": problem,
+        "seeds": {"name": None, "arguments": problem.pop("seeds")},
+        "initial": None,
+        "cap": None,
+        "named": None,
+        "prices": {},
+        "multipliers": {},
+    }
+
+
+_STEPS = {1: _from_1}
+
+
+def up_to_date(header: Header) -> Header:
+    """Return the header as today's version would have written it."""
+    while header["version"] in _STEPS:
+        header = _STEPS[header["version"]](header)
+    return header
