@@ -11,6 +11,7 @@ from netcampaign.base.version import __version__ as __version__
 if TYPE_CHECKING:
     from netcampaign import plot
     from netcampaign.base.errors import AccuracyWarning, ConvergenceError, Error, InputError
+    from netcampaign.fitting.fit import Fit, fit
     from netcampaign.meanfield.calibration import calibrate
     from netcampaign.meanfield.evaluation import Evaluation, evaluate
     from netcampaign.network.group_by import group_by
@@ -20,8 +21,9 @@ if TYPE_CHECKING:
     from netcampaign.problem.models import SI, SIR, SIRS, SIS, MakiThompson, Model, Transition
     from netcampaign.problem.problem import Problem
     from netcampaign.problem.seeds import Named, Pick
+    from netcampaign.process.judging import Judgement, judge
     from netcampaign.process.simulation import Simulation, simulate
-    from netcampaign.readers import Limits, read_groups, read_network, read_weights
+    from netcampaign.readers import Limits, read_adoptions, read_groups, read_network, read_weights
     from netcampaign.solution.loading import load
     from netcampaign.solution.solution import Solution
 else:
@@ -37,8 +39,10 @@ __all__ = [
     "Cost",
     "Error",
     "Evaluation",
+    "Fit",
     "Groups",
     "InputError",
+    "Judgement",
     "Limits",
     "Linear",
     "LinearQuadratic",
@@ -55,9 +59,12 @@ __all__ = [
     "Transition",
     "calibrate",
     "evaluate",
+    "fit",
     "group_by",
+    "judge",
     "load",
     "plot",
+    "read_adoptions",
     "read_groups",
     "read_network",
     "read_weights",

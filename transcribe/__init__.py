@@ -6,20 +6,27 @@ from netcampaign.base.exports import lazy
 
 if TYPE_CHECKING:
     from transcribe.comparison import Comparison, compare
+    from transcribe.constrained.entry import solve_casadi
+    from transcribe.constrained.model import CasadiModel, to_casadi
     from transcribe.pyomo.model import to_pyomo
     from transcribe.pyomo.solver import solve_pyomo
+    from transcribe.regrouping import regroup
     from transcribe.solver import solve
     from transcribe.studies import Study, study
 else:
     __getattr__ = lazy(__name__)
 
 __all__ = [
+    "CasadiModel",
     "Comparison",
     "Study",
     "compare",
+    "regroup",
     "solve",
+    "solve_casadi",
     "solve_pyomo",
     "study",
+    "to_casadi",
     "to_pyomo",
 ]
 

@@ -6,6 +6,7 @@ import dataclasses
 import time
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from netcampaign.base import checks
@@ -26,6 +27,9 @@ from transcribe.search.options import Options
 def solve(
     problem: Problem,
     *,
+    dynamics: str = "mean-field",
+    rng: int | np.random.Generator | None = 0,
+    precision: float | None = None,
     form: str = "auto",
     driver: str = "auto",
     warm_start: Solution | str | None = "sweep",
@@ -48,6 +52,13 @@ def solve(
     Parameters
     ----------
     problem : Problem
+    dynamics : {"mean-field", "random"}
+        What to optimise: the equations, or the real, random process, from samples of it. Of the
+        options below `precision`, "random" uses `driver`, `steps`, `max_iterations` and `progress`.
+    rng : int, numpy.random.Generator or None
+        The seed of the samples. It gives the same plan for any number of threads.
+    precision : float, optional
+        Sample until the objective is known within this share of itself, at 95 %; 0.005 by default.
     form : {"auto", "full", "condensed"}
         "full" gives IPOPT every state, and suits small networks only. "condensed" solves the same
         NLP in the space of controls and seeds.
@@ -116,6 +127,19 @@ def solve(
         raise InputError(
             "certify needs the SI model: the proof rests on its concavity. Leave it out."
         )
+    if checks.choice("dynamics", dynamics, ["mean-field", "random"]) == "random":
+        from transcribe.sampled import solver as sampled
+
+        _refuse_mean_field_options(options)
+        precision = checks.number(
+            "precision", 0.005 if precision is None else precision, positive=True, most=1
+        )
+        with solving(progress):
+            return conclude(
+                problem, sampled.solve(terms, options, checks.generator(rng), precision), started
+            )
+    if precision is not None:
+        raise InputError('precision needs dynamics="random". For the equations, use tol.')
     unchecked = dataclasses.replace(
         options, form="auto", scheme=schemes.gauss(), intervals=None, check=False, certify=False
     )
@@ -133,4 +157,18 @@ def _start(terms: Terms, warm_start: Any) -> Plan | str | None:
 
 
 def _mean_field(terms: Terms, options: Options, start: Plan | str | None) -> Answer:
+    if terms.conditions or terms.spending.linear:
+        from transcribe.constrained import solver as constrained
+
+        return constrained.solve(terms, options, start)
     return search.solve(terms, options, start)
+
+
+def _refuse_mean_field_options(options: Options) -> None:
+    given = {
+        "certify": options.certify,
+        "form": options.form != "auto",
+        "intervals": options.intervals is not None,
+    }
+    if name := next((name for name, used in given.items() if used), None):
+        raise InputError(f'{name} is for the equations, not for dynamics="random". Leave it out.')

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from os import PathLike
+from typing import Any
 
 from netcampaign.plan.result import Result
+from netcampaign.problem.problem import Problem
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -64,6 +66,28 @@ class Solution(Result):
         from netcampaign.storage import plan_file
 
         plan_file.write(self, path, overwrite=overwrite)
+
+    def report(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write one HTML page that explains the plan to a reader who knows no optimal control."""
+        from netcampaign.output import report
+
+        report.write(self, path, overwrite=overwrite)
+
+    def replan(self, at: float, informed: Any = None) -> Problem:
+        """Return the problem for the rest of the campaign, whose time starts at 0 again.
+
+        It has the time and budget that remain, the rates and limits shifted, and no new seeds.
+
+        Parameters
+        ----------
+        at : float
+            The time that has passed.
+        informed : labels, mapping from label to probability, or a whole `initial`, optional
+            The state that was observed. By default it is the predicted one.
+        """
+        from netcampaign.plan import replanning
+
+        return replanning.remainder(self, at, informed)
 
     def _repr_html_(self) -> str:
         from netcampaign.output import summary
