@@ -14,6 +14,10 @@ class InputError(Error, ValueError):
     """An argument or a file cannot be used. The message names the cause and the remedy."""
 
 
+class Infeasible(InputError):
+    """No plan meets the constraints. The message names one, and any nearest value that is met."""
+
+
 class ConvergenceError(Error):
     """A solve stopped before it met its tolerance.
 

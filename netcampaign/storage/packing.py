@@ -28,7 +28,7 @@ _PROBLEM_PARTS = (
     "network", "groups", "model", "cost", "weights", "seeds", "initial", "max_spending_rate",
 )  # fmt: skip
 _SOLUTION_PARTS = (
-    "problem", "plan", "trajectory", "mesh", "history", "losses", "prices", "multipliers",
+    "problem", "plan", "trajectory", "seeds", "mesh", "history", "losses", "prices", "multipliers",
 )  # fmt: skip
 
 
