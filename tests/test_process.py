@@ -7,9 +7,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import casadi
 import networkx as nx
 import numpy as np
 import pytest
+import threadpoolctl
 from cases import karate, problem_on
 
 import netcampaign as nc
@@ -87,3 +89,18 @@ def test_kernels_are_announced_once_then_cached_and_need_no_writable_folder(tmp_
     runs = [run(cache) for cache in ("home", "cache", "cache")]
     assert [done.stderr.count("compiling") for done in runs] == [1, 1, 0]
     assert len({done.stdout for done in runs}) == 1
+
+
+@pytest.mark.parametrize("driver", ["cyipopt", "casadi"])
+def test_ipopts_own_blas_runs_on_one_thread(driver, monkeypatch):
+    transcribe.solve(karate(), driver=driver)
+    libraries, seen = threadpoolctl.ThreadpoolController().select(user_api="blas"), set()
+    monkeypatch.setattr(
+        "transcribe.ipopt.drivers._tell",
+        lambda *_: seen.update(library["num_threads"] for library in libraries.info()),
+    )
+    with libraries.limit(limits=2):
+        transcribe.solve(karate(), driver=driver)
+    assert seen == {1}
+    if driver == "casadi" and list(Path(casadi.__file__).parent.glob("*openblas*")):
+        assert any("casadi" in library["filepath"] for library in libraries.info())

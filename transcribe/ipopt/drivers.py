@@ -10,6 +10,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import threadpoolctl
 
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
@@ -38,8 +39,8 @@ def named(name: str) -> str:
     if fault := _cyipopt_fault():
         if name == "cyipopt":
             raise InputError(
-                f'driver "cyipopt" cannot be imported ({fault}). Install netcampaign with its '
-                '"ipopt" extra, or use driver="casadi".'
+                f'driver "cyipopt" cannot be imported ({fault}). Use driver="casadi", or install '
+                'it through netcampaign\'s environment.yml or its "ipopt" extra.'
             )
         return "casadi"
     return "cyipopt"
@@ -62,13 +63,30 @@ def run(driver: str, program: Program) -> Outcome:
     if program.hessian is None:
         options["hessian_approximation"] = "limited-memory"
     if len(program.constraint_lower) > 2:
-        options["mumps_pivot_order"] = _ORDERINGS[driver]
+        options.setdefault("mumps_pivot_order", _ORDERINGS[driver])
     if program.duals is not None:
         options["warm_start_init_point"] = "yes"
     guard = Guard()
-    with _one_at_a_time, guard.watching():
+    with _one_at_a_time, _blas(driver).limit(limits=1, user_api="blas"), guard.watching():
         outcome = _DRIVERS[driver](program, options, guard)
     return dataclasses.replace(outcome, status="solved") if program.done() else outcome
+
+
+@functools.cache
+def _blas(driver: str) -> Any:
+    """Return the control of the BLAS that this driver's IPOPT brings along.
+
+    Its threads gain nothing, and on a busy machine they make MUMPS ten times slower.
+    """
+    if driver == "casadi":
+        import casadi
+
+        class Renamed(threadpoolctl.OpenBLASController):
+            filename_prefixes = ("libcasadi-tp-openblas",)
+
+        threadpoolctl.register(Renamed)
+        casadi.has_nlpsol("ipopt")  # loads it
+    return threadpoolctl.ThreadpoolController()
 
 
 def _evaluators(program: Program, guard: Guard) -> SimpleNamespace:
