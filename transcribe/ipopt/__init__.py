@@ -1,1 +1,4 @@
-"""The one way into IPOPT: state a `program`, and let one of the two `drivers` run it."""
+"""The one way into IPOPT: state a `program`, and let one of the two `drivers` run it.
+
+`symbolic` makes the program from CasADi expressions.
+"""

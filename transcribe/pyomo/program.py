@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 import tempfile
 import time
 from collections.abc import Sequence
@@ -18,6 +20,9 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
 from netcampaign.plan.answer import Iterate
+from transcribe.ipopt import drivers
+from transcribe.ipopt import program as ipopt
+from transcribe.ipopt.symbolic import program_of
 
 # A small barrier and no push keep IPOPT beside its start, which matters among local optima.
 _WARM = {
@@ -35,7 +40,7 @@ class Outcome:
     Attributes
     ----------
     status : str
-        IPOPT's own verdict.
+        "solved", "limit", or the reason why IPOPT gave up.
     objective : float
     values : ndarray
         Of `Program.variables`.
@@ -95,50 +100,46 @@ class Program:
 
     def solve(self, max_iterations: int, *, warm: bool) -> Outcome:
         """Run IPOPT. If `warm`, it trusts the start to be nearly optimal."""
-        nl = self._nl
-        x, g = casadi.vertcat(*self._symbols), casadi.vertcat(*nl.g)
         options = {
-            "print_level": 0,
-            "sb": "yes",
             "tol": 1e-10,
             "max_iter": max_iterations,
-            "bound_relax_factor": 0,
+            "nlp_scaling_method": "gradient-based",  # a user's constraints come in any unit
+            "mumps_pivot_order": 7,  # MUMPS chooses
             # With its own scaling and loose pivots, MUMPS stalls IPOPT when control is cheap.
             "mumps_permuting_scaling": 0,
             "mumps_scaling": 0,
             "mumps_pivtol": 1e-2,
             **(_WARM if warm else {}),
         }
-        settings = {"expand": True, "print_time": False, "show_eval_warnings": False}
-        nlp = {"x": x, "f": self._objective, "g": g}
-        solver = casadi.nlpsol("pyomo", "ipopt", nlp, {**settings, "ipopt": options})
-        bounds = {"lbx": nl.x_lb, "ubx": nl.x_ub, "lbg": nl.g_lb, "ubg": nl.g_ub}
-        found = {k: v.full().ravel() for k, v in solver(x0=nl.x_init, **bounds).items()}
-        stats = solver.stats()
-        if stats["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi passes on Ctrl-C
-            raise KeyboardInterrupt
-
-        _, rows, slope, _ = solver.get_function("nlp_grad")(found["x"], [], 1, found["lam_g"])
-        point = np.append(rows.full(), found["x"])
-        multipliers = np.append(found["lam_g"], found["lam_x"])
-        below, above = np.append(nl.g_lb, nl.x_lb) - point, point - np.append(nl.g_ub, nl.x_ub)
+        nlp = self._nlp
+        found = drivers.run("casadi", dataclasses.replace(nlp, options=options))
+        v, (rows, columns) = found.v, nlp.jacobian_pattern
+        pulls = np.bincount(columns, nlp.jacobian(v) * found.multipliers[rows], minlength=len(v))
+        # What is left of the Lagrangian's gradient must be borne by a variable's bound.
+        multipliers = np.append(found.multipliers, -nlp.gradient(v) - pulls)
+        point = np.append(nlp.constraints(v), v)
+        below = np.append(nlp.constraint_lower, nlp.lower) - point
+        above = point - np.append(nlp.constraint_upper, nlp.upper)
         excess = np.maximum(below, above)
         slack = np.minimum(np.abs(np.where(multipliers > 0, above, below)), 1)
-        stationary = np.abs(slope.full().ravel() + found["lam_x"])
-        # The multiplier of a variable that its bounds fix is free, and IPOPT does not report it.
-        stationary[np.equal(nl.x_lb, nl.x_ub)] = 0
-        residual = np.concatenate([excess, np.abs(multipliers) * slack, stationary]).max()
-        log = stats.get("iterations", {"obj": [], "inf_pr": [], "inf_du": []})
-        steps = zip(log["obj"], log["inf_pr"], log["inf_du"], strict=True)
         return Outcome(
-            status=stats["return_status"],
-            objective=self._sign * float(found["f"][0]),
-            values=found["x"],
-            duals=-self._sign * found["lam_g"],
+            status=found.status,
+            objective=self._sign * float(nlp.objective(v)[0]),
+            values=v,
+            duals=-self._sign * found.multipliers,
             excess=excess[: len(self.constraints)],
-            kkt_residual=float(residual),
-            history=tuple(Iterate(self._sign * f, max(primal, dual)) for f, primal, dual in steps),
+            kkt_residual=float(np.append(excess, np.abs(multipliers) * slack).max()),
+            history=tuple(Iterate(-self._sign * f, residual) for f, residual in found.history),
         )
+
+    @functools.cached_property
+    def _nlp(self) -> ipopt.Program:
+        nl = self._nl
+        parts = [self._objective, casadi.vertcat(*nl.g)]
+        scalar = casadi.Function("model", [casadi.vertcat(*self._symbols)], parts).expand()
+        x = casadi.SX.sym("x", len(self._symbols))
+        bounds = nl.x_lb, nl.x_ub, nl.g_lb, nl.g_ub
+        return program_of(x, *scalar(x), np.array(nl.x_init), [np.array(b) for b in bounds])
 
 
 def _write(model: Any, file: Any) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import io
+import threading
 import time
 import warnings
 from dataclasses import dataclass
@@ -32,6 +33,8 @@ from transcribe.pyomo.time_grid import Grid
 _MOST_MESHES = 6
 _MOST_INTERVALS = 400
 _KKT_TOLERANCE = 1e-7
+# Pyomo's writer and its capture of log messages keep global state.
+_one_at_a_time = threading.RLock()
 
 
 def solve_pyomo(
@@ -85,7 +88,7 @@ def solve_pyomo(
     tol = checks.number("tol", tol, positive=True, most=1)
     limit = checks.count("max_iterations", max_iterations)
     origin = _checked_origin(model, checks.count("max_nodes", max_nodes))
-    with solving(progress):
+    with _one_at_a_time, solving(progress):
         start = _start(origin, warm_start)
         attempt = None
         if not time_grid.is_discretised(model):
@@ -258,8 +261,7 @@ def _solve(program: Program, start: Solution, limit: int) -> _Attempt:
     for warm in (True, False):  # far from the optimum, IPOPT's own first barrier does better
         report(f"IPOPT on {len(program.variables):,} variables")
         outcome = program.solve(min(limit, 60) if warm else limit, warm=warm)
-        solved = outcome.status in ("Solve_Succeeded", "Solved_To_Acceptable_Level")
-        if converged := solved and outcome.kkt_residual <= _KKT_TOLERANCE:
+        if converged := outcome.status == "solved" and outcome.kkt_residual <= _KKT_TOLERANCE:
             break
     model = program.model
     problem, grid = model._origin.problem, time_grid.grid_of(model)
@@ -351,11 +353,12 @@ def _failure(program: Program, outcome: Outcome) -> str:
         culprits = blocking or "the bounds and fixed values that you set"
         return f"Infeasible: IPOPT found no plan that meets all constraints. Relax {culprits}."
     hint = f" Check that your constraints can be met: {blocking}." if blocking else ""
-    if outcome.status == "Maximum_Iterations_Exceeded":
+    if outcome.status == "limit":
         hint += " Raise max_iterations."
+    status = {"limit": "Maximum_Iterations_Exceeded", "solved": "a claim of success"}
     return (
-        f"Not converged: IPOPT stopped with {outcome.status}, at a KKT residual of "
-        f"{outcome.kkt_residual:.1e}.{hint}"
+        f"Not converged: IPOPT stopped with {status.get(outcome.status, outcome.status)}, at a "
+        f"KKT residual of {outcome.kkt_residual:.1e}.{hint}"
     )
 
 
