@@ -8,6 +8,7 @@ from cases import karate, lopsided, problem_on
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
+from selecting import DRIVERS
 
 import netcampaign as nc
 import pmp
@@ -141,7 +142,7 @@ def test_an_edge_case_solves_in_every_way(case):
     answers = [pmp.solve(problem)] + [
         transcribe.solve(problem, form=form, driver=driver)
         for form in ("full", "condensed")
-        for driver in ("cyipopt", "casadi")
+        for driver in DRIVERS
     ]
     for found in answers[:2]:
         assert_sound(found)

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import pytest
 from cases import reference_cases, reference_problem
+from selecting import DRIVERS
 
 import netcampaign as nc
 import pmp
@@ -70,7 +71,7 @@ def test_forms_and_drivers_agree_at_300_nodes(name):
     values = [
         transcribe.solve(problem_of(name), form=form, driver=driver, **settings).objective
         for form in ("full", "condensed")
-        for driver in ("cyipopt", "casadi")
+        for driver in DRIVERS
     ]
     assert np.ptp(values) < 1e-7
 
