@@ -3,12 +3,14 @@
 They need no display: save one with ``ax.figure.savefig("name.png")``.
 """
 
+from netcampaign.plot.adoptions import adoptions
 from netcampaign.plot.drawing import network
 from netcampaign.plot.plans import controls, resource, seeds, spread
 from netcampaign.plot.solvers import comparison, convergence
 from netcampaign.plot.studies import study
 
 __all__ = [
+    "adoptions",
     "comparison",
     "controls",
     "convergence",
