@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import time
 from collections.abc import Callable
 
@@ -10,12 +11,15 @@ from netcampaign.base.errors import ConvergenceError
 from netcampaign.plan.answer import Answer
 from netcampaign.problem.problem import Problem, terms_of
 from netcampaign.problem.terms import Terms
+from netcampaign.selection.losses import losses
 from netcampaign.solution.solution import Solution
 
 
 def as_solution(problem: Problem, answer: Answer) -> Solution:
     """Join an answer to its problem, whether or not it converged."""
     fields = {field.name: getattr(answer, field.name) for field in dataclasses.fields(Answer)}
+    if answer.terms.seeding.named is not None and answer.losses is None:
+        fields["losses"] = functools.partial(losses, answer.terms, answer.plan.control)
     return Solution(problem=problem, **fields)
 
 

@@ -1,0 +1,50 @@
+"""What a plan would lose without each of its named seeds."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from netcampaign.base.piecewise import Array
+from netcampaign.base.status import report, solving
+from netcampaign.meanfield.integration import Run
+from netcampaign.plan.answer import Losses
+from netcampaign.plan.control import Control
+from netcampaign.problem.terms import Terms
+from netcampaign.selection.ordering import in_label_order
+from netcampaign.selection.trials import Trials, work_per_pass
+
+_AFFORDABLE = 1e9  # seeds times the work per pass; this takes some seconds
+_PARTS = 8
+
+
+def losses(terms: Terms, control: Control) -> Losses:
+    """Return the reach lost under the same control, in the order of ``terms.seeding.named``."""
+    with solving():
+        terms, _ = in_label_order(terms)
+        nodes = terms.seeding.named
+        assert nodes is not None
+        if len(nodes) > 4 * _PARTS and len(nodes) * work_per_pass(terms.network) > _AFFORDABLE:
+            return Losses(_estimated(terms, control, nodes), estimated=True)
+        return Losses(left_out(Trials(terms, control, nodes), nodes, np.arange(len(nodes))))
+
+
+def left_out(trials: Trials, nodes: Array, places: Array) -> Array:
+    """Return the reach lost without each of ``nodes[places]``."""
+    reach = trials([nodes, *(np.delete(nodes, k) for k in places)])
+    return reach[0] - reach[1:]
+
+
+def _estimated(terms: Terms, control: Control, nodes: Array) -> Array:
+    """The midpoint rule: the gradient where a node is half a seed, for an eighth at a time."""
+    values, run = np.empty(len(nodes)), None
+    for part in range(_PARTS):
+        report(f"ranking the seeds: part {part + 1} of {_PARTS}")
+        halved = nodes[part::_PARTS]
+        rest = terms.with_seed_nodes(np.setdiff1d(nodes, halved)).seeding
+        x = np.append(np.full(len(halved), 0.5), 0)
+        seeding = dataclasses.replace(rest.over_nodes(halved, np.ones(len(halved)), 0), fixed=x)
+        run = Run(terms.replace(seeding=seeding), control, x, 1e-3, run)
+        values[part::_PARTS] = run.seed_gradient[:-1]
+    return values

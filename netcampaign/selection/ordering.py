@@ -1,0 +1,39 @@
+"""Terms with the nodes sorted by label, so that not even rounding depends on their order."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from netcampaign.base.piecewise import Array
+from netcampaign.network.groups import numbered_groups
+from netcampaign.network.network import assemble, label_ranks
+from netcampaign.problem.terms import Terms
+
+
+def in_label_order(terms: Terms) -> tuple[Terms, Array]:
+    """Return terms with named seeds renumbered, and the old position of each node, shape (N,)."""
+    old, seeding = terms.network, terms.seeding
+    rank = label_ranks(old)
+    order = np.argsort(rank)
+    if (np.diff(rank) > 0).all():
+        return terms, order
+    assert seeding.named is not None
+    network = assemble(
+        range(old.n_nodes),
+        old.adjacency[order][:, order],
+        directed=old.directed,
+        weighted=old.weighted,
+    )
+    groups = numbered_groups(network, terms.groups.index[order], terms.groups.names)
+    choice = seeding.choice
+    seeding = dataclasses.replace(
+        seeding,
+        index=groups.index,
+        initial=None if seeding.initial is None else seeding.initial[:, order],
+        named=rank[seeding.named],
+        choice=choice and dataclasses.replace(choice, candidates=rank[choice.candidates]),
+    )
+    worth = terms.worth[order]
+    return terms.replace(network=network, groups=groups, worth=worth, seeding=seeding), order

@@ -1,0 +1,138 @@
+"""The reach of many seed sets under one control, integrated side by side.
+
+All sets take the same Runge-Kutta steps, so their errors nearly cancel in a difference.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from netcampaign.base.compiling import over_rows, thread_count
+from netcampaign.base.errors import InputError
+from netcampaign.base.piecewise import Array, merge_times
+from netcampaign.network.network import Network
+from netcampaign.plan.control import Control
+from netcampaign.problem.terms import Terms
+
+_CACHED = 200_000  # states per batch: so few that they stay in the cache
+_SINGLE_FROM = 2000  # nodes, from which rounding to 32 bits averages out in the reach
+_MOST_STEPS = 20_000
+
+
+def work_per_pass(network: Network) -> int:
+    """Return what one evaluation of the equations costs, counted in edges."""
+    return int(network.adjacency.nnz) + 10 * network.n_nodes
+
+
+class Trials:
+    """Carries out `control` from any sets of nodes, on top of the initial state of `terms`.
+
+    Parameters
+    ----------
+    typical : ndarray of int
+        A set like those to come. The steps are chosen for it.
+    """
+
+    def __init__(self, terms: Terms, control: Control, typical: Array) -> None:
+        network = terms.network
+        self._terms, self._control, self._flows = terms, control, terms.flows
+        self._type = np.float32 if network.n_nodes >= _SINGLE_FROM else np.float64
+        self._A = network.adjacency.astype(self._type)
+        nobody = terms.with_seed_nodes(typical[:0]).seeding
+        self._start = nobody.start(nobody.default(), terms.flows).astype(self._type)
+        self._stops = merge_times(terms.horizon, terms.breaks, control.corners)
+
+        allowed = np.clip(2e-9 * work_per_pass(network), 1e-6, 1e-3) * np.abs(terms.worth).sum()
+        self.steps = 4 if self._flows.is_si else 8
+        reach = self._batch([typical], self.steps)[0]
+        while not abs((finer := self._batch([typical], 2 * self.steps)[0]) - reach) <= allowed / 4:
+            self._refine()
+            reach = finer
+
+    def _refine(self) -> None:
+        self.steps *= 2
+        if self.steps > _MOST_STEPS:
+            raise InputError(
+                "The equations change too fast to compare seeds. Check the units of the rates, "
+                "the controls and the horizon."
+            )
+
+    def __call__(self, sets: Sequence[Array]) -> Array:
+        """Return the reach of each set of positions, shape (len(sets),)."""
+        size = max(_CACHED // self._start.shape[1], 16)
+        batches = [sets[k : k + size] for k in range(0, len(sets), size)]
+        threads = max(min(thread_count(), len(batches)), 1)
+        cuts = [len(batches) * k // threads for k in range(threads + 1)]
+
+        def some(low: int, high: int) -> list[float]:
+            return [reach for part in batches[low:high] for reach in self._batch(part, self.steps)]
+
+        while np.isnan(reach := np.concatenate(over_rows(some, cuts))).any():
+            self._refine()
+        return reach
+
+    def _batch(self, sets: Sequence[Array], steps: int) -> Array:
+        """Return the reach of each set, or NaN where the steps were too long to be stable."""
+        flows = self._flows
+        p = np.repeat(self._start[..., None], len(sets), axis=2)
+        places = np.concatenate(sets), np.repeat(np.arange(len(sets)), [len(s) for s in sets])
+        p[flows.seeded][places] += p[0][places]
+        p[0][places] = 0
+        with np.errstate(all="ignore"):
+            if flows.is_si:
+                s = p[0] * np.exp(self._integrate(np.zeros_like(p[0]), p[0], steps))
+                reached = 1 - s
+            else:
+                p = self._integrate(p, p[0], steps)
+                reached = p[flows.reached > 0].sum(axis=0)
+            stable = (np.abs(reached - 0.5) <= 0.501).all(axis=0)
+            return np.where(stable, self._terms.worth @ reached, np.nan)
+
+    def _integrate(self, y: Array, unseeded: Array, steps: int) -> Array:
+        terms, real = self._terms, self._type
+        rate = self._hazard_rate if self._flows.is_si else self._state_rate
+        for start, end in pairwise(self._stops):
+            count = int(np.ceil(steps * (end - start) / terms.horizon - 1e-9)) or 1
+            margin = min(2e-9 * terms.horizon, (end - start) / 4)  # keeps to one side of a jump
+            times = np.linspace(start + margin, end - margin, 2 * count + 1)
+            h = (end - start) / count
+            rates = (h * self._flows.rates(times)).astype(real)
+            pushes = (h * terms.effect * self._control(times)).astype(real)
+            for n in range(0, 2 * count, 2):
+                total, stage = y.copy(), y
+                for k, weight, ahead in (0, 1, 0.5), (1, 2, 0.5), (1, 2, 1.0), (2, 1, 0.0):
+                    push = pushes[n + k].take(terms.groups.index)[:, None]
+                    change = rate(stage, unseeded, rates[n + k], push)
+                    if ahead:
+                        stage = change * real(ahead)
+                        stage += y
+                    change *= real(weight / 6)
+                    total += change
+                y = total
+        return y
+
+    def _hazard_rate(self, minus_z: Array, unseeded: Array, rates: Array, push: Array) -> Array:
+        """SI, in ``-z``: the hazard coordinates keep hubs from shortening the steps."""
+        contact = self._flows.contact
+        minus_i = np.exp(minus_z)
+        minus_i *= unseeded
+        minus_i -= 1
+        change = self._A @ minus_i
+        change *= rates[contact].sum()
+        change -= push + rates[~contact].sum()
+        return change
+
+    def _state_rate(self, p: Array, _: Array, rates: Array, push: Array) -> Array:
+        flows, change, per_node = self._flows, np.zeros_like(p), list(rates)
+        for r in np.flatnonzero(flows.contact):
+            links = self._A.T if flows.outgoing[r] else self._A
+            per_node[r] = rates[r] * (links @ p[flows.by[r] > 0].sum(axis=0))
+        moves = *zip(flows.source, flows.target, per_node, strict=True), (*flows.control, push)
+        for source, target, rate in moves:
+            flow = rate * p[source]
+            change[source] -= flow
+            change[target] += flow
+        return change
