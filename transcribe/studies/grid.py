@@ -6,7 +6,7 @@ import dataclasses
 import itertools
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,13 +15,15 @@ import netcampaign as nc
 from netcampaign.base import checks
 from netcampaign.network.group_by import CENTRALITIES
 from netcampaign.problem.problem import Problem
-from transcribe.studies.fingerprints import fingerprint
-from transcribe.studies.solving import BASELINES, STRATEGIES, Job
+from transcribe.studies.fingerprints import EDITION, Labels, fingerprint
+from transcribe.studies.solving import PICKING, Job
+from transcribe.studies.strategies import BASELINES, STRATEGIES
 
 _MOST_POINTS = 1_000_000
 _SETTINGS = (
     "cost", "budget", "seed_fraction", "horizon", "steps", "max_control", "control_effect",
-    "seed_price", "max_seeds", "model",
+    "seed_price", "max_seeds", "model", "seeds", "initial", "max_spending_rate", "min_reach",
+    "target",
 )  # fmt: skip
 _GROUPING = ("groups", "centrality")
 
@@ -51,7 +53,15 @@ class Grid:
         labelled = _checked(problem, vary)
         horizons = [value for _, value in labelled.get("horizon", []) if _is_number(value)]
         longest = max(filter(math.isfinite, [problem.horizon, *horizons]))
-        self._base = fingerprint([nc.__version__, problem, options, rng, samples], longest)
+        seeds = [problem.seeds, *(value for _, value in labelled.get("seeds", []))]
+        self.has_persons = any(isinstance(value, nc.Named | nc.Pick) for value in seeds) or (
+            "count" in labelled or any(s == "degree" for _, s in labelled.get("strategy", []))
+        )
+        base = [EDITION, problem, options, rng, samples]
+        named = isinstance(problem.seeds, nc.Named | nc.Pick) or problem.initial is not None
+        if named or labelled.keys() & {"seeds", "initial"}:  # then it matters who bears which label
+            base.append(Labels(problem.network.nodes))
+        self._base = fingerprint(base, longest)
         self.axes = {
             name: [
                 Level(label, value, fingerprint([value, self._attribute(name, value)], longest))
@@ -66,7 +76,9 @@ class Grid:
         self._groups: dict[str, Any] = {}
 
     def _attribute(self, name: str, value: Any) -> Any:
-        """The node attribute that a value groups by, if any."""
+        """What counts beside a value: the node attribute that it groups by, or its labels."""
+        if name == "initial":
+            return Labels(value)
         by = {"centrality": value, "groups": self._problem.groups.by}.get(name)
         return self._problem.network.attributes.get(by) if isinstance(by, str) else None
 
@@ -84,7 +96,9 @@ class Grid:
             return point
         problem = self._problem
         varied = {name: level.value for name, level in point.items() if name in _SETTINGS}
-        settings = {name: getattr(problem, name) for name in (*_SETTINGS, "seeds")} | varied
+        settings = {name: getattr(problem, name) for name in _SETTINGS} | varied
+        if settings["min_reach"] is not None:
+            return point
         parts = list(settings.values())
         for cost in (problem.cost, settings["cost"]):
             if dataclasses.is_dataclass(cost):
@@ -163,10 +177,13 @@ def _checked(problem: Problem, vary: Any) -> dict[str, list[tuple[Any, Any]]]:
         models = [model for _, model in _labelled("model", vary["model"])]
     rates = dict.fromkeys(name for model in models for name in getattr(model, "parameters", ()))
     for name in vary:
-        checks.choice("A name in vary", name, [*_SETTINGS, *rates, *_GROUPING, "strategy"])
+        checks.choice(
+            "A name in vary", name, [*_SETTINGS, *PICKING, *rates, *_GROUPING, "strategy"]
+        )
     axes = {name: _labelled(name, values) for name, values in vary.items()}
     if (size := math.prod(map(len, axes.values()))) > _MOST_POINTS:
         raise nc.InputError(f"vary makes {size:,} points. Keep it to {_MOST_POINTS:,}.")
+    _check_seeds([value for _, value in axes.get("seeds", [(None, problem.seeds)])], axes)
     for _, value in axes.get("strategy", []):
         checks.choice("strategy", value, STRATEGIES)
     for _, value in axes.get("centrality", []):
@@ -181,6 +198,19 @@ def _checked(problem: Problem, vary: Any) -> dict[str, list[tuple[Any, Any]]]:
             "To vary the number of groups, make them with group_by, or vary centrality too."
         )
     return axes
+
+
+def _check_seeds(seeds: list[Any], names: Collection[str]) -> None:
+    """Refuse to vary what these seeds would ignore."""
+    if "count" in names and "allowance" in names:
+        raise nc.InputError("A Pick has a count or an allowance. Vary just one of them.")
+    if "allowance" in names and any(getattr(value, "price", None) is None for value in seeds):
+        raise nc.InputError(
+            "To vary allowance, the seeds need fees: seeds=nc.Pick(allowance=..., price=...)."
+        )
+    persons = "count" in names or all(isinstance(value, nc.Named | nc.Pick) for value in seeds)
+    if persons and "seed_fraction" in names:
+        raise nc.InputError("seed_fraction does not apply to named seeds. Vary count instead.")
 
 
 def _labelled(name: str, values: Any) -> list[tuple[Any, Any]]:

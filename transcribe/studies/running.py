@@ -14,6 +14,7 @@ import numpy as np
 import pmp
 from netcampaign.base import checks, safe_writing
 from netcampaign.base.errors import InputError
+from netcampaign.network.network import Network
 from netcampaign.output import summary
 from netcampaign.problem.problem import Problem, checked_problem
 from transcribe import solver as nlp
@@ -49,9 +50,11 @@ def study(
     vary : mapping from parameter to its values
         "cost" (b, or a whole cost), any rate of the model such as "beta", "groups" (their number,
         or `Groups`), "centrality", "budget", "seed_fraction", "horizon", "steps", "max_control",
-        "control_effect", "seed_price", "max_seeds", "model", and "strategy": "joint", "uniform"
-        (uniform seeds, optimal controls), "static", "two-stage" or "no-control". Values are a
-        list, or a mapping from what the table is to call them.
+        "control_effect", "seed_price", "max_seeds", "model", "seeds", "initial",
+        "max_spending_rate", "min_reach", "target", a `Pick`'s "count" or "allowance", and
+        "strategy". That is "joint"; optimal controls with "uniform" seeds, the highest by
+        "degree", or those "given"; or the baseline "static", "two-stage" or "no-control". Values
+        are a list, or a mapping from what the table is to call them.
     out : str or path, optional
         A folder that gets each point as it finishes, and ``study.csv`` at the end. Run again, the
         study solves only what is missing. A folder with results of other inputs is refused.
@@ -63,11 +66,12 @@ def study(
     overwrite : bool
         Discard the study in `out`, and start afresh.
     rng, samples
-        For `group_by`, where groups or centrality are varied.
+        For `group_by`, where groups or centrality are varied. `rng` also seeds the random process.
     progress : bool, optional
         Whether to show a progress bar. By default a terminal gets one.
     **options
-        For the solver, such as `tol`. The NLP's `check` is off unless it is given.
+        For the solver, such as `tol`, `dynamics` or `precision`. The NLP's `check` is off unless it
+        is given.
 
     Returns
     -------
@@ -78,7 +82,9 @@ def study(
     options = _checked_options(checks.choice("method", method, ("nlp", "sweep")), options)
     if client is not None and not hasattr(client, "register_plugin"):
         raise InputError(f"client must be a distributed.Client, not a {type(client).__name__}.")
-    grid = Grid(problem, vary, [method, options], checks.count("rng", rng, least=0), samples)
+    rng, random = checks.count("rng", rng, least=0), "dynamics" in options
+    options |= {"rng": rng} if random else {}
+    grid = Grid(problem, vary, [method, options], rng, samples)
     statics = {grid.key(point): point for point in map(grid.static, grid.points)}
     wanted = {grid.key(point): point for point in grid.points} | (statics if gain else {})
     journal = None
@@ -98,7 +104,12 @@ def study(
                     if journal is not None:
                         journal.record(key, result, {k: v.label for k, v in wanted[key].items()})
                     advance()
-    table = _table(grid, done, gain, problem.budget is not None or "budget" in grid.axes)
+    shown = dict.fromkeys(["reach_low", "reach_high", "dynamics"], random) | {
+        "gain": gain,
+        "budget_price": problem.budget is not None or "budget" in grid.axes,
+        "seed_nodes": grid.has_persons,
+    }
+    table = _table(grid, done, [name for name in RESULTS if shown.get(name, True)], problem.network)
     if journal is not None:
         journal.close(table)
     return table
@@ -108,6 +119,15 @@ def _checked_options(method: str, options: dict[str, Any]) -> dict[str, Any]:
     solver: Any = nlp.solve if method == "nlp" else pmp.solve
     parameters = inspect.signature(solver).parameters
     known = [name for name in parameters if name not in ("problem", "warm_start", "unknown")]
+    dynamics = options.pop("dynamics", "mean-field")
+    if checks.choice("dynamics", dynamics, ("mean-field", "random")) == "random":
+        if method != "nlp":
+            raise InputError('dynamics="random" needs method="nlp": the sweep solves equations.')
+        options["dynamics"] = dynamics
+    if (precision := options.pop("precision", None)) is not None:
+        if dynamics != "random":
+            raise InputError('precision needs dynamics="random". For the equations, use tol.')
+        options["precision"] = checks.number("precision", precision, positive=True, most=1)
     checks.no_unknown("study", options, [*(study.__kwdefaults__ or ()), *known])
     if "tol" in options:
         checks.tolerance(options["tol"])
@@ -155,12 +175,13 @@ def _bar(shown: bool | None, completed: int, total: int) -> Iterator[Callable[[]
         yield lambda: bar.advance(task)
 
 
-def _table(grid: Grid, done: dict[str, Result], gain: bool, budget: bool) -> Study:
-    results = [name for name in RESULTS if {"gain": gain, "budget_price": budget}.get(name, True)]
+def _table(grid: Grid, done: dict[str, Result], results: list[str], network: Network) -> Study:
     rows = []
     for point in grid.points:
         result = dict(done[grid.key(point)])
-        if gain:
+        if "seed_nodes" in result:
+            result["seed_nodes"] = [network.nodes[j] for j in result["seed_nodes"]]
+        if "gain" in results:
             static = done[grid.key(grid.static(point))]
             result["gain"] = summary.gain(result.get("objective"), static.get("objective"))
             if "error" in static:

@@ -14,10 +14,9 @@ from netcampaign.problem.costs import AnyCost
 from netcampaign.problem.problem import Problem
 from netcampaign.solution.solution import Solution
 from transcribe import solver as nlp
+from transcribe.studies.strategies import BASELINES, with_seeds_of
 
-BASELINES = {"static": pmp.static, "two-stage": pmp.two_stage, "no-control": pmp.no_control}
-_SEEDS = {"joint": "optimal", "uniform": "uniform"}
-STRATEGIES = (*_SEEDS, *BASELINES)
+PICKING = ("count", "allowance")
 
 Result = dict[str, Any]
 
@@ -53,18 +52,34 @@ class Bench:
         started = time.perf_counter()
         try:
             solution = self._solve(job, neighbour)
+            outcome = self._outcome(solution)
         except Exception as error:  # a user's own rate can raise anything
             return failure(error), neighbour
-        price = solution.budget_price
         return {
-            "objective": float(solution.objective),
-            "reach": float(solution.reach),
+            **outcome,
             "spent": float(solution.cost),
-            "budget_price": None if price is None else float(price),
             "converged": True,
             "iterations": int(solution.iterations),
             "seconds": round(time.perf_counter() - started, 3),
         }, solution
+
+    def _outcome(self, solution: Solution) -> Result:
+        """Return what a plan achieves under the study's dynamics."""
+        dynamics, price = self.options.get("dynamics", solution.dynamics), solution.budget_price
+        found: Any = solution
+        if solution.dynamics != dynamics:  # a baseline, which the equations have set
+            found, price = nc.judge(solution, rng=self.options.get("rng", 0)), None
+        outcome: Result = {
+            "objective": float(found.objective),
+            "reach": float(found.reach),
+            "budget_price": None if price is None else float(price),
+        }
+        if dynamics == "random":
+            low, high = map(float, found.interval)
+            outcome |= {"reach_low": low, "reach_high": high, "dynamics": dynamics}
+        if (named := solution.terms.seeding.named) is not None:
+            outcome["seed_nodes"] = named.tolist()  # positions, since JSON cannot hold every label
+        return outcome
 
     def _solve(self, job: Job, neighbour: Solution | None) -> Solution:
         problem = self._problem(job)
@@ -78,15 +93,27 @@ class Bench:
 
     def _problem(self, job: Job) -> Problem:
         changes = dict(job.changes)
+        if sizes := {name: changes.pop(name) for name in PICKING if name in changes}:
+            changes["seeds"] = _resized(changes.get("seeds", self.problem.seeds), **sizes)
         fields = {field.name for field in dataclasses.fields(Problem)}
-        if rates := {name: changes.pop(name) for name in job.changes if name not in fields}:
+        if rates := {name: changes.pop(name) for name in list(changes) if name not in fields}:
             changes["model"] = changes.get("model", self.problem.model).replace(**rates)
         if "cost" in changes and not isinstance(changes["cost"], AnyCost):
-            changes["cost"] = dataclasses.replace(self.problem.cost, b=changes["cost"])
-        if job.strategy in _SEEDS:
-            changes["seeds"] = _SEEDS[job.strategy]
+            factor = "a" if isinstance(self.problem.cost, nc.Linear) else "b"
+            changes["cost"] = dataclasses.replace(self.problem.cost, **{factor: changes["cost"]})
+        seeds = changes.get("seeds", self.problem.seeds)
+        if job.strategy in ("joint", "uniform") and not isinstance(seeds, nc.Named | nc.Pick):
+            changes["seeds"] = "uniform"  # given shares need not fit this point's groups
         if job.grouping is not None:
             changes["groups"] = self.groupings[job.grouping]
             if isinstance(changes["groups"], str):
                 raise nc.InputError(changes["groups"])
-        return self.problem.replace(**changes)
+        return with_seeds_of(job.strategy, self.problem.replace(**changes))
+
+
+def _resized(seeds: Any, count: Any = None, allowance: Any = None) -> nc.Pick:
+    """Return a `Pick` of another size, from the same candidates."""
+    if not isinstance(seeds, nc.Pick):
+        return nc.Pick(count, allowance=allowance)
+    price = None if allowance is None else seeds.price
+    return dataclasses.replace(seeds, count=count, allowance=allowance, price=price)

@@ -11,8 +11,8 @@ from netcampaign.base import formatting
 Row = dict[str, Any]
 
 RESULTS = (
-    "objective", "reach", "spent", "gain", "budget_price", "converged", "iterations", "seconds",
-    "error",
+    "objective", "reach", "reach_low", "reach_high", "spent", "gain", "budget_price", "dynamics",
+    "seed_nodes", "converged", "iterations", "seconds", "error",
 )  # fmt: skip
 
 
@@ -28,7 +28,9 @@ class Study(Sequence[Row]):
         The parameters, and then ``objective``, ``reach``, ``spent`` (the plan's cost), ``gain``
         (over the static baseline in per cent, if asked for), ``budget_price`` (with a budget),
         ``converged``, ``iterations``, ``seconds`` and ``error``. A point that failed has its reason
-        in ``error``, and None for its results.
+        in ``error``, and None for its results. Where seeds are persons, ``seed_nodes`` lists them.
+        The numbers are those of the mean-field equations, unless a column ``dynamics`` says
+        "random"; then ``reach_low`` and ``reach_high`` are the reach's 95 % interval.
     """
 
     parameters: tuple[str, ...]
@@ -52,7 +54,7 @@ class Study(Sequence[Row]):
 
     def _shown(self) -> formatting.Rows:
         columns = [name for name in self.columns if name != "error" or self.failures]
-        return [columns, *([row[name] for name in columns] for row in self)]
+        return [columns, *([_brief(name, row[name]) for name in columns] for row in self)]
 
     def __str__(self) -> str:
         return formatting.as_text(
@@ -61,7 +63,14 @@ class Study(Sequence[Row]):
 
     def __repr__(self) -> str:
         failed = f", {len(self.failures):,} failed" if self.failures else ""
-        return f"<Study of {', '.join(self.parameters)}: {len(self):,} points{failed}>"
+        process = " on the random process" * ("dynamics" in self.columns)
+        return f"<Study of {', '.join(self.parameters)}{process}: {len(self):,} points{failed}>"
 
     def _repr_html_(self) -> str:
         return formatting.as_html(formatting.shortened(self._shown(), 60))
+
+
+def _brief(column: str, value: Any) -> Any:
+    if column != "seed_nodes" or value is None:
+        return value
+    return formatting.literal(", ".join(map(str, value)), 30)

@@ -1,0 +1,34 @@
+"""The strategies that a study compares, and the seeds that each one takes."""
+
+from __future__ import annotations
+
+import pmp
+from netcampaign.problem.problem import Problem, terms_of
+from netcampaign.problem.seeds import Named, Pick
+
+BASELINES = {"static": pmp.static, "two-stage": pmp.two_stage, "no-control": pmp.no_control}
+STRATEGIES = ("joint", "uniform", "degree", "given", *BASELINES)
+
+
+def with_seeds_of(strategy: str | None, problem: Problem) -> Problem:
+    """Return `problem` with the strategy's seeds, of which it gets as many as the problem has."""
+    if strategy not in ("joint", "uniform", "degree"):
+        return problem
+    seeds, n_nodes = problem.seeds, problem.network.n_nodes
+    if not isinstance(seeds, Named | Pick):
+        if strategy != "degree":
+            return problem.replace(seeds="optimal" if strategy == "joint" else "uniform")
+        seeds = Pick(round(problem.seed_fraction * n_nodes))
+    pick = seeds if isinstance(seeds, Pick) else Pick(len(list(seeds.labels)))
+    if strategy == "joint":
+        return problem.replace(seeds=pick)
+    start = terms_of(problem.replace(seeds=pick)).seeding
+    assert start.choice is not None
+    assert start.named is not None
+    choice = start.choice
+    if strategy == "degree":
+        nodes = [*start.named, *choice.candidates[choice.by_degree(problem.network)]]
+        return problem.replace(seeds=Named([problem.network.nodes[j] for j in nodes]))
+    fees = choice.fees.sum()  # candidates who are drawn at random cost the mean fee
+    bought = len(choice.fees) * (min(choice.room / fees, 1) if fees else 1)
+    return problem.replace(seeds="uniform", seed_fraction=(len(start.named) + bought) / n_nodes)
