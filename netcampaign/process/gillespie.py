@@ -15,6 +15,9 @@ import numpy as np
 from netcampaign.base.compiling import kernel
 from netcampaign.base.piecewise import Array
 from netcampaign.process.rate_table import Intensities
+from netcampaign.process.streams import uniform
+
+_EVENT = 10  # proposing an event takes about as long as visiting this many links
 
 
 class Process(NamedTuple):
@@ -30,8 +33,12 @@ class Process(NamedTuple):
     indptr, indices, strength : ndarray
         The links, in CSR form.
     group, worth : ndarray, shape (N,)
+    initial : ndarray, shape (C, N)
+        The probabilities before any seed. It has no rows if everyone is open.
+    named, pool : ndarray of bool, shape (N,)
+        The named seeds, and the nodes among which shares are drawn.
     sizes, seeds : ndarray, shape (M,)
-        The number of nodes, and the expected number of seeds.
+        The number of nodes in the pool, and the expected number that are drawn.
     seeded : int
     reached : ndarray of bool, shape (C,)
     """
@@ -45,6 +52,9 @@ class Process(NamedTuple):
     strength: Array
     group: Array
     worth: Array
+    initial: Array
+    named: Array
+    pool: Array
     sizes: Array
     seeds: Array
     seeded: int
@@ -58,10 +68,15 @@ def run(
     keys: Array,
     reach: Array,
     hits: Array,
+    changes: Array,
+    most: float,
     tree: Array,
     stop: Array,
-) -> None:
+) -> float:
     """Do one run per random key: write its `reach`, and count in `hits` the nodes that it reached.
+
+    Return the work, in nodes and links visited, and give up once that exceeds `most`. Unless it is
+    empty, `changes`, shape (K, C, N), adds up the moves in each of K equal parts of the time.
 
     `tree` is scratch space of shape (R + 1, 2 N). Another thread may set ``stop[0]`` to end the
     loop; since `tree` could overlap `stop`, the compiler must read that flag anew each time.
@@ -70,35 +85,44 @@ def run(
     state = np.empty(n, np.intp)
     weight = np.empty((channels, n))  # what a node would weigh in the channel's source state
     drivers = np.empty((channels, n), np.int32)
+    work = 0.0
     for k in range(len(keys)):
+        work += n * channels
         random = keys[k : k + 1].copy()
         _draw_seeds(process, state, random)
         _start(process, rates.peak, state, weight, drivers, tree)
         for window in range(len(rates.ceiling)):
             t, ceiling = rates.windows[window], rates.ceiling[window]
             while True:
-                if stop[0]:
-                    return
+                work += _EVENT
+                if stop[0] or work > most:
+                    return work
                 total = 0.0
                 for r in range(channels):
                     total += ceiling[r] * tree[r, 1]
                 if total <= 0:
                     break
-                t -= np.log(1 - _uniform(random)) / total
+                t -= np.log(1 - uniform(random)) / total
                 if t >= rates.windows[window + 1]:
                     break  # waiting times have no memory, so the next window starts afresh
-                r = _draw_channel(ceiling, tree, total * _uniform(random))
-                j = _draw_node(tree, r, tree[r, 1] * _uniform(random))
+                r = _draw_channel(ceiling, tree, total * uniform(random))
+                j = _draw_node(tree, r, tree[r, 1] * uniform(random))
                 curve, proposed = r, ceiling[r]
                 if r == channels - 1:
                     curve, proposed = r + process.group[j], proposed * weight[r, j]
-                if proposed * _uniform(random) < value(rates, curve, t):
+                if proposed * uniform(random) < value(rates, curve, t):
+                    if len(changes):
+                        part = min(int(t / rates.windows[-1] * len(changes)), len(changes) - 1)
+                        changes[part, state[j], j] -= 1
+                        changes[part, process.target[r], j] += 1
+                    work += process.indptr[j + 1] - process.indptr[j]
                     _move(process, j, process.target[r], state, weight, drivers, tree)
         reach[k] = 0.0
         for j in range(n):
             if process.reached[state[j]]:
                 reach[k] += process.worth[j]
                 hits[j] += 1
+    return work
 
 
 @kernel
@@ -116,28 +140,30 @@ def value(rates: Intensities, curve: int, t: float) -> float:
 
 
 @kernel
-def _uniform(random: Array) -> float:
-    """Return a number in [0, 1) by SplitMix64. Each run has its own stream, on any thread."""
-    random[0] += np.uint64(0x9E3779B97F4A7C15)
-    z = random[0]
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return ((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
-
-
-@kernel
 def _draw_seeds(process: Process, state: Array, random: Array) -> None:
-    """Round each group's number of seeds at random, and pick that many of its nodes."""
+    """Round each group's number of seeds at random, and pick that many of its nodes.
+
+    A node that is picked or named becomes a seed only if it is open in this run.
+    """
     left, wanted = process.sizes.copy(), np.empty(len(process.sizes), np.int64)
     for m in range(len(left)):
-        wanted[m] = int(process.seeds[m] + _uniform(random))
+        wanted[m] = int(process.seeds[m] + uniform(random))
     for j in range(len(state)):
         m = process.group[j]
-        state[j] = 0
-        if wanted[m] > 0 and _uniform(random) * left[m] < wanted[m]:
+        state[j], picked = 0, process.named[j]
+        if len(process.initial) and process.initial[0, j] < 1:
+            x = uniform(random)
+            for c in range(len(process.initial)):
+                if x >= 0 and process.initial[c, j] > 0:
+                    state[j] = c
+                    x -= process.initial[c, j]
+        if process.pool[j]:
+            if wanted[m] > 0 and uniform(random) * left[m] < wanted[m]:
+                picked = True
+                wanted[m] -= 1
+            left[m] -= 1
+        if picked and state[j] == 0:
             state[j] = process.seeded
-            wanted[m] -= 1
-        left[m] -= 1
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor, wait
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,17 +10,24 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from netcampaign.base import checks, compiling
-from netcampaign.base.errors import InputError
-from netcampaign.base.frozen import frozen
+from netcampaign.base.frozen import StaysFrozen, frozen
 from netcampaign.base.piecewise import Array
+from netcampaign.base.status import solving
 from netcampaign.network.network import label_ranks
-from netcampaign.plan.result import Result
+from netcampaign.plan.answer import Plan
+from netcampaign.plan.result import Result, checked_result
+from netcampaign.problem.terms import Terms
 from netcampaign.process import gillespie
-from netcampaign.process.rate_table import Intensities, tabulate
+from netcampaign.process.rate_table import tabulate
+from netcampaign.process.threads import side_by_side
+
+# A quick trial's work, in nodes and links visited: this much, and so many passes over the network.
+_TRIAL_WORK, _TRIAL_PASSES = 4e6, 4
+_TRIAL_RUNS = 4, 2000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Simulation:
+class Simulation(StaysFrozen):
     """What a plan achieved in many runs of the stochastic process.
 
     Attributes
@@ -34,7 +41,7 @@ class Simulation:
     objective : float
         `reach` less the plan's cost or, with a budget, `reach` itself.
     predicted : float
-        The reach by the mean-field equations, ``solution.reach``.
+        The reach that the solver gave, ``solution.reach``.
     outcomes : ndarray, shape (runs,)
         The reach of each run.
     informed : ndarray, shape (N,)
@@ -64,8 +71,9 @@ def simulate(
 ) -> Simulation:
     """Carry out a plan on the exact stochastic process, event by event.
 
-    Each run draws its own seeds, uniformly within each group. A group's number of seeds,
-    ``seeds * groups.sizes``, is rounded up or down at random so that its mean is exact.
+    Each run draws its own state from `initial`, and seeds the named nodes. Shares it draws
+    uniformly among each group's open nodes; their number, ``seeds * groups.sizes``, is rounded up
+    or down at random so that its mean is exact.
 
     Parameters
     ----------
@@ -80,44 +88,103 @@ def simulate(
     -------
     Simulation
     """
-    from scipy.special import stdtrit
-
     checks.no_unknown("simulate", unknown, ["runs", "rng"])
-    if not isinstance(solution, Result):
-        raise InputError(
-            f"solution must be a solver's Solution, not a {type(solution).__name__}. Make one with "
-            "transcribe.solve(problem) or pmp.solve(problem)."
-        )
+    solution = checked_result("solution", solution)
     runs = checks.count("runs", runs, least=2)
-    keys = checks.generator(rng).integers(2**64, size=runs, dtype=np.uint64)
-    problem = solution.problem
-    outcomes, hits = _run_all(
-        _process(solution), tabulate(solution.terms, solution.plan.control), keys
-    )
-    outcomes = np.minimum(outcomes, 1)  # the weights sum to 1 only up to rounding
-    reach, error = float(outcomes.mean()), float(outcomes.std(ddof=1) / np.sqrt(runs))
-    margin = float(stdtrit(runs - 1, 0.975)) * error
-    return Simulation(
-        reach=reach,
-        interval=(max(reach - margin, 0.0), min(reach + margin, 1.0)),
-        standard_error=error,
-        objective=solution.terms.objective(reach, solution.cost),
-        predicted=solution.reach,
-        outcomes=frozen(outcomes),
-        informed=frozen(hits[label_ranks(problem.network)] / runs),
-    )
+    generator = checks.generator(rng)
+    with solving(None):
+        return Runner(solution.terms, solution.plan).simulation(solution, runs, generator)
 
 
-def _process(solution: Result) -> gillespie.Process:
-    """Lay the problem out for the event loop, with the nodes in the order of their labels."""
-    problem = solution.problem
-    network, groups, flows = problem.network, problem.groups, solution.terms.flows
-    order = np.argsort(label_ranks(network))
+def quick_trial(
+    solution: Result, *, effort: float = 1.0, rng: int | np.random.Generator | None = 0
+) -> Simulation | None:
+    """Simulate as many runs as a small amount of work allows; None if that is too few to tell.
+
+    The work is counted, not timed, so the same `rng` gives the same result. An `effort` of 1 is
+    about a tenth of what the command line needs for a solve.
+    """
+    runner, generator = Runner(solution.terms, solution.plan), checks.generator(rng)
+    work = effort * (_TRIAL_WORK + _TRIAL_PASSES * runner.size)
+    least, most = _TRIAL_RUNS
+    runs = runner.affordable(work, generator)
+    return runner.simulation(solution, min(max(runs, least), most), generator) if runs else None
+
+
+class Runner:
+    """A plan laid out for the event loop, with the nodes in the order of their labels."""
+
+    def __init__(self, terms: Terms, plan: Plan) -> None:
+        self._ranks = label_ranks(terms.network)
+        self._process = process = _process(terms, plan.seeds, np.argsort(self._ranks))
+        self._rates = tabulate(terms, plan.control)
+        self.size = len(process.indices) + len(process.source) * len(process.group)
+
+    def affordable(self, work: float, generator: np.random.Generator) -> int:
+        """Return about how many runs that much work buys. Those made to find out are dropped."""
+        runs, used = 0, 0.0
+        while used < work / 16 and runs < 16:
+            used += self._some(_keys(generator, 1), 0, work, np.zeros(1))[3]
+            runs += 1
+        return int(runs * work / used)
+
+    def run(self, runs: int, generator: np.random.Generator, parts: int = 0) -> list[Array]:
+        """Return each run's reach, how often each node was reached, and its moves in each part.
+
+        The shapes are (runs,), (N,) and (parts, C, N).
+        """
+        keys = _keys(generator, runs)
+        self._some(keys[:0], 0, 0.0, np.zeros(1))
+        shares = np.array_split(keys, min(compiling.thread_count(), runs))
+        found = side_by_side(
+            lambda some, stop: self._some(some, parts, math.inf, stop), shares, "simulating"
+        )
+        outcomes = np.concatenate([part[0] for part in found])
+        counts = (sum(part[k] for part in found)[..., self._ranks] for k in (1, 2))
+        return [np.minimum(outcomes, 1), *counts]  # the weights sum to 1 only up to rounding
+
+    def simulation(self, solution: Result, runs: int, generator: np.random.Generator) -> Simulation:
+        """Return the summary of that many runs."""
+        from scipy.special import stdtrit
+
+        outcomes, hits, _ = self.run(runs, generator)
+        reach, error = float(outcomes.mean()), float(outcomes.std(ddof=1) / np.sqrt(runs))
+        margin = float(stdtrit(runs - 1, 0.975)) * error
+        return Simulation(
+            reach=reach,
+            interval=(max(reach - margin, 0.0), min(reach + margin, 1.0)),
+            standard_error=error,
+            objective=solution.terms.objective(reach, solution.cost),
+            predicted=solution.reach,
+            outcomes=frozen(outcomes),
+            informed=frozen(hits / runs),
+        )
+
+    def _some(self, keys: Array, parts: int, most: float, stop: Array) -> tuple[Any, ...]:
+        process, n = self._process, len(self._ranks)
+        outcomes, hits = np.empty(len(keys)), np.zeros(n, np.int64)
+        changes = np.zeros((parts, len(process.reached), n), np.int32)
+        tree = np.empty((len(process.source), 2 * n))
+        work = gillespie.run(process, self._rates, keys, outcomes, hits, changes, most, tree, stop)
+        return outcomes, hits, changes, work
+
+
+def _keys(generator: np.random.Generator, runs: int) -> Array:
+    return generator.integers(2**64, size=runs, dtype=np.uint64)
+
+
+def _process(terms: Terms, seeds: Array, order: Array) -> gillespie.Process:
+    network, groups, flows, seeding = terms.network, terms.groups, terms.flows, terms.seeding
     adjacency = network.adjacency[order][:, order]
     # A node drives those whom it informs or, in an outgoing transition, those who inform it.
     backwards = flows.outgoing & network.directed
     links = csr_array(vstack([adjacency.T, adjacency]) if backwards.any() else adjacency.T)
     links.sort_indices()
+    named, pool = np.zeros(network.n_nodes, bool), seeding.open > 0
+    if seeding.named is not None:
+        named[seeding.named] = True
+    initial = np.empty((0, network.n_nodes)) if seeding.initial is None else seeding.initial
+    sizes = np.bincount(groups.index[pool], minlength=len(groups))
     return gillespie.Process(
         source=np.append(flows.source, flows.control[0]),
         target=np.append(flows.target, flows.control[1]),
@@ -127,32 +194,12 @@ def _process(solution: Result) -> gillespie.Process:
         indices=links.indices.astype(np.int32, copy=False),
         strength=links.data,
         group=groups.index[order],
-        worth=solution.terms.worth[order],
-        sizes=groups.sizes.copy(),
-        seeds=solution.seeds * groups.sizes,
+        worth=terms.worth[order],
+        initial=initial.take(order, axis=1),
+        named=named[order],
+        pool=pool[order],
+        sizes=sizes,
+        seeds=seeds * sizes,
         seeded=flows.seeded,
         reached=flows.reached > 0,
     )
-
-
-def _run_all(process: gillespie.Process, rates: Intensities, keys: Array) -> tuple[Array, Array]:
-    """Return the reach of each run, and how many runs reached each node."""
-    n, stop = len(process.group), np.zeros(1)
-    outcomes = np.empty(len(keys))
-
-    def work(low: int, high: int) -> Array:
-        hits, tree = np.zeros(n, np.int64), np.empty((len(process.source), 2 * n))
-        gillespie.run(process, rates, keys[low:high], outcomes[low:high], hits, tree, stop)
-        return hits
-
-    work(0, 0)  # compiles in this thread, which Ctrl-C can reach
-    threads = min(compiling.thread_count(), len(keys))
-    cuts = [len(keys) * k // threads for k in range(threads + 1)]
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            jobs = [pool.submit(work, *cuts[k : k + 2]) for k in range(threads)]
-            while wait(jobs, timeout=0.1).not_done:  # on Windows an endless wait ignores Ctrl-C
-                pass
-        finally:
-            stop[0] = 1
-    return outcomes, np.sum([job.result() for job in jobs], axis=0)

@@ -1,6 +1,7 @@
 import _thread
 import dataclasses
 import itertools
+import pickle
 import random
 import threading
 
@@ -18,6 +19,7 @@ from netcampaign.plan.trajectory import Trajectory
 from netcampaign.problem.problem import terms_of
 from netcampaign.process import gillespie
 from netcampaign.process.rate_table import tabulate
+from netcampaign.process.simulation import quick_trial
 
 # Entry [a, b] is the strength with which a informs b.
 LINKS = np.array([[0, 2.0, 0.3, 0], [0, 0, 1.5, 0], [0.4, 0, 0, 2.5], [0, 0.2, 0, 0]])
@@ -239,3 +241,32 @@ def test_bad_arguments_are_named():
             nc.simulate(solution, **options)
     with pytest.raises(nc.InputError, match="solution must be"):
         nc.simulate(solution.problem)
+
+
+def test_named_seeds_are_the_very_nodes_and_must_be_open():
+    problem = karate(nc.Model("SIR", []), seeds=nc.Named([3, 20]), initial={"R": {3: 0.25, 7: 1}})
+    found = nc.simulate(plan(problem, [0, 0]), runs=20_000)
+    informed = {v: p for v, p in zip(problem.network.nodes, found.informed, strict=True) if p}
+    assert informed == pytest.approx({3: 0.75, 20: 1}, abs=0.012)
+
+
+def test_shares_come_on_top_of_the_initial_state_from_those_still_open():
+    problem = karate(nc.SI(0.0), initial={"I": list(range(10))})
+    problem = problem.replace(seeds=np.array([3, 2]) / problem.groups.sizes)
+    found = nc.simulate(plan(problem, terms_of(problem).seeding.fixed), runs=200)
+    assert found.outcomes * 34 == pytest.approx(15)
+
+
+def test_a_pickled_simulation_stays_read_only():
+    found = pickle.loads(pickle.dumps(nc.simulate(plan(karate(nc.SI(0.1)), [0.1, 0]), runs=2)))
+    assert not found.outcomes.flags.writeable
+    assert not found.informed.flags.writeable
+
+
+def test_a_quick_trial_repeats_itself_and_declines_what_it_cannot_afford():
+    solution = plan(karate(nc.SIS(0.5, 0.5)), [0.1, 0.2])
+    first, again, long = quick_trial(solution), quick_trial(solution), nc.simulate(solution, 20_000)
+    assert first.interval == again.interval
+    assert abs(first.reach - long.reach) < 4 * first.standard_error
+    assert len(quick_trial(solution, effort=0.01).outcomes) < len(first.outcomes) / 4
+    assert quick_trial(plan(karate(nc.SIS(1e12, 1e12, spontaneous=1e12)), [0.5, 0.5])) is None
