@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from netcampaign.base import checks
+from netcampaign.base.errors import InputError
 from netcampaign.base.status import solving
 from netcampaign.meanfield import starting_plans
 from netcampaign.meanfield.integration import Run
@@ -71,6 +72,8 @@ def solve(
     tol = checks.tolerance(tol)
     limit = checks.count("max_iterations", max_iterations)
     terms = terms_of(problem)
+    if problem.target is not None or terms.conditions.floors is not None or terms.spending.linear:
+        raise InputError("The sweep takes no target, min_reach or Linear. Use transcribe.solve.")
     settle = functools.partial(_answer, iterate=iterate, tol=tol, limit=limit)
     with solving(progress):
         start = None if warm_start is None else starting_plans.warm(terms, warm_start)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from netcampaign.base.piecewise import Array, Piecewise, merge_times, quadrature
+from netcampaign.meanfield.capping import held, limits, within_cap
 from netcampaign.plan.control import Control
 from netcampaign.problem.terms import Terms
 
@@ -17,23 +18,58 @@ def reply(terms: Terms, worth: Piecewise) -> tuple[Control, float]:
     """Return the control that maximises the Hamiltonian for this marginal worth, and the price mu.
 
     It solves ``mu g'(u) = worth`` within the bounds. With a budget, mu makes it spend exactly that.
+    While a cap binds, its multiplier nu(t) adds to mu.
     """
+    control, _, price = _reply(terms, worth)
+    return control, price
+
+
+def _reply(terms: Terms, worth: Piecewise) -> tuple[Control, Control, float]:
+    """Return the best reply, the same before a cap holds it down, and mu."""
     if terms.periods is not None:
         means = worth.integrals(terms.periods) / np.diff(terms.periods)[:, None]
         worth = Piecewise.constant(terms.periods, means)
     if terms.fixed_control is not None:
         control = Control.stepwise(terms.spending, [0, terms.horizon], [terms.fixed_control])
-        return control, _edge_price(terms, worth, terms.fixed_control)
+        return control, control, _edge_price(terms, worth, terms.fixed_control)
     if terms.budget is None:
-        return Control(worth, terms.spending, priced=True), 1.0
+        wanted = Control(worth, terms.spending, priced=True)
+        return within_cap(terms, wanted), wanted, 1.0
     # Where advertising is worthless or harmful, a budget must be spent all the same.
     shares = terms.groups.fractions
     for floor in (1e-30, 1e-30 - 2 * (worth.values / shares).min()):
         raised = worth.with_values(worth.values + floor * shares)
         control, scale = _spend(terms, Control(raised, terms.spending, priced=True))
-        if control.cost >= terms.budget * (1 - 1e-9):
+        # A fixed fee makes the cost jump with the price, so it may pass the budget by.
+        if control.cost >= terms.budget * (1 - 1e-9) or (terms.spending.linear and scale < 1e20):
             break
-    return control, 1 / scale
+    wanted = Control(raised.with_values(raised.values * scale), terms.spending, priced=True)
+    return control, wanted, 1 / scale
+
+
+def cap_price(terms: Terms, worth: Piecewise) -> tuple[float, Piecewise]:
+    """Return the gain per unit by which the cap rises at all times, and the same per unit time.
+
+    A blackout stays one, and counts for nothing, unless it lasts throughout.
+    """
+    best, wanted, price = _reply(terms, worth)
+    times = best.curve.times
+    limit = limits(terms, times.ravel())
+    values = wanted.curve(times.ravel())
+    added = price * _surcharge(held(wanted, values, limit)[1])
+    if not limit.any() and wanted.priced:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            merit = values / terms.spending.slope(0 * values)
+        added = price * (np.where(wanted.law(values) > 0, merit, 1).max(axis=1) - 1)
+    # An infinite multiplier cannot be interpolated.
+    curve = best.curve.with_values(np.where(np.isinf(added), 0, added).reshape(times.shape))
+    total = float(curve.integrals(np.array([0, terms.horizon]))[0])
+    return math.inf if np.isinf(added).any() else max(total, 0.0), curve
+
+
+def _surcharge(factor: Array) -> Array:
+    """Return nu / mu, from the factor of `held`."""
+    return 1 / np.where(factor > 0, factor, 1) - 1
 
 
 def _edge_price(terms: Terms, worth: Piecewise, u: Array) -> float:
@@ -48,9 +84,9 @@ def _edge_price(terms: Terms, worth: Piecewise, u: Array) -> float:
 
 
 def spend(terms: Terms, control: Control) -> Control:
-    """Return `control`, scaled to spend the budget exactly if there is one."""
+    """Return `control`, scaled to keep to a cap and to spend a budget exactly."""
     if terms.budget is None:
-        return control
+        return within_cap(terms, control)
     if terms.fixed_control is not None:
         return Control.stepwise(terms.spending, [0, terms.horizon], [terms.fixed_control])
     return _spend(terms, control)[0]
@@ -60,13 +96,14 @@ def _spend(terms: Terms, control: Control) -> tuple[Control, float]:
     curve, budget = control.curve, terms.budget
     assert budget is not None
     tried: dict[float, Control] = {}
+    close = 1e-13 if terms.conditions.cap is None else 1e-11
 
     def miss(log_scale: float) -> float:
         if log_scale not in tried:
             scaled = curve.with_values(curve.values * math.exp(log_scale))
-            tried[log_scale] = Control(scaled, control.spending, control.priced)
+            tried[log_scale] = within_cap(terms, Control(scaled, control.spending, control.priced))
         ratio = tried[log_scale].cost / budget
-        return 0.0 if abs(ratio - 1) < 1e-13 else math.log(max(ratio, 1e-100)) / 2
+        return 0.0 if abs(ratio - 1) < close else math.log(max(ratio, 1e-100)) / 2
 
     # For a quadratic cost with no bound in the way, the first step lands on the root.
     here, step = 0.0, -max(-8.0, min(miss(0.0), 8.0))
@@ -90,6 +127,8 @@ class Gaps:
         As from `reply`.
     times, weights, parts : ndarray
         A quadrature rule, and what a change of the controls can gain at each.
+    prices : ndarray
+        The price of spending at each time: mu, plus the multiplier of a cap.
     control : float
         Their sum, with what an unspent budget is worth. For SI it bounds the true gain.
     seeds : float
@@ -102,6 +141,7 @@ class Gaps:
     times: Array
     weights: Array
     parts: Array
+    prices: Array
     control: float
     seeds: float
 
@@ -114,8 +154,11 @@ def gaps(
     worth: Piecewise,
     seed_gradient: Array,
 ) -> Gaps:
-    """Compare a plan with the best reply to its own gradient."""
-    best, price = reply(terms, worth)
+    """Compare a plan with the best reply to its own gradient.
+
+    With floors or a target, `worth` and `seed_gradient` are those of the Lagrangian.
+    """
+    best, wanted, price = _reply(terms, worth)
     breaks = merge_times(
         terms.horizon,
         terms.breaks,
@@ -123,26 +166,42 @@ def gaps(
         best.corners,
         worth.breaks,
         control.curve.breaks,
+        best.curve.breaks,
     )
     times, weights = (part.ravel() for part in quadrature(breaks, len(worth.nodes) + 1))
     u, v = control(times), best(times)
-    gain = worth(times) * (v - u)
+    prices, rounding = np.full(len(times), price), 0.0
+    capped = terms.conditions.cap is not None and terms.fixed_control is None
+    if capped:
+        limit = limits(terms, times)
+        v, factor = held(wanted, wanted.curve(times), limit)
+        prices += price * _surcharge(factor)
+    gain = (worth(times) * (v - u)).sum(axis=1)
     if terms.budget is None or terms.fixed_control is None:
-        gain -= price * (terms.spending.rate(v) - terms.spending.rate(u))
-    parts = weights * gain.sum(axis=1)
+        more = (terms.spending.rate(v) - terms.spending.rate(u)).sum(axis=1)
+        if capped:  # a plan that is on the cap but for rounding counts as on it
+            rounding = (prices - price) * more * (np.abs(more) < 1e-9 * limit)
+        gain -= price * more + rounding
+    parts = weights * gain
     total = parts.sum()
     if terms.budget is not None and terms.fixed_control is None:
         unspent = terms.budget - control.cost
-        total += price * unspent if abs(unspent) > 1e-12 * terms.budget else 0.0
+        total += (
+            price * unspent if abs(unspent) > (1e-9 if capped else 1e-12) * terms.budget else 0.0
+        )
     seed_gap = 0.0
     if terms.seeding.fixed is None:
-        simplex, flatness = terms.seeding.simplex, 100.0
+        simplex, flatness = terms.seeding.simplex, 100 / max(terms.worth.sum(), 1e-12)
         move = simplex.project(seeds + flatness * seed_gradient / simplex.price) - seeds
         seed_gap = max(seed_gradient @ move - simplex.price @ move**2 / (2 * flatness), 0.0)
     room = max(1 - objective, 0.0)  # no plan reaches more than everyone
+    if terms.conditions:  # the plan itself may break them, and the weights need not sum to 1
+        room = math.inf
     if total > room:
         parts, total = parts * (room / total), room
-    return Gaps(best, price, times, weights, parts, float(total), float(min(seed_gap, room)))
+    return Gaps(
+        best, price, times, weights, parts, prices, float(total), float(min(seed_gap, room))
+    )
 
 
 def tangent_gain(seeds: Array, gradient: Array, other: Array) -> Array:

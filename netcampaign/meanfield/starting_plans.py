@@ -8,7 +8,8 @@ import numpy as np
 
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array, Piecewise
-from netcampaign.meanfield.optimality import reply, seed_gain, spend, tangent_gain
+from netcampaign.meanfield.capping import check_spendable
+from netcampaign.meanfield.optimality import reply, seed_gain, tangent_gain
 from netcampaign.plan.answer import Plan
 from netcampaign.plan.result import Result
 from netcampaign.problem.seeding import open_shares
@@ -17,6 +18,7 @@ from netcampaign.problem.terms import Terms
 
 def cold(terms: Terms) -> Plan:
     """Return uniform seeds, and the control that would be optimal if nothing spread."""
+    check_spendable(terms)
     horizon = terms.horizon
     worth = terms.effect * np.bincount(terms.groups.index, terms.worth, len(terms.groups))
     if terms.budget is None:  # solve g'(u) = worth exp(-exposure), with exposure = effect u T
@@ -34,6 +36,7 @@ def warm(terms: Terms, earlier: Result) -> Plan:
     """Return the plan of another problem's solution, made feasible for this one."""
     if not isinstance(earlier, Result):
         raise InputError(f"warm_start must be a Solution, not a {type(earlier).__name__}.")
+    check_spendable(terms)
     theirs = earlier.plan.control
     if len(earlier.seeds) != len(terms.groups):
         raise InputError(
@@ -53,7 +56,7 @@ def warm(terms: Terms, earlier: Result) -> Plan:
     stretch = terms.horizon / earlier.terms.horizon
     breaks = np.append(curve.breaks[:-1] * stretch, terms.horizon)
     control, _ = reply(terms, Piecewise(breaks, curve.nodes, values, curve.corners * stretch))
-    return Plan(spend(terms, control), seeds)
+    return Plan(control, seeds)
 
 
 def other_seeds(terms: Terms, seeds: Array, gradient: Array, tol: float) -> list[Array]:

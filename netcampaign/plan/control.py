@@ -14,7 +14,7 @@ from netcampaign.problem.spending import Spending
 
 _SCAN = np.linspace(0, 1, 33)
 # Beyond this many kinks each belongs to a small group, and integrators may step across them.
-_MOST_KINKS = 48
+MOST_KINKS = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,7 @@ class Control:
         piece, _, position = self._crossings
         breaks = self.curve.breaks
         kinks = breaks[piece] + position * np.diff(breaks)[piece]
-        kept = kinks if len(kinks) <= _MOST_KINKS else []
+        kept = kinks if len(kinks) <= MOST_KINKS else []
         return merge_times(breaks[-1], self.curve.corners, kept)[1:-1]
 
     @functools.cached_property

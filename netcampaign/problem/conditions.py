@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netcampaign.base import checks
-from netcampaign.base.piecewise import Array, Piecewise, approximate
+from netcampaign.base.piecewise import Array, Piecewise, approximate, merge_times
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,20 @@ class Cap:
         """Return the limit at any array of times; infinite where there is none."""
         values = self.curve(t)
         return np.where(values[..., 1] > 0.5, np.maximum(values[..., 0], 0), np.inf)
+
+    def least(self, breaks: Array) -> Array:
+        """Return the lowest limit between each pair of `breaks`, apart from the breaks' own."""
+        key = breaks.tobytes()
+        if key not in self._least:
+            margin = 2e-9 * breaks[-1]
+            edges = merge_times(breaks[-1], breaks, self.corners, np.linspace(0, breaks[-1], 4097))
+            times = np.sort(np.concatenate([edges[1:] - margin, edges[:-1] + margin]))
+            self._least[key] = np.minimum.reduceat(self(times), np.searchsorted(times, breaks[:-1]))
+        return self._least[key]
+
+    @functools.cached_property
+    def _least(self) -> dict[bytes, Array]:
+        return {}
 
     @property
     def corners(self) -> Array:

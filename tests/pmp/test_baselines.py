@@ -60,3 +60,40 @@ def test_a_limit_holds_the_level_down():
 def test_a_budget_that_half_the_time_cannot_spend_is_refused():
     with pytest.raises(nc.InputError, match="two-stage control cannot spend"):
         pmp.two_stage(karate(max_control=0.1, budget=0.2))
+
+
+def test_a_constant_gives_way_to_a_cap_while_it_binds():
+    def cap(t):
+        return 0.0 if 0.3 <= t <= 0.5 else 0.002 if t < 0.3 else np.inf
+
+    found = pmp.static(karate(max_spending_rate=cap))
+    assert found.control([0.1, 0.3, 0.5])[:, 0] == pytest.approx([np.sqrt(0.002 / 25), 0, 0])
+
+    def loss(level):
+        def control(t):
+            return np.full(5, min(level, np.sqrt(cap(t) / 25)))
+
+        spent = 0.3 * min(0.002, 25 * level**2) + 0.5 * 25 * level**2
+        return spent - plain.reach(found.problem, control, found.seeds, [0.3, 0.5])
+
+    best = minimize_scalar(loss, bounds=(0, 1), options={"xatol": 1e-6})
+    assert found.objective == pytest.approx(-best.fun, abs=1e-8)
+
+
+def test_a_cap_that_always_binds_sets_the_level():
+    assert pmp.static(karate(max_spending_rate=0.001)).cost == pytest.approx(0.001)
+
+
+@LASTING
+def test_the_least_constant_meets_a_target_or_the_floors(baseline, part):
+    found = baseline(karate(target=0.4))
+    assert plain.reach(found.problem, found.control, found.seeds, [0.5]) == pytest.approx(0.4)
+    assert found.objective == -found.cost
+    found = baseline(karate(min_reach=0.2))
+    groups = found.problem.groups
+    assert min(np.bincount(groups.index, found.informed(1)) / groups.sizes) == pytest.approx(0.2)
+
+
+def test_a_wish_beyond_every_constant_is_refused():
+    with pytest.raises(nc.InputError, match=r"static control cannot meet target 0\.9: it reaches"):
+        pmp.static(karate(target=0.9, max_control=0.1))

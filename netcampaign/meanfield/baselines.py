@@ -1,0 +1,138 @@
+"""Simple plans to measure an optimum against: simple seeds, and one control for all groups."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import brentq
+
+from netcampaign.base.errors import Infeasible, InputError
+from netcampaign.base.piecewise import merge_times, quadrature
+from netcampaign.meanfield.capping import limits, within_cap
+from netcampaign.meanfield.integration import ACCURACY, Run
+from netcampaign.meanfield.optimality import spend
+from netcampaign.meanfield.wishes import Wishes
+from netcampaign.plan.answer import Answer
+from netcampaign.plan.control import Control
+from netcampaign.problem.conditions import Conditions
+from netcampaign.problem.terms import Terms
+
+# The part of the horizon for which each baseline advertises.
+_PARTS = {"no control": 0.0, "static": 1.0, "two-stage": 0.5}
+# An exposure beyond which more advertising changes next to nothing.
+_PLENTY = 1e3
+
+
+def with_simple_seeds(terms: Terms) -> Terms:
+    """Return the terms with uniform shares for optimal ones, or the highest degrees for `Pick`."""
+    seeding = terms.seeding
+    if seeding.choice is None or seeding.named is None:
+        return terms.replace(seeding=dataclasses.replace(seeding, fixed=seeding.default()))
+    picked = seeding.choice.candidates[seeding.choice.by_degree(terms.network)]
+    return terms.with_seed_nodes(np.append(seeding.named, picked))
+
+
+def baseline(terms: Terms, name: str) -> Answer:
+    """Return the best plan of the kind "no control", "static" or "two-stage".
+
+    Seeds that are left to choose become simple ones, and steps are ignored. The control gives way
+    to a cap while that binds. Its level is the best that meets the floors, and with a target the
+    least. "no control" ignores the budget and the conditions, so its objective is its reach.
+
+    Raises
+    ------
+    InputError
+        If no level spends the budget, or (`Infeasible`) meets the floors and the target.
+    """
+    terms = with_simple_seeds(terms).replace(periods=None)
+    if not _PARTS[name]:
+        terms = terms.replace(budget=None, fixed_control=None, conditions=Conditions())
+    family, price = _Family(terms, _PARTS[name]), None
+    if terms.budget is not None:
+        level = family.spending(terms.budget, name)
+        gain, cost = family.margins(level)
+        price = gain / cost if cost > 0 else np.inf if gain > 0 else 0.0
+    elif terms.conditions.target is None and family.top > 0:
+        level = family.first(lambda level: float(np.subtract(*family.margins(level))), 0.0, 1e-6)
+    else:
+        level = 0.0
+    if wishes := Wishes(terms):
+        if terms.budget is None:
+            level = family.first(lambda x: -wishes.slack(family.run(x, ACCURACY)).min(), level)
+        slack = wishes.slack(family.run(level, ACCURACY))
+        if slack.min() < -1e-9:
+            k = int(slack.argmin())
+            raise Infeasible(
+                f"The {name} control cannot meet {wishes.name(k)}: it reaches "
+                f"{wishes.least[k] + slack[k]:.6g}. Lower that, or solve for a free control."
+            )
+    return family.run(level, ACCURACY).answer(
+        budget_price=price,
+        converged=True,
+        message=f"The {name} baseline, at a level of {level:.6g}.",
+        iterations=family.runs,
+        method=name,
+    )
+
+
+class _Family:
+    """The plans that hold one level for a part of the horizon."""
+
+    def __init__(self, terms: Terms, part: float) -> None:
+        self.terms, self.active, self.runs = terms, part * terms.horizon, 0
+        self._breaks = np.unique([0, self.active, terms.horizon])
+        usable = terms.spending.upper > 0
+        self._pattern = np.outer(self._breaks[1:] <= self.active, usable)
+        self._last: Run | None = None  # each run takes its step sizes from the one before
+        self.top = 0.0
+        if self._pattern.any():
+            plenty = _PLENTY / (self.active * terms.effect[usable].min())
+            self.top = float(min(terms.spending.upper.max(), plenty))
+
+    def _uncapped(self, level: float) -> Control:
+        return Control.stepwise(self.terms.spending, self._breaks, level * self._pattern)
+
+    def run(self, level: float, accuracy: float) -> Run:
+        control, seeds = within_cap(self.terms, self._uncapped(level)), self.terms.seeding.default()
+        self._last, self.runs = Run(self.terms, control, seeds, accuracy, self._last), self.runs + 1
+        return self._last
+
+    def margins(self, level: float) -> tuple[float, float]:
+        """Return the reach gained, and the cost, per unit by which the level rises."""
+        terms, spending, run = self.terms, self.terms.spending, self.run(level, 1e-7)
+        rising = (spending.upper >= level) & (spending.upper > 0)
+        u = spending.clip(level * self._pattern[0])
+        breaks = merge_times(self.active, run.worth.breaks, run.control.corners)
+        times, weights = (part.ravel() for part in quadrature(breaks, len(run.worth.nodes)))
+        if terms.conditions.cap is not None:
+            weights = weights * (limits(terms, times) > spending.rate(u).sum())
+        gain, cost = weights @ run.worth(times) @ rising, weights.sum() * spending.slope(u) @ rising
+        return float(gain), float(cost)
+
+    def spending(self, budget: float, name: str) -> float:
+        """Return the level that spends the budget."""
+        control = spend(self.terms, self._uncapped(1.0))
+        late = self.active < self.terms.horizon and control.at(self.terms.horizon).any()
+        if abs(control.cost - budget) > 1e-9 * budget or late:
+            limit = "max_control" if self.terms.conditions.cap is None else "max_spending_rate"
+            raise InputError(
+                f"The {name} control cannot spend the budget {budget:g} within {limit}. "
+                f"Lower the budget, or raise {limit}."
+            )
+        return float(control(control.curve.times).max())
+
+    def first(self, wanting: Callable[[float], float], low: float, rtol: float = 1e-11) -> float:
+        """Return the first level from `low` at which `wanting` falls to 0, or else the top."""
+        wanting = functools.cache(wanting)
+        if low >= self.top or wanting(low) <= 0:
+            return low
+        high = min(max(0.1 / self.active, 2 * low), self.top)
+        while wanting(high) > 0 and high < self.top:
+            low, high = high, min(4 * high, self.top)
+        if wanting(high) > 0:
+            return high
+        # Where a cap binds at all times the margins are 0: the level sought lies at or below that.
+        return float(brentq(lambda x: wanting(x) or -1e-300, low, high, rtol=rtol))

@@ -1,0 +1,75 @@
+"""The Lagrangian at a plan: the prices of the conditions, and the bound that they prove."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from netcampaign.base.piecewise import Array
+from netcampaign.meanfield.integration import Run
+from netcampaign.meanfield.optimality import Gaps, cap_price, gaps, proved_bound
+from netcampaign.meanfield.wishes import Wishes
+
+
+class Lagrangian:
+    """A run, with its floors and target priced by any multipliers of at least 0.
+
+    The multipliers of a budget and a cap are those of the best reply, so they need not be given.
+
+    Attributes
+    ----------
+    plain : Run
+    run : Run
+        The same with the Lagrangian's weights, and so with its worth and gradients.
+    multipliers, slack : ndarray, shape (K,)
+        In the order of `Wishes`.
+    """
+
+    def __init__(self, plain: Run, multipliers: Array | Mapping[str, Any]) -> None:
+        self.plain, self.wishes = plain, Wishes(plain.terms)
+        if isinstance(multipliers, Mapping):
+            multipliers = self.wishes.listed(multipliers)
+        self.run, self.multipliers, self.slack = plain, multipliers, np.empty(0)
+        if self.wishes:
+            self.run = plain.weighted(self.wishes.weights(multipliers))
+            self.slack = self.wishes.slack(plain)
+
+    @functools.cached_property
+    def gaps(self) -> Gaps:
+        """What the Lagrangian's tangent plane promises."""
+        run = self.run
+        return gaps(run.terms, *run.plan, self.plain.objective, run.worth, run.seed_gradient)
+
+    @property
+    def shortfall(self) -> float:
+        """The most by which a floor or the target is missed."""
+        return float(-self.slack.min(initial=0.0))
+
+    @property
+    def error(self) -> float:
+        """How far the objective may be from the optimum, apart from the error of integration."""
+        slackness = float(self.multipliers @ np.abs(self.slack))
+        return abs(self.gaps.control) + self.gaps.seeds + slackness
+
+    def upper_bound(self, noise: float, tol: float) -> float | None:
+        """Return what no plan that meets the conditions exceeds, or None as `proved_bound` does.
+
+        `noise` is the error of integration in the Lagrangian.
+        """
+        run, error = self.run, self.error + noise
+        return proved_bound(
+            run.terms, self.plain.objective, error, run.seeds, run.seed_gradient, tol
+        )
+
+    def prices(self) -> dict[str, Any]:
+        """Return the fields `budget_price`, `prices` and `multipliers` of an `Answer`."""
+        terms = self.plain.terms
+        prices, multipliers = (self.wishes.named(self.multipliers) for _ in range(2))
+        if terms.conditions.cap is not None:
+            key = "max_spending_rate"
+            prices[key], multipliers[key] = cap_price(terms, self.run.worth)
+        budget_price = None if terms.budget is None else self.gaps.price
+        return {"budget_price": budget_price, "prices": prices, "multipliers": multipliers}
