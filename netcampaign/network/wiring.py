@@ -53,8 +53,8 @@ class Wiring:
 
     Attributes
     ----------
-    order : ndarray of int, shape (N,)
-        ``values[order]`` takes a per-node array into this numbering.
+    order, place : ndarray of int, shape (N,)
+        ``values[order]`` takes a per-node array into this numbering, and ``[place]`` back.
     incoming, outgoing : Rows
         A and its transpose.
     """
@@ -62,15 +62,15 @@ class Wiring:
     def __init__(self, network: Network) -> None:
         matrix, weighted = network.adjacency, network.weighted
         self.order = np.argsort(-np.diff(matrix.indptr), kind="stable")
+        self.place = np.empty_like(self.order)
+        self.place[self.order] = np.arange(len(self.order))
         self.incoming = self.outgoing = Rows(matrix, self.order, weighted)
         if network.directed:
             self.outgoing = Rows(matrix.T.tocsr(), self.order, weighted)
 
     def restore(self, values: Array) -> Array:
         """Return `values`, with the last axis back in the order of ``network.nodes``."""
-        out = np.empty_like(values)
-        out[..., self.order] = values
-        return out
+        return values.take(self.place, axis=-1)
 
 
 _wirings: weakref.WeakKeyDictionary[Network, Wiring] = weakref.WeakKeyDictionary()

@@ -10,7 +10,8 @@ import numpy as np
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report
 from transcribe.collocation.decisions import Decisions
-from transcribe.collocation.nlp import Compiled, Equations, cost_rate
+from transcribe.collocation.derivatives import derivatives
+from transcribe.collocation.nlp import Compiled, cost_rate
 from transcribe.collocation.point import Point
 
 
@@ -41,42 +42,46 @@ class Lagrangian:
 
 def lagrangian(point: Point) -> Lagrangian:
     """Differentiate the NLP's Lagrangian by CasADi's reverse mode, backwards in time."""
-    terms, mesh, seeds = point.terms, point.mesh, point.seeds
-    equations = Equations(terms)
-    symbols, defects = equations.interval(mesh.scheme)
-    y0, Y, u, x, *_ = symbols
-    nu = ca.MX.sym("nu", *Y.shape)
-    slopes = ca.reverse([defects], [y0, Y, u, x], [[nu]])[0]
-    interval = Compiled([*symbols, nu], [ca.densify(part) for part in (defects, *slopes)])
-    reach, start = equations.reach(y0, x), equations.start(x)
-    deadline = Compiled([y0, x], [reach, *(ca.densify(ca.gradient(reach, by)) for by in (y0, x))])
-    outset = Compiled([y0, x], [ca.densify(ca.gradient(ca.dot(y0, start), x))])
+    terms, mesh, seeding, flows = point.terms, point.mesh, point.terms.seeding, point.terms.flows
+    nodes, group = derivatives(flows, mesh.scheme, terms.network.n_nodes), terms.groups.index
+    first = seeding.start(0 * point.seeds, flows), seeding.open * point.seeds.take(seeding.index)
+    A = terms.network.adjacency
+    links = [A.T if flows.outgoing[r] else A for r in np.flatnonzero(flows.contact)]
+    links += [matrix.T for matrix in links]
+    u = ca.MX.sym("u", len(terms.groups), len(mesh.scheme.c))
     rate = cost_rate(terms.spending, u)
     spending = Compiled([u], [rate, ca.gradient(ca.sum2(rate), u)])
 
     end = point.state(len(mesh))
-    (value,), later, by_seeds = deadline(end, seeds)
-    rates, columns = terms.flows.rates(mesh.times), (Y.shape[1], -1)
+    reached, later, by_seeded = nodes.deadline(*first, end, terms.worth)
     by_controls, cost_slopes = np.empty_like(point.u), np.empty_like(point.u)
     worst_defects, worst_slopes, cost = [], [], 0.0
-    for n in reversed(range(len(mesh))):
+    for n, rates in reversed(list(enumerate(flows.rates(mesh.times)))):
         report(f"checking interval {len(mesh) - n} of {len(mesh)} against the CasADi NLP")
-        begin, states = point.state(n), np.concatenate([point.stages(n), end[None]])
-        multipliers = np.concatenate([point.multipliers(n), point.costate(n + 1)[None]])
-        defect, by_y0, by_Y, by_u, by_x = interval(
-            begin, states, point.u[n], seeds, mesh.widths[n], rates[n], multipliers
-        )
-        by_Y = by_Y.reshape(columns)
-        by_Y[-1] -= later
-        worst_defects.append((np.abs(defect) / np.maximum(np.abs(states.ravel()), 1)).max())
-        worst_slopes.append(np.abs(by_Y).sum(axis=1).max())
-        by_controls[n] = -by_u.reshape(point.u[n].shape) / mesh.weights[n, :, None]
+        Y = np.concatenate([point.stages(n), end[None]])
+        nu = np.concatenate([point.multipliers(n), point.costate(n + 1)[None]])
+        given, end = (mesh.widths[n], rates, *first, Y, nu), point.state(n)
+        # The network is linear: A carries the voices forwards, and A.T their derivatives back.
+        carried = [(a @ sent.T).T for a, sent in zip(links, nodes.outward(*given), strict=True)]
+        push = (terms.effect * point.u[n]).take(group, axis=1)
+        defect, by_Y, later, by_push, by_x = nodes.inward(*given, end, push, later, *carried)
+        defect /= np.maximum(np.abs(Y, out=Y), 1, out=Y).reshape(defect.shape)
+        worst_defects.append(np.abs(defect, out=defect).max())
+        worst_slopes.append(np.abs(by_Y, out=by_Y).reshape(len(Y), -1).sum(axis=1).max())
+        by_controls[n] = [terms.effect * np.bincount(group, row, u.shape[0]) for row in by_push]
         spent, cost_slopes[n].flat = spending(point.u[n])
         cost += mesh.weights[n] @ spent
-        by_seeds, later, end = by_seeds - by_x, -by_y0, begin
-    by_seeds += outset(later, seeds)[0]
+        by_seeded += by_x
+        del Y, nu, given, carried, push, defect, by_Y, by_push  # to make room for the next
+    by_seeded += nodes.outset(*first, later)[0]
     return Lagrangian(
-        value, cost, np.max(worst_defects), np.max(worst_slopes), by_controls, cost_slopes, by_seeds
+        reached.sum(),
+        cost,
+        np.max(worst_defects),
+        np.max(worst_slopes),
+        by_controls / mesh.weights[..., None],
+        cost_slopes,
+        seeding.by_variable(by_seeded[0]),
     )
 
 

@@ -134,11 +134,12 @@ class HazardMarcher(Marcher):
 
     def stages(self, n: int) -> Array:
         rise = self.pressure[n] @ self._tableau[n] + self._push[n].take(self.group, axis=0)
-        return self.unpadded(rise[None]) + self.state(n)
+        return np.add(self.unpadded(rise[None]), self.state(n), order="C")
 
     def multipliers(self, n: int) -> Array:
-        drive = self._survival(n) * self.pull[n] * self.unseeded[:, None]
-        return self.unpadded(drive[None]) * self._weights[n, : self.K, None, None]
+        drive = self.unpadded((self._survival(n) * self.pull[n])[None])
+        drive = np.multiply(drive, self.wires.restore(self.unseeded), order="C")
+        return np.multiply(drive, self._weights[n, : self.K, None, None], out=drive)
 
 
 def _bands(rows: Rows, size: int) -> list[list[int]]:

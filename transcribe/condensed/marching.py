@@ -102,7 +102,7 @@ class Marcher(Point):
 
     def unpadded(self, array: Array) -> Array:
         """Turn (S, N, W) into (K, S, N), in the order of ``network.nodes``."""
-        return self.wires.restore(np.ascontiguousarray(np.moveaxis(array[..., : self.K], -1, 0)))
+        return array.take(self.wires.place, axis=1).transpose(2, 0, 1)[: self.K]
 
     def settle(self, n: int, one_pass: Callable[[], Any], tolerance: float) -> None:
         """Repeat a pass until the error left is below `tolerance` times the largest value."""
