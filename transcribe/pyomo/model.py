@@ -9,10 +9,16 @@ from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.dae import ContinuousSet, DerivativeVar
 
+from netcampaign.base.errors import InputError
+from netcampaign.base.piecewise import Array
 from netcampaign.problem.problem import Problem, terms_of
+from netcampaign.problem.seeding import open_shares
+from netcampaign.problem.terms import Terms
+from transcribe.pyomo import conditions
 
 _FUNCTIONS = SimpleNamespace(exp=pyo.exp, log=pyo.log, fabs=abs)
 _TAKEN = (
@@ -25,7 +31,7 @@ _TAKEN = (
 class Origin:
     """What `solve_pyomo` needs to know about a model.
 
-    `states` names the component of each state, and `components` all that `to_pyomo` declared.
+    `states` names the component of each state, and `components` those that no user would relax.
     """
 
     problem: Problem
@@ -52,7 +58,13 @@ def to_pyomo(problem: Problem) -> Any:
         With the sets ``t``, ``nodes`` and ``groups``; the variables ``u[group, t]``,
         ``seeds[group]`` and ``spent[t]``; each state under its name in lower case, such as
         ``i[node, t]``; the expressions ``informed[node, t]``, ``spending_rate[t]``, ``reach`` and
-        ``cost``; and, where they apply, the constraints ``seed_total`` and ``budget``.
+        ``cost``; and, where they apply, the constraints ``seed_total``, ``budget``,
+        ``max_spending_rate[t]``, ``min_reach[group]`` and ``target``.
+
+    Raises
+    ------
+    InputError
+        If the seeds are a `Pick`. Name them, with `Named`.
 
     Examples
     --------
@@ -62,75 +74,99 @@ def to_pyomo(problem: Problem) -> Any:
     >>> model.cap = pyo.Constraint(model.t, rule=lambda m, t: m.spending_rate[t] <= 0.04)
     """
     terms = terms_of(problem)
+    if terms.seeding.choice is not None:
+        raise InputError(
+            "A Pyomo model cannot Pick whole nodes, since IPOPT has no integer variables. Pick "
+            "them first: problem.replace(seeds=nc.Named(transcribe.solve(problem).seed_nodes))."
+        )
     model = pyo.ConcreteModel("campaign")
     model.t = ContinuousSet(initialize=terms.breaks.tolist())
     model.nodes = pyo.Set(initialize=_indices(problem.network.nodes))
     model.groups = pyo.Set(initialize=_indices(problem.groups.names))
-    states = _state_names(model, problem.model.states)
-    _add_seeds(model, problem)
-    _add_controls(model, problem)
-    _add_spread(model, problem, states)
-    _add_spending(model, problem)
+    taken = [*_TAKEN.split(), *conditions.names(terms)]
+    states = _state_names(model, problem.model.states, taken)
+    _add_seeds(model, terms)
+    _add_controls(model, terms)
+    _add_spread(model, terms, dict(zip(states, problem.model.states, strict=True)))
+    _add_spending(model, terms)
 
-    gain = model.reach - model.cost if problem.budget is None else model.reach
+    gain = terms.objective(model.reach, model.cost)
     model.objective = pyo.Objective(expr=gain, sense=pyo.maximize)
     # Where only one control spends the budget, the bounds of u say so, and IPOPT dislikes repeats.
     if problem.budget is not None and terms.fixed_control is None:
         model.budget = pyo.Constraint(expr=model.cost == problem.budget)
     model._origin = Origin(problem, states, frozenset(model.component_map()))
+    conditions.add(model, terms)
     return model
 
 
-def _add_seeds(model: Any, problem: Problem) -> None:
-    simplex, given = terms_of(problem).seeding.simplex, terms_of(problem).seeding.fixed
-    model.seeds = pyo.Var(model.groups, bounds=(0, 1), doc="share informed at time 0")
+def room(terms: Terms) -> Array:
+    """Return each group's share of seeds per unit of its seed variable, shape (M,)."""
+    shares = open_shares(terms.seeding.initial, terms.groups)
+    return np.where(shares > 0, shares, 1)
+
+
+def _add_seeds(model: Any, terms: Terms) -> None:
+    simplex, given = terms.seeding.simplex, terms.seeding.fixed
+    model.seeds = pyo.Var(model.groups, bounds=(0, 1), doc="share that is seeded")
     if given is not None:
-        for group, share in zip(model.groups, given.tolist(), strict=True):
+        shares = terms.seeding.shares(given, terms.groups)
+        for group, share in zip(model.groups, shares.tolist(), strict=True):
             model.seeds[group].fix(share)
         return
-    for group, cap in zip(model.groups, simplex.cap.tolist(), strict=True):
+    for group, cap in zip(model.groups, (simplex.cap * room(terms)).tolist(), strict=True):
         model.seeds[group].setub(cap)
-    prices = zip(model.groups, simplex.price.tolist(), strict=True)
+    prices = zip(model.groups, (simplex.price / room(terms)).tolist(), strict=True)
     used = sum(price * model.seeds[group] for group, price in prices)
     model.seed_total = pyo.Constraint(expr=used == simplex.total)
 
 
-def _add_controls(model: Any, problem: Problem) -> None:
-    terms = terms_of(problem)
+def _add_controls(model: Any, terms: Terms) -> None:
     if terms.fixed_control is None:
         limits = [(0.0, most) for most in terms.spending.upper.tolist()]
     else:
         limits = [(level, level) for level in terms.fixed_control.tolist()]
     bounds = dict(zip(model.groups, limits, strict=True))
-    model.u = pyo.Var(model.groups, model.t, bounds=lambda m, g, t: bounds[g], doc="control")
+
+    def limited(m: Any, g: Hashable, t: float) -> tuple[float, float]:
+        return bounds[g] if conditions.limit(terms, t) else (bounds[g][0], 0.0)
+
+    model.u = pyo.Var(model.groups, model.t, bounds=limited, doc="control")
     if terms.periods is not None:
         # Collocation looks back from the end of an interval, so a period owns its end.
         ends = terms.periods[1:-1].tolist()
         model.periods = pyo.RangeSet(0, len(ends))
         model.level = pyo.Var(model.groups, model.periods, doc="control in each period")
-        model.stepwise = pyo.Constraint(
-            [g for g in model.groups if bounds[g][0] < bounds[g][1]],
-            model.t,
-            rule=lambda m, g, t: m.u[g, t] == m.level[g, bisect.bisect_left(ends, t)],
-        )
+
+        def stepwise(m: Any, g: Hashable, t: float) -> Any:
+            if not conditions.limit(terms, t):
+                return pyo.Constraint.Skip
+            return m.u[g, t] == m.level[g, bisect.bisect_left(ends, t)]
+
+        free = [g for g in model.groups if bounds[g][0] < bounds[g][1]]
+        model.stepwise = pyo.Constraint(free, model.t, rule=stepwise)
 
 
-def _add_spread(model: Any, problem: Problem, states: tuple[str, ...]) -> None:
+def _add_spread(model: Any, terms: Terms, names: dict[str, str]) -> None:
     """Add the mean-field equations. The first state is whatever probability the others leave."""
-    terms, flows = terms_of(problem), terms_of(problem).flows
+    flows, seeding, states = terms.flows, terms.seeding, list(names)
     nodes, groups = list(model.nodes), list(model.groups)
-    group = {j: groups[k] for j, k in zip(nodes, problem.groups.index, strict=True)}
+    group = {j: groups[k] for j, k in zip(nodes, terms.groups.index, strict=True)}
     effect = dict(zip(groups, terms.effect.tolist(), strict=True))
-    informers = _neighbours(nodes, problem.network.adjacency)
-    listeners = _neighbours(nodes, problem.network.adjacency.T.tocsr())
+    informers = _neighbours(nodes, terms.network.adjacency)
+    listeners = _neighbours(nodes, terms.network.adjacency.T.tocsr())
     corners = set(terms.breaks[1:].tolist())
+    # Shares of seeds come on top of the initial state and the named seeds, from those still open.
+    before = dict(zip(nodes, seeding.start(np.zeros(len(groups)), flows).T.tolist(), strict=True))
+    odds = seeding.open / room(terms)[terms.groups.index] * (seeding.named is None)
+    drawn = dict(zip(nodes, odds.tolist(), strict=True))
 
     def chance(m: Any, marked: Any, j: Hashable, t: float) -> Any:
         return sum(m.component(states[c])[j, t] for c in marked.nonzero()[0])
 
     def flow(m: Any, r: int, j: Hashable, t: float) -> Any:
         # A rate that jumps at the end of an interval counts with its value from before.
-        rate = float(flows.rates(t - 1e-8 * problem.horizon * (t in corners))[r])
+        rate = float(flows.rates(t - 1e-8 * terms.horizon * (t in corners))[r])
         if flows.by[r].any():
             near = (listeners if flows.outgoing[r] else informers)[j]
             rate *= sum(strength * chance(m, flows.by[r], k, t) for k, strength in near)
@@ -147,8 +183,8 @@ def _add_spread(model: Any, problem: Problem, states: tuple[str, ...]) -> None:
             return m.component(f"d{name}_dt")[j, t] == change
 
         def start(m: Any, j: Hashable) -> Any:
-            seeded = m.seeds[group[j]] if c == flows.seeded else 0
-            return m.component(name)[j, m.t.first()] == seeded
+            seeded = drawn[j] * m.seeds[group[j]] if c == flows.seeded else 0
+            return m.component(name)[j, m.t.first()] == before[j][c] + seeded
 
         model.add_component(f"d{name}_dt", DerivativeVar(model.component(name), wrt=model.t))
         model.add_component(f"{name}_start", pyo.Constraint(model.nodes, rule=start))
@@ -157,8 +193,9 @@ def _add_spread(model: Any, problem: Problem, states: tuple[str, ...]) -> None:
     def remainder(m: Any, j: Hashable, t: float) -> Any:
         return 1 - sum(m.component(name)[j, t] for name in states[1:])
 
-    for name, state in zip(states[1:], problem.model.states[1:], strict=True):
-        model.add_component(name, pyo.Var(model.nodes, model.t, doc=f"probability of {state}"))
+    for name in states[1:]:
+        doc = f"probability of {names[name]}"
+        model.add_component(name, pyo.Var(model.nodes, model.t, doc=doc))
     model.add_component(states[0], pyo.Expression(model.nodes, model.t, rule=remainder))
     for c, name in enumerate(states[1:], start=1):
         add_equations(c, name)
@@ -169,16 +206,16 @@ def _add_spread(model: Any, problem: Problem, states: tuple[str, ...]) -> None:
     model.reach = pyo.Expression(expr=sum(w * model.informed[j, model.t.last()] for j, w in worth))
 
 
-def _add_spending(model: Any, problem: Problem) -> None:
+def _add_spending(model: Any, terms: Terms) -> None:
     """Carry the cost as a state, since Pyomo's Integral is always a trapezoid rule."""
-    spending = terms_of(problem).spending
 
     def rate(m: Any, t: float) -> Any:
+        silent = terms.budget == 0 or conditions.limit(terms, t) == 0
         return sum(
             float(factor[k]) * formula(m.u[g, t], _FUNCTIONS)
-            for factor, formula in spending.terms
+            for factor, formula in terms.spending.terms
             for k, g in enumerate(m.groups)
-            if spending.upper[k] > 0 and problem.budget != 0  # u**1.5 has no curvature at 0
+            if terms.spending.upper[k] > 0 and not silent  # u**1.5 has no curvature at 0
         )
 
     model.spending_rate = pyo.Expression(model.t, rule=rate)
@@ -202,12 +239,12 @@ def _indices(labels: Sequence[Hashable]) -> list[Any]:
     return plain if len(set(plain)) == len(plain) else [repr(x) for x in labels]
 
 
-def _state_names(model: Any, states: Sequence[str]) -> tuple[str, ...]:
+def _state_names(model: Any, states: Sequence[str], taken: list[str]) -> tuple[str, ...]:
     """Name each state's component: `i` for "I", or `state_U` where `u` is taken."""
     lower = [state.lower() for state in states]
     return tuple(
         name
-        if lower.count(name) == 1 and name not in _TAKEN.split() and not hasattr(model, name)
+        if lower.count(name) == 1 and name not in taken and not hasattr(model, name)
         else f"state_{state}"
         for name, state in zip(lower, states, strict=True)
     )

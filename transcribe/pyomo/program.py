@@ -24,6 +24,7 @@ from transcribe.ipopt import drivers
 from transcribe.ipopt import program as ipopt
 from transcribe.ipopt.symbolic import program_of
 
+KKT_TOLERANCE = 1e-7
 # A small barrier and no push keep IPOPT beside its start, which matters among local optima.
 _WARM = {
     "mu_init": 1e-7,
@@ -139,7 +140,8 @@ class Program:
         scalar = casadi.Function("model", [casadi.vertcat(*self._symbols)], parts).expand()
         x = casadi.SX.sym("x", len(self._symbols))
         bounds = nl.x_lb, nl.x_ub, nl.g_lb, nl.g_ub
-        return program_of(x, *scalar(x), np.array(nl.x_init), [np.array(b) for b in bounds])
+        f, g = scalar(x)
+        return program_of(x, f, g, np.array(nl.x_init), [np.array(b) for b in bounds])
 
 
 def _write(model: Any, file: Any) -> Any:

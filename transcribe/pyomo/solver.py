@@ -17,22 +17,20 @@ from pyomo.common.log import LoggingIntercept
 import pmp
 from netcampaign.base import checks
 from netcampaign.base.errors import AccuracyWarning, ConvergenceError, InputError
-from netcampaign.base.piecewise import Array, Piecewise, lagrange
+from netcampaign.base.piecewise import Array, lagrange
 from netcampaign.base.status import report, solving
 from netcampaign.meanfield.integration import ACCURACY, Run
-from netcampaign.meanfield.optimality import spend
 from netcampaign.plan.control import Control
 from netcampaign.problem.problem import Problem, terms_of
 from netcampaign.solution.from_answer import as_solution
 from netcampaign.solution.solution import Solution
-from transcribe.pyomo import time_grid
+from transcribe import solver as nlp
+from transcribe.pyomo import conditions, time_grid, values
 from transcribe.pyomo.model import Origin
-from transcribe.pyomo.program import Outcome, Program
-from transcribe.pyomo.time_grid import Grid
+from transcribe.pyomo.program import KKT_TOLERANCE, Outcome, Program
 
 _MOST_MESHES = 6
 _MOST_INTERVALS = 400
-_KKT_TOLERANCE = 1e-7
 # Pyomo's writer and its capture of log messages keep global state.
 _one_at_a_time = threading.RLock()
 
@@ -61,7 +59,8 @@ def solve_pyomo(
     tol : float
         The most by which the model's objective may differ from that of the integrated plan.
     warm_start : Solution, optional
-        Where IPOPT starts; by default, at the answer of ``pmp.solve``.
+        Where IPOPT starts; by default, at the answer of ``pmp.solve``, or for a `Linear` cost at
+        that of ``transcribe.solve``.
     max_iterations : int
         The most iterations in one run of IPOPT.
     max_nodes : int
@@ -85,9 +84,12 @@ def solve_pyomo(
     """
     started = time.perf_counter()
     checks.no_unknown("solve_pyomo", unknown, solve_pyomo.__kwdefaults__ or ())
-    tol = checks.number("tol", tol, positive=True, most=1)
     limit = checks.count("max_iterations", max_iterations)
     origin = _checked_origin(model, checks.count("max_nodes", max_nodes))
+    if time_grid.is_discretised(model):  # then tol only decides on a warning
+        tol = checks.number("tol", tol, positive=True, most=1)
+    else:
+        tol = checks.tolerance(tol)
     with _one_at_a_time, solving(progress):
         start = _start(origin, warm_start)
         attempt = None
@@ -101,13 +103,20 @@ def solve_pyomo(
                 "discretising adds points to model.t."
             )
         attempt = attempt or _solve(_program(model, start), start, limit)
-        _load(model, attempt.program, attempt.outcome)
+        values.load(model, attempt.program, attempt.outcome)
     solution = attempt.solution
     assert solution.error_estimate is not None
     if not solution.error_estimate <= tol:
         warnings.warn(
             f"On this mesh the model's objective is {solution.error_estimate:.1e} from that of "
             f"the integrated plan, more than tol = {tol:g}. Discretise more finely, or raise tol.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    if (excess := conditions.overspending(model, solution).max()) > tol**0.5:
+        warnings.warn(
+            f"Between the points of model.t the plan exceeds max_spending_rate by {excess:.1%}. "
+            "Discretise more finely, or use transcribe.solve.",
             AccuracyWarning,
             stacklevel=2,
         )
@@ -150,7 +159,7 @@ def _start(origin: Origin, given: Any) -> Solution:
     problem = origin.problem
     if given is None:
         try:
-            return pmp.solve(problem)
+            return nlp.solve(problem) if terms_of(problem).spending.linear else pmp.solve(problem)
         except ConvergenceError as stopped:
             return stopped.solution
     fits = isinstance(given, Solution) and len(given.seeds) == len(problem.groups)
@@ -159,7 +168,8 @@ def _start(origin: Origin, given: Any) -> Solution:
     if given.problem is problem:
         return given
     fields = {"converged": False, "message": "", "method": given.method}
-    return _carried_out(problem, *given.plan, **fields)
+    seeds = values.seed_variables(terms_of(problem), given.seeds)
+    return _carried_out(problem, given.plan.control, seeds, **fields)
 
 
 def _refine(model: Any, mesh: Array, start: Solution, tol: float, limit: int) -> _Attempt | None:
@@ -185,12 +195,15 @@ def _refine(model: Any, mesh: Array, start: Solution, tol: float, limit: int) ->
         # Where the objective no longer moves, as when all plans tie, a rough control does no harm.
         value = attempt.outcome.objective
         rough = time_grid.rough_controls(mesh, start, tol) & (abs(value - previous) > tol / 10)
+        rough |= conditions.overspending(trial, start) > tol**0.5
+        # A finer mesh does not help a model that settles on the value of other equations.
+        astray = abs(value - previous) < 1e-3 * error and error > 1e3 * tol
         previous = value
         parts = 1 + 3 * rough
         if error > tol and not rough.any():
             parts = np.full(len(rough), 2)
         mesh = time_grid.split(mesh, parts)
-        if len(mesh) == len(start.mesh) or len(mesh) > _MOST_INTERVALS:
+        if astray or len(mesh) == len(start.mesh) or len(mesh) > _MOST_INTERVALS:
             break
     if error > tol:
         message = (
@@ -215,7 +228,7 @@ def _program(model: Any, start: Solution) -> Program:
     """Turn a discretised model into an NLP that begins at the plan `start`."""
     grid = time_grid.grid_of(model)
     report(f"building the model on {len(grid.times)} intervals")
-    _initialise(model, start)
+    values.initialise(model, start)
     program = Program(model)
     # The equations never use u at time 0, nor at the ends of Gauss intervals. Those values follow
     # the control's polynomial, by a pull that any constraint on them can overrule.
@@ -230,49 +243,25 @@ def _program(model: Any, start: Solution) -> Program:
     return program
 
 
-def _initialise(model: Any, start: Solution) -> None:
-    def assign(variables: Any, values: Array) -> None:
-        for variable, value in zip(variables, values.ravel().tolist(), strict=True):
-            if not variable.fixed:
-                variable.set_value(value, skip_validation=True)
-
-    def over_time(name: str, rows: Any) -> list[Any]:
-        return [model.component(name)[row, t] for t in model.t for row in rows]
-
-    origin, times = model._origin, np.array(list(model.t), dtype=float)
-    terms = terms_of(origin.problem)
-    u = start.control(times * (1 - 1e-9))  # at a jump, the value from before
-    assign(model.seeds.values(), start.seeds)
-    assign(over_time("u", model.groups), u)
-    if terms.periods is not None:
-        assign(model.level.values(), start.control(terms.periods[1:] * (1 - 1e-9)).T)
-    rate = terms.spending.rate(u).sum(axis=1)
-    spent = np.append(0, np.cumsum(np.diff(times) * (rate[1:] + rate[:-1]) / 2))
-    assign([model.spent[t] for t in model.t], spent)
-    assign([model.dspent_dt[t] for t in model.t], rate)
-    for name, state in zip(origin.states[1:], origin.problem.model.states[1:], strict=True):
-        chance = start.state(state, times)
-        assign(over_time(name, model.nodes), chance)
-        assign(over_time(f"d{name}_dt", model.nodes), np.gradient(chance, times, axis=0))
-
-
 def _solve(program: Program, start: Solution, limit: int) -> _Attempt:
     """Run IPOPT, check its point, and integrate its plan."""
     for warm in (True, False):  # far from the optimum, IPOPT's own first barrier does better
         report(f"IPOPT on {len(program.variables):,} variables")
         outcome = program.solve(min(limit, 60) if warm else limit, warm=warm)
-        if converged := outcome.status == "solved" and outcome.kkt_residual <= _KKT_TOLERANCE:
+        if converged := outcome.status == "solved" and outcome.kkt_residual <= KKT_TOLERANCE:
             break
     model = program.model
     problem, grid = model._origin.problem, time_grid.grid_of(model)
+    terms = terms_of(problem)
     if np.isfinite(outcome.values).all():
-        _load(model, program, outcome)
+        values.load(model, program, outcome)
     budget, duals = model.component("budget"), outcome.duals.tolist()
     price = (dual for row, dual in zip(program.constraints, duals, strict=True) if row is budget)
     solution = _carried_out(
         problem,
-        *_plan(model, grid, converged),
+        *values.plan_of(model, grid, converged),
         budget_price=next(price, start.budget_price if budget is None else None),
+        prices=conditions.prices(model, terms, zip(program.constraints, duals, strict=True)),
         converged=converged,
         message="",
         iterations=max(len(outcome.history) - 1, 0),
@@ -287,53 +276,16 @@ def _solve(program: Program, start: Solution, limit: int) -> _Attempt:
     )
     if not converged:
         message = _failure(program, outcome)
-        _initialise(model, start)
+        values.initialise(model, start)
         raise ConvergenceError(message, dataclasses.replace(solution, message=message))
-    claimed = pyo.value(model.reach - model.cost if problem.budget is None else model.reach)
-    error = abs(claimed - solution.objective)
+    claimed = pyo.value(terms.objective(model.reach, model.cost))
+    error = max(abs(claimed - solution.objective), conditions.shortfall(model, solution))
     message = (
         f"Converged after {solution.iterations} iterations on {len(grid.times)} intervals. The "
         f"objective's estimated error is {error:.1e}."
     )
     solution = dataclasses.replace(solution, message=message, error_estimate=error)
     return _Attempt(program, outcome, solution)
-
-
-def _plan(model: Any, grid: Grid, converged: bool) -> tuple[Control, Array]:
-    """Read the controls and seeds. Where the budget and the seed total apply, meet them exactly."""
-
-    def applies(name: str) -> bool:
-        constraint = model.component(name)
-        return converged and constraint is not None and constraint.active and constraint.equality
-
-    problem = model._origin.problem
-    spending, simplex = terms_of(problem).spending, terms_of(problem).seeding.simplex
-    u = [[[model.u[g, t].value for g in model.groups] for t in row] for row in grid.times.tolist()]
-    control = Control(Piecewise(grid.breaks, grid.nodes, np.array(u), grid.breaks[1:-1]), spending)
-    if applies("budget") and pyo.value(model.budget.upper) == problem.budget:
-        control = spend(terms_of(problem), control)
-    seeds = np.clip([model.seeds[g].value for g in model.groups], 0.0, 1.0)
-    if applies("seed_total") and abs(simplex.price @ seeds - simplex.total) < _KKT_TOLERANCE:
-        seeds = simplex.tidy(seeds)
-    return control, seeds
-
-
-def _load(model: Any, program: Program, outcome: Outcome) -> None:
-    """Write the values and prices into `model`, which may be the original of the clone solved."""
-    components: dict[int, Any] = {}
-
-    def twin(item: Any) -> Any:
-        parent = item.parent_component()
-        if id(parent) not in components:
-            components[id(parent)] = model.find_component(parent)
-        return components[id(parent)][item.index()]
-
-    for variable, value in zip(program.variables, outcome.values.tolist(), strict=True):
-        twin(variable).set_value(value, skip_validation=True)
-    dual = model.component("dual")
-    if isinstance(dual, pyo.Suffix) and dual.import_enabled():
-        dual.clear()
-        dual.update(zip(map(twin, program.constraints), outcome.duals.tolist(), strict=True))
 
 
 def _failure(program: Program, outcome: Outcome) -> str:
@@ -346,7 +298,7 @@ def _failure(program: Program, outcome: Outcome) -> str:
         if not ours and excess > worst.get(name, (-1e-6,))[0]:
             worst[name] = excess, constraint.name
     blocking = ", ".join(
-        f"{name} (missed by {excess:.2g})" if excess > _KKT_TOLERANCE else f"{name} (at its limit)"
+        f"{name} (missed by {excess:.2g})" if excess > KKT_TOLERANCE else f"{name} (at its limit)"
         for excess, name in sorted(worst.values(), reverse=True)[:5]
     )
     if outcome.status == "Infeasible_Problem_Detected":

@@ -1,0 +1,103 @@
+"""A problem's conditions as plain Pyomo constraints, their prices, and a check of them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from netcampaign.base.piecewise import Array
+from netcampaign.plan.result import Result
+from netcampaign.problem.terms import Terms
+
+_BESIDE = 1e-8  # of the horizon: surely on one side of a jump
+_SCAN = np.linspace(1e-4, 1 - 1e-4, 17)
+
+
+def names(terms: Terms) -> list[str]:
+    """Return the names of the conditions that apply, which are those of their constraints."""
+    given = terms.conditions
+    parts = {"max_spending_rate": given.cap, "min_reach": given.floors, "target": given.target}
+    return [name for name, part in parts.items() if part is not None]
+
+
+def limit(terms: Terms, t: float) -> float:
+    """Return the most that the control at time t may spend.
+
+    Collocation looks back from the end of an interval, so a jump takes the value from before. A
+    step's level holds throughout its period, and so bears the period's lowest limit.
+    """
+    cap, beside = terms.conditions.cap, _BESIDE * terms.horizon
+    if cap is None:
+        return np.inf
+    if terms.periods is None:
+        return float(cap(max(t - beside * (t in terms.breaks), 0)))
+    k = np.searchsorted(terms.periods[1:-1], t)
+    start, end = terms.periods[k : k + 2]
+    times = np.r_[np.linspace(start, end, 1001), cap.corners - beside, cap.corners + beside]
+    return float(cap(times.clip(start + beside, end - beside)).min())
+
+
+def add(model: Any, terms: Terms) -> None:
+    """Declare the conditions. Bounds state a blackout, since ``u**2 <= 0`` has no multiplier."""
+    given = terms.conditions
+
+    def capped(m: Any, t: float) -> Any:
+        repeats = terms.periods is not None and t not in terms.periods[1:]
+        if repeats or m.spending_rate[t].is_fixed() or (most := limit(terms, t)) == np.inf:
+            return pyo.Constraint.Skip
+        return m.spending_rate[t] <= most
+
+    def floor(m: Any, group: Hashable) -> Any:
+        k = m.groups.ord(group) - 1
+        if given.floors is None or not given.floors[k]:
+            return pyo.Constraint.Skip
+        members = [j for j, own in zip(m.nodes, terms.groups.index, strict=True) if own == k]
+        mean = sum(m.informed[j, m.t.last()] for j in members) / len(members)
+        return mean >= float(given.floors[k])
+
+    if given.cap is not None:
+        model.max_spending_rate = pyo.Constraint(model.t, rule=capped)
+    if given.floors is not None:
+        model.min_reach = pyo.Constraint(model.groups, rule=floor)
+    if given.target is not None:
+        model.target = pyo.Constraint(expr=model.reach >= given.target)
+
+
+def prices(model: Any, terms: Terms, duals: Iterable[tuple[Any, float]]) -> dict[str, Any]:
+    """Return what relieving each condition would gain, from (constraint, its dual) pairs."""
+    found: dict[str, Any] = dict.fromkeys(names(terms), 0.0)
+    if "min_reach" in found:
+        found["min_reach"] = np.zeros(len(terms.groups))
+    for constraint, dual in duals:
+        if (name := constraint.parent_component().name) not in found:
+            continue
+        if name == "min_reach":
+            found[name][model.groups.ord(constraint.index()) - 1] = abs(dual)
+        else:
+            found[name] += abs(dual)
+    return found
+
+
+def shortfall(model: Any, plan: Result) -> float:
+    """Return how far the integrated plan falls below the model's floors and target."""
+    groups, missed = plan.problem.groups, [0.0]
+    if "min_reach" in names(plan.terms):
+        reach = np.bincount(groups.index, plan.informed(plan.problem.horizon)) / groups.sizes
+        for group, floor in model.min_reach.items():
+            missed += [floor.lb - reach[model.groups.ord(group) - 1]] * floor.active
+    if "target" in names(plan.terms) and model.target.active:
+        missed.append(model.target.lb - plan.reach)
+    return max(missed)
+
+
+def overspending(model: Any, plan: Result) -> Array:
+    """Return, per interval, by what share of its top rate the plan exceeds the cap in between."""
+    cap, mesh = plan.terms.conditions.cap, plan.mesh
+    if cap is None or not model.max_spending_rate.active:
+        return np.zeros(len(mesh) - 1)
+    times = mesh[:-1, None] + np.diff(mesh)[:, None] * _SCAN
+    rate = plan.terms.spending.rate(plan.control(times)).sum(axis=-1)
+    return (rate - cap(times)).clip(0).max(axis=1) / max(rate.max(), 1e-12)
