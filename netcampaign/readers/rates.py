@@ -17,7 +17,7 @@ def read_rate(
 ) -> Piecewise:
     """Read rows of time and rate, joined by straight lines. A time given twice makes a jump."""
     source = Source(path, encoding=encoding)
-    table = Table(source, len, titles=False)
+    table = Table(source, len)
     _, grid = table.body(not all(map(numerals.is_number, table.top[0][:1])))
     if grid.starts.shape[1] != 2:
         raise source.error("must have two columns: the time, and beta at that time.")

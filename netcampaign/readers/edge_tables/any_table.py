@@ -1,16 +1,39 @@
-"""A table that does not say whether it is a list of edges or a matrix."""
+"""A table that does not say whether it is a list of edges, a matrix, or lists of neighbours."""
 
 from __future__ import annotations
 
 from netcampaign.network.edges import Edges
-from netcampaign.readers.edge_tables import edgelist, matrix
+from netcampaign.readers.edge_tables import adjacency, counts, edgelist, matrix, surveys
 from netcampaign.readers.files.source import Source
 from netcampaign.readers.tables.table import Table
 
 
 def read(source: Source) -> Edges:
-    """Return the edges of a table of either kind."""
+    """Return the edges of a table of any kind."""
+    if source.columns:
+        return (read_lists if len(source.columns) > 3 else edgelist.read)(source)
     table = Table(source)
-    if source.columns is None and matrix.is_matrix(table):
+    if survey := surveys.find(table):
+        return surveys.edges(table, survey)
+    if adjacency.is_list(table):
+        table.skip(adjacency.title_rows(table))
+    else:
+        table.skip_title()
+    declared = counts.take(table)
+    if adjacency.is_list(table):
+        edges = adjacency.from_table(table)
+    elif matrix.is_matrix(table):
         return matrix.from_table(table)
-    return edgelist.from_table(table)
+    else:
+        adjacency.refuse_if_possible(table)
+        edges = edgelist.from_table(table)
+    return counts.completed(source, edges, declared)
+
+
+def read_lists(source: Source) -> Edges:
+    """Return the edges of a table that is said to have a node and its neighbours in each row."""
+    table = Table(source)
+    if survey := surveys.find(table, declared=True):
+        return surveys.edges(table, survey)
+    table.skip(adjacency.title_rows(table))
+    return adjacency.from_table(table)

@@ -10,6 +10,7 @@ import numpy as np
 from netcampaign.base.errors import InputError
 from netcampaign.network import headers
 from netcampaign.network.edges import Edges, counted
+from netcampaign.readers.edge_tables import counts, doubts
 from netcampaign.readers.files.source import Source
 from netcampaign.readers.tables import layout, nodes, numerals, words
 from netcampaign.readers.tables.cells import Cells, unquote
@@ -20,11 +21,14 @@ _SNAP_DIRECTION = re.compile(r"#\s*(un)?directed graph", re.IGNORECASE)
 _COUNTS = re.compile(r"#\s*Nodes: \d+\s+Edges: (\d{1,30})\s*|%\s*(\d{1,30})\s+\d+\s+\d+\s*")
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}([ T].*)?|\d\d?:\d\d(:[\d.]+)?")
 _TIME = re.compile(_DATE.pattern + r"|1\d{9}(\d{3})?")  # or seconds since 1970
+_LISTS = " If each row is a node and its neighbours, pass format='adjlist'."
 
 
 def read(source: Source) -> Edges:
     """Return the edges of an edge list."""
-    return from_table(Table(source))
+    table = Table(source).skip_title()
+    declared = counts.take(table)
+    return counts.completed(source, from_table(table), declared)
 
 
 def from_table(table: Table) -> Edges:
@@ -37,10 +41,10 @@ def from_table(table: Table) -> Edges:
         )
     header = table.wants_header()
     if header is None:
-        header = layout.is_header(table.top[0], table.top[1:])
+        header = layout.is_header(table.top[0], table.top[1:]) or doubts.numbered_header(table)
         if header and not headers.endpoints(table.top[0]):
             source.notes.append(f"Took {headers.some(table.top[0])} for the header.")
-    names, grid = table.body(header)
+    names, grid = table.body(header, hint=_LISTS)
     width = grid.starts.shape[1]
     if width < 2:
         raise source.error(
@@ -52,7 +56,8 @@ def from_table(table: Table) -> Edges:
     _check_count(table, grid, bool(konect))
     if header:
         grid = _without_further_headers(table, names, grid)
-    names = names or _commented_names(table, width)
+    if not names and headers.endpoints(commented := table.commented_names(width)):
+        names = commented
     used = used_columns(grid)
     chosen = table.chosen(names, width) or ([0, 1] if konect else _ends(source, names, grid, used))
     ends = chosen[:2]
@@ -66,8 +71,8 @@ def from_table(table: Table) -> Edges:
             edges = _two_mode(source, edges)
     elif declared := next(filter(None, map(_SNAP_DIRECTION.match, table.preamble)), None):
         edges.directed = not declared[1]
-    if source.header is None and not header:
-        _check_first_row(table, edges, codes)
+    named = bool(konect or headers.endpoints(names))
+    doubts.check(table, pairs, codes, labels, named=named, header=header)
 
     others = [k for k in used if k not in ends]
     for k in headers.named(names, {"type"}, ends):
@@ -89,8 +94,8 @@ def from_table(table: Table) -> Edges:
 def _check_count(table: Table, grid: Cells, konect: bool) -> None:
     """SNAP and KONECT declare their edges, which shows a file that was cut between two lines."""
     for number, line in enumerate(table.preamble, 1):
-        counts = _COUNTS.fullmatch(line)
-        declared = int(counts[1] or (counts[2] if konect else 0)) if counts else 0
+        found = _COUNTS.fullmatch(line)
+        declared = int(found[1] or (found[2] if konect else 0)) if found else 0
         if declared > len(grid):
             raise table.source.error(
                 f"ends the file after {counted(len(grid), 'edge')}, but line {number} declares "
@@ -120,16 +125,6 @@ def _without_further_headers(table: Table, names: Sequence[str], grid: Cells) ->
         f"Skipped {counted(len(drop), 'further header line')}, from line {grid.line((drop[0], 0))}."
     )
     return grid[np.delete(np.arange(len(grid)), drop)]
-
-
-def _commented_names(table: Table, width: int) -> list[str]:
-    """Return the names of the columns if the last comment holds them, as in SNAP's files."""
-    line = next((line for line in reversed(table.preamble) if line.strip()), "").lstrip("#% ")
-    for names in (line.split(table.separator), line.replace(",", " ").split()):
-        names = [unquote(name) for name in names]
-        if len(names) == width and headers.endpoints(names):
-            return names
-    return []
 
 
 def _ends(source: Source, names: Sequence[str], grid: Cells, used: list[int]) -> list[int]:
@@ -243,23 +238,3 @@ def _two_mode(source: Source, edges: Edges) -> Edges:
     source.check_nodes(len(labels))
     source.notes.append("Named the two sides of this bipartite network L1, L2, ... and R1, R2, ...")
     return Edges(labels, sources, targets + len(left), directed=False)
-
-
-def _check_first_row(table: Table, edges: Edges, codes: np.ndarray) -> None:
-    """A header of unknown words above labels that are words is just like an edge on its own."""
-    pair = [str(edges.nodes[k]) for k in (edges.sources[0], edges.targets[0])]
-    if len(codes) < 6 or all(map(numerals.is_number, pair)):
-        return
-    once = np.bincount(codes) == 1
-    if not once[codes[:2]].all():
-        return
-    doubt = f"{headers.some(pair)}, though no other row has these labels"
-    # Among many rows of which no other stands alone, that is too unlikely to be let pass.
-    alone = np.count_nonzero(once[codes[::2]] & once[codes[1::2]])
-    if alone == 1 and len(codes) > 16 and layout.is_foreign(pair, table.top[1:]):
-        raise table.source.error(
-            f"starts the table with {doubt}. Say whether it is a header or an edge, with "
-            "header=True or header=False.",
-            table.rows.line(0),
-        )
-    table.source.notes.append(f"Took as an edge {doubt}; header=True takes them for a header.")

@@ -21,7 +21,7 @@ _TRUTH = {"true": 1.0, "false": 0.0, "": 0.0}
 
 def read(source: Source) -> Edges:
     """Return the edges of an adjacency matrix."""
-    return from_table(Table(source))
+    return from_table(Table(source).skip_title())
 
 
 def is_matrix(table: Table) -> bool:
@@ -60,7 +60,8 @@ def is_matrix(table: Table) -> bool:
     if hollow or (n > 3 and not side):
         raise table.source.error(
             f"has {n} rows of {n} numbers, which may be an adjacency matrix or a list of edges. "
-            "Say which, with format='matrix' or format='edgelist'."
+            "Say which, with format='matrix' or format='edgelist'; for a node and its neighbours "
+            "in each row, format='adjlist'."
         )
     return False
 

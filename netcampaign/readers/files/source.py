@@ -30,7 +30,10 @@ _BLOCK = 2**20
 
 
 class Source:
-    """The bytes of a file, and all that a format needs to read them and to complain of them."""
+    """The bytes of a file, and all that a format needs to read them and to complain of them.
+
+    Of a zip archive of several files, that one is read which `member` gives to `pick_member`.
+    """
 
     def __init__(
         self,
@@ -43,6 +46,7 @@ class Source:
         limits: Limits | None = None,
         *,
         weighted: bool = False,
+        member: tuple[str, str] | None = None,
     ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"path must be the name of a file, not {type(path).__name__}.")
@@ -66,7 +70,9 @@ class Source:
         self.encoding = check_encoding(encoding)
         self.limits = limits or Limits()
         self.notes: list[str] = []
-        self._inner_name = self.name
+        self.other_members: list[str] = []
+        self._chose = False
+        self._inner_name, self._member = self.name, member
         self.data = self._load()
 
     @property
@@ -119,6 +125,7 @@ class Source:
 
     def choose(self, names: Sequence[str], kind: str, default: int | None = 0) -> int:
         """Return which of the file's sheets, variables or relations to read, and note the rest."""
+        self._chose = True
         if self.part is None:
             chosen = 0 if len(names) == 1 else default
             if chosen is None:
@@ -135,6 +142,11 @@ class Source:
                 "part= chooses another."
             )
         return chosen
+
+    def check_part(self) -> None:
+        """Refuse a part= that had nothing to choose from."""
+        if self.part is not None and not self._chose:
+            raise self.error("has no sheets, so part= does not apply. Leave it out.")
 
     @contextmanager
     def library(self, kind: str) -> Iterator[None]:
@@ -197,10 +209,13 @@ class Source:
         ]
         if "[Content_Types].xml" in names or (names and all(n.endswith(".npy") for n in names)):
             return None  # a workbook, or arrays
+        if len(names) > 1 and self._member and (name := pick_member(names, *self._member)):
+            self.other_members, names = [other for other in names if other != name], [name]
+            self.name = f"{self.name} ({name})"
         if len(names) != 1:
             raise self.error(
-                f"is a zip archive of {len(names)} files ({some(names)}). Unpack it and give one; "
-                "save a spreadsheet as xlsx or CSV."
+                f"is a zip archive of {len(names)} files ({some(names)}). Unpack it and give one, "
+                "or call two tables edges.csv and nodes.csv; save a spreadsheet as xlsx or CSV."
             )
         self._inner_name = names[0]
         return lambda: archive.open(names[0])
@@ -245,6 +260,13 @@ class Source:
             size += len(block)
             self.check_size(size)
             yield block
+
+
+def pick_member(names: Sequence[str], wanted: str, unwanted: str) -> str | None:
+    """Return the only file whose own name matches `wanted` and not `unwanted`, if there is one."""
+    own = {name: PurePath(name).name.lower() for name in names}
+    found = [k for k in names if re.search(wanted, own[k]) and not re.search(unwanted, own[k])]
+    return found[0] if len(found) == 1 else None
 
 
 def _lines_left(opener: Callable[[], Any], start: int) -> int:

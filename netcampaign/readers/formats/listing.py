@@ -1,4 +1,4 @@
-"""What GML, GraphML and GEXF have in common."""
+"""What the formats that declare each node and each edge have in common."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from netcampaign.network.edges import Edges, counted
 from netcampaign.network.headers import some
 from netcampaign.readers.files.decoding import tidy
 from netcampaign.readers.files.source import Source
-from netcampaign.readers.tables.nodes import in_label_order
+from netcampaign.readers.tables.nodes import in_label_order, refuse_rounded
 
 
 class Listing:
@@ -27,7 +27,7 @@ class Listing:
         self.directed: list[bool | None] = []
         self.ignored: set[str] = set()
 
-    def node(self, key: Any, attributes: dict[str, Any], line: int) -> None:
+    def node(self, key: Any, attributes: dict[str, Any], line: int | None) -> None:
         """Add a node."""
         if key is None or (key := tidy(str(key))) in self.nodes:
             fault = (
@@ -38,7 +38,7 @@ class Listing:
         self.source.check_nodes(len(self.nodes), line)
 
     def edge(
-        self, a: Any, b: Any, attributes: dict[str, Any], directed: bool | None, line: int
+        self, a: Any, b: Any, attributes: dict[str, Any], directed: bool | None, line: int | None
     ) -> None:
         """Add an edge, whose weight is among its `attributes`, if it has one."""
         source = self.source
@@ -60,7 +60,8 @@ class Listing:
         ends = np.array([index.setdefault(key, len(index)) for key in self.ends], dtype=np.intp)
         source.check_nodes(len(index))
         nodes = ids = list(index)
-        if extra := ids[declared:]:
+        refuse_rounded(source, ids)
+        if (extra := ids[declared:]) and declared:
             source.notes.append(
                 f"Added {counted(len(extra), 'node')} that only edges name: {some(extra)}."
             )
@@ -81,10 +82,10 @@ class Listing:
         return in_label_order(with_weights(edges, self.weights, source.name, source.weighted))
 
 
-def _weight(source: Source, given: Any, line: int) -> float:
+def _weight(source: Source, given: Any, line: int | None) -> float:
     try:
         weight = float(given)
-    except (ValueError, OverflowError):
+    except (TypeError, ValueError, OverflowError):
         weight = math.nan
     if not 0 <= weight < math.inf:
         raise source.error(

@@ -80,14 +80,18 @@ def _sections(source: Source, text: bytes) -> list[_Section]:
     marks = list(_SECTION.finditer(text))
     ends = [mark.start() for mark in marks[1:]] + [len(text)]
     sections: list[_Section] = []
-    line, counted = 1, 0
-    for mark, end in zip(marks, ends, strict=False):
+    line, counted, aside = 1, 0, False
+    kinds = [mark[1].decode().lower() for mark in marks]
+    for mark, end, kind, following in zip(marks, ends, kinds, [*kinds[1:], ""], strict=False):
         line, counted = line + text.count(b"\n", counted, mark.start()), mark.start()
-        kind = mark[1].decode().lower()
         if sections and kind in ("network", "vertices", *_EXTRAS):
             source.notes.append(f"Ignored the further networks or node data from line {line} on.")
             break
-        if kind == "vertices" or (sections and kind in _LINKS):
+        if kind in _EXTRAS or (aside and kind == "vertices" and following not in _LINKS):
+            aside = True  # node data above the network, with a *Vertices of its own
+            if kind in _EXTRAS:
+                source.notes.append(f"Ignored the {kind} in line {line}.")
+        elif kind == "vertices" or (sections and kind in _LINKS):
             sections.append(_Section(kind, mark[2].decode(), mark.end(), end, line))
         elif kind not in ("network", "description"):
             raise source.error(
@@ -124,7 +128,7 @@ def _by_relation(rows: Rows, key: str) -> list[tuple[str, Rows]]:
     keys[tagged] = [tag[:-1] for tag in cells[firsts[tagged]].texts()]
     keep = np.ones(len(cells), dtype=bool)
     keep[firsts[tagged & (rows.widths > 1)]] = False
-    rest = Rows(cells[keep], np.r_[0, np.cumsum(keep)][rows.bounds])
+    rest = rows.keeping(keep)
     return [(name, rest.where(keys == name)) for name in dict.fromkeys(keys.tolist())]
 
 
@@ -145,9 +149,8 @@ def _pairs(source: Source, rows: Rows, n: int) -> _Links:
 
 
 def _lists(source: Source, rows: Rows, n: int) -> _Links:
-    places, firsts = nodes.numbered(source, rows.cells, n), rows.bounds[:-1]
-    targets = np.delete(places, firsts)
-    return np.repeat(places[firsts], rows.widths - 1), targets, np.ones(len(targets))
+    sources, targets = rows.pairs(nodes.numbered(source, rows.cells, n))
+    return sources, targets, np.ones(len(targets))
 
 
 def _matrix(source: Source, rows: Rows, n: int, first_mode: int) -> _Links:

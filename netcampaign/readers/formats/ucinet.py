@@ -123,14 +123,13 @@ def _listed(
         )
     column = np.arange(len(rows.cells)) - np.repeat(firsts, widths)
     is_node = by_node | (column < 2)
-    cells = rows.cells[is_node]
+    ends = rows.keeping(is_node)
+    cells = ends.cells
     if embedded:
         places, labels = _embedded(source, cells, n, labels)
     else:
         places = nodes.numbered(source, cells, n)
-    leading = column[is_node] == 0
-    sources = places[leading][np.cumsum(leading) - 1][~leading]
-    edges = Edges(range(len(labels) or n), sources, places[~leading])
+    edges = Edges(range(len(labels) or n), *ends.pairs(places))
     if not is_node.all():
         weights = np.ones(len(rows))
         weights[widths == 3] = numerals.edge_values(source, rows.cells[~is_node])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import re
 from collections.abc import Hashable, Sequence
 from datetime import date, datetime
 from typing import Any
@@ -18,13 +17,11 @@ from netcampaign.network import headers
 from netcampaign.network.network import Network
 from netcampaign.readers.files.limits import Limits
 from netcampaign.readers.files.source import Source
-from netcampaign.readers.node_tables.keyed import Keyed, Value
-from netcampaign.readers.tables import dates, numerals, words
+from netcampaign.readers.node_tables.keyed import Keyed, Value, nodes_of
+from netcampaign.readers.tables import attributes, dates, numerals, words
 from netcampaign.readers.tables.cells import Cells, unquote
 
-_NEVER = re.compile(
-    r"|#?n/?a|<na>|n\.a\.|nan|nat|null|none|never|\+?inf(inity)?|[-.\u2013\u2014]|\\n"
-)
+_NEVER = {"never", "nat", "inf", "+inf", "infinity"}
 _ADOPTION = {"adopted", "adoption", "adopt", "toa", "joined", "informed", "infected"}
 _TIMES = headers.TIMES | {"week", "hour", "period", "wave", "at", "on"}
 _DATES = {"date", "datetime", "timestamp", "datum", "fecha", "on"}
@@ -119,13 +116,13 @@ def read_adoptions(
         unit = checks.choice("unit", singular, dates.UNITS)
     dayfirst = None if dayfirst is None else checks.flag("dayfirst", dayfirst)
     source = Source(path, columns, header, separator, part, encoding, limits)
-    table = Keyed(source, network, Value("adoption time", _time_columns, blank=True))
+    table = Keyed(source, nodes_of(network), Value("adoption time", _time_columns, blank=True))
     if not checks.flag("skip_unknown", skip_unknown):
         table.refuse_strangers()
 
     codes, written = words.distinct(table.cells)
     texts = list(map(unquote, written))
-    given = np.array([not _NEVER.fullmatch(text.lower()) for text in texts])
+    given = np.array([not _is_never(text) for text in texts])
     _check_not_censored(table, given[codes])
     # Each distinct time is read once, in the order in which the file first has it.
     firsts = np.sort(np.unique(codes, return_index=True)[1][given])
@@ -135,6 +132,10 @@ def read_adoptions(
     by_node = table.by_node(rows, times[codes[rows]].tolist())
     result.update((node, time) for node, time in by_node.items() if time < math.inf)
     return result
+
+
+def _is_never(text: str) -> bool:
+    return attributes.is_missing(text) or text.lower() in _NEVER
 
 
 def _time_columns(names: Sequence[str]) -> list[int]:
@@ -211,8 +212,8 @@ def _check_are_times(table: Keyed, cells: Cells, values: NDArray[np.float64]) ->
             cells.line(int(values.argmin())),
         )
     name = table.names[table.column or 0] if table.names else ""
-    full = not any(_NEVER.fullmatch(text.lower()) for text in table.cells[:1000].texts())
-    everyone = len(table.keys) >= max(table.network.n_nodes, 4)
+    full = not any(_is_never(text) for text in table.cells[:1000].texts())
+    everyone = len(table.keys) >= max(len(table.nodes), 4)
     if (
         set(values.tolist()) == {0, 1}
         and full

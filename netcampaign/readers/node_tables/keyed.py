@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netcampaign.base.errors import InputError
-from netcampaign.network import headers
-from netcampaign.network.network import Network, positions_of
+from netcampaign.network import headers, labels
+from netcampaign.network.network import Network
 from netcampaign.readers.files.decoding import tidy
 from netcampaign.readers.files.source import Source
 from netcampaign.readers.tables import layout, numerals
@@ -37,6 +37,8 @@ class Value:
     blank: bool = False
     #: the table may have no column for it
     optional: bool = False
+    #: the table has a row for every node, and perhaps for more
+    complete: bool = False
 
 
 class Keyed:
@@ -51,35 +53,38 @@ class Keyed:
         The labels.
     found : (R,) int array
         Their positions in the network, or -1.
+    key : int
+        Their column.
     column : int or None
         Where the values are. It is None only if they are optional.
     """
 
-    def __init__(self, source: Source, network: Network, value: Value) -> None:
-        if not isinstance(network, Network):
-            raise InputError(f"network must be a Network, not {type(network).__name__}.")
+    def __init__(self, source: Source, nodes: Sequence[Hashable], value: Value) -> None:
         if source.columns and len(source.columns) not in (2, 2 - value.optional):
             raise InputError(f"columns must be two: that of the node and that of its {value.noun}.")
-        self.source, self.network = source, network
-        find = _finder(network)
+        self.source, self.nodes = source, nodes
+        find = _finder(nodes)
         table = _table(source, find, value)
+        source.check_part()
         table.skip(_title_rows(table.top, find))
         header = table.wants_header()
         if header is None:
             header = _is_header(table.top[0], table.top[1:], find)
         names, grid = table.body(header, short=value.blank)
         width = grid.starts.shape[1]
+        if not names and any(map(_is_node_name, commented := table.commented_names(width))):
+            names = commented
         if width < 2 and not value.optional:
             raise source.error(f"has one column, but each row needs a node and its {value.noun}.")
         key, *rest = table.chosen(names, width) or _columns(source, names, grid, find, value)
         self.names, self.grid, self.separator = names, grid, table.separator
-        self.keys, self.column = grid[:, key], rest[0] if rest else None
+        self.key, self.keys, self.column = key, grid[:, key], rest[0] if rest else None
         self.found = find(self.keys.texts())
         if (self.found < 0).all():
             raise source.error(
                 f"names no node of the network: from line {self.keys.line(0)} it has "
                 f"{headers.some(self.keys[:4].texts(), 3)}, and the nodes are "
-                f"{headers.some(network.nodes, 3)}. Check the file, or choose columns=."
+                f"{headers.some(nodes, 3)}. Check the file, or choose columns=."
             )
 
     @property
@@ -94,7 +99,7 @@ class Keyed:
             return
         label = strangers[:1].texts()[0]
         remedy = "Correct it or remove the line"
-        pair = look_alike([label, *(tidy(str(node)) for node in self.network.nodes)])
+        pair = look_alike([label, *(tidy(str(node)) for node in self.nodes)])
         if pair and label in pair:
             remedy = f"Did you mean {headers.some([pair[pair[0] == label]])}? {remedy}"
         if self.found[0] < 0 and not self.names:
@@ -106,7 +111,7 @@ class Keyed:
 
     def by_node(self, rows: NDArray[Any], values: Sequence[Any]) -> dict[Hashable, Any]:
         """Return the `values` of `rows` in the nodes' order. A node may repeat with its value."""
-        nodes, found = self.network.nodes, self.found
+        nodes, found = self.nodes, self.found
         given: dict[int, Any] = {}
         for row, k, value in zip(rows.tolist(), found[rows].tolist(), values, strict=True):
             if given.setdefault(k, value) != value:
@@ -121,15 +126,23 @@ class Keyed:
         return {nodes[k]: given[k] for k in sorted(given)}
 
 
-def _finder(network: Network) -> _Find:
+def nodes_of(network: Network) -> Sequence[Hashable]:
+    """Return the nodes of what the user gave as a network."""
+    if not isinstance(network, Network):
+        raise InputError(f"network must be a Network, not {type(network).__name__}.")
+    return network.nodes
+
+
+def _finder(nodes: Sequence[Hashable]) -> _Find:
     """Return what finds nodes by their text, be they strings, numbers or tuples."""
+    index = {node: k for k, node in enumerate(nodes)}
     spelt: dict[str, int] = {}
 
     def find(texts: Sequence[str]) -> NDArray[np.intp]:
-        found = positions_of(network, texts)
+        found = labels.positions(index, texts)
         lost = np.flatnonzero(found < 0).tolist()
         if lost and not spelt:
-            for k, node in enumerate(network.nodes):
+            for k, node in enumerate(nodes):
                 text = tidy(str(node))
                 spelt[text] = -1 if text in spelt else k
         for k in lost:
@@ -144,8 +157,7 @@ def _table(source: Source, find: _Find, value: Value) -> Table:
         return Table(
             source,
             lambda row: 1 if find(row[:1])[0] >= 0 else len(row),
-            titles=False,
-            sheet=f"{value.noun}|node|vert",
+            sheet=f"{value.noun}|node|vert".lstrip("|"),
             separator=separator,
         )
 
@@ -202,6 +214,10 @@ def _columns(
     used = used_columns(grid)
     if len(used) < 2:
         return used if value.optional else [used[0], used[0] + 1] if used[0] == 0 else [0, used[0]]
+    if value.complete:
+        if {"source", "target"} <= {name.lower() for name in names}:
+            raise source.error("is a table of edges. As nodes=, give one with a row for each node.")
+        return [max(used, key=lambda k: _fitness(names[k] if names else "", grid[:, k], find))]
     named = value.named(names)
     key = _key(names, grid, [k for k in used if [k] != named], find, 2 - value.optional)
     others = [k for k in used if k != key and not (names and k == 0 and not names[0])]
@@ -222,6 +238,12 @@ def _columns(
             f"such as columns=(0, {used[-1]})."
         )
     return [key, values[0]]
+
+
+def _fitness(name: str, cells: Cells, find: _Find) -> tuple[int, bool, bool]:
+    """Rank a column as that of the ids: by the nodes that it holds, and then by its name."""
+    covered = len(set(find(cells.texts()).tolist()) - {-1})
+    return covered, name.lower() in ("id", "index", "node"), _is_node_name(name)
 
 
 def _key(names: Sequence[str], grid: Cells, keys: list[int], find: _Find, needed: int) -> int:

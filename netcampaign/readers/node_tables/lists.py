@@ -12,7 +12,7 @@ from netcampaign.network import headers
 from netcampaign.network.network import Network
 from netcampaign.readers.files.limits import Limits
 from netcampaign.readers.files.source import Source
-from netcampaign.readers.node_tables.keyed import Keyed, Value
+from netcampaign.readers.node_tables.keyed import Keyed, Value, nodes_of
 from netcampaign.readers.tables import numerals
 
 _FEES = {"fee", "fees", "price", "cost"}
@@ -63,7 +63,7 @@ def read_nodes(
     kind = Value(
         value or "", lambda names: headers.named(names, words, ()), blank=True, optional=True
     )
-    table = Keyed(source, network, kind)
+    table = Keyed(source, nodes_of(network), kind)
     table.refuse_strangers()
     first: dict[int, int] = {}
     for row, k in enumerate(table.found.tolist()):

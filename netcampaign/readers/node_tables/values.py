@@ -14,7 +14,7 @@ from netcampaign.network.edges import counted
 from netcampaign.network.network import Network
 from netcampaign.readers.files.limits import Limits
 from netcampaign.readers.files.source import Source
-from netcampaign.readers.node_tables.keyed import Keyed, Value
+from netcampaign.readers.node_tables.keyed import Keyed, Value, nodes_of
 from netcampaign.readers.tables import numerals
 from netcampaign.readers.tables.nodes import look_alike, whole_number
 
@@ -63,7 +63,7 @@ def read_groups(
     from netcampaign.network.groups import Groups
 
     source = Source(path, columns, header, separator, part, encoding, limits)
-    table = Keyed(source, network, _GROUP)
+    table = Keyed(source, nodes_of(network), _GROUP)
     found, cells = table.found, table.cells
     rows = np.flatnonzero(found >= 0)
     names: list[Any] = cells[rows].texts()
@@ -126,7 +126,7 @@ def read_weights(
         The weight of each listed node, under the network's own label, for ``Problem(weights=)``.
     """
     source = Source(path, columns, header, separator, part, encoding, limits)
-    table = Keyed(source, network, _WEIGHT)
+    table = Keyed(source, nodes_of(network), _WEIGHT)
     rows = np.flatnonzero(table.found >= 0)
     values = numerals.weights(source, table.cells[rows], table.separator)
     weights = table.by_node(rows, values.tolist())

@@ -111,6 +111,15 @@ class Rows:
         widths = self.widths
         return replace(self, cells=self.cells[np.repeat(keep, widths)], bounds=_sums(widths[keep]))
 
+    def keeping(self, keep: NDArray[np.bool_]) -> Rows:
+        """Return the same rows with only the cells for which `keep` is true."""
+        return replace(self, cells=self.cells[keep], bounds=np.r_[0, np.cumsum(keep)][self.bounds])
+
+    def pairs(self, values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Pair the first of each row's `values`, of which each cell has one, with its others."""
+        firsts = self.bounds[:-1]
+        return np.repeat(values[firsts], self.widths - 1), np.delete(values, firsts)
+
 
 def _sums(widths: NDArray[Any]) -> NDArray[Any]:
     bounds = np.zeros(len(widths) + 1, dtype=widths.dtype)

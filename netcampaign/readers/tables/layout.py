@@ -81,7 +81,9 @@ def separator(source: Source, lines: bytes, labelled: Callable[[Sequence[str]], 
             )
     # A mark in a few rows only is part of a label, if spaces make a table of all.
     several = sum(len(row) > 1 for row in cut[best]) / max(len(cut[best]), 1)
-    return " " if several < 0.5 and fits[" "] > fits[best] else best
+    later = {cell for row in cut[best] for cell in row[1:]}
+    listed = 2 * len(later.intersection(row[0] for row in cut[best])) > len(later) > 1  # neighbours
+    return " " if several < 0.5 and fits[" "] > fits[best] and not listed else best
 
 
 def shape(cell: str) -> str:

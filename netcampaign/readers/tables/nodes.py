@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from itertools import pairwise
@@ -21,6 +21,8 @@ from netcampaign.readers.tables import words
 from netcampaign.readers.tables.cells import SHEET_ERRORS, Cells, scans, unquote
 
 _WHOLE = re.compile(r"-?\d{1,18}(\.0+)?|-?\d(\.\d{1,30})?[eE]\+\d\d")
+_FLOAT = re.compile(r"\n(\d(?:[.,]\d{1,30})?[eE]\+\d\d|\d{16,30}\.0)(?=\n)")
+_LONG = re.compile(r"\n([1-9]\d{15,29})(?=\n)")
 
 
 def from_cells(source: Source, cells: Cells) -> tuple[NDArray[np.int32], list[str]]:
@@ -29,6 +31,10 @@ def from_cells(source: Source, cells: Cells) -> tuple[NDArray[np.int32], list[st
         compiled = scans(len(cells.data))
         codes, found = words.distinct_integers(values, compiled)
         source.check_nodes(len(found))
+        if found[-1] >= 10**15:
+            long = list(map(str, found[found >= 10**15].tolist()))
+            flat, skipped = cells.reshape(-1), len(found) - len(long)
+            refuse_rounded(source, long, lambda k: flat.line(np.argmax(codes == skipped + k)))
         if compiled:
             return codes, str(compiled.spell(found), "ascii").split()
         return codes, [f"{number}" for number in found.tolist()]
@@ -44,6 +50,7 @@ def from_cells(source: Source, cells: Cells) -> tuple[NDArray[np.int32], list[st
                 "choose them with columns=.",
                 cells.line(np.argmax(codes == k)),
             )
+    refuse_rounded(source, texts, lambda k: cells.line(np.argmax(codes == k)))
     texts = _without_decimal_points(source, texts)
     nodes = list(dict.fromkeys(texts))
     source.check_nodes(len(nodes))
@@ -53,7 +60,6 @@ def from_cells(source: Source, cells: Cells) -> tuple[NDArray[np.int32], list[st
     if len(nodes) < len(texts):
         place = dict(zip(nodes, rank.tolist(), strict=True))
         rank = np.array([place[text] for text in texts], dtype=np.int32)
-    _note_likely_slips(source, nodes)
     return words.look_up(rank, codes), [nodes[k] for k in order.tolist()]
 
 
@@ -88,13 +94,49 @@ def look_alike(texts: Sequence[str]) -> tuple[str, str] | None:
     return next((a, b) for (key, a), (other, b) in pairs if key == other)
 
 
-def _note_likely_slips(source: Source, nodes: Sequence[str]) -> None:
-    """No label is merged or dropped on a guess, but the user hears of those that look wrong."""
+def likely_slips(nodes: Sequence[str]) -> list[str]:
+    """Return notes on labels that look wrong. None is merged or dropped on a guess."""
+    notes = []
     if pair := look_alike(nodes):
-        source.notes.append(f"Kept apart labels that look alike, such as {some(pair)}.")
+        notes.append(f"Kept apart labels that look alike, such as {some(pair)}.")
     if 0 < len(nodes) - sum(map(str.isdigit, nodes)) <= min(4, len(nodes) // 4):
         odd = sorted(node for node in nodes if not node.isdigit())
-        source.notes.append(f"Kept {some(odd)} among the nodes, though all others are numbers.")
+        notes.append(f"Kept {some(odd)} among the nodes, though all others are numbers.")
+    return notes
+
+
+def refuse_rounded(
+    source: Source, texts: Sequence[str], line: Callable[[int], int] | None = None
+) -> None:
+    """Refuse ids that have lost digits, as different people then share one."""
+    joined = "\n".join(["", *texts, ""])
+    floats = _FLOAT.findall(joined) if "+" in joined or ".0\n" in joined else []
+    lost = next(filter(_has_lost_digits, floats), None)
+    # A spreadsheet keeps 15 digits, and shows zeros for the rest.
+    if (
+        lost is None
+        and "0\n" in joined
+        and (first := _LONG.search(joined))
+        and not first[1][15:].strip("0")
+    ):
+        long = set(_LONG.findall(joined))
+        tails = "".join(text[15:] for text in long if text[10:15].strip("0"))
+        lost = (
+            first[1] if len(tails) >= 6 and not "".join(t[15:] for t in long).strip("0") else None
+        )
+    if lost is not None:
+        raise source.error(
+            f"has the id {some([lost])}, which a spreadsheet or a float has rounded, so different "
+            "people may share it. Export the ids again from where they are whole, as text.",
+            line(texts.index(lost)) if line and lost in texts else None,
+        )
+
+
+def _has_lost_digits(text: str) -> bool:
+    value = Decimal(text.replace(",", "."))
+    # R writes 100000 as 1e+05, but only where that is both shorter and exact.
+    exact = "e" in text and len(text) <= value.adjusted() < 11
+    return value >= 2**53 or (value.adjusted() >= len(value.as_tuple().digits) and not exact)
 
 
 def numbered(source: Source, cells: Cells, n: int) -> NDArray[Any]:

@@ -11,7 +11,7 @@ from netcampaign.network import headers
 from netcampaign.network.edges import counted
 from netcampaign.readers.files.source import Source
 from netcampaign.readers.tables import layout
-from netcampaign.readers.tables.cells import Cells, Rows, split
+from netcampaign.readers.tables.cells import Cells, Rows, split, unquote
 from netcampaign.readers.tables.numerals import is_number
 
 _EXCEL_HINT = re.compile(rb'"?sep=([\t,;|])"?[,;]*(?=\n)', re.IGNORECASE)
@@ -21,15 +21,13 @@ TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|gesamt", re.IGNORECASE)
 
 
 class Table:
-    """The rows of a table. Whether the first is a header is for its reader to say.
+    """The rows of a table. Its reader says which are a title, and whether there is a header.
 
     Attributes
     ----------
     rows : Rows
     top : list of lists of str
         The values of the first rows.
-    preamble : list of str
-        The lines above the first row.
     """
 
     def __init__(
@@ -37,7 +35,6 @@ class Table:
         source: Source,
         labelled: Callable[[Sequence[str]], int] = lambda row: 2,
         *,
-        titles: bool = True,
         sheet: str = "edge|link|ties|matrix|adjacency",
         separator: str | None = None,
     ) -> None:
@@ -47,8 +44,6 @@ class Table:
 
             data, self.separator = as_csv(source, sheet), ","
         else:
-            if source.part is not None:
-                raise source.error("has no sheets, so part= does not apply. Leave it out.")
             data, self.separator = _prepare(source, labelled, separator or source.separator)
         self.rows = split(data, self.separator)
         if not len(self.rows):
@@ -56,9 +51,7 @@ class Table:
                 f"is empty{'' if source.is_workbook else ', or holds only comments'}."
             )
         self.top = layout.sample(self.rows)
-        self.skip(layout.title_rows(self.top) if titles else 0)
         start = int(self.rows.cells.starts[0])
-        self.preamble = data[: data.rfind(b"\n", 0, start) + 1].decode().splitlines()
         doubtful = self.rows.doubtful
         if doubtful is not None:
             # Above the table they are most likely a header or a remark, unless they are numbers.
@@ -70,18 +63,39 @@ class Table:
                 f"{doubtful.line(0)}; a label that starts with # or % needs quotes."
             )
 
-    def skip(self, count: int) -> None:
-        """Drop the first rows, which are a title."""
+    @property
+    def preamble(self) -> list[str]:
+        """The lines above the first row."""
+        data, start = self.rows.cells.data, int(self.rows.cells.starts[0])
+        return data[: data.rfind(b"\n", 0, start) + 1].decode().splitlines()
+
+    def skip(self, count: int, note: str | None = None) -> None:
+        """Drop the first rows, which are a title unless the `note` says otherwise."""
         if count:
             first = headers.some([" ".join(self.top[0]).strip()])
-            self.source.notes.append(f"Skipped {counted(count, 'line')} above the table: {first}.")
+            title = f"Skipped {counted(count, 'line')} above the table: {first}."
+            self.source.notes += [] if note == "" else [note or title]
             self.rows = self.rows.between(count, len(self.rows))
             self.top = layout.sample(self.rows)
 
-    def body(self, header: bool, *, short: bool = False) -> tuple[list[str], Cells]:
+    def skip_title(self) -> Table:
+        """Drop a title above rows that are all of one width, and return this table."""
+        self.skip(layout.title_rows(self.top))
+        return self
+
+    def commented_names(self, width: int) -> list[str]:
+        """Return the words of the last comment above the table, if there is one for each column."""
+        line = next((line for line in reversed(self.preamble) if line.strip()), "").lstrip("#% ")
+        for names in (line.split(self.separator), line.replace(",", " ").split()):
+            if len(names) == width:
+                return list(map(unquote, names))
+        return []
+
+    def body(self, header: bool, *, short: bool = False, hint: str = "") -> tuple[list[str], Cells]:
         """Return the names of the columns, if there is a `header`, and the (R, W) cells below.
 
-        With `short`, rows may end early, and their other cells are empty.
+        With `short`, rows may end early, and their other cells are empty. `hint` ends the
+        message for a row of another width.
         """
         names = self.top[0] if header else []
         rows, below = self.rows.between(int(header), len(self.rows)), self.top[int(header) :]
@@ -102,7 +116,7 @@ class Table:
         if total and len(rows) > 1 and all(is_number(cell) for cell in last[1:] if cell):
             self.source.notes.append(f"Skipped the totals in line {rows.line(len(rows) - 1)}.")
             rows = rows.between(0, len(rows) - 1)
-        return names, self._grid(rows, width, [names, *below], short)
+        return names, self._grid(rows, width, [names, *below], short, hint)
 
     def _rows_are_named(self, names: Sequence[str], below: layout.Sample) -> bool:
         """Say whether the header lacks a cell above the names of the rows, as R writes it."""
@@ -111,7 +125,7 @@ class Table:
         counting = firsts == [str(k + 1) for k in range(len(firsts))]
         return len(set(firsts)) == len(firsts) and (quoted or counting or firsts[0] in names)
 
-    def _grid(self, rows: Rows, width: int, top: layout.Sample, short: bool) -> Cells:
+    def _grid(self, rows: Rows, width: int, top: layout.Sample, short: bool, hint: str) -> Cells:
         if rows.all_have(width):
             return rows.cells.reshape(-1, width)
         widths = rows.widths
@@ -127,7 +141,7 @@ class Table:
                 remedy = "The file looks truncated: complete that line, or remove it."
             raise self.source.error(
                 f"has {counted(widths[k], 'cell')} where the table has {width}: "
-                f"{headers.some(rows.row(k))}. {remedy}",
+                f"{headers.some(rows.row(k))}. {remedy}{hint}",
                 rows.line(k),
             )
         if len(rows) * width > 4 * len(cells) + 10_000:

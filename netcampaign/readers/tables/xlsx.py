@@ -75,7 +75,7 @@ def _line(row: Any) -> list[str]:
 
 
 def _cell(value: Any) -> str:
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e18:
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         value = int(value)
     text = "" if value is None else re.sub(r"[\r\n\0]+", " ", str(value)).strip()
     return '"' + text.replace('"', '""') + '"' if re.search(r"""[,"']""", text) else text

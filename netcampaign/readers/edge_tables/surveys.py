@@ -1,0 +1,225 @@
+"""Nomination surveys: a row for each respondent, with columns for the people that they named."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from copy import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from netcampaign.network import headers, labels
+from netcampaign.network.edges import Edges, counted
+from netcampaign.readers.files.source import Source
+from netcampaign.readers.tables import attributes, layout, nodes, numerals
+from netcampaign.readers.tables.cells import Cells, unquote
+from netcampaign.readers.tables.table import Table
+
+_NAMING = re.compile(
+    r"(friend|nom|nomination|nominee|nominated|alter|choice|contact|neighbou?r|peer|advice|tie"
+    r"|buddy|freund|amigo|ami)s?"
+)
+_RANKS = {"first", "second", "third", "fourth", "fifth", "best", "st", "nd", "rd", "th", "id"}
+_NOBODY = re.compile(r"0|-\d+|9{2,}[78]?|8{2,}|7{2,}")  # the codes of questionnaires
+_SEVERAL = re.compile(r"\s*[;,|]\s*")
+_MOST = 50_000  # respondents that are looked at to recognise a survey
+
+
+class Survey(NamedTuple):
+    """Where a table has its answers."""
+
+    title: int  # rows above the header
+    header: bool
+    respondent: int
+    answers: list[int]
+    #: the user said that it is one
+    declared: bool
+
+
+def find(table: Table, *, declared: bool = False) -> Survey | None:
+    """Return the layout of a survey, or None if the table is not evidently one."""
+    source, top = table.source, table.top
+    titled = (k for k, row in enumerate(top[:20]) if _is_header(row, top[k + 1 :]))
+    title = next(titled, None)
+    named = title is not None
+    title = layout.title_rows(top) if title is None else title
+    table = copy(table)
+    table.skip(title, "")
+    first, below = table.top[0], table.top[1:]
+    header = table.wants_header()
+    if header is None:
+        header = named or layout.is_header(first, below) or _is_above_names(first, below)
+    if source.columns:
+        names, grid = table.body(header, short=True)
+        respondent, *answers = table.chosen(names, grid.starts.shape[1])
+        return Survey(title, header, respondent, answers, True)
+    ends = headers.endpoints(first)
+    plain = ends and not any(ends[0] in family for family in _families(first, naming=True))
+    if not (header and below) or plain or any(any(row[len(first) :]) for row in below):
+        return None
+    if len(first) == 2 and not any(_SEVERAL.search(row[-1]) for row in below):
+        return None
+    if sum(row[0] in first for row in below) > len(below) / 2:  # a matrix
+        return None
+    table.rows = table.rows.between(0, min(len(table.rows), _MOST))
+    table.source = copy(source)
+    table.source.notes = []  # this is only a look
+    found = _columns(source, *table.body(True, short=True), declared)
+    return Survey(title, True, *found, declared) if found else None
+
+
+def _families(names: Sequence[str], *, naming: bool = False) -> list[list[int]]:
+    """Return the sets of columns such as friend1, friend2; with `naming`, only those of people."""
+    found = defaultdict(list)
+    for k, name in enumerate(names):
+        parts = [word for word in headers.words(name) if word not in _RANKS]
+        last = max((j for j, word in enumerate(parts) if word.isdigit()), default=None)
+        stem = tuple(word for j, word in enumerate(parts) if j != last)
+        if stem and not (naming and not any(map(_NAMING.fullmatch, stem))):
+            found[stem].append(k)
+    return [columns for columns in found.values() if len(columns) > 1]
+
+
+def _is_header(row: Sequence[str], below: layout.Sample) -> bool:
+    full = sum(map(bool, row)) >= max((sum(map(bool, other)) for other in below), default=0)
+    families = _families(row, naming=not full)
+    return bool(families) and layout.is_foreign([row[k] for k in families[0]], below)
+
+
+def _is_above_names(row: Sequence[str], below: layout.Sample) -> bool:
+    """Say whether `row` is a header of unknown words, as none of the people in it comes again."""
+    naming = any(_NAMING.fullmatch(word) for cell in row for word in headers.words(cell))
+    return bool(naming or _families(row) or any(map(headers.is_known, row))) and layout.is_foreign(
+        row, below
+    )
+
+
+def _columns(
+    source: Source, names: list[str], grid: Cells, declared: bool
+) -> tuple[int, list[int]] | None:
+    """Return the column of the respondents, and those of the people named."""
+    width = len(names)
+    naming = _families(names, naming=True)
+    given = [
+        [_plain(c) for c in grid[:300, k].texts() if not attributes.is_missing(c)]
+        for k in range(width)
+    ]
+    figures = all(layout.is_figure(cell) for cells in given for cell in cells)
+    if figures and not (declared or _families(names)):
+        return None  # numbers alone do not show which of them are people
+    # The respondents are in the column of which the others hold most.
+    best: tuple[float, int, list[int], set[str]] = (-1, 0, [], set())
+    for key in [k for k in range(width) if not any(k in family for family in naming)][:8]:
+        if not given[key] or (not naming and len(set(given[key])) < 0.9 * len(given[key])):
+            continue
+        people = set(map(_plain, grid[:, key].texts()))
+        hits = [sum(_split(cell, people)[0] in people for cell in cells) for cells in given]
+        hits[key] = 0
+        alike = [k for k in range(width) if hits[k] and 2 * hits[k] >= len(given[k])]
+        columns = [k for family in naming for k in family] or alike
+        score = sum(hits[k] for k in columns) + len(people) / len(grid) / 2 + bool(names[key]) / 4
+        if score > best[0]:
+            best = score, key, alike, people
+    score, key, alike, people = best
+    numeric = all(map(numerals.is_number, given[key]))
+    several = [k for k in alike if any(len(_split(cell, people)) > 1 for cell in given[k])]
+    families = naming or [
+        family
+        for family in _families(names)
+        if len(set(family) & set(alike)) > 1 and _differ(grid[:300, [key, *family]])
+    ]
+    if headers.endpoints(names) and not (declared or alike):
+        return None  # friend1 and friend2 are an edge's ends, beside something else
+    if score < 0 or not (families or several or (len(alike) > 1 and (declared or not numeric))):
+        return None
+    if headers.endpoints(names) and naming and numeric and not declared:
+        # Beside friend1 and friend2, a row's own number may be that of an edge.
+        a, b = (given[k] for k in naming[0][:2])
+        personal = headers.named([names[key]], headers.NODES - {"id", "index", "no", "nr"}, ())
+        if len(a) == len(b) == len(given[key]) and not personal:
+            if len({*a, *b}) < 0.7 * len(a):
+                return None
+            raise source.error(
+                f"has the columns {headers.some(names)}, which may be a respondent and two "
+                "friends, or a numbered edge. Say which, with format='adjlist' or 'edgelist'."
+            )
+    if len(families) > 1:
+        return key, families[source.choose([names[f[0]] for f in families], "question", None)]
+    if len(several) > 1 and not families:
+        return key, [several[source.choose([names[k] for k in several], "question", None)]]
+    return key, families[0] if families and (naming or numeric) else several or alike
+
+
+def _differ(grid: Cells) -> bool:
+    """Tell people from ratings: a respondent names others, and each of them once."""
+    rows = [[c for c in grid[k].texts() if not attributes.is_missing(c)] for k in range(len(grid))]
+    named = [[cell for cell in row if not _NOBODY.fullmatch(cell)] for row in rows]
+    return 20 * sum(len(set(row)) < len(row) for row in named) <= sum(len(row) > 2 for row in named)
+
+
+def _plain(label: str) -> str:
+    return nodes.whole_number(label) or label
+
+
+def _split(cell: str, people: set[str]) -> list[str]:
+    """Return the people in a cell, which may list several, as a form's tick boxes give them."""
+    if cell in people or not re.search(r"[;,|\[]", cell):
+        return [cell]
+    parts = [unquote(part) for part in _SEVERAL.split(cell.strip("[]"))]
+    return (
+        list(filter(None, parts)) or [""] if people.intersection(parts) or cell == "[]" else [cell]
+    )
+
+
+def edges(table: Table, survey: Survey) -> Edges:
+    """Return an edge from each respondent to each person named. Other columns are attributes."""
+    source = table.source
+    table.skip(survey.title)
+    names, grid = table.body(survey.header, short=True)
+    codes, found = nodes.from_cells(source, grid[:, survey.respondent])
+    if len(found) < len(codes) and not survey.declared:
+        again = int(np.setdiff1d(np.arange(len(codes)), np.unique(codes, return_index=True)[1])[0])
+        raise source.error(
+            f"repeats the respondent {headers.some([found[codes[again]]])}. Give each person an id "
+            "of their own; to join the rows of one person, pass format='adjlist'.",
+            grid.line((again, 0)),
+        )
+    people, index = set(found), {label: k for k, label in enumerate(found)}
+    numbers = [int(label) for label in found] if all(map(labels.is_integer, found)) else []
+    cells = grid[:, survey.answers].reshape(-1)
+    texts = cells.texts()
+    nodes.refuse_rounded(source, texts, cells.line)
+    pairs, skipped = [], set()
+    for k, cell in enumerate(texts):
+        for label in _split(_plain(cell) if numbers else cell, people):
+            if label not in people:
+                if attributes.is_missing(label):
+                    continue
+                if (
+                    numbers
+                    and _NOBODY.fullmatch(label)
+                    and not numbers[0] < int(label) < numbers[-1]
+                ):
+                    skipped.add(label)
+                    continue
+            pairs.append((codes[k // len(survey.answers)], index.setdefault(label, len(index))))
+    source.check_nodes(len(index))
+
+    shown = [names[k] if names else k for k in (survey.respondent, *survey.answers)]
+    source.notes.append(f"Read a survey, in which {shown[0]!r} names {headers.some(shown[1:])}.")
+    if skipped:
+        source.notes.append(f"Took {headers.some(sorted(skipped))} for no answer.")
+    if others := list(index)[len(found) :]:
+        source.notes.append(
+            f"Added {counted(len(others), 'node')} that others name, without a row: "
+            f"{headers.some(others)}."
+        )
+    rows = np.full(len(index), -1)
+    rows[codes] = np.arange(len(codes))
+    rest = [k for k in range(len(names)) if k not in (survey.respondent, *survey.answers)]
+    sources, targets = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
+    result = Edges(list(index), sources, targets, directed=True, mirrored=True)
+    result.attributes = attributes.of_columns(source, names, grid, rest, rows, table.separator)
+    return nodes.in_label_order(result)

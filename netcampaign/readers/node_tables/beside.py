@@ -1,0 +1,71 @@
+"""A table of nodes beside the edges, which brings the isolated nodes and the attributes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from netcampaign.network import labels
+from netcampaign.network.edges import Edges, counted
+from netcampaign.network.headers import some
+from netcampaign.readers.files.source import Source
+from netcampaign.readers.node_tables.keyed import Keyed, Value
+from netcampaign.readers.tables import attributes, nodes
+from netcampaign.readers.tables.cells import SHEET_ERRORS
+
+_ATTRIBUTES = Value("", lambda names: [], blank=True, optional=True, complete=True)
+
+
+def joined(edges: Edges, source: Source) -> Edges:
+    """Return `edges` with the nodes and the attributes of the table in `source`."""
+    table = Keyed(source, edges.nodes, _ATTRIBUTES)
+    texts, places, n = table.keys.texts(), table.found.copy(), len(edges.nodes)
+    nodes.refuse_rounded(source, texts, table.keys.line)
+    numbered = all(labels.is_integer(str(node)) for node in edges.nodes)
+    extra: dict[str, int] = {}
+    for row in np.flatnonzero(places < 0).tolist():
+        if not texts[row] or texts[row] in SHEET_ERRORS:
+            raise source.error(
+                "lacks a node. Complete that line or remove it.", table.keys.line(row)
+            )
+        label = (numbered and nodes.whole_number(texts[row])) or texts[row]
+        places[row] = extra.setdefault(label, n + len(extra))
+    source.check_nodes(n + len(extra))
+    rows = np.full(n + len(extra), -1)
+    rows[places[::-1]] = np.arange(len(places))[::-1]
+    for row in np.flatnonzero(rows[places] != np.arange(len(places))).tolist():
+        first = rows[places[row]]
+        if table.grid[row].texts() != table.grid[first].texts():
+            raise source.error(
+                f"has node {some([texts[row]])} again, with other values than in line "
+                f"{table.keys.line(first)}. Keep one, or give each node an id of its own.",
+                table.keys.line(row),
+            )
+
+    lacking = [str(edges.nodes[k]) for k in np.flatnonzero(rows < 0).tolist()]
+    shifted = len(lacking) == 1 and numbered and "0" in [*lacking, *extra] and len(extra) > 0
+    if shifted or 2 * len(lacking) > n:
+        raise source.error(
+            f"has no row for {counted(len(lacking), 'node')} of the edges: {some(lacking)}. Give "
+            "the nodes the same ids in both tables, counted from the same number."
+        )
+    if lacking:
+        source.notes.append(
+            f"Added {counted(len(lacking), 'node')} that only edges name: {some(lacking)}."
+        )
+    if extra:
+        source.notes.append(
+            f"Added {counted(len(extra), 'node')} without edges: {some(list(extra))}."
+        )
+    columns = [k for k in range(table.grid.starts.shape[1]) if k != table.key]
+    found: dict[str, Sequence[Any]] = {
+        name: [*values, *[None] * len(extra)] for name, values in edges.attributes.items()
+    }
+    found |= attributes.of_columns(source, table.names, table.grid, columns, rows, table.separator)
+    as_ints = isinstance(edges.nodes[0], int) and all(map(labels.is_integer, extra))
+    every = [*edges.nodes, *(map(int, extra) if as_ints else extra)]
+    notes = [*edges.notes, *source.notes]
+    return nodes.in_label_order(replace(edges, nodes=every, attributes=found, notes=notes))
