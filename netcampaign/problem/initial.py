@@ -25,14 +25,15 @@ def checked_initial(initial: Any, model: Model) -> Mapping[str, Any] | None:
         raise InputError(
             f'initial must say who is in which state, such as {{"{model.seeded}": ["ann", "bob"]}}.'
         )
-    return FrozenMapping(
-        (checks.choice("A state in initial", state, model.states), _checked_part(state, part))
-        for state, part in initial.items()
-    )
+    parts = {}
+    for state, part in initial.items():
+        checks.choice("A state in initial", state, model.states)
+        parts[state] = checked_part(f"initial[{state!r}]", part)
+    return FrozenMapping(parts)
 
 
-def _checked_part(state: str, part: Any) -> Any:
-    name = f"initial[{state!r}]"
+def checked_part(name: str, part: Any) -> Any:
+    """Return who is in one state: as labels, a mapping from labels, or an array of shape (N,)."""
     if hasattr(part, "items"):
         return FrozenMapping(
             (label, checks.number(f"{name}[{label!r}]", chance, most=1))
@@ -43,6 +44,30 @@ def _checked_part(state: str, part: Any) -> Any:
     return checked_labels(name, part)
 
 
+def chances(name: str, part: Any, network: Network) -> Array:
+    """Return a `checked_part` as each node's probability, shape (N,)."""
+    if not isinstance(part, np.ndarray):
+        try:
+            nodes = located(name, list(part), network)
+        except InputError as error:
+            if isinstance(part, Mapping) or not any(isinstance(item, float) for item in part):
+                raise
+            raise InputError(
+                f"{error} A list holds labels; give probabilities as a NumPy array of floats."
+            ) from None
+        row = np.zeros(network.n_nodes)
+        row[nodes] = list(part.values()) if isinstance(part, Mapping) else 1.0
+        return row
+    if part.shape != (network.n_nodes,):
+        raise InputError(
+            f"{name} has shape {part.shape}. Give a probability for each of the "
+            f"{network.n_nodes:,} nodes, or a list of labels."
+        )
+    if len(bad := np.flatnonzero(~((part >= 0) & (part <= 1)))):
+        checks.number(f"{name}[{network.nodes[bad[0]]!r}]", float(part[bad[0]]), most=1)
+    return part
+
+
 def initial_states(
     initial: Mapping[str, Any] | None, model: Model, network: Network
 ) -> Array | None:
@@ -51,24 +76,14 @@ def initial_states(
         return None
     p = np.zeros((len(model.states), network.n_nodes))
     for state, part in initial.items():
-        name, row = f"initial[{state!r}]", p[model.states.index(state)]
-        if not isinstance(part, np.ndarray):
-            chances = list(part.values()) if isinstance(part, Mapping) else 1.0
-            row[located(name, list(part), network)] = chances
-        elif part.shape != row.shape:
-            raise InputError(
-                f"{name} has shape {part.shape}. Give a probability for each of the "
-                f"{network.n_nodes:,} nodes, or a list of labels."
-            )
-        elif len(bad := np.flatnonzero(~((part >= 0) & (part <= 1)))):
-            checks.number(f"{name}[{network.nodes[bad[0]]!r}]", float(part[bad[0]]), most=1)
-        else:
-            row[:] = part
+        p[model.states.index(state)] = chances(f"initial[{state!r}]", part, network)
     total = p.sum(axis=0)
     if total.max() > 1 + 1e-9:
         raise InputError(
             f"initial gives node {network.nodes[total.argmax()]!r} probabilities that add up to "
             f"{total.max():.6g}. A node is in one state at a time, so they may not exceed 1."
         )
-    p[0] = np.maximum(1 - p[1:].sum(axis=0), 0)
+    # Rounding must not leave a node whose probabilities add up to 1 open to seeding.
+    rest = 1 - p[1:].sum(axis=0)
+    p[0] = np.where(rest > 1e-15, rest, 0)
     return frozen(p)

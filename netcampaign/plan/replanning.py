@@ -1,0 +1,140 @@
+"""The problem that is left when a plan has run for a while."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from netcampaign.base import checks
+from netcampaign.base.errors import AccuracyWarning, InputError, outside_level
+from netcampaign.base.piecewise import Piecewise, lagrange, quadrature
+from netcampaign.plan.control import Control
+from netcampaign.plan.result import Result
+from netcampaign.problem.conditions import Cap
+from netcampaign.problem.initial import chances, checked_part
+from netcampaign.problem.model_arrays import Flows
+from netcampaign.problem.models import MODELS, Model
+from netcampaign.problem.problem import Problem, terms_of
+
+# Times this near, as a share of the horizon, are the same.
+_NEAR = 1e-9
+
+
+def remainder(result: Result, at: float, informed: Any) -> Problem:
+    """Return the problem from time `at` on; see `Solution.replan`."""
+    problem = result.problem
+    at, terms = checks.number("at", at), terms_of(problem)
+    if at >= problem.horizon * (1 - 10 * _NEAR):
+        raise InputError(
+            f"at={at:g} leaves no time: it must lie before the horizon, {problem.horizon:g}."
+        )
+    limit, cap = problem.max_spending_rate, terms.conditions.cap
+    return problem.replace(
+        horizon=problem.horizon - at,
+        initial=_predicted(result, at) if informed is None else _observed(result, at, informed),
+        seeds=problem.seeds if isinstance(problem.seeds, str) else "uniform",
+        seed_fraction=0.0,
+        model=_later_model(problem.model, terms.flows, at),
+        max_spending_rate=Cap(_later(cap.curve, at)) if cap and callable(limit) else limit,
+        budget=None if problem.budget is None else _money_left(result, problem.budget, at),
+        steps=None if problem.steps is None else _steps_left(problem.steps, problem.horizon, at),
+    )
+
+
+def _predicted(result: Result, at: float) -> dict[str, Any]:
+    p = result.trajectory.states(at)
+    return dict(zip(result.problem.model.states[1:], p[1:] / p.sum(axis=0), strict=True))
+
+
+def _observed(result: Result, at: float, informed: Any) -> Any:
+    model, network = result.problem.model, result.problem.network
+    if hasattr(informed, "time_of"):  # from read_adoptions, whose numbers are no probabilities
+        informed = [label for label, time in informed.items() if time <= at]
+    if hasattr(informed, "items") and any(np.iterable(part) for _, part in informed.items()):
+        return informed
+    part = checked_part("informed", informed)
+    chances("informed", part, network)  # so that a message names the user's own argument
+    others = [
+        state
+        for state, p in _predicted(result, at).items()
+        if state != model.seeded and p.sum() >= 0.5
+    ]
+    if others:
+        warnings.warn(
+            f"informed puts these nodes in state {model.seeded!r} and all others in "
+            f"{model.states[0]!r}, though the plan expects some in {others[0]!r}. To say who is "
+            f"where, give informed={{{model.seeded!r}: [...], {others[0]!r}: [...]}}.",
+            AccuracyWarning,
+            stacklevel=outside_level(),
+        )
+    return {model.seeded: part}
+
+
+def _later(curve: Piecewise, at: float) -> Piecewise:
+    """Return ``t -> curve(at + t)``. Of a jump at `at` itself, only the later side is kept."""
+    after = at + _NEAR * curve.breaks[-1]
+    k = int(np.searchsorted(curve.breaks, after, side="right")) - 1
+    start, end = curve.breaks[k : k + 2]
+    position = (at - start + (end - at) * curve.nodes) / (end - start)
+    values = curve.values[k:].copy()
+    values[0] = lagrange(curve.nodes, position) @ values[0]
+    breaks = np.append(0, curve.breaks[k + 1 :] - at)
+    return Piecewise(breaks, curve.nodes, values, curve.corners[curve.corners > after] - at)
+
+
+def _later_model(model: Model, flows: Flows, at: float) -> Model:
+    """Shift the fitted curves, which unlike the user's functions can always be pickled."""
+    shifted = {
+        id(step): dataclasses.replace(step, rate=_later(curve, at))
+        for step, curve in zip(flows.transitions, flows.curves, strict=True)
+        if isinstance(curve, Piecewise)
+    }
+    if not shifted:
+        return model
+    if type(model) in MODELS.values():
+        return model.replace(**{step.name: step.rate for step in shifted.values()})
+    steps = [shifted.get(id(step), step) for step in model.transitions]
+    control = model.control[0], model.control[1]
+    return Model(model.states, steps, seeded=model.seeded, control=control, reached=model.reached)
+
+
+def _spent_after(control: Control, at: float) -> float:
+    breaks = control.curve.breaks
+    k = int(np.searchsorted(breaks, at, side="right"))
+    kinks = control.corners[(control.corners > at) & (control.corners < breaks[k])]
+    times, weights = quadrature(np.union1d(np.linspace(at, breaks[k], 5), kinks), 12)
+    begun = (weights * control.spending.rate(control(times)).sum(axis=-1)).sum()
+    return float(begun + control.spent[k:].sum())
+
+
+def _money_left(result: Result, budget: float, at: float) -> float:
+    left = _spent_after(result.plan.control, at)
+    # A solver meets the budget only within its tolerance, and that crumb may not be spendable.
+    if abs(unspent := budget - result.plan.control.cost) > 1e-6 * budget:
+        left += unspent
+    if left < 1e-9 * budget:
+        return 0.0
+    spending = result.terms.spending
+    if np.isinf(spending.upper).any():
+        return left
+    most = (result.problem.horizon - at) * float(spending.rate(spending.upper).sum())
+    return most if left > most * (1 - 1e-7) else left
+
+
+def _steps_left(steps: int, horizon: float, at: float) -> int:
+    passed = steps * at / horizon
+    if abs(passed - round(passed)) <= _NEAR * steps:
+        return steps - round(passed)
+    left, width = steps - math.floor(passed), horizon / steps
+    warnings.warn(
+        f"at={at:g} lies inside a period, so the rest is cut into {left} equal period(s) of "
+        f"{(horizon - at) / left:.6g}. To keep the periods of {width:.6g}, replan at a multiple of "
+        "that.",
+        AccuracyWarning,
+        stacklevel=outside_level(),
+    )
+    return left
