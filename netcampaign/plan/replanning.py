@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import warnings
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from netcampaign.plan.result import Result
 from netcampaign.problem.conditions import Cap
 from netcampaign.problem.initial import chances, checked_part
 from netcampaign.problem.model_arrays import Flows
-from netcampaign.problem.models import MODELS, Model
+from netcampaign.problem.models import MODELS, Model, Rate
 from netcampaign.problem.problem import Problem, terms_of
 
 # Times this near, as a share of the horizon, are the same.
@@ -89,7 +89,7 @@ def _later(curve: Piecewise, at: float) -> Piecewise:
 def _later_model(model: Model, flows: Flows, at: float) -> Model:
     """Shift the fitted curves, which unlike the user's functions can always be pickled."""
     shifted = {
-        id(step): dataclasses.replace(step, rate=_later(curve, at))
+        id(step): dataclasses.replace(step, rate=cast(Rate, _later(curve, at)))
         for step, curve in zip(flows.transitions, flows.curves, strict=True)
         if isinstance(curve, Piecewise)
     }
