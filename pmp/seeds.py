@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from netcampaign.base.piecewise import Array
 from netcampaign.plan.control import Control
 from pmp.sweep import Round, Stopped, Sweeper, plain
@@ -24,7 +26,9 @@ def next_length(before: Round, after: Round, length: float) -> float:
     bend = move @ (before.run.seed_gradient - after.run.seed_gradient)
     if size < 1e-24:
         return length
-    return float(min(max(size / bend, length / 10) if bend > 0 else 1e9, 4 * length, 1e6))
+    return float(
+        min(max(size / bend, length / 10) if bend > 0 else math.inf, 4 * length, 1e6 / after.scale)
+    )
 
 
 def around_plain(sweeper: Sweeper, u: Control, x: Array) -> Round:

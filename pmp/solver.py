@@ -13,13 +13,16 @@ from netcampaign.base.errors import InputError
 from netcampaign.base.status import solving
 from netcampaign.meanfield import starting_plans
 from netcampaign.meanfield.integration import Run
-from netcampaign.meanfield.optimality import proved_bound
+from netcampaign.meanfield.wishes import Wishes
 from netcampaign.plan.answer import Answer, Plan
 from netcampaign.problem.problem import Problem, checked_problem, terms_of
 from netcampaign.problem.terms import Terms
 from netcampaign.solution.from_answer import conclude
 from netcampaign.solution.solution import Solution
 from pmp.acceleration import accelerated
+from pmp.feasibility import diagnose, for_free
+from pmp.multipliers import meeting
+from pmp.rough import rough
 from pmp.seeds import around_plain
 from pmp.sweep import Round, Stopped, Sweeper
 
@@ -72,8 +75,19 @@ def solve(
     tol = checks.tolerance(tol)
     limit = checks.count("max_iterations", max_iterations)
     terms = terms_of(problem)
-    if problem.target is not None or terms.conditions.floors is not None or terms.spending.linear:
-        raise InputError("The sweep takes no target, min_reach or Linear. Use transcribe.solve.")
+    if terms.spending.linear:
+        raise InputError(
+            "The sweep cannot solve a Linear cost: its control law divides by the cost's "
+            "curvature, and on a singular arc the worth does not settle the control at all. Use "
+            "transcribe.solve, or LinearQuadratic with a small b."
+        )
+    if Wishes(terms):
+        if method == "plain":
+            raise InputError(
+                "The plain sweep has no search for the multipliers of min_reach and target. Use "
+                'method="accelerated".'
+            )
+        iterate = meeting
     settle = functools.partial(_answer, iterate=iterate, tol=tol, limit=limit)
     with solving(progress):
         start = None if warm_start is None else starting_plans.warm(terms, warm_start)
@@ -87,7 +101,12 @@ def _answer(
     started = time.perf_counter()
     # The objective is flat at the optimum, so controls, reach and cost need a far smaller gap.
     sweeper = Sweeper(terms, max(1e-5 * tol, 1e-15), min(max(tol / 10, 1e-12), 1e-5), limit)
+    if (idle := for_free(terms)) is not None:
+        first = Round(Run(terms, *idle, sweeper.accuracy), None)
+        return _verified(sweeper, first, "", tol, 0.0)
     u, x = start or starting_plans.cold(terms)
+    if (witness := diagnose(terms)) is not None and start is None:
+        x = witness.seeds
     setup_time = time.perf_counter() - started
     try:
         best, reason = iterate(sweeper, u, x), ""
@@ -103,51 +122,51 @@ def _best_of_several(
 ) -> Round:
     """Try other seeds where a better local optimum is possible."""
     terms, optima = sweeper.terms, [best.run.seeds]
+    tol *= max(abs(best.plain.objective), 1)
     for x in starting_plans.other_seeds(terms, best.run.seeds, best.run.seed_gradient, tol):
         sweeper.futile = starting_plans.nearing(terms, x, optima)
         with contextlib.suppress(Stopped):
             other = iterate(sweeper, best.run.control, x)
             optima.append(other.run.seeds)
-            best = other if other.run.objective > best.run.objective + tol / 2 else best
+            best = other if other.merit > best.merit + tol / 2 else best
     return best
 
 
 def loose(terms: Terms, gap: float) -> Plan:
     """Return a rough plan from a few coarse sweeps, as a start for another method."""
-    sweeper = Sweeper(terms, gap, min(gap**0.5, 1e-3), limit=30)
-    try:
-        last = accelerated(sweeper, *starting_plans.cold(terms))
-    except Stopped as stop:
-        last = stop.last
-    return last.run.plan
+    return rough(terms, rounds=30, gap=gap, accuracy=min(gap**0.5, 1e-3)).plan
 
 
 def _verified(sweeper: Sweeper, last: Round, reason: str, tol: float, setup_time: float) -> Answer:
     """Integrate the plan again, more finely, until the objective is seen to stand still."""
-    terms, run = sweeper.terms, last.run
+    terms, run, wishes = sweeper.terms, last.plain, last.wishes
+    allowed = tol * max(abs(run.objective), 1) if wishes else tol
     finer = run
     while True:
         coarser = finer
         finer = Run(terms, run.control, run.seeds, coarser.accuracy / 30, coarser)
-        noise = 2 * abs(finer.reach - coarser.reach) + 1e-14
-        if noise <= tol / 2 or finer.accuracy < 1e-13:
+        noise = 2 * abs(last.run.terms.worth @ (finer.reached - coarser.reached)) + 1e-14
+        if noise <= allowed / 2 or finer.accuracy < 1e-13:
             break
-    error = noise + abs(last.gaps.control) + last.gaps.seeds
-    if not reason and error > tol:
+    error = noise + last.error
+    if not reason and error > allowed:
         reason = "rounding errors are larger than tol. Raise tol"
+    if not reason and wishes and (slack := wishes.slack(finer)).min() < -tol:
+        reason = f"{wishes.name(int(slack.argmin()))} is missed by {-slack.min():.1e}. Raise tol"
     budget = terms.budget
     if not reason and budget is not None and abs(run.control.cost - budget) > 1e-8 * budget:
         reason = f"the plan spends {run.control.cost:.9g}, not the budget. Lower the budget"
+    bound = last.upper_bound(noise, allowed)
     rounds = len(sweeper.history)
     state = f"Not converged: {reason}." if reason else f"Converged after {rounds} sweeps."
     return finer.answer(
-        budget_price=None if budget is None else last.gaps.price,
+        **last.prices(),
         converged=not reason,
         message=f"{state} The objective's estimated error is {error:.1e}.",
         iterations=rounds,
         history=tuple(sweeper.history),
         error_estimate=error,
-        upper_bound=proved_bound(terms, finer.objective, error, run.seeds, run.seed_gradient, tol),
+        upper_bound=None if bound is None else bound + finer.objective - run.objective,
         method="sweep",
         setup_time=setup_time,
     )

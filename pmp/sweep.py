@@ -10,24 +10,37 @@ import numpy as np
 
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report
+from netcampaign.meanfield.duality import Lagrangian
 from netcampaign.meanfield.integration import Run
-from netcampaign.meanfield.optimality import Gaps, gaps
 from netcampaign.plan.answer import Iterate
 from netcampaign.plan.control import Control
 from netcampaign.problem.terms import Terms
+from pmp.penalty import Penalty
 
 
-@dataclass(frozen=True, eq=False)
-class Round:
-    """A plan, with what one sweep says about it."""
+class Round(Lagrangian):
+    """A plan, with what one sweep says about it.
 
-    run: Run
-    gaps: Gaps
+    Attributes
+    ----------
+    merit : float
+        The objective, with the penalty on floors and a target.
+    scale : float
+        The sum of the nodes' weights, to which every tolerance is relative. Without floors and
+        a target it is 1.
+    """
+
+    def __init__(self, run: Run, penalty: Penalty | None) -> None:
+        super().__init__(run, penalty.multipliers(penalty.wishes.slack(run)) if penalty else {})
+        self.merit, self.scale = run.objective, 1.0
+        if penalty is not None:
+            self.merit += penalty.value(self.slack)
+            self.scale = max(self.run.terms.worth.sum(), 1e-3 * run.control.cost, 1e-300)
 
     @property
     def residual(self) -> float:
         """What is left to gain. The seeds' measure is pessimistic, so it counts for less."""
-        return abs(self.gaps.control) + 1e-3 * self.gaps.seeds
+        return (abs(self.gaps.control) + 1e-3 * self.gaps.seeds) / self.scale
 
 
 class Stopped(Exception):
@@ -52,6 +65,8 @@ class Sweeper:
         The most rounds from one start.
     futile : callable
         Says of some seeds that going on from them is not worth while.
+    penalty : Penalty or None
+        On the floors and the target, at present.
     """
 
     terms: Terms
@@ -60,16 +75,26 @@ class Sweeper:
     limit: int
     history: list[Iterate] = field(default_factory=list)
     futile: Callable[[Array], bool] = lambda seeds: False
+    penalty: Penalty | None = None
+
+    def fine(self, now: Round) -> float:
+        """Return the final accuracy, which large multipliers make stricter."""
+        if self.penalty is None or self.penalty.shared:
+            return self.accuracy
+        return max(self.accuracy * min(max(abs(now.plain.objective), 1) / now.scale, 1), 1e-13)
 
     def sweep(self, u: Control, x: Array, accuracy: float, like: Round | None = None) -> Round:
         """States forward, costates backward, and the control that they ask for."""
-        run = Run(self.terms, u, x, accuracy, like.run if like else None)
-        result = Round(run, gaps(self.terms, u, x, run.objective, run.worth, run.seed_gradient))
+        return self.record(Run(self.terms, u, x, accuracy, like.run if like else None), like)
+
+    def record(self, run: Run, like: Round | None = None) -> Round:
+        """Enter a run in the history."""
+        result = Round(run, self.penalty)
         self.history.append(Iterate(run.objective, result.residual))
         report(
             f"sweep {len(self.history)}: objective {run.objective:.7f}, gap {result.residual:.0e}"
         )
-        if self.futile(x) and (like is None or run.objective >= like.run.objective):
+        if self.futile(run.seeds) and (like is None or result.merit >= like.merit):
             raise Stopped("these seeds lead to a known optimum", result)
         return result
 

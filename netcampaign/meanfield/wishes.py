@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from netcampaign.base.piecewise import Array, quadrature
+from netcampaign.base.piecewise import Array
 from netcampaign.meanfield.integration import Run
-from netcampaign.problem.simplex import Simplex
 from netcampaign.problem.terms import Terms
 
 
@@ -67,64 +64,3 @@ class Wishes:
         floors = np.broadcast_to(named.get("min_reach", 0.0), len(self.terms.groups))
         target = [named.get("target", 0.0)] * len(self._target)
         return np.maximum(np.append(floors[self.floored], target), 0)
-
-    def stiffness(self, run: Run) -> Array:
-        """Estimate the multiplier that raises each sum by 1 when cost has the price 1: (K,)."""
-        terms, groups, spending = self.terms, self.terms.groups, self.terms.spending
-        effect = np.where(terms.effect > 0, terms.effect, terms.effect.max() or 1.0)
-        times, weights = (part.ravel() for part in quadrature(run.states.breaks, 3))
-        # The level that closes half the widest gap unaided, unless the plan's own is higher.
-        missing = max(-self.slack(run).min(), 1e-3) / 2
-        level = np.maximum(weights @ run.control(times), missing / effect) / terms.horizon
-        level = np.where(spending.upper > 0, spending.clip(level), level)
-        bend = np.maximum(spending.curvature(level), spending.slope(level) / level)
-
-        def response(weighted: Run) -> Array:
-            return weights @ weighted.worth(times) ** 2 / bend
-
-        responses = [response(run).sum()] * len(self._target)
-        if len(self.floored):
-            chosen = np.bincount(self.floored, minlength=len(groups)) / groups.sizes
-            joint = response(run.weighted(chosen.take(groups.index)))
-            responses = [*joint[self.floored], *responses]
-        # No less than advertising alone would give, at the limit itself.
-        alone = terms.horizon * effect**2 / bend
-        direct = np.append(alone[self.floored], [groups.fractions**2 @ alone] * len(self._target))
-        return 1 / np.maximum(responses, direct * np.maximum(1 - self.least, 1e-3) ** 2)
-
-
-@dataclass(frozen=True, eq=False)
-class Penalty:
-    """The augmented Lagrangian of some `Wishes`: a price on each, which rises with its shortfall.
-
-    Attributes
-    ----------
-    centre : ndarray, shape (K,)
-        The multipliers of a plan that meets every limit exactly.
-    rate : ndarray, shape (K,)
-        What each gains per unit of shortfall.
-    total : float or None
-        What the multipliers must sum to. The penalty is then that times the largest shortfall.
-    """
-
-    wishes: Wishes
-    centre: Array
-    rate: Array
-    total: float | None = None
-
-    def multipliers(self, slack: Array) -> Array:
-        """Return the multipliers, (K,), of a plan with this slack."""
-        free = self.centre - self.rate * slack
-        if self.total is None:
-            return np.maximum(free, 0)
-        simplex = Simplex(self.rate, self.total / self.rate, self.total)
-        return self.rate * simplex.project(free / self.rate)
-
-    def value(self, slack: Array) -> float:
-        """Return what is added to the objective. Its gradient is `multipliers`."""
-        multipliers = self.multipliers(slack)
-        return float(multipliers @ slack + ((multipliers - self.centre) ** 2 / self.rate).sum() / 2)
-
-    def moved(self, centre: Array, rate: Array) -> Penalty:
-        """Return the penalty with another centre and rate."""
-        return dataclasses.replace(self, centre=centre, rate=rate)

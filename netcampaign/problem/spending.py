@@ -9,7 +9,7 @@ import numpy as np
 from netcampaign.base.piecewise import Array
 from netcampaign.network.groups import Groups
 from netcampaign.network.per_group import per_group
-from netcampaign.problem.costs import AnyCost, Linear
+from netcampaign.problem.costs import AnyCost, Linear, LinearQuadratic
 
 _ALL = slice(None)
 _BESIDE = 1e-10  # a relative step that is surely on one side of a kink
@@ -72,6 +72,15 @@ class Spending:
         levels = self.slope(levels) if priced else levels
         levels[1, np.isinf(self.upper)] = np.inf
         return levels
+
+    def curved(self, groups: Groups, level: Array, part: float) -> Spending:
+        """Return a fixed fee bent so that its slope rises by `part` from 0 to `level`, (M,).
+
+        The cost of `level` itself stays.
+        """
+        fee = self.slope(np.ones_like(level)) / groups.fractions
+        cost = LinearQuadratic(fee * (1 - part / 2), fee * part / (2 * level))
+        return Spending(cost, groups, self.upper)
 
     def tier(self, u: Array) -> tuple[Array, Array]:
         """Return the bounds around u between which g' has no jump."""

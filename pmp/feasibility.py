@@ -1,0 +1,135 @@
+"""Whether floors and a target can be met at all, and if not, what can."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+
+import numpy as np
+
+from netcampaign.base.errors import Infeasible
+from netcampaign.base.piecewise import Array
+from netcampaign.meanfield import starting_plans
+from netcampaign.meanfield.capping import check_spendable
+from netcampaign.meanfield.integration import Run
+from netcampaign.meanfield.wishes import Wishes
+from netcampaign.plan.answer import Plan
+from netcampaign.plan.control import Control
+from netcampaign.problem.terms import Terms
+from pmp.acceleration import COARSEST, Climb
+from pmp.multipliers import searching
+from pmp.penalty import Penalty, dear
+from pmp.rough import curved, straightened
+from pmp.sweep import Round, Stopped, Sweeper
+
+# Beside multipliers this many times `dear`, the objective no longer counts.
+_OVERWHELMING = 1e6
+_ACCURACY = 1e-8
+
+
+def diagnose(terms: Terms) -> Plan | None:
+    """Return a plan that meets the floors and the target, or None if none had to be found.
+
+    Raises
+    ------
+    Infeasible
+        If there is no such plan, or the cap cannot spend the budget.
+    """
+    check_spendable(terms)
+    wishes = Wishes(terms)
+    unlimited = terms.budget is None and terms.conditions.cap is None
+    unlimited &= terms.flows.is_si and bool(np.isinf(terms.spending.upper).all())
+    if not wishes or (unlimited and terms.seeding.initial is None and wishes.least.max() < 1):
+        return None
+    nearest, hopeless = _least_short(curved(terms, 1e-4), thorough=True)
+    if hopeless:
+        raise Infeasible(_refusal(nearest))
+    return straightened(terms, nearest.run.plan)
+
+
+def for_free(terms: Terms) -> Plan | None:
+    """Return a plan that meets a target, and any floors, with no spending, if there is one."""
+    if terms.conditions.target is None:
+        return None
+    idle = terms.replace(fixed_control=np.zeros_like(terms.effect))
+    nearest, _ = _least_short(curved(idle, 1.0), thorough=False)
+    if nearest.shortfall > 1e-12:
+        return None
+    control = Control.stepwise(terms.spending, [0, terms.horizon], [idle.fixed_control])
+    return Plan(control, nearest.run.seeds)
+
+
+def _least_short(terms: Terms, *, thorough: bool) -> tuple[Round, bool]:
+    """Return a plan that meets every limit or else comes nearest, and whether none can."""
+    best, hopeless = _from_seeds(terms, terms.seeding.default(), thorough)
+    run = best.run
+    if best.shortfall and thorough:
+        worthwhile = 1e-4 * best.scale
+        for x in starting_plans.other_seeds(terms, run.seeds, run.seed_gradient, worthwhile):
+            other, also = _from_seeds(terms, x, thorough)
+            hopeless &= also
+            best = other if other.shortfall < best.shortfall else best
+            if not best.shortfall:
+                break
+    return best, hopeless
+
+
+def _from_seeds(terms: Terms, x: Array, thorough: bool) -> tuple[Round, bool]:
+    """Lower the largest shortfall until it is gone, or is known to stay."""
+    wishes, total = Wishes(terms), _OVERWHELMING * dear(terms)
+    centre = total * wishes.least / max(wishes.least.sum(), 1e-300)
+    u, _ = starting_plans.cold(terms.replace(worth=wishes.weights(centre)))
+    run = Run(terms, u, x, COARSEST)
+    size = max((wishes.slack(run) + wishes.least).mean(), 1e-3)
+    unit = np.full(len(wishes), total / (len(wishes) * size))
+    penalty = Penalty(wishes, centre, unit, np.ones(len(wishes)), total, shared=True)
+    sweeper = Sweeper(terms, 1e-10, _ACCURACY, limit=200, penalty=penalty)
+    climb, ceiling = Climb(sweeper, sweeper.record(run)), math.inf
+    with contextlib.suppress(Stopped):
+        for now in searching(climb):
+            lowest, noise = float(now.slack.min()), now.run.accuracy
+            # No plan nearby has a larger least slack, and for SI with given seeds none at all.
+            ceiling = (now.multipliers @ now.slack + now.gaps.control + now.gaps.seeds) / total
+            close = max(1e-4 * size * (ceiling < 0), _ACCURACY)
+            if lowest > noise or (ceiling < -noise and not thorough):
+                break
+            if ceiling - lowest <= close and (ceiling < -noise or not climb.sharpen(_ACCURACY)):
+                break
+    return climb.now, ceiling < -1e-9
+
+
+def _refusal(nearest: Round) -> str:
+    """Name the limits that are missed, and what the nearest plan reaches."""
+    wishes, plain = nearest.wishes, nearest.plain
+    terms, floors = wishes.terms, len(wishes.floored)
+    slack = wishes.slack(Run(terms, *plain.plan, _ACCURACY, plain))
+    reached, missed = slack + wishes.least, np.flatnonzero(slack < 0)
+    at_fault = missed[np.argsort(-nearest.multipliers[missed], kind="stable")]
+    name, changes = wishes.name(int(at_fault[0] if len(missed) else slack.argmin())), []
+    if floors == len(terms.groups) > 1 and np.ptp(wishes.least[:floors]) == 0:
+        if (slack[:floors] < 0).any():
+            changes.append(f"min_reach={_below(reached[:floors].min())}")
+    elif short := [k for k in at_fault if k < floors]:
+        names = [terms.groups.names[m] for m in wishes.floored[short]]
+        items = [f"{m!r}: {_below(reached[k])}" for m, k in zip(names, short, strict=True)]
+        changes.append(f"min_reach={{{', '.join(items[:8] + ['...'] * (len(items) > 8))}}}")
+    if (slack[floors:] < 0).any():
+        changes.append(f"target={_below(reached[-1])}")
+    causes = {
+        "the budget": terms.budget is not None,
+        "max_spending_rate": terms.conditions.cap is not None,
+        "max_control": np.isfinite(terms.spending.upper).any(),
+    }
+    limits = " or ".join(cause for cause, present in causes.items() if present)
+    return (
+        f"{name} cannot be met. The nearest that can is {' with '.join(changes)}. "
+        f"Ask for that or less{f', or raise {limits}' if limits else ''}."
+    )
+
+
+def _below(value: float) -> str:
+    """Round down to four digits, and to a little inside the edge, where prices are finite."""
+    if value < 1e-12:
+        return "0"
+    unit = 10.0 ** (math.floor(math.log10(value * (1 - 2e-5))) - 3)
+    return f"{math.floor(value * (1 - 2e-5) / unit) * unit:.4g}"

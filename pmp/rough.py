@@ -1,0 +1,131 @@
+"""A few coarse rounds that never fail: a start for the NLP, or a guide to the choice of seeds."""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from netcampaign.base.piecewise import Piecewise
+from netcampaign.meanfield import starting_plans
+from netcampaign.meanfield.capping import limits
+from netcampaign.meanfield.integration import Run
+from netcampaign.meanfield.optimality import reply, spend
+from netcampaign.meanfield.wishes import Wishes
+from netcampaign.plan.answer import Plan
+from netcampaign.plan.control import Control
+from netcampaign.problem.terms import Terms
+from pmp.acceleration import COARSEST, Climb
+from pmp.multipliers import GAIN, first_penalty, settled
+from pmp.sweep import Stopped, Sweeper
+
+
+@dataclass(frozen=True, eq=False)
+class Rough:
+    """A rough plan. A fixed fee is bent a little, everywhere but in `plan`."""
+
+    _terms: Terms
+    _climb: Climb
+    _caution: float
+
+    @property
+    def run(self) -> Run:
+        """The last run, with the Lagrangian's weights as ``run.terms.worth``."""
+        return self._climb.now.run
+
+    @property
+    def plan(self) -> Plan:
+        """It keeps to the bounds, the cap and the budget."""
+        return straightened(self._terms, self.run.plan)
+
+    @property
+    def gap(self) -> float:
+        """About how far `value` is from its optimum."""
+        now = self._climb.now
+        return now.residual * now.scale + float(now.multipliers @ np.abs(now.slack))
+
+    @property
+    def value(self) -> float:
+        """The objective, less a penalty for floors and a target that are missed."""
+        return self._climb.now.merit
+
+    @property
+    def price(self) -> float:
+        """Of cost: 1, or the budget's."""
+        return self._climb.now.gaps.price
+
+    @property
+    def multipliers(self) -> dict[str, Any]:
+        """Of the floors and the target, under the keys of `Answer.prices`."""
+        now = self._climb.now
+        return now.wishes.named(now.multipliers)
+
+
+def rough(
+    terms: Terms,
+    like: Rough | None = None,
+    *,
+    rounds: int = 1,
+    gap: float = 1e-4,
+    accuracy: float = COARSEST,
+) -> Rough:
+    """Sweep at most `rounds` times, or until `gap` is left, going on from `like` if it is given.
+
+    The terms of `like` may differ in their seeding. Floors and a target that cannot be met get a
+    large but finite multiplier.
+    """
+    bent = curved(terms, 0.2)
+    sweeper = Sweeper(bent, gap, accuracy, rounds)
+    # A single round cannot learn how the multipliers answer a step, so they move gently.
+    gain, caution = GAIN if rounds > 3 else 0.5, 1.0
+    if like is None:
+        run = Run(bent, *starting_plans.cold(bent), max(accuracy, COARSEST))
+        sweeper.penalty = first_penalty(run, gain, 30) if Wishes(terms) else None
+        climb = Climb(sweeper, sweeper.record(run))
+    else:
+        before = like._climb
+        asked = before.proposal(like._caution)[0]
+        if (penalty := before.sweeper.penalty) is not None:
+            sweeper.penalty = penalty.replace(
+                wishes=Wishes(bent), centre=before.now.multipliers, gain=0 * penalty.gain + gain
+            )
+        first = sweeper.sweep(reply(bent, asked)[0], bent.seeding.default(), accuracy, before.now)
+        climb = Climb(sweeper, first, asked)
+        caution = like._caution * (0.5 if _overshot(before, climb) else 1.2)
+    with contextlib.suppress(Stopped):
+        settled(climb) if sweeper.penalty else climb.finish()
+    return Rough(terms, climb, min(max(caution, 1e-3), 1.0))
+
+
+def _overshot(before: Climb, after: Climb) -> bool:
+    """Whether the best reply lies back the way that the control came, by over half the step."""
+    gaps = after.now.gaps
+    u, v = before.now.run.control(gaps.times), after.now.run.control(gaps.times)
+    ahead = before.now.gaps.reply(gaps.times) - u
+    weights = np.outer(gaps.weights, after.sweeper.terms.groups.fractions) * (v - u)
+    return bool((weights * (gaps.reply(gaps.times) - v + ahead / 2)).sum() < 0)
+
+
+def curved(terms: Terms, part: float) -> Terms:
+    """Return the terms with a fixed fee bent, so that the worth settles the control."""
+    spending = terms.spending
+    if not spending.linear:
+        return terms
+    level = np.where(spending.upper > 0, spending.upper, 1)
+    if terms.conditions.cap is not None:
+        most = limits(terms, terms.conditions.cap.curve.times).max()
+        level = np.minimum(level, (most or 1) / spending.slope(np.ones_like(level)))
+    return terms.replace(spending=spending.curved(terms.groups, level, part))
+
+
+def straightened(terms: Terms, plan: Plan) -> Plan:
+    """Return a plan for `curved` terms as one for the terms themselves."""
+    if not terms.spending.linear:
+        return plan
+    control = plan.control
+    breaks = np.linspace(0, terms.horizon, 33) if terms.periods is None else terms.periods
+    levels = control((breaks[1:] + breaks[:-1]) / 2) + 1e-12
+    stepwise = Control(Piecewise.constant(breaks, levels), terms.spending)
+    return Plan(spend(terms, stepwise), plan.seeds)
