@@ -55,7 +55,7 @@ def for_free(terms: Terms) -> Plan | None:
     nearest, _ = _least_short(curved(idle, 1.0), thorough=False)
     if nearest.shortfall > 1e-12:
         return None
-    control = Control.stepwise(terms.spending, [0, terms.horizon], [idle.fixed_control])
+    control = Control.stepwise(terms.spending, [0, terms.horizon], [0 * terms.effect])
     return Plan(control, nearest.run.seeds)
 
 
@@ -89,7 +89,9 @@ def _from_seeds(terms: Terms, x: Array, thorough: bool) -> tuple[Round, bool]:
         for now in searching(climb):
             lowest, noise = float(now.slack.min()), now.run.accuracy
             # No plan nearby has a larger least slack, and for SI with given seeds none at all.
-            ceiling = (now.multipliers @ now.slack + now.gaps.control + now.gaps.seeds) / total
+            ceiling = (
+                float(now.multipliers @ now.slack) + now.gaps.control + now.gaps.seeds
+            ) / total
             close = max(1e-4 * size * (ceiling < 0), _ACCURACY)
             if lowest > noise or (ceiling < -noise and not thorough):
                 break
