@@ -34,7 +34,8 @@ def agreed(problem, per_head=None):
         assert plain.objective(found, per_head) == pytest.approx(found.objective, abs=1e-7)
         assert found.objective == pytest.approx(answers[-1].objective, abs=1e-7)
         if problem.budget is not None:
-            spent = plain.cost(problem, found.control, per_head)
+            breaks = np.union1d(found.mesh[1:-1], found.plan.control.corners)  # only to save time
+            spent = plain.cost(problem, found.control, per_head, breaks)
             assert spent == pytest.approx(problem.budget, rel=1e-8)
     return answers
 
@@ -184,7 +185,7 @@ def test_every_cost_serves_both_methods(name, budget):
         assert found.upper_bound - found.objective < 1e-6
 
 
-def test_the_best_steps_are_those_that_a_general_optimiser_finds(solve):
+def test_the_best_steps_are_those_that_a_general_optimiser_finds():
     problem = lopsided(seeds="uniform")
 
     def loss(levels):
@@ -194,9 +195,9 @@ def test_the_best_steps_are_those_that_a_general_optimiser_finds(solve):
         return 4 * np.mean(levels**2) - plain.reach(problem, control, [0.05] * 3, [0.5])
 
     best = minimize(loss, np.full(6, 0.1), method="SLSQP", tol=1e-11, options={"eps": 1e-6})
-    found = solve(problem, steps=2)
-    assert found.objective == pytest.approx(-best.fun, abs=1e-7)
-    assert found.control([0.2, 0.7]).ravel() == pytest.approx(best.x, abs=1e-4)
+    for found in (transcribe.solve(problem, steps=2), pmp.solve(problem, steps=2)):
+        assert found.objective == pytest.approx(-best.fun, abs=1e-7)
+        assert found.control([0.2, 0.7]).ravel() == pytest.approx(best.x, abs=1e-4)
 
 
 @pytest.mark.parametrize("model", MODELS[:2], ids=repr)
