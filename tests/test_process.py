@@ -94,7 +94,10 @@ def test_kernels_are_announced_once_then_cached_and_need_no_writable_folder(tmp_
 @pytest.mark.parametrize("driver", ["cyipopt", "casadi"])
 def test_ipopts_own_blas_runs_on_one_thread(driver, monkeypatch):
     transcribe.solve(karate(), driver=driver)
-    libraries, seen = threadpoolctl.ThreadpoolController().select(user_api="blas"), set()
+    loaded, seen = threadpoolctl.ThreadpoolController().select(user_api="blas"), set()
+    other = {"casadi": "cyipopt", "cyipopt": "casadi"}[driver]
+    paths = [library["filepath"] for library in loaded.info()]
+    libraries = loaded.select(filepath=[path for path in paths if other not in path])
     monkeypatch.setattr(
         "transcribe.ipopt.drivers._tell",
         lambda *_: seen.update(library["num_threads"] for library in libraries.info()),
