@@ -19,8 +19,8 @@ from netcampaign.base.errors import InputError
 from netcampaign.base.formatting import literal
 from netcampaign.base.piecewise import Array
 from netcampaign.network.groups import Groups
-from netcampaign.plan.result import Result
 
+DYNAMICS = {"mean-field": "the mean-field equations", "random": "the random process"}
 MOST_NAMED = 12  # more groups than this get a colour bar instead of a legend
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 DASHES: list[Any] = ["-", "--", "-.", ":"]
@@ -49,16 +49,19 @@ def save(path: Path, draw: Callable[..., Axes], subject: Any, **options: Any) ->
     """Write one plot as a PNG without pyplot, so that no window system is touched."""
     figure = Figure(**_FIGURE)
     draw(subject, figure.add_subplot(), **options)
+    write(figure, path, format="png", dpi=150)
+
+
+def write(figure: Figure, to: Any, **options: Any) -> None:
+    """Save a figure, with no warning for each letter of a label that the font lacks."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(path, format="png", dpi=150)
+        figure.savefig(to, **options)
 
 
-def checked_solution(solution: Any) -> Result:
-    """Return `solution` if it is one."""
-    if not isinstance(solution, Result):
-        raise InputError(f"solution must be an nc.Solution, not a {type(solution).__name__}.")
-    return solution
+def caption(ax: Axes, verb: str, dynamics: str) -> None:
+    """Say in the top right corner which dynamics a plot shows. The title stays the user's."""
+    ax.set_title(f"{verb} {DYNAMICS[dynamics]}", loc="right", fontsize="small", color="0.35")
 
 
 def colours(count: int, *, ordered: bool) -> Array:

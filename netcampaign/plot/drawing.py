@@ -29,7 +29,7 @@ def network(
     *,
     positions: Mapping[Hashable, Any] | None = None,
 ) -> Axes:
-    """Draw the network with its nodes coloured by group. A solution's seeded groups are ringed.
+    """Draw the network with its nodes coloured by group. Those that may be seeds are ringed.
 
     Parameters
     ----------
@@ -48,7 +48,10 @@ def network(
     ends = np.column_stack(graph.adjacency.nonzero())
     segments: Any = places[ends if graph.directed else ends[ends[:, 0] < ends[:, 1]]]
     ax.add_collection(LineCollection(segments, colors="0.75", linewidths=0.5, zorder=1))
-    seeded = np.zeros(n, bool) if isinstance(subject, Groups) else subject.seeds[groups.index] > 0
+    seeded, ringed = np.zeros(n, bool), "may be seeded"
+    if isinstance(subject, Result):
+        seeded = subject.terms.seeding.seeded(subject.plan.seeds) > 0
+        ringed = ringed if subject.terms.seeding.named is None else "seed"
     colours, size = canvas.group_colours(groups), np.clip(3500 / n, 8, 90)
     x, y = places.T
     ax.scatter(x, y, s=size, color=colours[groups.index], linewidths=0, zorder=2)
@@ -58,7 +61,7 @@ def network(
         beside: dict[str, Any] = {"xytext": (6, 5), "textcoords": "offset points", "fontsize": 7}
         for label, place in zip(graph.nodes, places, strict=True):
             ax.annotate(literal(label, 16), place, **beside, **canvas.VERBATIM)
-    handles, labels = ([rings], ["may be seeded"]) if seeded.any() else ([], [])
+    handles, labels = ([rings], [ringed]) if seeded.any() else ([], [])
     if len(groups) <= canvas.MOST_NAMED:
         dots = [Line2D([], [], color=colour, marker="o", linestyle="") for colour in colours]
         canvas.legend(ax, [*dots, *handles], [*groups.names, *labels], canvas.group_title(groups))

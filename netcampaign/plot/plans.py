@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.patches import Patch
 
+from netcampaign.base.formatting import literal
 from netcampaign.base.piecewise import Array
 from netcampaign.network.groups import Groups
-from netcampaign.plan.result import Result
+from netcampaign.network.network import positions_of
+from netcampaign.plan.result import Result, checked_result
 from netcampaign.plot import canvas
 
 _MOST_BARS = 60
@@ -24,9 +27,10 @@ def controls(solution: Result, ax: Axes | None = None) -> Axes:
     solution : Solution
     ax : matplotlib.axes.Axes, optional
     """
-    times = control_times(canvas.checked_solution(solution))
+    times = control_times(checked_result("solution", solution))
     ax = canvas.axes(ax, "time", "control")
     _curves(ax, solution.problem.groups, times, solution.control(times))
+    canvas.caption(ax, "made for", solution.dynamics)
     return ax
 
 
@@ -38,7 +42,7 @@ def spread(solution: Result, ax: Axes | None = None) -> Axes:
     solution : Solution
     ax : matplotlib.axes.Axes, optional
     """
-    problem = canvas.checked_solution(solution).problem
+    problem = checked_result("solution", solution).problem
     groups, times = problem.groups, np.linspace(0, problem.horizon, 81)
     shares, reach = [], []
     for t in times:  # one at a time, since all of them would take 81 N numbers
@@ -49,6 +53,7 @@ def spread(solution: Result, ax: Axes | None = None) -> Axes:
     label = "all nodes" if problem.weights is None else "all nodes, weighted"
     whole = ax.plot(times, reach, color="black", linewidth=2.8, label=label, zorder=3)
     _curves(ax, groups, times, np.array(shares), *whole)
+    canvas.caption(ax, "by", solution.dynamics)
     return ax
 
 
@@ -60,20 +65,41 @@ def resource(solution: Result, ax: Axes | None = None) -> Axes:
     solution : Solution
     ax : matplotlib.axes.Axes, optional
     """
-    groups = canvas.checked_solution(solution).problem.groups
-    return _bars(ax, groups, solution.resource, "resource per head")
+    return _bars(ax, checked_result("solution", solution), solution.resource, "resource per head")
 
 
 def seeds(solution: Result, ax: Axes | None = None) -> Axes:
-    """Draw the share of each group that is seeded.
+    """Draw the reach that would be lost without each named seed, or else each group's share.
 
     Parameters
     ----------
     solution : Solution
     ax : matplotlib.axes.Axes, optional
     """
-    groups = canvas.checked_solution(solution).problem.groups
-    return _bars(ax, groups, solution.seeds, "share of the group seeded")
+    labels, losses = checked_result("solution", solution).seed_nodes, solution.seed_losses
+    if not labels or losses is None or solution.losses is None:
+        return _bars(ax, solution, solution.seeds, "share of the group seeded")
+    estimated = " (estimated)" * solution.losses().estimated
+    ax = canvas.axes(ax, "seed, most valuable first", f"reach lost without it{estimated}")
+    groups, places = solution.problem.groups, np.arange(1, len(labels) + 1)
+    index, colours = (
+        groups.index[positions_of(groups.network, labels)],
+        canvas.group_colours(groups),
+    )
+    _heights(ax, places, losses, colours[index])
+    if len(labels) <= _MOST_BARS:
+        names = [literal(label, 20) for label in labels]
+        upright = len(names) * max(map(len, names)) > 50
+        size = 7 if len(names) > 30 else "small"
+        ax.set_xticks(places, names, rotation=90 * upright, fontsize=size, **canvas.VERBATIM)
+    if len(groups) <= canvas.MOST_NAMED:
+        used = np.unique(index)
+        patches = [Patch(color=colour) for colour in colours[used]]
+        canvas.legend(ax, patches, [groups.names[m] for m in used], canvas.group_title(groups))
+    else:
+        canvas.colour_bar(ax, groups)
+    canvas.caption(ax, "by", solution.dynamics)
+    return ax
 
 
 def control_times(solution: Result) -> Array:
@@ -106,15 +132,21 @@ def _curves(ax: Axes, groups: Groups, times: Array, values: Array, *more: Any) -
     ax.set_ylim(bottom=-0.01 * ax.get_ylim()[1])  # a curve at 0 must not hide under the axis
 
 
-def _bars(ax: Axes | None, groups: Groups, values: Array, label: str) -> Axes:
+def _bars(ax: Axes | None, solution: Result, values: Array, label: str) -> Axes:
+    groups = solution.problem.groups
     ax = canvas.axes(ax, canvas.group_title(groups), label)
-    places, colours = np.arange(len(groups)), canvas.group_colours(groups)
-    if len(groups) <= _MOST_BARS:
+    _heights(ax, np.arange(len(groups)), values, canvas.group_colours(groups))
+    canvas.group_ticks(ax.xaxis, groups, 24)
+    canvas.caption(ax, "made for", solution.dynamics)
+    return ax
+
+
+def _heights(ax: Axes, places: Array, values: Array, colours: Array) -> None:
+    if len(places) <= _MOST_BARS:
         ax.bar(places, values, color=colours)
     else:  # bars would be thinner than a pixel
         ax.scatter(places, values, s=8, color=colours, linewidths=0, clip_on=False, zorder=3)
-    if len(groups) < 3:
-        ax.set_xlim(-1, len(groups))
-    canvas.group_ticks(ax.xaxis, groups, 24)
-    ax.set_ylim(bottom=0)
-    return ax
+    if len(places) < 3:
+        ax.set_xlim(places[0] - 1, places[-1] + 1)
+    if values.min() >= 0:
+        ax.set_ylim(bottom=0)

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from netcampaign.base.errors import InputError
-from netcampaign.plan.result import Result
+from netcampaign.plan.result import Result, checked_result
 from netcampaign.plot import canvas
 from netcampaign.plot.plans import control_times
 
@@ -27,10 +27,10 @@ def convergence(
     ax : matplotlib.axes.Axes, optional
     """
     if isinstance(solution, Mapping):
-        named = [(name, canvas.checked_solution(one)) for name, one in solution.items()]
+        named = [(name, checked_result("solution", one)) for name, one in solution.items()]
     else:
-        several = solution if isinstance(solution, list | tuple) else [solution]
-        named = [(one.method, one) for one in map(canvas.checked_solution, several)]
+        several: Any = solution if isinstance(solution, list | tuple) else [solution]
+        named = [(checked_result("solution", one).method, one) for one in several]
     ax = canvas.axes(ax, "iteration", "residual")
     lines, drawn = [], False
     for k, colour in enumerate(canvas.colours(len(named), ordered=False)):
@@ -78,4 +78,5 @@ def comparison(comparison: Any, ax: Axes | None = None) -> Axes:
         for name, one in [("NLP", nlp), ("sweep", sweep)]
     ]
     canvas.legend(ax, lines, labels, canvas.group_title(groups))
+    canvas.caption(ax, "made for", nlp.dynamics)
     return ax

@@ -13,7 +13,13 @@ from netcampaign.base import checks, formatting
 from netcampaign.base.errors import InputError
 from netcampaign.plot import canvas
 
-_LABELS = {"gain": "gain over static (%)", "cost": "cost b", "groups": "number of groups"}
+_LABELS = {
+    "gain": "gain over static (%)",
+    "cost": "cost b",
+    "groups": "number of groups",
+    "count": "number of seeds",
+}
+_TEXTS = ("error", "dynamics", "seed_nodes")
 
 
 def study(
@@ -42,7 +48,7 @@ def study(
     """
     if not hasattr(study, "parameters"):
         raise InputError("study must be what transcribe.study returns.")
-    results = [name for name in study.columns if name not in (*study.parameters, "error")]
+    results = [name for name in study.columns if name not in (*study.parameters, *_TEXTS)]
     checks.choice("y", y, results)
     rows = _select(study, where or {})
     values = {name: list(dict.fromkeys(row[name] for row in rows)) for name in study.parameters}
@@ -76,6 +82,7 @@ def study(
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if others:
         canvas.legend(ax, lines, [", ".join(map(_text, key)) for key in curves], ", ".join(others))
+    canvas.caption(ax, "by", "random" if "dynamics" in study.columns else "mean-field")
     return ax
 
 
