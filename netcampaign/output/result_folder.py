@@ -10,40 +10,40 @@ import numpy as np
 
 from netcampaign.base import formatting, safe_writing
 from netcampaign.network.network import positions_of
+from netcampaign.output import tables
+from netcampaign.output.findings import Findings, group_reach
 from netcampaign.plan.result import Result
-from netcampaign.storage import plan_file
 
 _FIGURES = ("controls", "seeds", "resource", "spread", "convergence", "network")
 # The summary comes last, so that its presence says that the rest is there.
 FILES = (
     "controls.csv", "groups.csv", "nodes.csv", "seeds.csv", "plan.npz",
-    *(f"{name}.png" for name in _FIGURES), "summary.json",
+    *(f"{name}.png" for name in _FIGURES), "report.html", "summary.json",
 )  # fmt: skip
 _LARGEST_DRAWN = 300
 
 
-def write(
-    solution: Result,
-    folder: Path,
-    summary: dict[str, Any],
-    picked: Sequence[Hashable],
-    *,
-    overwrite: bool,
-) -> None:
-    """Write all of `FILES` that apply, or none. `picked` are the nodes to seed."""
+def write(findings: Findings, folder: Path, summary: dict[str, Any], *, overwrite: bool) -> None:
+    """Write all of `FILES` that apply, or none."""
     from netcampaign import plot
+    from netcampaign.output import report
     from netcampaign.plot import canvas
+    from netcampaign.storage import plan_file
 
+    solution = findings.solution
     with safe_writing.new_files(folder, FILES, overwrite=overwrite) as draft:
         for name, rows in [
             ("controls", _controls(solution)),
             ("groups", _groups(solution)),
             ("nodes", _nodes(solution)),
-            ("seeds", _seeds(solution, picked)),
+            ("seeds", _seeds(solution, findings.seeds)),
         ]:
+            if solution.dynamics == "random" and name != "controls":
+                rows = ([*row, "random" if k else "dynamics"] for k, row in enumerate(rows))
             (draft / f"{name}.csv").write_bytes(formatting.as_csv(rows))
         (draft / "summary.json").write_text(formatting.as_json(summary) + "\n", "ascii")
         plan_file.write(solution, draft / "plan.npz")
+        (draft / "report.html").write_bytes(report.page(findings))
         for name in _FIGURES:
             if name != "network" or solution.problem.network.n_nodes <= _LARGEST_DRAWN:
                 canvas.save(draft / f"{name}.png", getattr(plot, name), solution)
@@ -60,8 +60,7 @@ def _controls(solution: Result) -> Iterable[Iterable[Any]]:
 
 def _groups(solution: Result) -> Iterable[Iterable[Any]]:
     groups = solution.problem.groups
-    reach = np.bincount(groups.index, solution.informed(solution.problem.horizon)) / groups.sizes
-    columns = groups.sizes, solution.seeds, solution.resource, reach
+    columns = groups.sizes, solution.seeds, solution.resource, group_reach(solution)
     yield ["group", "nodes", "seed_probability", "resource_per_head", "final_probability"]
     yield from zip(groups.names, *(column.tolist() for column in columns), strict=True)
 
@@ -73,13 +72,17 @@ def _nodes(solution: Result) -> Iterable[Iterable[Any]]:
         network.nodes,
         [groups.names[m] for m in groups.index.tolist()],
         [None] * network.n_nodes if groups.scores is None else groups.scores.tolist(),
-        solution.seeds[groups.index].tolist(),
+        solution.terms.seeding.seeded(solution.plan.seeds).tolist(),
         solution.informed(solution.problem.horizon).tolist(),
         strict=True,
     )
 
 
 def _seeds(solution: Result, picked: Sequence[Hashable]) -> Iterable[Iterable[Any]]:
+    if solution.seed_nodes is not None:
+        yield tables.Seed._fields
+        yield from tables.named_seeds(solution)
+        return
     network, groups = solution.problem.network, solution.problem.groups
     names = [groups.names[m] for m in groups.index[positions_of(network, picked)]]
     yield ["label", "group"]

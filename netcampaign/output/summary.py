@@ -1,27 +1,33 @@
-"""What is said about a solution, in the terminal, in a notebook and in JSON."""
+"""What is said about a solution, in the terminal and in a notebook."""
 
 from __future__ import annotations
 
 import math
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from netcampaign.base import formatting
+from netcampaign.network.edges import counted
+from netcampaign.output import tables
+from netcampaign.output.findings import Findings, group_reach, people
+from netcampaign.plan.result import Result
+from netcampaign.problem.problem import Problem
+from netcampaign.problem.seeds import Named, Pick
 
 if TYPE_CHECKING:
-    from netcampaign.plan.result import Result
+    from netcampaign.fitting.fit import Fit
 
 Facts = list[tuple[str, str]]
 
+DYNAMICS = {"mean-field": "the mean-field equations", "random": "the random process"}
+_PRICES = {
+    "max_spending_rate": ("price of the cap", "objective gained per unit by which it is raised"),
+    "target": ("price of target", "cost saved per unit by which it is lowered"),
+}
 _MOST_GROUPS = 24
-_FIELDS = (
-    "objective", "reach", "cost", "seeds", "resource", "budget_price", "converged", "message",
-    "iterations", "kkt_residual", "error_estimate", "upper_bound", "step_loss", "method", "form",
-    "driver", "scheme", "setup_time", "solve_time",
-)  # fmt: skip
-_SETTINGS = (
-    "horizon", "seed_fraction", "seeds", "budget", "max_control", "control_effect", "seed_price",
-    "max_seeds", "steps",
-)  # fmt: skip
+_MOST_SEEDS = 20
+_TOLERATED = 0.1  # of the real reach, between it and the predicted one
 
 
 def gain(objective: float | None, static: float | None) -> float | None:
@@ -31,50 +37,72 @@ def gain(objective: float | None, static: float | None) -> float | None:
     return 100 * (objective - static) / abs(static)
 
 
-def data(solution: Result) -> dict[str, Any]:
-    """Return the results and the problem's settings, for `formatting.as_json`."""
-    problem, groups = solution.problem, solution.problem.groups
-    rates = problem.model.parameters.items()
-    return {
-        **{name: getattr(solution, name) for name in _FIELDS},
-        "intervals": len(solution.mesh) - 1,
-        "groups": {"by": groups.by, "names": groups.names, "sizes": groups.sizes},
-        "problem": {
-            "model": type(problem.model).__name__,
-            "rates": {name: "varies" if callable(rate) else rate for name, rate in rates},
-            "cost": {"name": type(problem.cost).__name__, **_cost_arguments(solution)},
-            **{name: getattr(problem, name) for name in _SETTINGS},
-            "weights": problem.weights is not None,
-        },
-    }
-
-
-def _cost_arguments(solution: Result) -> dict[str, Any]:
-    arguments = vars(solution.problem.cost).items()
+def cost_arguments(problem: Problem) -> dict[str, Any]:
+    """Return the arguments of the cost, with a formula as its tree."""
+    arguments = vars(problem.cost).items()
     return {name: getattr(value, "tree", value) for name, value in arguments if name[0] != "_"}
+
+
+def cost_name(problem: Problem) -> str:
+    """Return the cost as its kind and its numbers."""
+    arguments = ", ".join(
+        f"{name}={value:g}" if isinstance(value, float) else f"{name} by group"
+        for name, value in cost_arguments(problem).items()
+        if name != "function"
+    )
+    return f"{type(problem.cost).__name__}({arguments})"
+
+
+def informed_at_first(solution: Result) -> float:
+    """Return how many nodes are expected to be no longer open before any seed."""
+    initial = solution.terms.seeding.initial
+    return 0.0 if initial is None else float(initial[1:].sum())
 
 
 def statement(solution: Result) -> Facts:
     """Return the problem in a few lines."""
     problem, groups = solution.problem, solution.problem.groups
-    arguments = ", ".join(
-        f"{name}={value:g}" if isinstance(value, float) else f"{name} by group"
-        for name, value in _cost_arguments(solution).items()
-        if name != "function"
-    )
-    seeds = "given seeds"
-    if isinstance(problem.seeds, str):
-        seeds = f"seed fraction {problem.seed_fraction:g} ({problem.seeds})"
-    campaign = [f"horizon {problem.horizon:g}", seeds]
+    campaign = [f"horizon {problem.horizon:g}", _seeding(problem)]
+    if known := informed_at_first(solution):
+        campaign.append(f"{tables.heads(known)} no longer open at the start")
     campaign += [f"budget {problem.budget:g}"] if problem.budget is not None else []
     campaign += [f"steps {problem.steps}"] if problem.steps else []
     campaign += ["weighted reach"] if problem.weights is not None else []
     order = " (lowest first)" if groups.scores is not None and len(groups) > 1 else ""
-    return [
+    facts = [
         ("groups", f"{len(groups):,}" + (f" by {groups.by}" if groups.by else "") + order),
-        ("model", f"{problem.model!r}, cost {type(problem.cost).__name__}({arguments})"),
+        ("model", f"{problem.model!r}, cost {cost_name(problem)}"),
         ("campaign", ", ".join(campaign)),
+        ("conditions", "; ".join(_conditions(solution))),
+        ("dynamics", DYNAMICS[solution.dynamics]),
     ]
+    return [fact for fact in facts if fact[1]]
+
+
+def _seeding(problem: Problem) -> str:
+    seeds = problem.seeds
+    if isinstance(seeds, str):
+        return f"seed fraction {problem.seed_fraction:g} ({seeds})"
+    if isinstance(seeds, Named):
+        return counted(len(list(seeds.labels)), "given seed")
+    if not isinstance(seeds, Pick):
+        return "given seeds"
+    if seeds.count is None:
+        return f"seeds picked for an allowance of {seeds.allowance:g}"
+    return f"{counted(seeds.count, 'seed')} picked"
+
+
+def _conditions(solution: Result) -> list[str]:
+    limit, conditions, said = solution.problem.max_spending_rate, solution.terms.conditions, []
+    if conditions.target is not None:
+        said.append(f"the least cost that reaches {conditions.target:g}")
+    if limit is not None:
+        cap = "a limit that varies" if callable(limit) else format(limit, "g")
+        said.append(f"spending per unit time at most {cap}")
+    if (floors := conditions.floors) is not None:
+        alike = (floors == floors[0]).all()
+        said.append(f"each group reached to {floors[0]:g}" if alike else "a floor by group")
+    return said
 
 
 def group_table(solution: Result) -> formatting.Rows:
@@ -95,18 +123,151 @@ def group_table(solution: Result) -> formatting.Rows:
         for name, n, x, r, s in zip(*columns, strict=True)
     ]
     header = ["group", "nodes", "seeded", "seeds", "resource per head", "share of cost"]
+    if (floors := solution.terms.conditions.floors) is not None:
+        header += ["reached", "floor", "its price"]
+        prices = solution.prices.get("min_reach", np.full(len(groups), np.nan))
+        for row, *more in zip(rows, group_reach(solution), floors, prices, strict=True):
+            row += [f"{more[0]:.2%}", f"{more[1]:.2%}", _price(more[2])]
     return [header, *formatting.shortened(rows, _MOST_GROUPS)]
 
 
+def _price(price: float) -> str:
+    return "" if math.isnan(price) else f"{price:.6g}" if math.isfinite(price) else "infinite"
+
+
 def results(solution: Result) -> Facts:
-    """Return what the plan achieves."""
-    facts = [(name, f"{getattr(solution, name):.7f}") for name in ("reach", "cost", "objective")]
+    """Return what the plan achieves, and the price of each constraint."""
+    digits = 7 if solution.interval is None else 4
+    names = ("reach", "cost", "objective")
+    facts = [(name, f"{getattr(solution, name):.{digits}f}") for name in names]
+    if solution.interval is not None:
+        facts.insert(1, ("95% interval", "{:.4f} to {:.4f}".format(*solution.interval)))
+    total = solution.problem.network.n_nodes
+    facts.append(("people reached", f"{tables.heads(people(solution) or 0)} of {total:,}"))
     if (price := solution.budget_price) is not None:
-        text = f"{price:.6g}" if math.isfinite(price) else "infinite"
-        facts.append(("budget price", f"{text} (reach per further unit of budget)"))
+        facts.append(("budget price", f"{_price(price)} (reach per further unit of budget)"))
+    for name, price in solution.prices.items():
+        if name == "min_reach":
+            meaning = "objective gained per unit by which all floors are lowered"
+            facts.append(("price of floors", f"{_price(np.sum(price))} ({meaning})"))
+        elif np.ndim(price) == 0:
+            label, meaning = _PRICES.get(name, ("price", f"objective gained by relieving {name}"))
+            facts.append((label, f"{_price(price)} ({meaning})"))
     if solution.step_loss is not None:
         facts.append(("lost to steps", f"{solution.step_loss:.3g} (against the free optimum)"))
+    if (rival := solution.degree_objective) is not None:
+        other = f"the highest degrees, with their best controls, give {rival:.{digits}f}"
+        facts.append(
+            ("gain over degree", f"{_per_cent(gain(solution.objective, rival))} ({other})")
+        )
     return facts
+
+
+def _per_cent(value: float | None) -> str:
+    return "none" if value is None else f"{value:z.2f}%"
+
+
+def compared(findings: Findings) -> Facts:
+    """Return the gain over the best constant control."""
+    solution, static = findings.solution, findings.simple.get("static")
+    if static is None or (more := gain(solution.objective, static.objective)) is None:
+        return []
+    digits = 7 if solution.interval is None else 4
+    seeds = ", with seeds by degree," if isinstance(solution.problem.seeds, Pick) else ""
+    other = f"the best constant control{seeds} has objective {static.objective:.{digits}f}"
+    return [("gain over static", f"{_per_cent(more)} ({other})")]
+
+
+def tried(findings: Findings) -> Facts:
+    """Return what the plan achieved on the random process."""
+    solution, real, verdict, facts = findings.solution, findings.best_real, findings.verdict, []
+    if real is not None and solution.dynamics != "random":
+        interval = "95% interval {:.4f} to {:.4f}".format(*real.interval)
+        beside = f"against {solution.reach:.4f} predicted"
+        facts.append(("real reach", f"{real.reach:.4f} ({interval}), {beside}"))
+        if (heads := people(solution, real.reach)) is not None:
+            total = solution.problem.network.n_nodes
+            facts.append(("really reached", f"{tables.heads(heads)} of {total:,} people"))
+    if verdict is not None:
+        facts += [("real objective", f"{verdict.objective:.4f}"), ("judged", judged(findings))]
+    if runs := findings.runs:
+        interval = "95% interval {:.4f} to {:.4f}".format(*runs.interval)
+        facts.append(
+            ("simulated reach", f"{runs.reach:.4f} ({interval}, {len(runs.outcomes):,} runs)")
+        )
+    return facts
+
+
+def judged(findings: Findings) -> str:
+    """Return what `judge` proved, in a sentence."""
+    verdict = findings.verdict
+    assert verdict is not None
+    if verdict.upper_bound is None:
+        return "No bound on other plans is proved for this problem, so the reach stands alone."
+    text = f"With {verdict.confidence:.0%} confidence, no plan's real objective is above "
+    text += f"{verdict.upper_bound:.4f}"
+    if verdict.ratio is None:
+        return f"{text}."
+    return (
+        f"{text}, so this plan has at least {math.floor(1000 * verdict.ratio) / 10}% of the best."
+    )
+
+
+def shortfall(findings: Findings) -> float | None:
+    """Return by what share of the real reach the prediction is too high, if that is far off."""
+    if (real := findings.best_real) is None:
+        return None
+    excess = findings.solution.reach - real.reach
+    return excess / max(real.reach, 1e-9) if abs(excess) > _TOLERATED * real.reach else None
+
+
+def overpromise(findings: Findings) -> str | None:
+    """Return a warning with its remedy, if the real process does not keep the plan's promise."""
+    solution, real, target = findings.solution, findings.best_real, findings.solution.problem.target
+    if real is None or solution.dynamics == "random":
+        return None
+    if (excess := shortfall(findings)) is not None:
+        side = "above" if excess > 0 else "below"
+        fault = f"The predicted reach is {abs(excess):.0%} {side} the real one."
+    elif target is not None and real.interval[1] < target:
+        fault = f"The real reach misses the target of {target:g}."
+    else:
+        return None
+    if findings.can_be_sampled:
+        return f'{fault} Plan for the real process, with dynamics="random".'
+    return (
+        f'{fault} dynamics="random" would plan for the real process, but takes only SI, and SIR '
+        "with constant rates. For this model, go by the real reach."
+    )
+
+
+def advice(findings: Findings) -> Facts:
+    """Return what the reader should know or try next."""
+    facts = [("warning", warning)] if (warning := overpromise(findings)) else []
+    solution = findings.solution
+    return facts + (_naming(solution) if solution.converged else [])
+
+
+def _naming(solution: Result) -> Facts:
+    count = round(float(solution.seeds @ solution.problem.groups.sizes))
+    if solution.terms.seeding.named is not None or not count:
+        return []
+    how = f"To name the best people, which usually reaches far more, use seeds=nc.Pick({count})."
+    return [("seeds", f"These are shares, drawn at random within each group. {how}")]
+
+
+def fitted(fit: Fit, unit: str | None) -> Facts:
+    """Return the fitted rates, and what they rest on."""
+    source = f"{counted(fit.n_adoptions, 'adoption')} until time {fit.until:g}"
+    source += f" in periods of {fit.period:g}" if fit.period else ""
+    source += f"; {fit.n_seeds:,} had adopted at the start, {fit.n_never:,} never did"
+    facts = [("fitted to", source)]
+    for name in ("beta", "spontaneous"):
+        sure = "given"
+        if name in fit.intervals:
+            sure = "95% interval {:.5g} to {:.5g}".format(*fit.intervals[name])
+        facts.append((name, f"{getattr(fit, name):.5g} per {unit or 'unit of time'} ({sure})"))
+    return [*facts, ("log-likelihood", f"{fit.log_likelihood:.3f}")]
 
 
 def evidence(solution: Result) -> Facts:
@@ -124,13 +285,34 @@ def evidence(solution: Result) -> Facts:
         facts.append(("error estimate", f"{solution.error_estimate:.1e}"))
     if (bound := solution.upper_bound) is not None:
         gap = max(bound - solution.objective, 0)
-        facts.append(("upper bound", f"{bound:.7f} (no plan is better by more than {gap:.1e})"))
+        facts.append(
+            ("upper bound", f"{bound:.7f} (no plan {rivals(solution)} gains more than {gap:.1e})")
+        )
     return facts
+
+
+def rivals(solution: Result) -> str:
+    """Return the plans among which the upper bound holds."""
+    seeds = solution.problem.seeds
+    if isinstance(seeds, Pick):
+        return "for this problem"
+    if isinstance(seeds, Named):
+        return "with these seeds"
+    return (
+        "that seeds shares of these groups"
+        if isinstance(seeds, str) and seeds == "optimal"
+        else "with these groups' shares"
+    )
 
 
 def html(solution: Result) -> str:
     """Return the summary for a notebook, with every label escaped."""
     network = repr(solution.problem.network).removeprefix("<Network: ").removesuffix(">")
     facts = [("network", network), *statement(solution), *results(solution), *evidence(solution)]
-    body = formatting.as_html(facts, header=False) + formatting.as_html(group_table(solution))
+    body = formatting.as_html(facts + _naming(solution), header=False)
+    if named := solution.seed_nodes:
+        body += formatting.as_html(tables.seeds(solution, _MOST_SEEDS))
+        more = len(named) - _MOST_SEEDS
+        body += f"<p>... and {more:,} more, in seed_nodes</p>" * (more > 0)
+    body += formatting.as_html(group_table(solution))
     return f"<div>{body}</div>"

@@ -1,7 +1,8 @@
 """The ``netcampaign`` command.
 
-`options` declares the options, `inputs` turns them into a problem, `commands` runs it, and
-`report` prints. Numerical libraries are imported inside functions, so that ``--help`` is instant.
+`commands` and `options` declare what can be typed, and import nothing numerical, so ``--help`` is
+instant. `inputs` turns options into a problem, with `reading`, `rates` and `seeds`. `describing`,
+`planning` and `studying` do the commands' work, and `terminal` prints.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ import warnings
 from collections.abc import Sequence
 
 from netcampaign.base.errors import Error, InputError
-from transcribe.cli import report
+from transcribe.cli import terminal
 
 __all__ = ["main"]
 
@@ -31,20 +32,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label must not end a run in an ASCII terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        from transcribe.cli.commands import app
+        from transcribe.cli.commands import application
 
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: report.complain("warning", message)
-            app(args=arguments, prog_name="netcampaign")
+            warnings.showwarning = lambda message, *_, **__: terminal.complain("warning", message)
+            words = sys.argv[1:] if arguments is None else arguments
+            application(words)(args=arguments, prog_name="netcampaign")
     except SystemExit as stop:
         return int(stop.code or 0)
     except KeyboardInterrupt:
         return 130
     except MemoryError:
-        report.complain("error", "Out of memory. Try a part of the network, with --sample.")
+        terminal.complain("error", "Out of memory. Try a part of the network, with --sample.")
         return 2
     except Error as error:
-        report.complain("error", error)
+        terminal.complain("error", error)
         return 2 if isinstance(error, InputError) else 1
     return 0
 

@@ -1,134 +1,138 @@
-"""From options to a network, a problem and a solver's arguments."""
+"""From options to a problem, and to a solver's arguments."""
 
 from __future__ import annotations
 
-import dataclasses
-import inspect
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import netcampaign as nc
+import transcribe
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
-from netcampaign.problem.problem import terms_of
-from transcribe.cli import parsing
-from transcribe.cli.options import Campaign, Grouping, Reading, Solver, Spreading
+from transcribe.cli import parsing, rates, reading, seeds
+from transcribe.cli.options import (
+    Campaign,
+    Dynamics,
+    Solver,
+    Statement,
+    at_most_one,
+    flag,
+    given,
+    needs,
+)
 
 
-def _given(options: Any, *names: str) -> list[str]:
-    """Those of the named options that are set, as they are typed."""
-    used = (name for name in names if getattr(options, name) is not None)
-    return [f"--{name.replace('_', '-')}" for name in used]
+class Stated(NamedTuple):
+    """A problem, the fit that gave its rates, and the unit of time if the adoptions were dates."""
+
+    problem: nc.Problem
+    fit: nc.Fit | None = None
+    unit: str | None = None
 
 
-def _at_most_one(options: Any, *names: str) -> None:
-    if len(given := _given(options, *names)) > 1:
-        raise InputError(f"{given[0]} and {given[1]} exclude each other. Give one of them.")
+def problem(file: Path, statement: Statement, longest: float = 0.0) -> Stated:
+    """Read the files and state the problem. A table over time must last until `longest` too."""
+    campaign, spreading, how = statement.campaign, statement.spreading, statement.reading
+    # What can be refused without the network comes first, since reading it may take a while.
+    horizon = checks.number("--horizon", campaign.horizon, positive=True)
+    model = rates.model(spreading, max(horizon, longest), how.encoding)
+    settings = _settings(statement, max(horizon, longest))
 
-
-def _needs(options: Any, name: str, other: str) -> None:
-    if (given := _given(options, name)) and not _given(options, other):
-        raise InputError(f"{given[0]} needs --{other.replace('_', '-')}. Give both, or neither.")
-
-
-def _limits(reading: Reading) -> nc.Limits:
-    given = parsing.assignments("--limit", reading.limit, "nodes=5e7")
-    checks.no_unknown("--limit", given, [field.name for field in dataclasses.fields(nc.Limits)])
-    numbers: dict[str, Any] = {k: parsing.number("--limit", text) for k, text in given.items()}
-    return nc.Limits(**{k: int(n) if n.is_integer() else n for k, n in numbers.items()})
-
-
-def network(file: Path, reading: Reading) -> nc.Network:
-    """Read the network, and keep the part of it that was asked for."""
-    checks.count("--rng", reading.rng, least=0)
-    separators: dict[str | None, str] = {"tab": "\t", "\\t": "\t", "space": " "}
-    read = nc.read_network(
-        file,
-        directed=reading.directed,
-        weighted=reading.weighted,
-        columns=parsing.columns(reading.columns),
-        format=reading.format,
-        header=reading.header,
-        separator=separators.get(reading.separator, reading.separator),
-        part=None if reading.part is None else parsing.whole_or_name(reading.part),
-        encoding=reading.encoding,
-        limits=_limits(reading),
-    )
-    if reading.giant_component:
-        read = read.giant_component()
-    if reading.sample is None:
-        return read
-    if not 0 < reading.sample <= read.n_nodes:
-        raise InputError(f"--sample must be from 1 to the network's {read.n_nodes:,} nodes.")
-    return read.sample(reading.sample, rng=reading.rng)
-
-
-def samples(grouping: Grouping) -> Any:
-    """Return --centrality-samples as `group_by` takes it."""
-    text = grouping.centrality_samples
-    return None if text is None else parsing.whole_or_name(text)
-
-
-def _groups(network: nc.Network, reading: Reading, grouping: Grouping) -> nc.Groups:
-    _needs(grouping, "groups_columns", "groups_file")
-    if grouping.groups_file is not None:
-        for name in ("by", "groups", "shares", "centrality_samples"):
-            _at_most_one(grouping, "groups_file", name)
-        columns = parsing.columns(grouping.groups_columns)
-        how: dict[str, Any] = {"encoding": reading.encoding, "limits": _limits(reading)}
-        return nc.read_groups(grouping.groups_file, network, columns=columns, **how)
-    by, count, shares = grouping.by or "degree", grouping.groups, None
-    if grouping.shares is not None:
-        shares = [parsing.number("--shares", part) for part in grouping.shares.split(",")]
-    elif count is None and network.n_nodes < 5 and by not in network.attributes:
-        count = network.n_nodes
-    return nc.group_by(
-        network, by, count, shares=shares, rng=reading.rng, samples=samples(grouping)
-    )
-
-
-def model(spreading: Spreading, horizon: float, encoding: str | None) -> nc.Model:
-    """Return the model. With --reach its beta is 0, until the network is there to calibrate it."""
-    from netcampaign.problem.models import MODELS
-
-    kinds = {name.lower().replace("maki", "maki-"): kind for name, kind in MODELS.items()}
-    name = checks.choice("--model", spreading.model.lower(), kinds)
-    _at_most_one(spreading, "beta", "reach", "beta_table")
-    _needs(spreading, "fade", "beta")
-    if not _given(spreading, "beta", "reach", "beta_table"):
-        raise InputError(
-            "Say how fast the message spreads: give --beta RATE, or --reach 0.1 for the beta that "
-            "reaches a tenth of the network with no control."
+    network = reading.network(file, how)
+    groups = reading.groups(network, how, statement.grouping)
+    for name, option, names in [
+        ("max_seeds", "--no-seeds", statement.shares.no_seeds),
+        ("max_control", "--no-control", campaign.no_control),
+    ]:
+        settings[name] = _barred(option, names, settings.get(name), groups)
+    if campaign.weights_file is not None:
+        columns = parsing.columns(campaign.weights_columns)
+        settings["weights"] = nc.read_weights(
+            campaign.weights_file, network, columns=columns, **reading.common(how)
         )
-    rates: dict[str, Any] = {"beta": spreading.beta or 0.0, "spontaneous": spreading.spontaneous}
-    for rate in ("gamma", "xi"):
-        value, needed = getattr(spreading, rate), rate in inspect.signature(kinds[name]).parameters
-        if needed and value is None:
-            raise InputError(f"--model {name} needs --{rate}. Give that rate.")
-        if value is not None and not needed:
-            raise InputError(f"--model {name} has no --{rate}. Leave it out, or change the model.")
-        rates |= {rate: value} if needed else {}
-    if spreading.fade is not None or spreading.beta_table is not None:
-        from netcampaign.readers import read_rate
-        from transcribe.cli.rates import Fading
+    settings["seeds"] = seeds.by_name(statement.persons, network, how) or settings["seeds"]
+    fit, unit, known = None, None, {}
+    if files := spreading.adoptions:
+        held = spreading.spontaneous or None
+        fit, adopters, unit = rates.fit(files, network, statement.watch, how, held)
+        model, known = fit.model, dict(zip(map(Path.resolve, files), adopters, strict=True))
+    if (start := statement.persons.informed) is not None:
+        informed = known.get(start.resolve()) or seeds.informed(start, network, how)
+        settings["initial"] = {model.seeded: informed}
+    stated = nc.Problem(network, groups, model, horizon=horizon, **settings)
+    if spreading.reach is not None:
+        share = seeds.starting_share(stated)
+        beta = nc.calibrate(
+            network, spreading.reach, model=model, horizon=horizon, seed_fraction=share
+        )
+        stated = stated.replace(model=model.replace(beta=beta))
+    if reading.optimal(statement.grouping, network):
+        _check_alike(statement)
+        stated = stated.replace(groups=transcribe.regroup(stated, len(groups)))
+    return Stated(stated, fit, unit)
 
-        if spreading.beta_table is not None:
-            rates["beta"] = read_rate(spreading.beta_table, horizon, encoding)
-        else:
-            rates["beta"] = Fading(rates["beta"], spreading.fade or 0.0)
-    return kinds[name](**rates)
+
+def _settings(statement: Statement, horizon: float) -> dict[str, Any]:
+    """Return those of the problem's arguments that need no network."""
+    campaign, shares = statement.campaign, statement.shares
+    needs(campaign, "weights_columns", "weights_file")
+    at_most_one(*given(campaign, "budget", "target"))
+    if (watched := given(statement.watch)) and not statement.spreading.adoptions:
+        raise InputError(f"{watched[0]} needs --adoptions. Give both, or neither.")
+    texts = vars(campaign) | vars(shares)
+    settings: dict[str, Any] = {
+        name: parsing.per_group(flag(name), texts[name])
+        for name in ("max_control", "control_effect", "seed_price", "max_seeds", "min_reach")
+        if texts[name] is not None
+    }
+    settings |= {name: texts[name] for name in ("seed_fraction", "budget", "target", "steps")}
+    return settings | {
+        "cost": _cost(campaign),
+        "seeds": seeds.checked_shares(statement.persons, shares),
+        "max_spending_rate": _cap(campaign.max_spending_rate, horizon, statement.reading.encoding),
+    }
+
+
+def _cap(text: str | None, horizon: float, encoding: str | None) -> Any:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        from netcampaign.readers import read_rate
+
+    try:
+        return read_rate(text or "", horizon, encoding)
+    except InputError as error:
+        reason = str(error).replace("and beta", "and the limit").replace("a beta", "a limit")
+        raise InputError(f"--max-spending-rate takes a number or a table. {reason}") from None
+
+
+def _check_alike(statement: Statement) -> None:
+    """Refuse values for single groups, when the groups are yet to be found."""
+    texts = vars(statement.campaign) | vars(statement.shares)
+    for name in (
+        "cost", "cost_linear", "max_control", "control_effect", "min_reach", "no_control", "seeds",
+        "seed_price", "max_seeds", "no_seeds",
+    ):  # fmt: skip
+        if isinstance(text := texts[name], list) or set(text or "") & set(",="):
+            raise InputError(
+                f"{flag(name)} speaks of single groups, which --by optimal has yet to find. Treat "
+                "all alike, or give the groups of an earlier run's nodes.csv as --groups-file."
+            )
 
 
 def _cost(campaign: Campaign) -> Any:
-    _at_most_one(campaign, "cost_exponent", "cost_linear", "cost_formula")
+    at_most_one(*given(campaign, "cost_exponent", "cost_linear", "cost_formula"))
     b = parsing.per_group("--cost", campaign.cost)
     try:
+        if campaign.cost_exponent == 1:
+            return nc.Linear(b)
         if campaign.cost_exponent is not None:
             return nc.PowerLaw(b, campaign.cost_exponent)
         if campaign.cost_linear is not None:
-            return nc.LinearQuadratic(parsing.per_group("--cost-linear", campaign.cost_linear), b)
+            a = parsing.per_group("--cost-linear", campaign.cost_linear)
+            return nc.Linear(a) if b == 0 else nc.LinearQuadratic(a, b)
         if campaign.cost_formula is not None:
             return nc.Cost(parsing.formula(campaign.cost_formula), b=b, up_to=_top(campaign))
         return nc.Quadratic(b)
@@ -158,68 +162,22 @@ def _barred(option: str, names: list[str] | None, bound: Any, groups: nc.Groups)
     return {**bound, **{checks.choice(option, name.strip(), spelt): 0.0 for name in split}}
 
 
-def problem(
-    file: Path,
-    reading: Reading,
-    grouping: Grouping,
-    spreading: Spreading,
-    campaign: Campaign,
-    longest: float = 0.0,
-) -> nc.Problem:
-    """Read the files and state the problem. A table of beta must last until `longest` too."""
-    # What can be refused without the network comes first, since reading it may take a while.
-    horizon = checks.number("--horizon", campaign.horizon, positive=True)
-    spread, cost = model(spreading, max(horizon, longest), reading.encoding), _cost(campaign)
-    _needs(campaign, "weights_columns", "weights_file")
-    settings: dict[str, Any] = {
-        name: parsing.per_group(f"--{name.replace('_', '-')}", text)
-        for name in ("max_control", "control_effect", "seed_price", "max_seeds")
-        if (text := getattr(campaign, name)) is not None
-    }
-    seeds: Any = campaign.seeds
-    if seeds.isalpha():
-        checks.choice("--seeds", seeds, ("optimal", "uniform"))
-    else:
-        seeds = parsing.per_group("--seeds", seeds)
-        if campaign.no_seeds:
-            raise InputError("--no-seeds does not apply to given --seeds. Give that group 0.")
-
-    graph = network(file, reading)
-    groups = _groups(graph, reading, grouping)
-    for name, option, names in [
-        ("max_seeds", "--no-seeds", campaign.no_seeds),
-        ("max_control", "--no-control", campaign.no_control),
-    ]:
-        settings[name] = _barred(option, names, settings.get(name), groups)
-    if campaign.weights_file is not None:
-        settings["weights"] = nc.read_weights(
-            campaign.weights_file,
-            graph,
-            columns=parsing.columns(campaign.weights_columns),
-            encoding=reading.encoding,
-            limits=_limits(reading),
-        )
-    settings |= {name: getattr(campaign, name) for name in ("seed_fraction", "budget", "steps")}
-    stated = nc.Problem(graph, groups, spread, cost, horizon, seeds=seeds, **settings)
-    if spreading.reach is None:
-        return stated
-    seeded = stated.seed_fraction if isinstance(seeds, str) else terms_of(stated).seeding.fixed
-    share = float((groups.fractions * seeded).sum())
-    beta = nc.calibrate(
-        graph, spreading.reach, model=spread, horizon=horizon, seed_fraction=min(share, 1)
-    )
-    return stated.replace(model=spread.replace(beta=beta))
-
-
-def solver_options(solver: Solver, *, both: bool = False) -> dict[str, Any]:
-    """Return the keywords that were set. Unless `both` methods run, they must suit the one."""
+def solver_options(solver: Solver, dynamics: Dynamics | None = None) -> dict[str, Any]:
+    """Return the keywords that were set. With no `dynamics`, both methods are to run."""
     checks.choice("--method", solver.method, ("nlp", "sweep", "plain"))
-    defaults = vars(Solver(method=solver.method))
-    options = {name: value for name, value in vars(solver).items() if value != defaults[name]}
+    options = {name: value for name, value in vars(solver).items() if given(solver, name)}
+    options.pop("method", None)
+    if dynamics is not None:
+        checks.choice("--dynamics", dynamics.dynamics, ("mean-field", "random"))
+        if dynamics.dynamics == "random":
+            unused = ("tol", "form", "scheme", "degree", "intervals", "check", "force", "certify")
+            at_most_one("--dynamics random", *given(solver, *unused))
+        elif dynamics.precision is not None:
+            raise InputError("--precision needs --dynamics random. For the equations, use --tol.")
+        options |= {name: value for name, value in vars(dynamics).items() if given(dynamics, name)}
     for name in options:
-        typed = f"--{name.replace('_', '-')}"
-        if name in ("gap", "max_boxes") and not solver.certify:
-            raise InputError(f"{typed} needs --certify. Give both, or neither.")
-        if name not in ("tol", "max_iterations") and solver.method != "nlp" and not both:
-            raise InputError(f"{typed} applies to --method nlp only. Leave one of them out.")
+        if name in ("gap", "max_boxes"):
+            needs(solver, name, "certify")
+        if name not in ("tol", "max_iterations") and solver.method != "nlp" and dynamics:
+            raise InputError(f"{flag(name)} applies to --method nlp only. Leave one of them out.")
     return options | ({"method": "plain"} if solver.method == "plain" else {})

@@ -3,14 +3,18 @@
 # ruff: noqa: RUF009  (`option` makes a dataclass field, not a shared default)
 
 import dataclasses
-import functools
-import inspect
-from collections.abc import Callable
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import typer
+from netcampaign.base.errors import InputError
+
+# The help shows these first, and the rest by subject.
+EVERYDAY = (
+    "beta", "reach", "adoptions", "horizon", "pick", "by", "groups", "cost", "budget", "dynamics",
+    "judge", "out",
+)  # fmt: skip
 
 
 def option(default: Any, meta: str | None, help: str, name: str | None = None) -> Any:
@@ -24,9 +28,15 @@ class Reading:
 
     directed: bool = option(False, None, "An edge from a to b means only that a informs b.")
     weighted: bool = option(False, None, "Use the edges' weights.")
-    columns: str | None = option(None, "A,B[,W]", "Source, target, weight: names, or from 0.")
+    nodes: Path | None = option(None, "FILE", "A table of all nodes, with attributes for --by.")
+    columns: str | None = option(
+        None, "A,B,...", "Source, target, weight; or respondent, friends. Names, or from 0."
+    )
     format: str | None = option(
-        None, "NAME", "edgelist, matrix, mtx, gml, graphml, gexf, pajek, dl, npz or mat."
+        None,
+        "NAME",
+        "edgelist, adjlist, survey, matrix, mtx, gml, graphml, gexf, gdf, tgf, json, pajek, dl, "
+        "npz or mat.",
     )
     header: bool | None = option(
         None, None, "Whether the first row names the columns.", "--header/--no-header"
@@ -39,7 +49,7 @@ class Reading:
     )
     giant_component: bool = option(False, None, "Keep only the largest component.")
     sample: int | None = option(None, "N", "Keep a breadth-first sample of N nodes.")
-    rng: int = option(0, "SEED", "For samples, ties, picked seeds and simulation.")
+    rng: int = option(0, "SEED", "For all that is drawn at random.")
 
 
 @dataclass(frozen=True)
@@ -47,7 +57,10 @@ class Grouping:
     """Groups"""
 
     by: str | None = option(
-        None, "NAME", "degree (default), closeness, betweenness, pagerank, community, or attribute."
+        None,
+        "NAME",
+        "Group by degree (default), closeness, betweenness, pagerank, community, a node "
+        "attribute, or what is optimal.",
     )
     groups: int | None = option(None, "M", "The number of groups; 5 for a centrality.")
     shares: str | None = option(None, "A,B,...", "Unequal sizes, least central first.")
@@ -65,6 +78,7 @@ class Spreading:
     model: str = option("si", "NAME", "si, sis, sir, sirs or maki-thompson.")
     beta: float | None = option(None, "RATE", "The rate at which a node informs each neighbour.")
     reach: float | None = option(None, "SHARE", "Find the beta that reaches this with no control.")
+    adoptions: list[Path] | None = option(None, "FILE", "Fit the rates to who adopted when.")
     fade: float | None = option(None, "RATE", "Beta falls in time, as beta exp(-RATE t).")
     beta_table: Path | None = option(None, "FILE", "Beta over time: rows of time, beta.")
     gamma: float | None = option(None, "RATE", "The rate of forgetting, recovering or stifling.")
@@ -73,26 +87,87 @@ class Spreading:
 
 
 @dataclass(frozen=True)
-class Campaign:
-    """Campaign (EACH is one number, one per group as 1,2,3, or name=number,...)"""
+class Watch:
+    """Reading the adoptions"""
 
-    horizon: float = option(1.0, "T", "The deadline.")
+    until: str | None = option(None, "WHEN", "The time or date at which the records end.")
+    period: float | None = option(None, "P", "A time t means: in the period P that ends at t.")
+    unit: str | None = option(None, "NAME", "Count dates in hours, days (default), weeks, ...")
+    start: str | None = option(None, "WHEN", "Time 0; for dates, by default the earliest.")
+    dayfirst: bool | None = option(
+        None, None, "Whether 01/02 is in February.", "--dayfirst/--monthfirst"
+    )
+    adoptions_columns: str | None = option(None, "A,B", "The columns of the node and the time.")
+
+
+@dataclass(frozen=True)
+class Persons:
+    """Who starts, by name (each FILE lists nodes)"""
+
+    pick: int | None = option(None, "K", "Name the best K people to seed.")
+    candidates: Path | None = option(None, "FILE", "Pick among these; fees in a second column.")
+    allowance: float | None = option(None, "SUM", "Instead of --pick: spend this on their fees.")
+    include: Path | None = option(None, "FILE", "Always pick these.")
+    exclude: Path | None = option(None, "FILE", "Never pick these.")
+    seed_nodes: Path | None = option(None, "FILE", "Seed exactly these.")
+    informed: Path | None = option(None, "FILE", "These already know, perhaps with a probability.")
+
+
+@dataclass(frozen=True)
+class Shares:
+    """Who starts, as shares of groups (EACH is one number, or 1,2,3, or name=number,...)"""
+
     seed_fraction: float = option(0.01, "SHARE", "The share of all nodes that is seeded.")
     seeds: str = option("optimal", "HOW", "optimal, uniform, or the share of EACH group.")
-    budget: float | None = option(None, "B", "Spend exactly this, and maximise reach.")
-    cost: str = option("25", "EACH", "b in the cost b u^2 per head.")
-    cost_exponent: float | None = option(None, "P", "The cost is b u^P instead.")
+    seed_price: str = option("1", "EACH", "How much of the seed fraction one seed uses.")
+    max_seeds: str = option("1", "EACH", "The largest share of a group that can be seeded.")
+    no_seeds: list[str] | None = option(None, "GROUP", "It cannot be seeded. Repeatable.")
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """Advertising (EACH is one number, or 1,2,3, or name=number,...)"""
+
+    horizon: float = option(1.0, "T", "The deadline, in the rates' unit of time.")
+    budget: float | None = option(None, "B", "Spend exactly this per head, and maximise reach.")
+    target: float | None = option(None, "SHARE", "Find the cheapest plan that reaches this.")
+    min_reach: str | None = option(None, "EACH", "Reach at least this share of a group.")
+    max_spending_rate: str | None = option(
+        None, "RATE|FILE", "The most to spend per unit time, or rows of time, rate."
+    )
+    cost: str = option("25", "EACH", "Advertising at the rate u costs this times u^2 per head.")
+    cost_exponent: float | None = option(
+        None, "P", "The cost is b u^P, with --cost as b; 1 is a fee."
+    )
     cost_linear: str | None = option(None, "EACH", "The cost is a u + b u^2; this is a.")
     cost_formula: str | None = option(None, "F", "The cost is b times F, such as 'exp(u)-1-u'.")
     max_control: str | None = option(None, "EACH", "The largest control.")
     control_effect: str = option("1", "EACH", "The rate of informing per unit of control.")
-    seed_price: str = option("1", "EACH", "How much of the seed fraction one seed uses.")
-    max_seeds: str = option("1", "EACH", "The largest share of a group that can be seeded.")
-    no_seeds: list[str] | None = option(None, "GROUP", "It cannot be seeded. Repeatable.")
     no_control: list[str] | None = option(None, "GROUP", "It cannot be controlled. Repeatable.")
     steps: int | None = option(None, "N", "Keep the controls constant on each of N periods.")
     weights_file: Path | None = option(None, "FILE", "The worth of each node: node, weight.")
     weights_columns: str | None = option(None, "A,B", "Which columns of that file those are.")
+
+
+@dataclass(frozen=True)
+class Statement:
+    """All that states a problem."""
+
+    persons: Persons
+    shares: Shares
+    campaign: Campaign
+    spreading: Spreading
+    watch: Watch
+    grouping: Grouping
+    reading: Reading
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """Solver"""
+
+    dynamics: str = option("mean-field", "NAME", "Or random: optimise the real, random process.")
+    precision: float | None = option(None, "SHARE", "Of the objective, if random; 0.005.")
 
 
 @dataclass(frozen=True)
@@ -129,9 +204,11 @@ class Output:
 class Extras:
     """Output"""
 
+    judge: bool = option(False, None, "Prove how near the best possible plan this one is.")
+    trial: bool = option(True, None, "Try the plan on the random process.", "--trial/--no-trial")
     gain: bool = option(True, None, "Compare with the static baseline.", "--gain/--no-gain")
     pick_seeds: bool = option(False, None, "List actual nodes to seed.")
-    simulate: int | None = option(None, "RUNS", "Try the plan on the stochastic process.")
+    simulate: int | None = option(None, "RUNS", "Simulate it event by event, this many times.")
 
 
 @dataclass(frozen=True)
@@ -141,47 +218,57 @@ class Variation:
     vary: list[str] | None = option(
         None,
         "NAME=A,B,...",
-        "Repeatable: cost, beta, gamma, xi, spontaneous, groups, centrality, budget, "
-        "seed-fraction, horizon, steps, max-control, or strategy (joint, uniform, static, "
-        "two-stage, no-control).",
+        "Repeatable: pick, allowance, seed-fraction, cost, budget, target, min-reach, "
+        "max-spending-rate, max-control, horizon, steps, beta, gamma, xi, spontaneous, groups, "
+        "centrality, or strategy (joint, degree, given, uniform, static, two-stage, no-control).",
     )
     gain: bool = option(False, None, "Add the gain over the static baseline.")
     scheduler: str | None = option(None, "ADDRESS", "Run on this dask.distributed cluster.")
 
 
-def unfolded(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of each dataclass that `command` takes, as options of their own."""
-    given = inspect.signature(command, eval_str=True).parameters
-    kinds = {name: parameter.annotation for name, parameter in given.items()}
-    sets: dict[str, Any] = {k: kind for k, kind in kinds.items() if dataclasses.is_dataclass(kind)}
-    parameters = [parameter for name, parameter in given.items() if name not in sets]
-    parameters += [_parameter(f, kind) for kind in sets.values() for f in dataclasses.fields(kind)]
-
-    @functools.wraps(command)
-    def run(**values: Any) -> None:
-        folded = {
-            name: kind(**{field.name: values.pop(field.name) for field in dataclasses.fields(kind)})
-            for name, kind in sets.items()
-        }
-        try:
-            command(**values, **folded)
-        except KeyboardInterrupt:  # some releases of typer would make this status 1
-            raise typer.Exit(130) from None
-
-    vars(run)["__signature__"] = inspect.Signature(parameters)
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+def flag(name: str) -> str:
+    """Return a field's name as it is typed."""
+    return f"--{name.replace('_', '-')}"
 
 
-def _parameter(field: dataclasses.Field[Any], owner: type) -> inspect.Parameter:
-    declared = typer.Option(
-        field.default,
-        field.metadata["name"] or f"--{field.name.replace('_', '-')}",
-        metavar=field.metadata["meta"] or " ",
-        help=field.metadata["help"],
-        show_default=field.default is not None and field.metadata["meta"] is not None,
-        rich_help_panel=owner.__doc__,
-    )
-    return inspect.Parameter(
-        field.name, inspect.Parameter.KEYWORD_ONLY, default=declared, annotation=field.type
-    )
+def given(options: Any, *names: str) -> list[str]:
+    """Return those of the named options, by default of all, that were set, as they are typed."""
+    defaults = {field.name: field.default for field in dataclasses.fields(options)}
+    return [flag(name) for name in names or defaults if getattr(options, name) != defaults[name]]
+
+
+def at_most_one(*typed: str) -> None:
+    """Refuse more than one of some options that were given."""
+    if len(typed) > 1:
+        raise InputError(f"{typed[0]} and {typed[1]} exclude each other. Give one of them.")
+
+
+def needs(options: Any, name: str, *others: str) -> None:
+    """Refuse an option that was given without any of `others`."""
+    if given(options, name) and not given(options, *others):
+        either = " or ".join(map(flag, others))
+        raise InputError(f"{flag(name)} needs {either}. Give both, or neither.")
+
+
+def check_out(output: Output, names: Collection[str], sources: list[Any]) -> None:
+    """Refuse a folder that cannot take the files `names`, or where they would replace a source."""
+    if output.out is None:
+        return
+    from netcampaign.base import safe_writing
+
+    targets = {(output.out / name).resolve() for name in names}
+    for source in _files(sources):
+        if source.resolve() in targets:
+            raise InputError(f"The results would replace {source}. Choose another --out.")
+    safe_writing.check_folder(output.out, names, overwrite=output.overwrite)
+
+
+def _files(value: Any) -> Iterator[Path]:
+    """Yield all files that are named in options, or in lists of them."""
+    if isinstance(value, Campaign) and value.max_spending_rate:
+        yield Path(value.max_spending_rate)
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, list) or dataclasses.is_dataclass(value):
+        for part in value if isinstance(value, list) else vars(value).values():
+            yield from _files(part)

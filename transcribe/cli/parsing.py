@@ -17,6 +17,8 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 _FUNCTIONS = (
     "exp", "expm1", "log", "log1p", "sqrt", "sinh", "cosh", "abs", "maximum", "minimum",
 )  # fmt: skip
+_OPTIONAL = ("budget", "steps", "max_control", "target", "min_reach", "max_spending_rate")
+_WHOLE = ("groups", "steps", "pick", "count")
 
 
 def number(option: str, text: str) -> float:
@@ -77,15 +79,20 @@ def variation(texts: Iterable[str] | None) -> dict[str, list[Any]]:
     def value(name: str, text: str) -> Any:
         if name in ("centrality", "strategy"):
             return text.strip()
-        if name in ("budget", "steps", "max_control") and text.strip() == "none":
+        if name in _OPTIONAL and text.strip() == "none":
             return None
         found = number(f"--vary {name}", text)
-        return int(found) if name in ("groups", "steps") and found.is_integer() else found
+        return int(found) if name in _WHOLE and found.is_integer() else found
 
     lists = assignments("--vary", texts, "cost=0.1,1,25")
     if not lists:
         raise InputError("Say what to vary, such as --vary cost=0.1,1,25.")
-    return {name: [value(name, part) for part in text.split(",")] for name, text in lists.items()}
+    if {"pick", "count"} <= lists.keys():
+        raise InputError("--vary pick and --vary count are the same. Keep one.")
+    return {
+        "count" if name == "pick" else name: [value(name, part) for part in text.split(",")]
+        for name, text in lists.items()
+    }
 
 
 def formula(text: str) -> Callable[[Any], Any]:

@@ -37,10 +37,11 @@ def test_a_solve_imports_nothing_that_it_does_not_need(run):
     assert not found & {"matplotlib", "networkx", "pandas", "pyomo", "distributed", "rich"}
 
 
-def test_the_demo_beats_the_static_baseline(run):
+def test_the_demo_names_seeds_that_beat_the_simple_plans(run):
     result = run("demo --json").json
     assert (result["network"]["nodes"], result["converged"]) == (3000, True)
-    assert result["gain"] > 20
+    assert len(set(result["seed_nodes"])) == 30
+    assert result["objective"] >= result["degree_objective"] > result["static_objective"]
 
 
 def test_info_says_what_was_dropped(run):

@@ -5,21 +5,32 @@ from __future__ import annotations
 import re
 import sys
 import textwrap
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from netcampaign.base import formatting
-from netcampaign.output import summary
-from netcampaign.output.summary import Facts
 
 if TYPE_CHECKING:
-    from netcampaign.solution.solution import Solution
+    from netcampaign.fitting.fit import Fit
+    from netcampaign.output.findings import Findings
+    from netcampaign.output.summary import Facts
 
+_MOST_SEEDS = 50
 # The library's messages name keyword arguments; here the same remedies are options.
-_OPTIONS = "columns|format|separator|part|encoding|form|driver|scheme|intervals|tol|gap|max_boxes"
+_OPTIONS = (
+    "columns|format|separator|part|encoding|form|driver|scheme|intervals|tol|gap|max_boxes"
+    "|unit|start|until|period|dynamics|precision|spontaneous"
+)
 _SPELLINGS: list[tuple[str, Any]] = [
     (r"overwrite=True \(--overwrite\)", "--overwrite"),
-    (r"\b(directed|weighted|header|force|certify)=True\b", r"--\1"),
+    (r"\b(directed|weighted|header|force|certify|dayfirst)=True\b", r"--\1"),
+    (r"\bseeds=nc\.Pick\((\w+)\)", r"--pick \1"),
+    (r"\bnodes=(?![\d.<])", "--nodes"),
+    (r"\bdayfirst=False\b", "--monthfirst"),
+    (r"\bPick's count\b|\bPick(?= asks)", "--pick"),
+    (r"\bPick's allowance\b", "--allowance"),
+    (r"^Named(?= names)", "--seed-nodes"),
+    (r"\b(?:among|price)=", "--candidates"),
+    (r"\binitial(?= leaves| and)", "--informed"),
     (r"\b(header|check)=False\b", r"--no-\1"),
     (
         r"\bcolumns=[(\[]([^)\]]*)[)\]]",
@@ -28,12 +39,14 @@ _SPELLINGS: list[tuple[str, Any]] = [
     (r"\b(?:limits=)?(?:nc\.)?Limits\((\w+)=([^)]*)\)", r"--limit \1=\2"),
     (rf"\b({_OPTIONS})=(['\"])([\w-]+)\2", r"--\1 \3"),
     (r"^samples\b", "--centrality-samples"),
-    (r"^(certify|reach|encoding|tol)\b", r"--\1"),
+    (r"^(certify|reach|encoding|tol|target|allowance|include|precision|period|until)\b", r"--\1"),
     (rf"\b({_OPTIONS})=(?=[\w'\"])", lambda m: f"--{m[1].replace('_', '-')} "),
     (rf"\b({_OPTIONS})=", lambda m: f"--{m[1].replace('_', '-')}"),
     (r"\bn_groups=?", lambda m: "--groups" + " " * m[0].endswith("=")),
     (
-        r"(?<![\w/.'-])(seed_fraction|seed_price|max_(seeds|control|iterations|boxes))\b(?!\.\w)",
+        r"(?<![\w/.'-])"
+        r"(seed_(fraction|price)|min_reach|max_(seeds|control|iterations|boxes|spending_rate))"
+        r"\b(?!\.\w)",
         lambda m: f"--{m[1].replace('_', '-')}",
     ),
 ]
@@ -87,24 +100,34 @@ def network(info: dict[str, Any], *, whole: bool = False) -> Facts:
     return facts + [("note", respelt(text)) for text in info["notes"]]
 
 
-def plan(solution: Solution, data: dict[str, Any], picked: Sequence[Any] | None) -> str:
-    """Return the summary of a solve. `data` is the same summary as JSON gets it."""
-    results = summary.results(solution)
-    if data.get("gain") is not None:
-        static = f"(the best constant control has objective {data['static_objective']:.7f})"
-        results.append(("gain over static", f"{data['gain']:.2f}% {static}"))
-    if runs := data.get("simulation"):
-        low, high = runs["interval"]
-        interval = f"(95% interval {low:.4f} to {high:.4f}, {runs['runs']:,} runs)"
-        results.append(("simulated reach", f"{runs['reach']:.4f} {interval}"))
-    parts = [
-        block(network(data["network"]) + summary.statement(solution)),
+def plan(findings: Findings, *, listed: bool) -> str:
+    """Return the summary of a solve. If `listed`, all the nodes to seed follow it."""
+    from netcampaign.output import summary, tables
+
+    solution, fit = findings.solution, findings.fit
+    stated = network(solution.problem.network.info()) + summary.statement(solution)
+    parts = [block(stated), block(fitted(fit, findings.unit)) if fit else ""]
+    if solution.seed_nodes:
+        seeds = tables.seeds(solution, _MOST_SEEDS)
+        more = len(solution.seed_nodes) - _MOST_SEEDS
+        rest = f"\n... and {more:,} more, which --pick-seeds and --out list" * (more > 0)
+        parts.append(formatting.as_text(seeds, left=(0, 1)) + rest)
+    parts += [
         formatting.as_text(summary.group_table(solution)),
-        block(results),
+        block(summary.results(solution) + summary.compared(findings)),
+        block(summary.tried(findings)),
+        formatting.as_text(tables.scenarios(findings)) if findings.scenarios else "",
         block([(label, respelt(text)) for label, text in summary.evidence(solution)]),
+        block([(label, respelt(text)) for label, text in summary.advice(findings)]),
     ]
-    if picked is not None:
-        parts.append(
-            "\n".join([f"nodes to seed ({len(picked):,}):", *map(formatting.literal, picked)])
-        )
-    return "\n\n".join(parts)
+    if listed:
+        head = f"nodes to seed ({len(findings.seeds):,}):"
+        parts.append("\n".join([head, *map(formatting.literal, findings.seeds)]))
+    return "\n\n".join(filter(None, parts))
+
+
+def fitted(fit: Fit, unit: str | None) -> Facts:
+    """Say what was fitted, and every reason not to trust it."""
+    from netcampaign.output import summary
+
+    return summary.fitted(fit, unit) + [("caution", respelt(text)) for text in fit.notes]

@@ -1,0 +1,160 @@
+"""What is known of a plan beyond its solve: how it fares in reality, and against simple plans."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import functools
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from netcampaign.base.errors import InputError
+from netcampaign.base.piecewise import Array
+from netcampaign.base.status import solving
+from netcampaign.meanfield.baselines import baseline
+from netcampaign.plan.answer import Answer
+from netcampaign.plan.result import Result
+from netcampaign.problem.problem import terms_of
+
+if TYPE_CHECKING:
+    from netcampaign.fitting.fit import Fit
+    from netcampaign.fitting.sensitivity import Scenario
+    from netcampaign.process.simulation import Simulation
+
+# The work of a trial whose figures are compared or handed on, in quick trials.
+THOROUGH = 12.0
+
+
+class Estimate(NamedTuple):
+    """A plan's reach in the random process, with its 95 % interval, and the objective from that."""
+
+    reach: float
+    interval: tuple[float, float]
+    objective: float
+
+
+class Simple(NamedTuple):
+    """A simple plan. `objective` is under the dynamics of the plan that it is compared with."""
+
+    cost: float
+    objective: float
+    predicted: float
+    real: Estimate | None
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A solution, and whatever else was asked about it.
+
+    Attributes
+    ----------
+    real : Estimate or None
+        From `trial`.
+    simple : mapping from "static" or "no control" to Simple
+    verdict : Judgement or None
+    runs : Simulation or None
+    fit : Fit or None
+        Where the rates came from. `unit` is its unit of time, if the adoptions were dates.
+    scenarios : sequence of Scenario
+        The plan at the ends of the interval of the fitted beta.
+    """
+
+    solution: Result
+    rng: int = 0
+    real: Estimate | None = None
+    simple: Mapping[str, Simple] = field(default_factory=dict)
+    verdict: Any = None
+    runs: Simulation | None = None
+    fit: Fit | None = None
+    unit: str | None = None
+    scenarios: Sequence[Scenario] = ()
+
+    @functools.cached_property
+    def seeds(self) -> list[Hashable]:
+        """The nodes to seed: the named ones, or a draw from the groups' shares."""
+        return self.solution.pick_seeds(rng=self.rng)
+
+    @property
+    def best_real(self) -> Estimate | None:
+        """The estimate of the real reach that has the narrowest interval."""
+        if self.solution.dynamics == "random":
+            return _estimate(self.solution)
+        known = [_estimate(one) for one in (self.real, self.verdict, self.runs) if one is not None]
+        return min(known, key=lambda one: one.interval[1] - one.interval[0], default=None)
+
+    @property
+    def can_be_sampled(self) -> bool:
+        """Whether a plan can be made for the random process of this model."""
+        flows = self.solution.terms.flows
+        return flows.is_si
+
+
+def _estimate(found: Any) -> Estimate:
+    return Estimate(found.reach, found.interval, found.objective)
+
+
+def people(solution: Result, reach: float | None = None) -> float | None:
+    """Return the number of people in some reach, by default the plan's own.
+
+    A weighted reach is no head count, so then only the plan's own is known.
+    """
+    problem = solution.problem
+    if problem.weights is None:
+        return (solution.reach if reach is None else reach) * problem.network.n_nodes
+    return float(solution.informed(problem.horizon).sum()) if reach is None else None
+
+
+def trial(solution: Result, rng: int, effort: float = 1.0) -> Estimate | None:
+    """Try a plan on the random process. None if that would be too much work."""
+    from netcampaign.process.simulation import quick_trial
+
+    if solution.dynamics == "random":
+        return _estimate(solution)
+    runs = quick_trial(solution, effort=effort, rng=rng)
+    return None if runs is None else _estimate(runs)
+
+
+def simple_plan(solution: Result, name: str, rng: int, *, tried: bool) -> Simple | None:
+    """Return a baseline of the solution's problem, with its real reach if it is to be `tried`.
+
+    It is None if it cannot be measured under the solution's dynamics, or fails the conditions.
+
+    Raises
+    ------
+    InputError
+        If there is no such plan.
+    """
+    terms, random = terms_of(solution.problem), solution.dynamics == "random"
+    with solving():
+        answer = baseline(terms, name)
+    fields = {field.name: getattr(answer, field.name) for field in dataclasses.fields(Answer)}
+    plan = Result(problem=solution.problem, **fields)
+    real = trial(plan, rng, THOROUGH) if tried or random else None
+    if random and real is None:
+        return None
+    reach, conditions = real.reach if real and random else plan.reach, terms.conditions
+    if reach < (conditions.target or 0) - 1e-8:
+        return None
+    if conditions.floors is not None and (group_reach(plan) < conditions.floors - 1e-6).any():
+        return None
+    if real is not None:
+        real = real._replace(objective=terms.objective(real.reach, plan.cost))
+    return Simple(plan.cost, terms.objective(reach, plan.cost), plan.reach, real)
+
+
+def group_reach(solution: Result) -> Array:
+    """Return the share of each group that is reached by the deadline, shape (M,)."""
+    groups = solution.problem.groups
+    return np.bincount(groups.index, solution.informed(solution.problem.horizon)) / groups.sizes
+
+
+def simple_plans(solution: Result, rng: int, *, tried: bool) -> dict[str, Simple]:
+    """Return those of the simple plans that exist and meet the conditions."""
+    found = {}
+    for name in ("no control", "static"):
+        with contextlib.suppress(InputError):
+            found[name] = simple_plan(solution, name, rng, tried=tried)
+    return {name: plan for name, plan in found.items() if plan is not None}

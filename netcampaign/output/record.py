@@ -1,0 +1,94 @@
+"""A plan and the findings about it as plain data, for `formatting.as_json`."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+from netcampaign.output import summary, tables
+from netcampaign.output.findings import Findings, people
+from netcampaign.plan.result import Result
+from netcampaign.problem.seeds import Named, Pick
+
+if TYPE_CHECKING:
+    from netcampaign.fitting.fit import Fit
+
+_FIELDS = (
+    "objective", "reach", "cost", "seeds", "resource", "budget_price", "converged", "message",
+    "iterations", "kkt_residual", "error_estimate", "upper_bound", "step_loss", "method", "form",
+    "driver", "scheme", "setup_time", "solve_time", "dynamics", "interval", "prices",
+    "degree_objective", "seed_nodes", "seed_losses",
+)  # fmt: skip
+_SETTINGS = (
+    "horizon", "seed_fraction", "budget", "max_control", "control_effect", "seed_price",
+    "max_seeds", "steps", "min_reach", "target",
+)  # fmt: skip
+
+
+def of_solution(solution: Result) -> dict[str, Any]:
+    """Return the results and the problem's settings."""
+    problem, groups = solution.problem, solution.problem.groups
+    return {
+        **{name: getattr(solution, name) for name in _FIELDS},
+        "people": people(solution),
+        "seed_table": None if solution.seed_nodes is None else _seed_table(solution),
+        "seed_losses_estimated": solution.losses and solution.losses().estimated,
+        "intervals": len(solution.mesh) - 1,
+        "groups": {"by": groups.by, "names": groups.names, "sizes": groups.sizes},
+        "problem": {
+            "model": type(problem.model).__name__,
+            "rates": {name: _rate(rate) for name, rate in problem.model.parameters.items()},
+            "cost": {"name": type(problem.cost).__name__, **summary.cost_arguments(problem)},
+            "seeds": _seeds(problem.seeds),
+            **{name: getattr(problem, name) for name in _SETTINGS},
+            "max_spending_rate": _rate(problem.max_spending_rate),
+            "weights": problem.weights is not None,
+            "informed": summary.informed_at_first(solution),
+        },
+    }
+
+
+def _rate(rate: Any) -> Any:
+    return "varies" if callable(rate) else rate
+
+
+def _seeds(seeds: Any) -> Any:
+    if isinstance(seeds, Pick):
+        return {"pick": seeds.count, "allowance": seeds.allowance}
+    return "named" if isinstance(seeds, Named) else seeds
+
+
+def _seed_table(solution: Result) -> list[dict[str, Any]]:
+    return [seed._asdict() for seed in tables.named_seeds(solution)]
+
+
+def of_trial(findings: Findings) -> dict[str, Any]:
+    """Return the key of the trial on the random process, if there was one."""
+    if (real := findings.real) is None or findings.solution.dynamics == "random":
+        return {}
+    heads = people(findings.solution, real.reach)
+    return {"trial": real._asdict() | {"people": heads, "warning": summary.overpromise(findings)}}
+
+
+def of_fit(fit: Fit | None, unit: str | None) -> dict[str, Any]:
+    """Return the key of the fit, if there was one."""
+    return {} if fit is None else {"fit": fit.info() | {"unit": unit}}
+
+
+def of_findings(findings: Findings, *, listed: bool) -> dict[str, Any]:
+    """Return the solution with a key for each finding. If `listed`, the nodes to seed too."""
+    solution = findings.solution
+    data = of_solution(solution) | {"network": solution.problem.network.info()}
+    if static := findings.simple.get("static"):
+        gain = summary.gain(solution.objective, static.objective)
+        data |= {"static_objective": static.objective, "gain": gain}
+    data |= of_trial(findings) | of_fit(findings.fit, findings.unit)
+    if verdict := findings.verdict:
+        names = ("reach", "interval", "objective", "upper_bound", "ratio", "confidence")
+        data["judgement"] = {name: getattr(verdict, name) for name in names}
+    if runs := findings.runs:
+        count = len(runs.outcomes)
+        data["simulation"] = {"runs": count, "reach": runs.reach, "interval": runs.interval}
+    if findings.scenarios:
+        data["beta_ends"] = [dataclasses.asdict(scenario) for scenario in findings.scenarios]
+    return data | ({"picked_seeds": findings.seeds} if listed else {})

@@ -1,0 +1,202 @@
+"""The sections that say what the plan rests on, and how it was checked."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from netcampaign.base.version import __version__
+from netcampaign.network.edges import counted
+from netcampaign.output import summary
+from netcampaign.output.findings import Findings
+from netcampaign.output.report import units
+from netcampaign.output.report.markup import Html, folded, label, section, tag
+from netcampaign.plan.result import Result
+from netcampaign.problem.costs import Linear, LinearQuadratic, PowerLaw, Quadratic
+from netcampaign.problem.models import SI, SIR, SIRS, SIS, MakiThompson
+from netcampaign.problem.problem import Problem
+
+_STORIES: dict[type, str] = {
+    SI: "Nobody forgets, or stops passing it on.",
+    SIS: "People forget at the rate {gamma}, and count only if they know at the deadline.",
+    SIR: "People stop passing it on at the rate {gamma}, and still count as reached.",
+    SIRS: "People stop passing it on at the rate {gamma}, and become open again at the rate {xi}.",
+    MakiThompson: "People stop passing it on at the rate {gamma} for each contact who knows.",
+}
+
+
+def assumed(found: Findings) -> Html:
+    """Return what was assumed, a subject to each line."""
+    solution, fit = found.solution, found.fit
+    lines: list[tuple[str, Any]] = [
+        ("The network", _network(solution.problem)),
+        ("The groups", _groups(solution.problem)),
+        ("Spreading", _spreading(found)),
+        ("Advertising", _advertising(solution)),
+        ("The aim", _aim(solution)),
+        ("Limits", " ".join(_limits(solution))),
+        *(("About the data", note) for note in (fit.notes if fit else ())),
+        *(("On reading the network", note) for note in solution.problem.network.notes),
+    ]
+    items = [tag("li", tag("b", f"{subject}."), " ", text) for subject, text in lines if text]
+    return section("What was assumed", tag("ul", items))
+
+
+def _network(problem: Problem) -> str:
+    network = problem.network
+    way = "one way" if network.directed else "both ways"
+    strength = "in proportion to their weights" if network.weighted else "all equally well"
+    return (
+        f"It has {units.persons(network.n_nodes)} and {counted(network.n_edges, 'tie')}, which "
+        f"carry the message {way}, {strength}. It is complete, and does not change."
+    )
+
+
+def _groups(problem: Problem) -> list[Any]:
+    groups = problem.groups
+    if len(groups) == 1:
+        return ["Everyone gets the same advertising."]
+    by: list[Any] = [" by ", label(groups.by)] if groups.by else []
+    if groups.by == "degree":
+        by = [" by their number of contacts"]
+    elif groups.by == "optimal":
+        by = [" by how much advertising each deserves"]
+    order = ", lowest first" * (groups.scores is not None)
+    return [
+        f"People fall into {len(groups):,} groups",
+        by,
+        f"{order}. Advertising is aimed at whole groups.",
+    ]
+
+
+def _spreading(found: Findings) -> Any:
+    model, per = found.solution.problem.model, f"per {found.unit or 'unit of time'}"
+    if type(model) not in _STORIES:
+        moves = [
+            f"from {step.source} to {step.target} at the rate {_rate(step.rate)}"
+            + (f" for each contact in {' or '.join(step.by)}" if step.by else "")
+            for step in model.transitions
+        ]
+        return (
+            f"People move {'; '.join(moves) or 'only by the campaign'}. Seeds start in "
+            f"{model.seeded}, and advertising moves people from {' to '.join(model.control)}. "
+            f"Those in {' or '.join(model.reached)} at the deadline count as reached."
+        )
+    rates = {name: _rate(rate) for name, rate in model.parameters.items()}
+    text = (
+        f"Whoever knows the message passes it to each contact at the rate {rates['beta']} {per}. "
+    )
+    if model.spontaneous != 0:
+        text += f"People also come to it by themselves, at the rate {rates['spontaneous']}. "
+    text += _STORIES[type(model)].format(**rates)
+    if (fit := found.fit) is None:
+        return f"{text} Every figure above depends on these rates."
+    return (
+        f"{text} The rates were fitted to {counted(fit.n_adoptions, 'past adoption')}. Friends who "
+        "are alike adopt at like times even with no influence, so word of mouth may be overrated."
+    )
+
+
+def _rate(rate: Any) -> str:
+    return "(varying in time)" if callable(rate) else f"{rate:.3g}"
+
+
+def _number(value: Any) -> str:
+    return f"{value:,.6g}" if isinstance(value, float) else "(a price for each group)"
+
+
+def _advertising(solution: Result) -> str:
+    cost, effect = solution.problem.cost, solution.terms.effect
+    if isinstance(cost, Quadratic):
+        price = (
+            f"{_number(cost.b)} times u squared, so twice the intensity costs four times as much"
+        )
+    elif isinstance(cost, Linear):
+        price = f"{_number(cost.a)} times u, a fixed fee for each impression"
+    elif isinstance(cost, LinearQuadratic):
+        price = f"{_number(cost.a)} times u, plus {_number(cost.b)} times u squared"
+    elif isinstance(cost, PowerLaw):
+        price = f"{_number(cost.b)} times u to the power {cost.exponent:g}"
+    else:
+        price = "an amount that rises ever faster with u, by a formula that was given"
+    response = "u" if (effect == 1).all() else f"u times their group's response ({_span(effect)})"
+    return (
+        f"At the intensity u it converts people at the rate {response}. For each member of the "
+        f"group and unit of time it costs {price}. Seeds are not paid from this."
+    )
+
+
+def _span(values: Any) -> str:
+    low, high = np.min(values), np.max(values)
+    return f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"
+
+
+def _aim(solution: Result) -> str:
+    problem = solution.problem
+    if problem.target is not None:
+        text = f"To reach {units.reached(solution, problem.target, noun=True)} at the least cost."
+        if (price := solution.prices.get("target")) is not None and price > 0:
+            one = "person" if problem.weights is None else "person of average worth"
+            text += f" Each further {one} would cost about {units.amount(price)}."
+    elif problem.budget is not None:
+        text = "To reach as many as possible with the budget."
+        if (price := solution.budget_price) is not None and 0 < price < np.inf:
+            text += f" One more person would cost about {units.amount(1 / price)}."
+    else:
+        text = "To make the worth of those reached, less the spending, as large as possible."
+    return text + " Each person counts by a given weight." * (problem.weights is not None)
+
+
+def _limits(solution: Result) -> list[str]:
+    problem, said, upper = solution.problem, [], solution.terms.spending.upper
+    if (cap := problem.max_spending_rate) is not None:
+        limit = "a limit that varies" if callable(cap) else units.money(solution, cap)
+        said.append(f"Spending per unit of time stays within {limit}.")
+        if price := solution.prices.get("max_spending_rate"):
+            said.append(f"Raising that limit by 1 would gain about {units.amount(price)}.")
+    if solution.terms.conditions.floors is not None:
+        said.append("Each group is reached at least to the share in the table above.")
+        if price := np.sum(solution.prices.get("min_reach", 0)):
+            gain = units.money(solution, price / 100)
+            said.append(f"Lowering all of those by one percentage point would gain about {gain}.")
+    if problem.max_control is not None and len(bounds := upper[(upper > 0) & (upper < np.inf)]):
+        said.append(f"The intensity has a ceiling of {_span(bounds)}.")
+    if barred := int((upper == 0).sum()):
+        said.append(f"{counted(barred, 'group')} cannot be advertised to.")
+    if problem.steps:
+        said.append(f"The advertising is constant in each of {counted(problem.steps, 'period')}.")
+    return said
+
+
+def checks(found: Findings) -> Html:
+    """Return how good the plan is known to be, and the solver's own account for a specialist."""
+    solution, verdict = found.solution, found.verdict
+    if verdict is not None and verdict.ratio is not None:
+        text = (
+            f"In the real process this plan achieves at least {int(100 * verdict.ratio)}% of what "
+            f"the best possible plan could, with {verdict.confidence:.0%} confidence."
+        )
+    elif not solution.converged:
+        text = "The search for the best plan did not finish."
+    elif solution.upper_bound is not None and solution.dynamics != "random":
+        gap = max(solution.upper_bound - solution.objective, 0) / (abs(solution.objective) or 1)
+        text = (
+            f"By the equations, it is proved that no plan {summary.rivals(solution)} is better by "
+            f"more than {max(gap, 1e-4):.2%}."
+        )
+    else:
+        text = "No proof is given that no other plan is better."
+    facts = [*summary.statement(solution), *summary.results(solution), *summary.tried(found)]
+    listed = [
+        [tag("dt", name), tag("dd", value)] for name, value in facts + summary.evidence(solution)
+    ]
+    return section(
+        "How it was checked",
+        tag("p", text),
+        folded("Show the technical summary", tag("dl", listed)),
+        tag(
+            "p.note",
+            f"Made by netcampaign {__version__}, for {summary.DYNAMICS[solution.dynamics]}.",
+        ),
+    )

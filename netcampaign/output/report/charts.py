@@ -1,0 +1,73 @@
+"""The plots as pictures inside the page, small enough to read on a phone."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from netcampaign import plot
+from netcampaign.output.findings import Findings
+from netcampaign.output.report import units
+from netcampaign.output.report.markup import Html, tag
+from netcampaign.plan.result import Result
+from netcampaign.plot import canvas
+
+
+def controls(found: Findings) -> Html:
+    """Return the advertising over time."""
+
+    def draw(ax: Axes) -> None:
+        plot.controls(found.solution, ax).set(xlabel=_time(found), ylabel="advertising intensity")
+
+    text = "How hard to advertise to each group, from the start to the deadline."
+    return _figure(found.solution, draw, text)
+
+
+def spread(found: Findings) -> Html:
+    """Return the reach over time."""
+
+    def draw(ax: Axes) -> None:
+        plot.spread(found.solution, ax).set(xlabel=_time(found))
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+
+    kind = "in the real process" if found.solution.dynamics == "random" else "as predicted"
+    text = f"The share of each group that is reached over time, {kind}."
+    return _figure(found.solution, draw, text, tag("span", units.dot("#000"), "Everyone"))
+
+
+def network(solution: Result) -> Html:
+    """Return the drawing of a small network."""
+    ringed = "Seeds" if solution.seed_nodes is not None else "Those who may be drawn as seeds"
+    text = f"The network. {ringed} are ringed."
+    return _figure(solution, lambda ax: plot.network(solution, ax), text, height=4.2)
+
+
+def _time(found: Findings) -> str:
+    return f"time in {found.unit}s" if found.unit else "time"
+
+
+def _figure(
+    solution: Result, draw: Callable[[Axes], Any], text: str, *more: Html, height: float = 3.1
+) -> Html:
+    """The page's own text replaces the legend: it wraps, and has the letters of every script."""
+    figure, picture = Figure(figsize=(4.8, height), layout="constrained"), io.BytesIO()
+    draw(ax := figure.add_subplot())
+    if legend := ax.get_legend():
+        legend.remove()
+    ax.set_title("", loc="right")
+    for line in ax.lines:
+        line.set_linestyle("-")
+    with mpl.rc_context({"svg.hashsalt": "netcampaign", "svg.fonttype": "path"}):
+        canvas.write(figure, picture, format="svg", dpi=200, metadata={"Date": None})
+    source = "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
+    groups = solution.problem.groups
+    key = units.group_names(groups) if len(groups) <= canvas.MOST_NAMED else []
+    caption = tag("figcaption", text, tag("div.key", key, *more))
+    return tag("figure", tag("img", src=source, alt=text), caption)

@@ -1,0 +1,146 @@
+"""The sections that set the plan beside others: simple ones, and those for other rates."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from netcampaign.output import summary
+from netcampaign.output.findings import Findings, Simple
+from netcampaign.output.report import units
+from netcampaign.output.report.markup import Html, joined, section, table, tag
+from netcampaign.plan.result import Result
+from netcampaign.problem.seeds import Pick
+
+_ADVERTISING = {"no control": "no advertising", "static": "steady advertising"}
+
+
+class _Gain(NamedTuple):
+    """In per cent. One that comes from trials is known within `margin`, at 95 %."""
+
+    value: float
+    margin: float = 0.0
+
+
+def _gains(found: Findings, plan: Simple) -> tuple[_Gain | None, _Gain | None]:
+    """Return the predicted and the real gain over a simple plan, where each is known."""
+    solution, real = found.solution, found.best_real
+    own = summary.gain(solution.objective, plan.objective)
+    predicted = None if own is None else _Gain(own)
+    if solution.problem.target is not None:  # costs are compared, and those are exact
+        return predicted, None
+    predicted = None if solution.dynamics == "random" else predicted
+    if (
+        not (real and plan.real)
+        or (gain := summary.gain(real.objective, plan.real.objective)) is None
+    ):
+        return predicted, None
+    ours, theirs = ((high - low) / 2 for low, high in (real.interval, plan.real.interval))
+    margin = math.hypot(ours, theirs * real.objective / plan.real.objective)
+    return predicted, _Gain(gain, 100 * margin / abs(plan.real.objective))
+
+
+def _signed(gain: float | None) -> str:
+    return "" if gain is None else f"{gain:+z,.{0 if abs(gain) >= 10 else 1}f}%"
+
+
+def _title(solution: Result, name: str) -> str:
+    """Return what a simple plan does."""
+    seeds = solution.problem.seeds
+    if not solution.seeds.any():
+        return _ADVERTISING[name]
+    kind = "best-connected" if isinstance(seeds, Pick) else "the same"
+    return f"{'random' if isinstance(seeds, str) else kind} seeds and {_ADVERTISING[name]}"
+
+
+def headline(found: Findings) -> tuple[str, str, str] | None:
+    """Return the title, figure and note of the gain over the strongest simple plan."""
+    name = next((name for name in ("static", "no control") if name in found.simple), None)
+    if name is None:
+        return None
+    predicted, real = _gains(found, found.simple[name])
+    # A trial too noisy to tell the gain from 0, or from the prediction, adds nothing to that.
+    if predicted and real and max(abs(real.value), abs(real.value - predicted.value)) < real.margin:
+        real = None
+    if (gain := real or predicted) is None:
+        return None
+    title = (
+        "Gain" if real else "Predicted gain" if found.solution.problem.target is None else "Saving"
+    )
+    return title, _signed(gain.value), f"against {_title(found.solution, name)}"
+
+
+def gains(found: Findings) -> Html | None:
+    """Return the plan beside simple ones."""
+    solution, real, problem = found.solution, found.best_real, found.solution.problem
+    if not found.simple and solution.degree_objective is None:
+        return None
+    word, predicts = "Gain" if problem.target is None else "Saving", solution.dynamics != "random"
+    own_gain = (
+        word if problem.target is not None else f"Gain, {'predicted' if predicts else 'real'}"
+    )
+
+    def cells(plan: Simple, predicted: _Gain | None, tried: _Gain | None) -> dict[str, Any]:
+        margin = tried and tag("small", f"\u00b1{tried.margin:.1f}")
+        return {
+            "Spends": units.money(solution, plan.cost, solution.cost or None),
+            "Reach, predicted": predicts and units.reached(solution, plan.predicted),
+            "Reach, real": plan.real and units.reached(solution, plan.real.reach),
+            "Gain, predicted" if problem.target is None else word: predicted
+            and _signed(predicted.value),
+            "Gain, real": tried and joined([_signed(tried.value), margin]),
+        }
+
+    plans = {
+        _title(solution, k): cells(plan, *_gains(found, plan)) for k, plan in found.simple.items()
+    }
+    if (rival := solution.degree_objective) is not None:
+        gain = _signed(summary.gain(solution.objective, rival))
+        plans["best-connected seeds and the best advertising for them"] = {own_gain: gain}
+    own = cells(Simple(solution.cost, solution.objective, solution.reach, real), None, None)
+    head = [name for name in own if any(plan.get(name) for plan in (own, *plans.values()))]
+    *rows, foot = (
+        [title.capitalize(), *(plan.get(name) or "" for name in head)]
+        for title, plan in (plans | {"this plan": own}).items()
+    )
+    measure = "net result: the worth of those reached, less the spending"
+    if problem.budget is not None or problem.target is not None:
+        measure = "reach" if problem.budget is not None else "spending"
+    text = f"The {word.lower()} is how much this plan improves on each one's {measure}."
+    note = "Steady advertising is the best single intensity for all groups and times. " * (
+        "static" in found.simple
+    )
+    note += "Real gains come from trials, and are known within the points shown. " * (
+        "Gain, real" in head
+    )
+    note += "Simple plans that miss a limit or target are left out." * bool(
+        solution.terms.conditions
+    )
+    body = table(["Plan", *head], rows, foot)
+    return section("What it gains over simple plans", tag("p", text), body, tag("p.note", note))
+
+
+def other_rates(found: Findings) -> Html | None:
+    """Return the plan at both ends of the fitted beta's interval."""
+    solution, rows = found.solution, []
+    if not found.scenarios or found.fit is None:
+        return None
+    target = solution.problem.target is not None
+    for end in found.scenarios:
+        side = "Weaker" if end.beta <= found.fit.beta else "Stronger"
+        if end.best_objective is None or end.loss is None:
+            other = "no plan meets the conditions"
+        elif target:
+            other = units.money(solution, -end.best_objective)
+        else:
+            other = _signed(summary.gain(end.best_objective, end.objective))
+        rate = joined([side, tag("small", f"rate {end.beta:.3g}")])
+        rows.append([rate, units.reached(solution, end.reach), other])
+    kind = "reaches" if solution.dynamics == "random" else "is predicted to reach"
+    last = "The target would cost" if target else "A plan made for that rate would gain"
+    text = (
+        f"The data put word of mouth at a rate of {found.fit.beta:.3g}, but allow it to be weaker "
+        "or stronger. These are the ends of its 95% interval."
+    )
+    head = ["Word of mouth", f"This plan {kind}", last]
+    return section("If word of mouth is weaker or stronger", tag("p", text), table(head, rows))

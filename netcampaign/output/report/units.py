@@ -1,0 +1,67 @@
+"""A plan's numbers as a planner counts them: people, sums for the whole network, named groups."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from matplotlib.colors import to_hex
+
+from netcampaign.network.groups import Groups
+from netcampaign.output import tables
+from netcampaign.output.findings import people
+from netcampaign.output.report.markup import Html, joined, label, tag
+from netcampaign.plan.result import Result
+from netcampaign.plot import canvas
+
+
+def persons(count: float) -> str:
+    """Return "1 person" or "1,234 people"."""
+    return "1 person" if tables.heads(count) == "1" else f"{tables.heads(count)} people"
+
+
+def reached(solution: Result, reach: float, *, noun: bool = False) -> str:
+    """Return a reach as a number of people or, where they have weights, as a share of all worth."""
+    if (count := people(solution, reach)) is None:
+        return f"{reach:z.{1 if abs(reach) >= 0.01 else 3}%}" + " of the total worth" * noun
+    return persons(count) if noun else tables.heads(count)
+
+
+def amount(value: float, largest: float | None = None) -> str:
+    """Return a number with as many decimals as give three digits of `largest`, or of itself."""
+    size = abs(value if largest is None else largest)
+    if not math.isfinite(size):
+        return "infinite"
+    return f"{value:z,.{min(max(2 - math.floor(math.log10(size)), 0), 9) if size else 0}f}"
+
+
+def money(solution: Result, per_head: float, largest: float | None = None) -> str:
+    """Return a cost or an objective, which the solvers count per head, for the whole network."""
+    n = solution.problem.network.n_nodes
+    return amount(per_head * n, None if largest is None else largest * n)
+
+
+def dot(colour: str) -> Html:
+    """Return a spot of a plot's colour."""
+    return tag("span.dot", style=f"background:{colour}")
+
+
+def group_names(groups: Groups, *, described: bool = False) -> list[Html]:
+    """Return each group's colour and name, and if `described` the degrees that it spans."""
+    numbered = list(groups.names) == list(range(len(groups)))
+    names = [
+        tag("span.group", dot(to_hex(colour)), f"Group {name}" if numbered else label(name))
+        for name, colour in zip(groups.names, canvas.group_colours(groups), strict=True)
+    ]
+    if not (described and groups.by == "degree" and groups.scores is not None):
+        return names
+    low, high = np.full(len(groups), np.inf), np.zeros(len(groups))
+    np.minimum.at(low, groups.index, groups.scores)
+    np.maximum.at(high, groups.index, groups.scores)
+    noun = "tie strength" if groups.network.weighted else "contacts"
+    spans = (
+        f"{a:,.4g}" if a == b else f"{a:,.4g} to {b:,.6g}" for a, b in zip(low, high, strict=True)
+    )
+    return [
+        joined([n, tag("small", f"{span} {noun}")]) for n, span in zip(names, spans, strict=True)
+    ]

@@ -1,0 +1,81 @@
+"""From options to a network, its groups, and the other files that are keyed by its nodes."""
+
+from __future__ import annotations
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import netcampaign as nc
+from netcampaign.base import checks
+from netcampaign.base.errors import InputError
+from transcribe.cli import parsing
+from transcribe.cli.options import Grouping, Reading, at_most_one, given, needs
+
+
+def _limits(reading: Reading) -> nc.Limits:
+    given = parsing.assignments("--limit", reading.limit, "nodes=5e7")
+    checks.no_unknown("--limit", given, [field.name for field in dataclasses.fields(nc.Limits)])
+    numbers: dict[str, Any] = {k: parsing.number("--limit", text) for k, text in given.items()}
+    return nc.Limits(**{k: int(n) if n.is_integer() else n for k, n in numbers.items()})
+
+
+def common(reading: Reading) -> dict[str, Any]:
+    """Return the readers' keywords that hold for every file."""
+    return {"encoding": reading.encoding, "limits": _limits(reading)}
+
+
+def network(file: Path, reading: Reading) -> nc.Network:
+    """Read the network, and keep the part of it that was asked for."""
+    checks.count("--rng", reading.rng, least=0)
+    separators: dict[str | None, str] = {"tab": "\t", "\\t": "\t", "space": " "}
+    read = nc.read_network(
+        file,
+        directed=reading.directed,
+        weighted=reading.weighted,
+        nodes=reading.nodes,
+        columns=parsing.columns(reading.columns),
+        format=reading.format,
+        header=reading.header,
+        separator=separators.get(reading.separator, reading.separator),
+        part=None if reading.part is None else parsing.whole_or_name(reading.part),
+        **common(reading),
+    )
+    if reading.giant_component:
+        read = read.giant_component()
+    if reading.sample is None:
+        return read
+    if not 0 < reading.sample <= read.n_nodes:
+        raise InputError(f"--sample must be from 1 to the network's {read.n_nodes:,} nodes.")
+    return read.sample(reading.sample, rng=reading.rng)
+
+
+def samples(grouping: Grouping) -> Any:
+    """Return --centrality-samples as `group_by` takes it."""
+    text = grouping.centrality_samples
+    return None if text is None else parsing.whole_or_name(text)
+
+
+def groups(network: nc.Network, reading: Reading, grouping: Grouping) -> nc.Groups:
+    """Return the groups. For --by optimal they are by degree, until there is a problem to serve."""
+    needs(grouping, "groups_columns", "groups_file")
+    if grouping.groups_file is not None:
+        at_most_one(*given(grouping, "groups_file", "by", "groups", "shares", "centrality_samples"))
+        columns = parsing.columns(grouping.groups_columns)
+        return nc.read_groups(grouping.groups_file, network, columns=columns, **common(reading))
+    by, count, shares = grouping.by or "degree", grouping.groups, None
+    if optimal(grouping, network):
+        at_most_one("--by optimal", *given(grouping, "shares", "centrality_samples"))
+        by = "degree"
+    if grouping.shares is not None:
+        shares = [parsing.number("--shares", part) for part in grouping.shares.split(",")]
+    elif count is None and network.n_nodes < 5 and by not in network.attributes:
+        count = network.n_nodes
+    return nc.group_by(
+        network, by, count, shares=shares, rng=reading.rng, samples=samples(grouping)
+    )
+
+
+def optimal(grouping: Grouping, network: nc.Network) -> bool:
+    """Say whether the groups are to be made for the problem. An attribute of that name wins."""
+    return grouping.by == "optimal" and "optimal" not in network.attributes

@@ -1,0 +1,96 @@
+"""From options to who starts: the seeds, and those who already know."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import netcampaign as nc
+from netcampaign.base import checks
+from netcampaign.base.errors import InputError
+from netcampaign.problem.problem import terms_of
+from transcribe.cli import parsing
+from transcribe.cli.options import Persons, Reading, Shares, at_most_one, given, needs
+from transcribe.cli.reading import common
+
+
+def checked_shares(persons: Persons, shares: Shares) -> Any:
+    """Refuse options that do not go together. Return --seeds as `Problem` takes it."""
+    at_most_one(*(named := given(persons, "pick", "allowance", "seed_nodes")))
+    needs(persons, "allowance", "candidates")
+    for name in ("candidates", "include", "exclude"):
+        needs(persons, name, "pick", "allowance")
+    if named:
+        at_most_one(*named, *given(shares, "seeds", "seed_fraction", "seed_price"))
+    if persons.seed_nodes is not None:
+        at_most_one(*named, *given(shares))
+    if persons.pick is not None:
+        checks.count("--pick", persons.pick, least=0)
+    if shares.seeds.isalpha():
+        return checks.choice("--seeds", shares.seeds, ("optimal", "uniform"))
+    if shares.no_seeds:
+        raise InputError("--no-seeds does not apply to given --seeds. Give that group 0.")
+    return parsing.per_group("--seeds", shares.seeds)
+
+
+def by_name(persons: Persons, network: nc.Network, reading: Reading) -> nc.Pick | nc.Named | None:
+    """Return the seeds, if they are persons."""
+
+    def listed(file: Path | None, value: str | None = None) -> dict[Hashable, Any]:
+        return {} if file is None else _read(file, network, value, reading)
+
+    if persons.seed_nodes is not None:
+        return nc.Named(list(listed(persons.seed_nodes)))
+    if persons.pick is None and persons.allowance is None:
+        return None
+    fees = listed(persons.candidates, None if persons.allowance is None else "fee")
+    include = list(listed(persons.include))
+    if persons.allowance is not None:
+        if None in fees.values():
+            raise InputError(
+                f"{persons.candidates} has no fees, which --allowance needs. Put each candidate's "
+                "fee in a second column, or use --pick K."
+            )
+        if unpaid := [label for label in include if label not in fees]:
+            raise InputError(
+                f"--include names {unpaid[0]!r}, who has no fee. Add a row to {persons.candidates}."
+            )
+    return nc.Pick(
+        persons.pick,
+        among=None if persons.candidates is None else list(fees),
+        include=include,
+        exclude=list(listed(persons.exclude)),
+        allowance=persons.allowance,
+        price=None if persons.allowance is None else fees,
+    )
+
+
+def informed(file: Path, network: nc.Network, reading: Reading) -> Any:
+    """Return who already knows: labels, or a mapping from labels to probabilities."""
+    chances = _read(file, network, "probability", reading)
+    return list(chances) if None in chances.values() else chances
+
+
+def _read(
+    file: Path, network: nc.Network, value: str | None, reading: Reading
+) -> dict[Hashable, Any]:
+    from netcampaign.readers import read_nodes
+
+    return read_nodes(file, network, value, **common(reading))
+
+
+def starting_share(problem: nc.Problem) -> float:
+    """Return the share of nodes that knows at time 0. An allowance buys seeds at the mean fee."""
+    seeding, n = terms_of(problem).seeding, problem.network.n_nodes
+    known = 0.0 if seeding.initial is None else 1 - seeding.initial[0].mean()
+    if isinstance(problem.seeds, str):
+        return min(float(known + problem.seed_fraction), 1.0)
+    share = known + seeding.seeded(seeding.default()).mean()
+    if (choice := seeding.choice) is not None and len(choice.fees):
+        share += (
+            len(choice.fees) / n * choice.room / np.max([choice.fees.sum(), choice.room, 1e-300])
+        )
+    return min(float(share), 1.0)
