@@ -101,10 +101,7 @@ def read_network(
     if nodes is not None:
         beside = Source(nodes, encoding=encoding, limits=limits, member=(_NODES, _EDGES))
         edges = joined(edges, beside)
-    # Numbers sort first, so the last label shows whether there are words.
-    last = edges.nodes[-1] if len(edges.nodes) else 0
-    if isinstance(last, str) and not (last.isascii() and last.isdigit()):
-        edges.notes += likely_slips(list(map(str, edges.nodes)))
+    edges.notes += likely_slips(edges)
     return assemble(**simplify(edges, name, directed=directed, weighted=weighted))
 
 

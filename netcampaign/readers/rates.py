@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 
 import numpy as np
 
 from netcampaign.base.piecewise import Piecewise
+from netcampaign.network import headers
 from netcampaign.readers.files.source import Source
-from netcampaign.readers.tables import numerals
-from netcampaign.readers.tables.table import Table
+from netcampaign.readers.tables import layout, numerals
+from netcampaign.readers.tables.table import Table, used_columns
 
 
 def read_rate(
@@ -18,10 +20,13 @@ def read_rate(
     """Read rows of time and rate, joined by straight lines. A time given twice makes a jump."""
     source = Source(path, encoding=encoding)
     table = Table(source, len)
-    _, grid = table.body(not all(map(numerals.is_number, table.top[0][:1])))
-    if grid.starts.shape[1] != 2:
+    named = (k for k, row in enumerate(table.top[:20]) if _named(row))
+    table.skip(next(named, layout.title_rows(table.top)))
+    names, grid = table.body(not any(map(numerals.is_number, table.top[0])))
+    columns = _named(names) or used_columns(grid)
+    if len(columns) != 2:
         raise source.error("must have two columns: the time, and beta at that time.")
-    times, rates = (numerals.numbers(source, grid[:, k], table.separator) for k in (0, 1))
+    times, rates = (numerals.numbers(source, grid[:, k], table.separator) for k in columns)
     if not (usable := (times >= 0) & (rates >= 0)).all():
         line = grid[:, 0].line(int(usable.argmin()))
         raise source.error("needs a time and a beta, both numbers of at least 0. Correct it.", line)
@@ -35,3 +40,10 @@ def read_rate(
     first, last = rates[pieces], rates[pieces + 1]
     last = first + (last - first) * np.diff(breaks) / np.diff(times)[pieces]
     return Piecewise(breaks, np.array([0.0, 1.0]), np.column_stack([first, last]), breaks[1:-1])
+
+
+def _named(names: Sequence[str]) -> list[int]:
+    """Return the columns of the time and of the rate, if their names tell."""
+    timed, rated = (headers.named(names, words, ()) for words in (headers.TIMES, {"beta", "rate"}))
+    telling = len(timed) == len(rated) == 1 and timed != rated
+    return timed + rated if telling and all(name.count(" ") < 3 for name in names) else []

@@ -26,6 +26,13 @@ def from_table(table: Table) -> Edges:
     rows = _filled(table.rows)
     codes, labels = nodes.from_cells(source, rows.cells)
     source.notes.append("Read each row as a node and its neighbours.")
+    if (
+        rows.widths[0] == 1
+        and not (codes[1:] == codes[0]).any()
+        and not labels[codes[0]].isdecimal()
+    ):
+        first = headers.some([labels[codes[0]]])
+        source.notes.append(f"Took {first} for a node without edges; header=True skips it.")
     return Edges(labels, *rows.pairs(codes), mirrored=True)
 
 
@@ -52,10 +59,10 @@ def title_rows(table: Table) -> int:
     whole = len(top) == len(table.rows)
     for k, row in enumerate(top[: min(20, len(top) - 1)]):
         below = [other for other in top[k + 1 :] if other]
-        labels = {cell for other in below for cell in other}
+        labels = {cell.casefold() for other in below for cell in other}
         if not row or not below:
             continue
-        if numerals.is_number(row[0]) or row[0] in labels:
+        if numerals.is_number(row[0]) or row[0].casefold() in labels:
             return k + bool(table.source.header and not k)
         last = [cell for other in below[len(below) // 2 :] for cell in other]
         closed = whole and {other[0] for other in below}.issuperset(last)
@@ -65,11 +72,16 @@ def title_rows(table: Table) -> int:
             or (all(named) and layout.is_foreign(row, below))
             or row[0].count(" ") > max(cell.count(" ") for cell in last)
             or (table.top[k][0].endswith(":") and not table.top[-1][0].endswith(":"))
-            or (closed and len(row) > 1 and not labels.intersection(row))
+            or (closed and len(row) > 1 and not labels.intersection(map(str.casefold, row)))
+            or (len(row) == 1 and _gap(table, k) > 1 and _gap(table, len(top) - 2) == 1)
         )
         if not unlike or table.source.header is False:
             return k + bool(table.source.header and not k)
     return min(20, len(top) - 1)
+
+
+def _gap(table: Table, k: int) -> int:
+    return table.rows.line(k + 1) - table.rows.line(k)
 
 
 def _evidence(table: Table) -> tuple[Rows, bool, float, float] | None:

@@ -105,12 +105,8 @@ def _check_count(table: Table, grid: Cells, konect: bool) -> None:
 
 
 def _without_further_headers(table: Table, names: Sequence[str], grid: Cells) -> Cells:
-    """Drop a row of units below the header, and the headers of files that were appended."""
-    drop = []
-    first = grid[0].texts()
-    units = all(re.fullmatch(r"[(\[].*[)\]]|-?", cell) for cell in first[:2])
-    if units and layout.stands_out(first, table.top[2:]):
-        drop.append(0)
+    """Drop the headers of files that were appended."""
+    drop: list[int] = []
     if len(named := [k for k, name in enumerate(names) if name]) > 1:
         column = grid[:, named[0]]
         written = table.rows.cells[: table.rows.bounds[1]].raw()

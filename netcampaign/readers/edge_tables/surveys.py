@@ -177,6 +177,7 @@ def edges(table: Table, survey: Survey) -> Edges:
     """Return an edge from each respondent to each person named. Other columns are attributes."""
     source = table.source
     table.skip(survey.title)
+    table.skip_totals(survey.header)
     names, grid = table.body(survey.header, short=True)
     codes, found = nodes.from_cells(source, grid[:, survey.respondent])
     if len(found) < len(codes) and not survey.declared:

@@ -8,6 +8,7 @@ from typing import Any
 
 from netcampaign.network import headers
 from netcampaign.network.edges import Edges
+from netcampaign.readers.files.decoding import tidy
 from netcampaign.readers.files.source import Source
 from netcampaign.readers.formats.listing import Listing
 
@@ -50,7 +51,11 @@ def read(source: Source) -> Edges:
     ids, by_place = _ids(source, records, [end for a, b, _ in ends for end in (a, b)])
     listing = Listing(source)
     for name, record in zip(ids, records, strict=True):
-        plain = {k: value for k, value in record.items() if not isinstance(value, list | dict)}
+        plain = {
+            k: tidy(v) if isinstance(v, str) else v
+            for k, v in record.items()
+            if not isinstance(v, list | dict)
+        }
         listing.node(name, plain, None)
     for a, b, data in ends:
         tail, head = (ids[a], ids[b]) if by_place else (_label(a), _label(b))

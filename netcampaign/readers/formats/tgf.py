@@ -36,8 +36,8 @@ def _sections(text: bytes, most: int | None = None) -> tuple[_Lines, _Lines]:
 
 
 def fits(text: bytes) -> bool:
-    """Tell TGF from a list of edges with an empty comment in it."""
-    nodes, edges = _sections(text, 2**16)
+    """Tell TGF from a list of edges with an empty comment in it, by the file's start."""
+    nodes, edges = _sections(text[: 2**21], 2**16)
     ids = {row[0] for _, row in nodes}
     linked = sum(row[-1] in ids and row[-1] != row[0] for _, row in nodes)
     named = bool(edges) and all(ids.issuperset(row[:2]) for _, row in edges)

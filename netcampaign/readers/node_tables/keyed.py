@@ -14,7 +14,7 @@ from netcampaign.network import headers, labels
 from netcampaign.network.network import Network
 from netcampaign.readers.files.decoding import tidy
 from netcampaign.readers.files.source import Source
-from netcampaign.readers.tables import layout, numerals
+from netcampaign.readers.tables import dates, layout, numerals
 from netcampaign.readers.tables.cells import Cells
 from netcampaign.readers.tables.nodes import look_alike, whole_number
 from netcampaign.readers.tables.table import Table, used_columns
@@ -70,6 +70,10 @@ class Keyed:
         header = table.wants_header()
         if header is None:
             header = _is_header(table.top[0], table.top[1:], find)
+        if find(table.rows.row(len(table.rows) - 1)[:1])[0] < 0:
+            table.skip_totals(header)
+        if header and not any(map(_is_named, table.top[0])):
+            source.notes.append(f"Took {headers.some(table.top[0])} for the header of the nodes.")
         names, grid = table.body(header, short=value.blank)
         width = grid.starts.shape[1]
         if not names and any(map(_is_node_name, commented := table.commented_names(width))):
@@ -189,7 +193,10 @@ def _title_rows(top: layout.Sample, find: _Find) -> int:
         if len(row) in (width, width - 1) and sum(map(bool, row)) > bool(row[0]):
             below = top[k + 1 :]
             later = (
-                j for j in range(min(5, len(below) - 1)) if all(map(headers.is_known, below[j]))
+                j
+                for j, other in enumerate(below[: min(5, len(below) - 1)])
+                if all(map(headers.is_known, other))
+                or (k + j < first and any(map(_is_node_name, other)))
             )
             if not any(_is_header(below[j], below[j + 1 :], find) for j in later):
                 return k
@@ -200,7 +207,7 @@ def _is_header(row: Sequence[str], below: layout.Sample, find: _Find) -> bool:
     """Tell a header from the row of a label that is not in the network."""
     if list(row) == ["", "0"]:  # an unnamed pandas Series
         return True
-    if (find(row) >= 0).any():
+    if (find(row) >= 0).any() or any(dates.parse(cell, True) for cell in row[1:2]):
         return False
     if sum(map(bool, row)) == 1 and row[0]:
         return _is_named(row[0]) or layout.stands_out(row, below)
@@ -251,7 +258,8 @@ def _key(names: Sequence[str], grid: Cells, keys: list[int], find: _Find, needed
     if len(keys) == 1:
         return keys[0]
     covered = {k: len(set(find(grid[:, k].texts()).tolist()) - {-1}) for k in keys}
-    called = [k for k in keys if names and _is_node_name(names[k]) and covered[k]]
+    called = [k for k in keys if names and _is_node_name(names[k])]
+    called = [k for k in called if covered[k] >= max(covered[keys[0]], 1)]
     if called:
         return max(called, key=covered.__getitem__)
     unnamed = names and not names[0] and len(used_columns(grid)) > needed

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +51,9 @@ def _values(source: Source, cells: Cells, separator: str) -> list[Any]:
     given = {text for text in set(texts) if not is_missing(text)}
     if all(map(labels.is_integer, given)):
         return [int(text) if text in given else None for text in texts]
-    if all(numerals.is_number(text) and not re.match(r"0\d", text) for text in given):
+    if all(
+        numerals.is_number(normalize("NFKC", text)) and not re.match(r"0\d", text) for text in given
+    ):
         with suppress(InputError):  # for 1,234, which stays as it is written
             numbers = numerals.numbers(source, cells, separator)
             kind = float if np.nansum(numbers % 1) else int

@@ -88,20 +88,30 @@ def look_alike(texts: Sequence[str]) -> tuple[str, str] | None:
     """Return two of the distinct `texts` that differ only in case, width or a final point."""
     folded = unicodedata.normalize("NFKC", "\0".join(texts) + "\0").casefold()
     keys = folded.replace(".\0", "\0").split("\0")[:-1]
-    if len(set(keys)) == len(keys):
+    if len(set(keys)) == len(keys) or len(keys) > len(texts):  # the latter if a label holds NUL
         return None
     pairs = pairwise(sorted(zip(keys, texts, strict=True)))
     return next((a, b) for (key, a), (other, b) in pairs if key == other)
 
 
-def likely_slips(nodes: Sequence[str]) -> list[str]:
-    """Return notes on labels that look wrong. None is merged or dropped on a guess."""
+def likely_slips(edges: Edges) -> list[str]:
+    """Return notes on labels and attributes that look wrong. None is merged on a guess."""
     notes = []
-    if pair := look_alike(nodes):
-        notes.append(f"Kept apart labels that look alike, such as {some(pair)}.")
-    if 0 < len(nodes) - sum(map(str.isdigit, nodes)) <= min(4, len(nodes) // 4):
-        odd = sorted(node for node in nodes if not node.isdigit())
-        notes.append(f"Kept {some(odd)} among the nodes, though all others are numbers.")
+    last = edges.nodes[-1] if len(edges.nodes) else 0
+    # Numbers sort first, so the last label shows whether there are words.
+    if isinstance(last, str) and not (last.isascii() and last.isdigit()):
+        nodes = list(map(str, edges.nodes))
+        if pair := look_alike(nodes):
+            notes.append(f"Kept apart labels that look alike, such as {some(pair)}.")
+        if 0 < len(nodes) - sum(map(str.isdigit, nodes)) <= min(4, len(nodes) // 4):
+            odd = sorted(node for node in nodes if not node.isdigit())
+            notes.append(f"Kept {some(odd)} among the nodes, though all others are numbers.")
+        elif blanks := sorted({"NA", "N/A", "NaN", "nan", "NULL", "null"}.intersection(nodes)):
+            notes.append(f"Kept {some(blanks)} among the nodes; remove it if it means nobody.")
+    for name, values in edges.attributes.items():
+        kinds = list({value for value in values if isinstance(value, str)})
+        if len(kinds) < len(values) and (pair := look_alike(kinds)):
+            notes.append(f"Kept apart values of {name!r} that look alike, such as {some(pair)}.")
     return notes
 
 

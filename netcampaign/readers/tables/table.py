@@ -17,6 +17,7 @@ from netcampaign.readers.tables.numerals import is_number
 _EXCEL_HINT = re.compile(rb'"?sep=([\t,;|])"?[,;]*(?=\n)', re.IGNORECASE)
 _DICTIONARY = re.compile(rb"^([^{\n]*+)(\{(?:'.*)?\})$", re.MULTILINE)
 _WEIGHT = re.compile(rb"'weight': (?:np\.\w+\()?([^,)}]+)")
+_UNIT = re.compile(r"[(\[].*[)\]]|[-$€£¥%]?")
 TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|gesamt", re.IGNORECASE)
 
 
@@ -83,6 +84,14 @@ class Table:
         self.skip(layout.title_rows(self.top))
         return self
 
+    def skip_totals(self, header: bool) -> None:
+        """Drop a last row of sums. `body` does so by itself only where it cannot be an edge."""
+        count = len(self.rows) - 1
+        first, *rest = self.rows.row(count)
+        if TOTAL.fullmatch(first) and count > header and all(map(is_number, filter(None, rest))):
+            self.source.notes.append(f"Skipped the totals in line {self.rows.line(count)}.")
+            self.rows, self.top = self.rows.between(0, count), self.top[:count]
+
     def commented_names(self, width: int) -> list[str]:
         """Return the words of the last comment above the table, if there is one for each column."""
         line = next((line for line in reversed(self.preamble) if line.strip()), "").lstrip("#% ")
@@ -97,6 +106,8 @@ class Table:
         With `short`, rows may end early, and their other cells are empty. `hint` ends the
         message for a row of another width.
         """
+        if "" in self.rows.row(len(self.rows) - 1)[:2]:
+            self.skip_totals(header)
         names = self.top[0] if header else []
         rows, below = self.rows.between(int(header), len(self.rows)), self.top[int(header) :]
         if not below:
@@ -111,11 +122,9 @@ class Table:
             elif any(any(row[len(names) :]) for row in below) or width < filled:
                 width = len(names)
             names = (names + [""] * width)[:width]
-        last = rows.row(len(rows) - 1)
-        total = TOTAL.fullmatch(last[0]) and "" in last[:2]
-        if total and len(rows) > 1 and all(is_number(cell) for cell in last[1:] if cell):
-            self.source.notes.append(f"Skipped the totals in line {rows.line(len(rows) - 1)}.")
-            rows = rows.between(0, len(rows) - 1)
+        if header and len(below) > 1 and _is_units(below[0], below[1:]):
+            self.source.notes.append(f"Skipped the units in line {rows.line(0)}.")
+            rows, below = rows.between(1, len(rows)), below[1:]
         return names, self._grid(rows, width, [names, *below], short, hint)
 
     def _rows_are_named(self, names: Sequence[str], below: layout.Sample) -> bool:
@@ -175,6 +184,14 @@ class Table:
         if len(set(found)) < len(found):
             raise self.source.error(f"needs different columns, not columns={self.source.columns}.")
         return found
+
+
+def _is_units(row: Sequence[str], below: layout.Sample) -> bool:
+    """Say whether `row` is like "-, (days)", as it may stand below the names of the columns."""
+    units = [bool(_UNIT.fullmatch(cell)) for cell in row]
+    if not all(units[:2]) or all(map(_UNIT.fullmatch, below[0][:2])):
+        return False
+    return all(units) or layout.stands_out(row, below)
 
 
 def used_columns(grid: Cells) -> list[int]:

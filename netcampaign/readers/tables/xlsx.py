@@ -37,7 +37,9 @@ def as_csv(source: Source, likely: str) -> bytes:
         titles = [sheet.title for sheet in sheets]
         named = [k for k, title in enumerate(titles) if re.search(likely, title, re.IGNORECASE)]
         tables = [k for k, sheet in enumerate(sheets) if _has_table(source, sheet)]
-        default = [*(k for k in named if k in tables), *tables, 0][0]
+        lengths = [sum(map(any, islice(_rows(source, sheet), 50))) for sheet in sheets]
+        lists = [*named, lengths.index(max(lengths))]  # where no sheet has two columns
+        default = [*(k for k in named if k in tables), *tables, *lists][0]
         lines, size = [], 0
         for row in _rows(source, sheets[source.choose(titles, "sheet", default)]):
             lines.append(_line(row))

@@ -21,6 +21,7 @@ def test_lists_read_as_networkx_made_them_in_half_or_in_full(read, links, separa
     [
         "a: b c d\nb: c\nc:\nd:\n",
         "node,neighbours\na,b,c,d\nb,c\n",
+        "Friendships\n\na,b,c,d\nb,c\nc\n",
         "a,b,c,d\nb,c,,\nc,,,\n",
         'name,friends\na,"b, c, d"\nb,c\nc,\n',
         "name,friends\na,\"['b', 'c', 'd']\"\nb,['c']\nc,[]\n",

@@ -145,6 +145,7 @@ def test_the_notes_list_all_that_was_left_out(read):
         "Merged 1 repeated or reversed edge.",
     )
     assert "look alike" in read("Bob,Ann\nAnn,BOB\n").notes[0]
+    assert "means nobody" in read("Bob,NA\nAnn,NA\n").notes[0]
     assert "header=True" in read("pupil,buddy\nAnn,Bob\nBob,Cy\n").notes[0]
 
 

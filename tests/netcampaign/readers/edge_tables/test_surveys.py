@@ -11,6 +11,7 @@ TWO = "id,friend1,friend2,advice1,advice2\na,b,c,c,\nb,a,,,\nc,,,b,\n"
     "text",
     [
         "id,nom1,nom2,nom3\n1,2,3,\n2,1,,\n3,,,\n4,3,2,\n5,,,\n",
+        "id,nom1,nom2\n,(id),(id)\n1,2,3\n2,1,\n3,,\n4,3,2\n5,,\nTotal,6,5\n",
         "id nom1 nom2\n1 2 3\n2 1\n3\n4 3 2\n5\n",
         "pupil,Q3_1,Q3_2\n1,2,3\n2,1,NA\n3,NA,NA\n4,3,2\n5,NA,NA\n",
         "Student;Friend 1;Friend 2\n1;2;3\n2;1;0\n3;-9;-9\n4;3;2\n5;999;999\n",

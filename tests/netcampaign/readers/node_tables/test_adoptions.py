@@ -116,6 +116,7 @@ def test_the_end_of_the_observation_is_put_on_the_same_clock(read):
         ("ann,2024-01-01 08:00Z\nbob,2024-01-01 09:00\n", "line 2, .*zone"),
         ("ann,1\nbob,soon\n", "line 2, has the time 'soon'"),
         ("ann,1\nBob,2\n", "line 2, has the label 'Bob'.*Did you mean 'bob'"),
+        ("zed,3 Jan 2024\nann,5 Feb 2024\n", "line 1, has the label 'zed'"),
         ("zed,\nann,1\n", "line 1, has the label 'zed'"),
         ("ann,1\nbob,2\nbob,3\n", "line 3, gives node 'bob'.*line 2"),
         ("ann,1\nbob,\nbob,3\n", "line 3, gives node 'bob'.*line 2"),

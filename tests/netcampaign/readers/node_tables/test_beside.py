@@ -24,6 +24,7 @@ def join(write):
     "text",
     [
         NODES,
+        "Person,,Values,\n" + NODES + "Total,,61,4.5\n",
         "# " + NODES.replace(",", ", "),
         ("Members in May\n\n" + NODES.replace(",", ";").replace(".", ",")).encode("utf-16"),
         "".join(",".join(line.split(",")[::-1]) + "\n" for line in NODES.splitlines()),
@@ -51,6 +52,13 @@ def test_the_ids_are_the_column_that_holds_the_edges_ends_and_an_attribute_group
     network = join("id,name,club\n1,a,red\n2,b,blue\n3,Cy Lee,red\n", "a,b\n")
     assert network.nodes == ("Cy Lee", "a", "b")
     assert nc.group_by(network, "club").index.tolist() == [1, 1, 0]
+
+
+def test_values_that_look_alike_get_a_note(join):
+    assert (
+        "'club' that look alike, such as 'RED', 'red'"
+        in join("id,club\n1,red\n2,RED\n3,red").notes[0]
+    )
 
 
 def test_a_plain_list_of_nodes_serves_any_format(tmp_path, write):

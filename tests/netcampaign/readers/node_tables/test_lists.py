@@ -37,6 +37,7 @@ def test_numbered_nodes_come_under_the_networks_own_labels(write, text):
     "text",
     [
         "7 0.5\n2 1\n",
+        "Who,Money\nnode,fee\n-,(EUR)\n7,0.5\n2,1\nTotal,1.5\n",
         "who;euros\n7;0,50 €\n2;1,00 €\n",
         "chance,node\n50%,7\n100%,2\n",
         "node,group,degree,fee,loss\n7,1,2,0.5,0.01\n2,0,2,1,0.02\n",

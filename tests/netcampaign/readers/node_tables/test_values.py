@@ -12,6 +12,7 @@ PATH = nc.Network(nx.path_graph(3))
         "0 10\n1 9\n2 10\n",
         "node;department\r\n2;10\r\n1;9\r\n0;10\r\n".encode("utf-16"),
         "Staff list\n\npupil,form\n0,10\n1,9\n2,10\n0,10\n",
+        "pupil,friend,group\n0,1,10\n1,0,9\n2,0,10\n",
         "group,age,id\n10,30,0\n9,31,1\n10,32,2\n",
         "7,1\n0.0,10.0\n1.0,9.0\n2.0,10.0\n",
     ],
