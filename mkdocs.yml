@@ -19,13 +19,16 @@ nav:
   - Start: index.md
   - Using it:
       - guide.md
-      - models.md
+      - data.md
+      - seeds.md
       - groups.md
-      - results.md
+      - models.md
+      - constraints.md
       - simulation.md
+      - results.md
       - studies.md
-      - pyomo.md
   - Reference:
+      - installing.md
       - api.md
       - command-line.md
       - formats.md
@@ -44,6 +47,8 @@ nav:
       - course/6-order.md
       - course/7-budget.md
       - course/8-condensed.md
+      - course/9-random.md
+      - course/10-linear.md
 
 markdown_extensions:
   - md_in_html

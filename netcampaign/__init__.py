@@ -23,7 +23,14 @@ if TYPE_CHECKING:
     from netcampaign.problem.seeds import Named, Pick
     from netcampaign.process.judging import Judgement, judge
     from netcampaign.process.simulation import Simulation, simulate
-    from netcampaign.readers import Limits, read_adoptions, read_groups, read_network, read_weights
+    from netcampaign.readers import (
+        Limits,
+        read_adoptions,
+        read_groups,
+        read_network,
+        read_nodes,
+        read_weights,
+    )
     from netcampaign.solution.loading import load
     from netcampaign.solution.solution import Solution
 else:
@@ -67,6 +74,7 @@ __all__ = [
     "read_adoptions",
     "read_groups",
     "read_network",
+    "read_nodes",
     "read_weights",
     "simulate",
 ]

@@ -35,6 +35,12 @@ def reference_problem(case):
     )
 
 
+def named_problem(case):
+    groups = _reference_groups(case["network"], case["groups"], case["directed"])
+    model, cost = nc.SI(case["beta"]), nc.Quadratic(case["b"])
+    return nc.Problem(groups.network, groups, model, cost, seeds=nc.Pick(case["count"]))
+
+
 def problem_on(graph, beta=0.3, b=25, n_groups=5, weighted=False, **settings):
     network = nc.Network(graph, weighted=weighted)
     settings = {"model": nc.SI(beta), "cost": nc.Quadratic(b), **settings}

@@ -16,7 +16,8 @@ def final_states(problem, control, seeds, breaks=()):
     name, rates = type(problem.model).__name__, problem.model.parameters
     effect = np.broadcast_to(problem.control_effect, len(problem.groups))
 
-    def slope(t, y):
+    def slope(t, y, last):
+        t = min(t, last)  # at a break, the control from before it
         s, i, r = y.reshape(3, -1)
         beta, gamma, xi, alone = (
             _at(rates.get(key, 0), t) for key in ("beta", "gamma", "xi", "spontaneous")
@@ -30,7 +31,8 @@ def final_states(problem, control, seeds, breaks=()):
     x = np.asarray(seeds, dtype=float)[group]
     y, times = np.concatenate([1 - x, x, 0 * x]), [0, *breaks, problem.horizon]
     for span in pairwise(times):
-        y = solve_ivp(slope, span, y, "DOP853", rtol=1e-11, atol=1e-13).y[:, -1]
+        last = np.nextafter(span[1], 0)
+        y = solve_ivp(slope, span, y, "DOP853", rtol=1e-11, atol=1e-13, args=[last]).y[:, -1]
     return y.reshape(3, -1)
 
 
@@ -53,6 +55,7 @@ def cost(problem, control, per_head=None, breaks=()):
 
 def objective(solution, per_head=None):
     """Return what a solution's plan achieves. Its control may jump at the times of its mesh."""
-    problem, control, breaks = solution.problem, solution.control, solution.mesh[1:-1]
+    problem, control = solution.problem, solution.control
+    breaks = np.union1d(solution.mesh[1:-1], solution.plan.control.corners)
     spent = cost(problem, control, per_head, breaks) if problem.budget is None else 0
     return reach(problem, control, solution.seeds, breaks) - spent

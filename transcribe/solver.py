@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from netcampaign.problem.problem import Problem, checked_problem, terms_of
 from netcampaign.problem.terms import Terms
 from netcampaign.solution.from_answer import conclude
 from netcampaign.solution.solution import Solution
+from pmp.rough import rough
 from transcribe.collocation import schemes
 from transcribe.ipopt import drivers
 from transcribe.search import solver as search
@@ -66,6 +68,7 @@ def solve(
         "auto" takes cyipopt if it is installed, and otherwise the IPOPT inside CasADi.
     warm_start : "sweep", Solution or None
         A few coarse sweeps, the solution of a similar problem with as many groups, or a cold start.
+        A `Pick` always starts from its own search.
     scheme : {"gauss", "radau", "hermite-simpson", "trapezoid", "euler"}
     degree : int, optional
         The number of Gauss or Radau points per interval; 4 by default.
@@ -140,9 +143,12 @@ def solve(
             )
     if precision is not None:
         raise InputError('precision needs dynamics="random". For the equations, use tol.')
-    unchecked = dataclasses.replace(
-        options, form="auto", scheme=schemes.gauss(), intervals=None, check=False, certify=False
-    )
+    if certify and terms.seeding.choice is not None:
+        raise InputError(
+            "certify proves shares of groups optimal, not a Pick. Leave it out; nc.judge bounds "
+            "how far picked seeds are from the best."
+        )
+    unchecked = _unchecked(options)
     with solving(progress):
         answer = _mean_field(terms, options, _start(terms, warm_start))
         return conclude(
@@ -157,11 +163,28 @@ def _start(terms: Terms, warm_start: Any) -> Plan | str | None:
 
 
 def _mean_field(terms: Terms, options: Options, start: Plan | str | None) -> Answer:
+    if terms.seeding.choice is not None:
+        from netcampaign.selection.picking import Method, pick
+
+        unchecked = _unchecked(options)
+        loose = dataclasses.replace(unchecked, form="condensed", tol=1e-4, max_iterations=40)
+
+        def solver(how: Options) -> Callable[[Terms, Plan], Answer]:
+            return lambda named, plan: _mean_field(named, how, plan)
+
+        return pick(terms, Method(rough, solver(options), solver(unchecked), solver(loose)))
     if terms.conditions or terms.spending.linear:
         from transcribe.constrained import solver as constrained
 
         return constrained.solve(terms, options, start)
     return search.solve(terms, options, start)
+
+
+def _unchecked(options: Options) -> Options:
+    """Return the options for a solve on the side, which leaves the mesh to the solver."""
+    return dataclasses.replace(
+        options, form="auto", scheme=schemes.gauss(), intervals=None, check=False, certify=False
+    )
 
 
 def _refuse_mean_field_options(options: Options) -> None:

@@ -27,13 +27,9 @@ def losses(terms: Terms, control: Control) -> Losses:
         assert nodes is not None
         if len(nodes) > 4 * _PARTS and len(nodes) * work_per_pass(terms.network) > _AFFORDABLE:
             return Losses(_estimated(terms, control, nodes), estimated=True)
-        return Losses(left_out(Trials(terms, control, nodes), nodes, np.arange(len(nodes))))
-
-
-def left_out(trials: Trials, nodes: Array, places: Array) -> Array:
-    """Return the reach lost without each of ``nodes[places]``."""
-    reach = trials([nodes, *(np.delete(nodes, k) for k in places)])
-    return reach[0] - reach[1:]
+        sets = [nodes, *(np.delete(nodes, k) for k in range(len(nodes)))]
+        reach = Trials(terms, control, nodes, 1e-7)(sets)
+        return Losses(reach[0] - reach[1:])
 
 
 def _estimated(terms: Terms, control: Control, nodes: Array) -> Array:

@@ -34,9 +34,11 @@ class Trials:
     ----------
     typical : ndarray of int
         A set like those to come. The steps are chosen for it.
+    accuracy : float
+        The error allowed in its reach. Large networks are allowed more, up to 3e-4.
     """
 
-    def __init__(self, terms: Terms, control: Control, typical: Array) -> None:
+    def __init__(self, terms: Terms, control: Control, typical: Array, accuracy: float) -> None:
         network = terms.network
         self._terms, self._control, self._flows = terms, control, terms.flows
         self._type = np.float32 if network.n_nodes >= _SINGLE_FROM else np.float64
@@ -45,12 +47,19 @@ class Trials:
         self._start = nobody.start(nobody.default(), terms.flows).astype(self._type)
         self._stops = merge_times(terms.horizon, terms.breaks, control.corners)
 
-        allowed = np.clip(2e-9 * work_per_pass(network), 1e-6, 1e-3) * np.abs(terms.worth).sum()
+        allowed = (
+            np.clip(5e-10 * work_per_pass(network), accuracy, 3e-4) * np.abs(terms.worth).sum()
+        )
         self.steps = 4 if self._flows.is_si else 8
         reach = self._batch([typical], self.steps)[0]
-        while not abs((finer := self._batch([typical], 2 * self.steps)[0]) - reach) <= allowed / 4:
+        while not abs((finer := self._batch([typical], 2 * self.steps)[0]) - reach) <= allowed:
             self._refine()
             reach = finer
+
+    @property
+    def effort(self) -> float:
+        """What a set costs, where SI in four steps costs 1."""
+        return (self.steps + len(self._stops) - 2) / 4 * (1 if self._flows.is_si else 3)
 
     def _refine(self) -> None:
         self.steps *= 2

@@ -1,0 +1,80 @@
+"""Time `Pick` and `regroup`, and set them beside seeding by degree.
+
+    python benchmarks/named_seeds.py FOLDER [--only real groups million]
+
+One unit is one SciPy ``adjacency @ vector`` on the same network.
+"""
+
+import argparse
+import resource
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from measuring import joint, snap, timed, unit
+from scaling import heavy_tailed
+
+import netcampaign as nc
+import pmp
+import transcribe
+
+NETWORKS = [("Facebook", None, 40), ("Slashdot", 12_000, 120), ("ca-CondMat", 12_000, 120)]
+
+
+def ranked(problem):
+    """Solve, and rank the seeds too: that is left until they are first read."""
+    solution = transcribe.solve(problem)
+    return solution, solution.seed_nodes
+
+
+def real(folder):
+    print("network    seeds  shares  by degree    Pick  seconds  units")
+    for name, nodes, count in NETWORKS:
+        shares = snap(folder, name, nodes)
+        job = partial(ranked, shares.replace(seeds=nc.Pick(count)))
+        found, _ = job()
+        rounds = np.array([[unit(shares.network), timed(job)[0]] for _ in range(5)])
+        print(
+            f"{name:10} {count:5} {transcribe.solve(shares).objective:7.4f} "
+            f"{found.degree_objective:10.4f} {found.objective:7.4f} "
+            f"{np.median(rounds[:, 1]):8.2f} {np.median(rounds[:, 1] / rounds[:, 0]):6.0f}"
+        )
+
+
+def groups(folder):
+    print("network    2 by degree  2 optimal  5 by degree  5 optimal  one per node")
+    for name, nodes, _ in NETWORKS:
+        problem = snap(folder, name, nodes).replace(seeds="uniform")
+        by_degree = partial(nc.group_by, problem.network, "degree")
+        regrouped = partial(transcribe.regroup, problem)
+        kinds = [make(count) for count in (2, 5) for make in (by_degree, regrouped)]
+        kinds.append(by_degree(problem.network.n_nodes))
+        values = (pmp.solve(problem.replace(groups=kind)).objective for kind in kinds)
+        print(f"{name:10}", *(f"{value:11.4f}" for value in values))
+
+
+def million(folder):
+    ranked(snap(folder, "Facebook").replace(seeds=nc.Pick(2)))  # loads the libraries
+    network = heavy_tailed(1_000_000)
+    beta = nc.calibrate(network, reach=0.1)
+    before = unit(network)
+    seconds, (found, nodes) = timed(
+        partial(ranked, joint(network, beta).replace(seeds=nc.Pick(1000)))
+    )
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    print(
+        f"{len(nodes):,} of a million nodes: objective {found.objective:.5f} (by degree "
+        f"{found.degree_objective:.5f}), {seconds:.0f} s, "
+        f"{2 * seconds / (before + unit(network)):.0f} units, {peak:.1f} GB"
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (real, groups, million)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path, help="holds the SNAP files")
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    options = parser.parse_args()
+    for name in options.only:
+        parts[name](options.folder)
+        print(flush=True)

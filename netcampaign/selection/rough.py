@@ -1,0 +1,38 @@
+"""What the search needs of a method: rough controls for given seeds, at little cost."""
+
+from __future__ import annotations
+
+from typing import Any, Protocol
+
+from netcampaign.meanfield.integration import Run
+from netcampaign.plan.answer import Plan
+from netcampaign.problem.terms import Terms
+
+
+class Rough(Protocol):
+    """A plan on its way to the best controls.
+
+    Attributes
+    ----------
+    run : Run
+        Its nodes' weights include the multipliers of any floors or target.
+    plan : Plan
+        A start for a solver.
+    value : float
+        The objective, less a charge for unmet conditions.
+    """
+
+    @property
+    def run(self) -> Run: ...
+    @property
+    def plan(self) -> Plan: ...
+    @property
+    def value(self) -> float: ...
+
+
+class Improver(Protocol):
+    """Improves the controls for the fixed seeds of `terms`, from where `like` stopped."""
+
+    def __call__(
+        self, terms: Terms, like: Any = None, *, rounds: int, gap: float, accuracy: float
+    ) -> Rough: ...
