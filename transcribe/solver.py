@@ -167,7 +167,7 @@ def _mean_field(terms: Terms, options: Options, start: Plan | str | None) -> Ans
         from netcampaign.selection.picking import Method, pick
 
         unchecked = _unchecked(options)
-        loose = dataclasses.replace(unchecked, form="condensed", tol=1e-4, max_iterations=40)
+        loose = dataclasses.replace(unchecked, form="condensed", tol=1e-2, max_iterations=15)
 
         def solver(how: Options) -> Callable[[Terms, Plan], Answer]:
             return lambda named, plan: _mean_field(named, how, plan)

@@ -15,7 +15,7 @@ from netcampaign.selection.rough import Improver, Rough
 
 _ROUNDS = 24
 _STEP = 0.5
-_WORKING = 40
+_WORKING = 16
 
 
 def relaxed(terms: Terms, choice: Choice, improve: Improver) -> tuple[Array, Rough]:
