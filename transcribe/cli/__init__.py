@@ -2,22 +2,18 @@
 
 `commands` and `options` declare what can be typed, and import nothing numerical, so ``--help`` is
 instant. `inputs` turns options into a problem, with `reading`, `rates` and `seeds`. `describing`,
-`planning` and `studying` do the commands' work, and `terminal` prints.
+`planning` and `studying` do the commands' work, and `terminal` prints. `startup` saves time.
 """
 
 from __future__ import annotations
 
-import atexit
-import gc
 import io
-import os
 import sys
-import threading
 import warnings
 from collections.abc import Sequence
 
 from netcampaign.base.errors import Error, InputError
-from transcribe.cli import terminal
+from transcribe.cli import startup, terminal
 
 __all__ = ["main"]
 
@@ -28,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     That is 0 for success, 1 for no convergence, 2 for bad input and 130 after Ctrl-C.
     """
     if arguments is None:
-        _trim_overhead()
+        startup.trim()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label must not end a run in an ASCII terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -49,14 +45,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
         terminal.complain("error", error)
         return 2 if isinstance(error, InputError) else 1
     return 0
-
-
-def _trim_overhead() -> None:
-    """Most of a short run is imports, whose objects the collector would scan again and again."""
-    # A long run gets its collector back, since its garbage can hold large arrays.
-    restore = threading.Timer(2, gc.set_threshold, gc.get_threshold())
-    restore.daemon = True
-    restore.start()
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a solve holds BLAS to one thread anyway

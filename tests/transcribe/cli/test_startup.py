@@ -1,0 +1,25 @@
+import subprocess
+import sys
+
+PROGRAM = """
+import sys
+from transcribe.cli import startup
+startup.trim()
+from scipy.integrate import DOP853, RK45
+from scipy.optimize import brentq
+assert abs(brentq(lambda x: x * x - 4, 0, 5) - 2) < 1e-9
+print("scipy.optimize._linprog" in sys.modules, "scipy.integrate._bvp" in sys.modules)
+
+import scipy.integrate, scipy.optimize
+assert scipy.integrate.solve_ivp(lambda t, y: -y, [0, 1], [1], method=DOP853).success
+assert abs(scipy.optimize.minimize_scalar(lambda x: (x - 3) ** 2).x - 3) < 1e-6
+for package in (scipy.integrate, scipy.optimize):
+    assert len([getattr(package, name) for name in package.__all__]) > 20
+assert (scipy.optimize.brentq, scipy.integrate.RK45) == (brentq, RK45)
+print("scipy.optimize._linprog" in sys.modules, "scipy.integrate._bvp" in sys.modules)
+"""
+
+
+def test_scipy_is_loaded_only_as_far_as_it_is_used_and_stays_whole():
+    done = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True)
+    assert (done.stderr, done.stdout) == ("", "False False\nTrue True\n")

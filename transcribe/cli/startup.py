@@ -1,0 +1,62 @@
+"""What a process of its own can spare itself. Most of a short run is imports."""
+
+from __future__ import annotations
+
+import atexit
+import contextlib
+import functools
+import gc
+import importlib
+import os
+import sys
+import threading
+from collections.abc import Callable
+from importlib.machinery import PathFinder
+from types import ModuleType
+from typing import Any
+
+# These packages of SciPy import half of the rest of it. A solve needs only the names given here,
+# each with the module that defines it.
+_SHORTCUTS = {
+    "scipy.optimize": {"brentq": "._zeros_py", "OptimizeResult": "._optimize", "_zeros": "._zeros"},
+    "scipy.integrate": {"DOP853": "._ivp.rk", "RK45": "._ivp.rk"},
+    "scipy.integrate._ivp": {"dop853_coefficients": ".dop853_coefficients"},
+}
+
+
+def trim() -> None:
+    """Set the collector, BLAS and SciPy up for one command."""
+    # The collector would scan the objects of the imports again and again. A long run gets it
+    # back, since its garbage can hold large arrays.
+    restore = threading.Timer(2, gc.set_threshold, gc.get_threshold())
+    restore.daemon = True
+    restore.start()
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a solve holds BLAS to one thread anyway
+    sys.meta_path.insert(0, _Deferring())
+
+
+class _Deferring:
+    """Finds the packages of `_SHORTCUTS`, and loads them without running their ``__init__``."""
+
+    def find_spec(self, name: str, path: Any, target: Any = None) -> Any:
+        spec = PathFinder.find_spec(name, path) if name in _SHORTCUTS else None
+        if spec is not None and spec.loader is not None:
+            vars(spec.loader)["exec_module"] = functools.partial(_defer, spec.loader.exec_module)
+        return spec
+
+
+def _defer(run: Callable[[ModuleType], None], package: ModuleType) -> None:
+    """Have `run` fill the package once it is asked for a name that has no shortcut."""
+
+    def find(name: str) -> Any:
+        if module := _SHORTCUTS[package.__name__].get(name):
+            with contextlib.suppress(ImportError, AttributeError):  # SciPy may have moved it
+                found = importlib.import_module(module, package.__name__)
+                return found if module == f".{name}" else getattr(found, name)
+        del vars(package)["__getattr__"]
+        run(package)
+        return getattr(package, name)
+
+    vars(package)["__getattr__"] = find
