@@ -1,7 +1,11 @@
 import json
 import pickle
+import runpy
+import sys
 import warnings
+from pathlib import Path
 
+import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pytest
@@ -166,6 +170,17 @@ def test_the_korean_villages_give_the_listed_values(shared):
     assert (fit.n_adoptions, fit.n_seeds, fit.n_never, fit.notes) == (673, 0, 374, ())
 
 
+def test_the_example_plans_from_the_real_survey(shared, tmp_path, monkeypatch):
+    script = str(Path(__file__).parents[3] / "examples" / "family_planning.py")
+    monkeypatch.setattr(sys, "argv", [script, str(shared / "adoptions")])
+    monkeypatch.chdir(tmp_path)
+    names = runpy.run_path(script)
+    plt.close("all")
+    assert names["fit"].n_adoptions == 673
+    assert names["plan"].cost == pytest.approx(10_470)
+    assert not set(names["plan"].seed_nodes) & set(names["adoptions"])
+
+
 @pytest.fixture(scope="module")
 def times():
     return exact_cascade(LARGE[2], np.random.default_rng(1))
@@ -324,8 +339,6 @@ def test_the_band_has_the_spread_of_an_independent_simulation():
 
 
 def test_the_plot_shows_the_observed_curve_at_the_ends_of_the_periods(times):
-    import matplotlib.pyplot as plt
-
     fit = nc.fit(LARGE[0], rounded_up(times, 0.25), UNTIL, period=0.25)
     ax = nc.plot.adoptions(fit, runs=20)
     x, y = ax.lines[-1].get_data()
