@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -140,7 +141,7 @@ class Runner:
             lambda some, stop: self._some(some, parts, math.inf, stop), shares, "simulating"
         )
         outcomes = np.concatenate([part[0] for part in found])
-        counts = (sum(part[k] for part in found)[..., self._ranks] for k in (1, 2))
+        counts = (reduce(np.add, (part[k] for part in found))[..., self._ranks] for k in (1, 2))
         return [np.minimum(outcomes, 1), *counts]  # the weights sum to 1 only up to rounding
 
     def simulation(self, solution: Result, runs: int, generator: np.random.Generator) -> Simulation:

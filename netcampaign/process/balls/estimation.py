@@ -1,0 +1,157 @@
+"""What a plan achieves on the random process, from fresh balls that are not kept."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from netcampaign.base.errors import AccuracyWarning, outside_level
+from netcampaign.base.piecewise import Array
+from netcampaign.plan.answer import Losses, Plan
+from netcampaign.problem.terms import Terms
+from netcampaign.process.balls.growth import Block, Rules
+from netcampaign.process.balls.layout import dose_of, numbering, rules_of, time_grid
+from netcampaign.process.balls.tracing import Tracer
+
+MOST_WORK = 5e8  # the nodes that one estimate may visit
+_FIRST_BLOCKS = 24
+
+
+class Reaches:
+    """The means over nodes that matter: first the reach, then that of each group with a floor.
+
+    Attributes
+    ----------
+    floored : ndarray of int, shape (F,)
+    levels : ndarray, shape (1 + F,)
+        The target, or 0, and the floors.
+    odds : ndarray, shape (N,)
+        Each node's chance to be a centre. Small groups with a floor get more than their worth.
+    """
+
+    def __init__(self, terms: Terms) -> None:
+        groups, order = terms.groups, numbering(terms.network).order
+        floors = terms.conditions.floors
+        floors = np.zeros(len(groups)) if floors is None else floors
+        self.floored = np.flatnonzero(floors)
+        self.levels = np.append(terms.conditions.target or 0.0, floors[self.floored])
+        even = ((floors > 0) / groups.sizes)[groups.index]
+        self.odds = (terms.worth + even) / len(self.levels)
+        drawn = np.where(self.odds > 0, self.odds, 1)
+        self._worth, self._even = (terms.worth / drawn)[order], (even / drawn)[order]
+        self._row = (np.cumsum(floors > 0) * (floors > 0))[groups.index[order]]
+
+    def sums(self, centre: Array, values: Array) -> Array:
+        """Return the sums, (1 + F,), whose means estimate each reach from a value per ball."""
+        sums = np.zeros(len(self.levels))
+        if len(self.floored):
+            sums += np.bincount(self._row[centre], self._even[centre] * values, len(sums))
+        sums[0] = (self._worth[centre] * values).sum()
+        return sums
+
+    def weights(self, centre: Array, factors: Array) -> Array:
+        """Return each ball's weight in ``factors @ sums``."""
+        return factors[0] * self._worth[centre] + factors[self._row[centre]] * self._even[centre]
+
+    def rows(self, centre: Array) -> Array:
+        """Return the floor that each ball serves, from 1, or else 0."""
+        return self._row[centre]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The `Reaches` of a plan, each with its standard error and the half-width of its interval."""
+
+    values: Array
+    errors: Array
+    margins: Array
+    balls: int
+
+    @property
+    def reach(self) -> float:
+        """The first of `values`."""
+        return float(self.values[0])
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The interval of `reach`."""
+        margin = float(self.margins[0])
+        return max(self.reach - margin, 0.0), min(self.reach + margin, 1.0)
+
+
+def estimate(
+    terms: Terms,
+    plan: Plan,
+    generator: np.random.Generator,
+    precision: float,
+    confidence: float = 0.95,
+) -> Estimate:
+    """Sample until the objective, and each floor, is known within `precision` of itself.
+
+    The blocks are independent, so their scatter gives the interval. It stops at `MOST_WORK`.
+    """
+    from scipy.special import stdtrit
+
+    reaches = Reaches(terms)
+    tracer = Tracer(numbering(terms.network).links, _rules(terms, plan, reaches.odds), generator)
+
+    def digest(block: Block) -> Array:
+        return reaches.sums(block.centre, block.miss) / tracer.block
+
+    misses, more = [], _FIRST_BLOCKS
+    while True:
+        misses += tracer.blocks(more, digest)
+        count = len(misses)
+        errors, balls = np.std(misses, axis=0, ddof=1) / math.sqrt(count), count * tracer.block
+        # The second term covers what is too rare to have been seen.
+        margins = np.hypot(
+            stdtrit(count - 1, (1 + confidence) / 2) * errors, math.log(1 - confidence) / balls
+        )
+        found = Estimate(np.clip(1 - np.mean(misses, axis=0), 0, 1), errors, margins, balls)
+        wanted = precision * np.append(scale(terms, found.reach, plan), reaches.levels[1:])
+        if margins[0] > 0 == found.reach == errors[0]:
+            wanted[0] = precision**2  # no share of 0 can be had
+        growth = float(np.max(margins / np.maximum(wanted, 1e-12))) ** 2
+        hopeless = growth * tracer.visited > 20 * MOST_WORK
+        left = (MOST_WORK / 20 if hopeless else MOST_WORK) / tracer.visited - 1
+        if growth <= 1 or left * count < 1:
+            return found
+        more = math.ceil(count * min(1.05 * growth - 1, 3, left))
+
+
+def scale(terms: Terms, reach: float, plan: Plan) -> float:
+    """Return what precision is a share of: the objective or, if that is the cost, the reach."""
+    has_target = terms.conditions.target is not None
+    return reach if has_target else abs(terms.objective(reach, plan.control.cost))
+
+
+def warn_if_rough(terms: Terms, plan: Plan, found: Estimate, precision: float) -> str:
+    """Warn if the sampling stopped short of `precision`. Return the warning's text, or ""."""
+    margin, size = found.margins[0], scale(terms, found.reach, plan)
+    if margin <= precision * (size if found.reach else precision):
+        return ""
+    text = (
+        f"The sampling stopped at its limit of work, with the reach known to ±{margin:.2g}. "
+        f"precision={precision:g} asks for ±{precision * size:.2g}. Raise it to accept this."
+    )
+    warnings.warn(text, AccuracyWarning, stacklevel=outside_level())
+    return text
+
+
+def losses(terms: Terms, plan: Plan, generator: np.random.Generator, balls: int) -> Losses:
+    """Return the reach lost without each named seed, from the balls that hold no other."""
+    _, place, links = numbering(terms.network)
+    tracer = Tracer(links, _rules(terms, plan, terms.worth)._replace(patience=1), generator)
+    count = math.ceil(min(balls, MOST_WORK / 4 / tracer.work) / tracer.block)
+    parts = tracer.blocks(count, lambda block: (block.only, block.miss))
+    only, miss = map(np.concatenate, zip(*parts, strict=True))
+    lost = np.bincount(only + 1, miss, len(place) + 1)[1:] / len(miss)
+    return Losses(lost[place[terms.seeding.named]])
+
+
+def _rules(terms: Terms, plan: Plan, odds: Array) -> Rules:
+    times = time_grid(terms, plan.control.corners, plan.control.curve.breaks)
+    return rules_of(terms, times, odds, plan.seeds, dose_of(terms, plan.control, times))

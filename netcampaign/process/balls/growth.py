@@ -1,0 +1,250 @@
+"""The compiled loop that grows balls: Dijkstra's method, backwards in time.
+
+Time runs on the clock B(t), the integral of beta, on which a link of weight w makes contacts at
+the rate w. A node's slack is the last reading of that clock at which it can still inform the
+centre. Links with no contact in time are never looked at: one exponential draw jumps over them,
+and where it lands within the next link gives the time of that link's last contact.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netcampaign.base.compiling import kernel
+from netcampaign.base.piecewise import Array
+from netcampaign.process.streams import STEP, scrambled, uniform_at
+
+# Russian roulette: a ball whose chance to be missed falls below this either counts as reached or
+# has the chance raised to this. The mean stays exact, and large balls end early.
+_FAINT = 0.05
+_MET = 1e-300  # the slack of a node whose recovery time is drawn, but that is not in the ball
+
+
+class Links(NamedTuple):
+    """Who informs each node, as CSR. `ends`, empty without weights, sums them along each row."""
+
+    indptr: Array
+    indices: Array
+    ends: Array
+
+
+class Rules(NamedTuple):
+    """All else that shapes a ball, on a grid of G cells of time.
+
+    Attributes
+    ----------
+    centres, odds : ndarray, shape (N,)
+        The nodes, and the running sum of their chances to be the centre.
+    group : ndarray of int, shape (N,)
+    clock : ndarray, shape (G + 1,)
+    guide : ndarray of int, shape (H + 1,)
+        The cell in which the clock reads h / H of its whole.
+    gamma : float
+        The rate of recovery on that clock.
+    dose : ndarray, shape (G + 1, M)
+        The integral of the rate at which a node hears the message with no help from neighbours.
+    initial : ndarray, shape (N, 2)
+        The chances to start as a spreader, and as anything but open. No rows if all are open.
+    seed, pool : ndarray of bool, shape (N,)
+        The named seeds, and the nodes among which shares are drawn.
+    sizes, drawn : ndarray, shape (M,)
+        The number of nodes in the pool, and the expected number of seeds among them.
+    patience : int
+        A ball counts as reached once it holds more named seeds than this.
+    """
+
+    centres: Array
+    odds: Array
+    group: Array
+    clock: Array
+    guide: Array
+    gamma: float
+    dose: Array
+    initial: Array
+    seed: Array
+    pool: Array
+    sizes: Array
+    drawn: Array
+    patience: int
+
+
+class Scratch(NamedTuple):
+    """One thread's working space. `slack` and `held` are all 0 between balls."""
+
+    slack: Array
+    life: Array
+    touched: Array
+    held: Array
+    heap_slack: Array
+    heap_node: Array
+
+
+class Block(NamedTuple):
+    """What is written of B balls. `nodes` and `cells` are empty unless members are kept.
+
+    Attributes
+    ----------
+    centre : ndarray of int, shape (B,)
+    miss : ndarray, shape (B,)
+        The chance that the centre is not reached, given the ball.
+    only : ndarray of int, shape (B,)
+        The named seed that `patience` let pass, or -1.
+    size : ndarray of int, shape (B,)
+    nodes, cells : ndarray
+        The members of the balls that can be missed, and their slack as a place on the grid.
+    """
+
+    centre: Array
+    miss: Array
+    only: Array
+    size: Array
+    nodes: Array
+    cells: Array
+
+
+@kernel
+def grow(
+    links: Links, rules: Rules, key: np.uint64, first: int, out: Block, work: Scratch, stop: Array
+) -> tuple[int, int, int]:
+    """Grow a block's balls from number `first`, until they are done or the next might not fit.
+
+    Return the next ball's number, the members written, and the nodes visited. Ball r has its centre
+    in the r-th of B equally likely strata.
+    """
+    indptr, indices, ends = links
+    slack, life, touched, held, heap_slack, heap_node = work
+    group, clock, guide, dose, seed = rules.group, rules.clock, rules.guide, rules.dose, rules.seed
+    initial, pool, sizes, drawn = rules.initial, rules.pool, rules.sizes, rules.drawn
+    nodes, cells, count = out.nodes, out.cells, len(out.miss)
+    whole, last, sharing = max(clock[-1], 1e-200), len(clock) - 2, drawn.any()
+    used = visited = 0
+    for r in range(first, count):
+        if stop[0] or 0 < len(nodes) < used + len(group):
+            return r, used, visited
+        state = scrambled(key + np.uint64(r) * STEP)
+        spot = (r + uniform_at(state)) / count * rules.odds[-1]
+        centre = rules.centres[min(np.searchsorted(rules.odds, spot, "right"), len(group) - 1)]
+        state += STEP + STEP
+        faint = _FAINT * (1 - uniform_at(state - STEP))
+        enough, exposure, unseeded = -np.log(faint), 0.0, 1.0
+        if len(initial) and uniform_at(state) < initial[centre, 1]:
+            unseeded = 0.0
+        seeds, only, size = int(seed[centre]), centre if seed[centre] else -1, 0
+        slack[centre], touched[0], met = whole, centre, 1
+        heap_slack[0], heap_node[0], waiting = whole, centre, 1
+
+        while waiting and seeds <= rules.patience and unseeded > faint and exposure < enough:
+            s, v = heap_slack[0], heap_node[0]
+            waiting -= 1
+            _sink(heap_slack, heap_node, waiting)
+            if s < slack[v]:
+                continue  # it was reached again, with more slack
+            c, part, m = last, 1.0, group[v]
+            if v != centre:
+                c = guide[int(s / whole * (len(guide) - 1))]
+                while c < last and clock[c + 1] <= s:
+                    c += 1
+                part = min((s - clock[c]) / max(clock[c + 1] - clock[c], 1e-300), 1.0)
+            exposure += dose[c, m] + part * (dose[c + 1, m] - dose[c, m])
+            if len(nodes):
+                nodes[used + size], cells[used + size] = v, c + part
+            size += 1
+            if sharing and pool[v]:
+                unseeded *= _no_seed(sizes[m], drawn[m], held[m])
+                held[m] += 1
+
+            e, end = indptr[v], indptr[v + 1]
+            while e < end:
+                state += STEP
+                jump = -np.log(1 - uniform_at(state)) / s
+                if len(ends):
+                    jump += ends[e - 1] if e > indptr[v] else 0.0
+                    if jump >= ends[end - 1]:
+                        break
+                    e = _first_above(ends, e, end - 1, jump)
+                    before = ends[e - 1] if e > indptr[v] else 0.0
+                    delay = s * (jump - before) / (ends[e] - before)
+                else:
+                    if jump >= end - e:
+                        break
+                    e += int(jump)
+                    delay = s * (jump - int(jump))
+                k = indices[e]
+                e += 1
+                if s - delay <= max(slack[k], _MET):
+                    continue
+                if slack[k] == 0:
+                    slack[k], touched[met] = _MET, k
+                    met += 1
+                    if rules.gamma:
+                        state += STEP
+                        life[k] = -np.log(1 - uniform_at(state)) / rules.gamma
+                if rules.gamma and delay >= life[k]:
+                    continue
+                if slack[k] == _MET:
+                    if len(initial):
+                        state += STEP
+                        if uniform_at(state) < initial[k, 1]:
+                            slack[k] = np.inf  # it hears nothing, so no path leads through it
+                            unseeded *= uniform_at(state) >= initial[k, 0]
+                            continue
+                    if seed[k]:
+                        seeds, only = seeds + 1, k
+                slack[k] = s - delay
+                _rise(heap_slack, heap_node, waiting, s - delay, k)
+                waiting += 1
+
+        for place in range(met):
+            slack[touched[place]] = 0.0
+            if sharing:
+                held[group[touched[place]]] = 0
+        miss = unseeded * np.exp(-exposure) if seeds <= rules.patience and not waiting else 0.0
+        miss = max(miss, _FAINT) if miss > faint else 0.0
+        out.centre[r], out.miss[r], out.only[r], out.size[r] = centre, miss, only, size * (miss > 0)
+        used += out.size[r] if len(nodes) else 0
+        visited += met + 1
+    return count, used, visited
+
+
+@kernel
+def _no_seed(size: float, drawn: float, held: int) -> float:
+    """Return the chance that a node of a pool is no seed, given that `held` others are none.
+
+    The number of seeds is `drawn`, rounded at random, so this is hypergeometric.
+    """
+    rest, part = size - np.floor(drawn), drawn - np.floor(drawn)
+    if rest <= held:
+        return 0.0
+    return (rest - held) / (size - held) * (1 - part / (rest - part * held))
+
+
+@kernel
+def _first_above(values: Array, low: int, high: int, x: float) -> int:
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if values[middle] > x else (middle + 1, high)
+    return low
+
+
+@kernel
+def _rise(keys: Array, items: Array, place: int, key: float, item: int) -> None:
+    """Add an item to a heap of `place` items, whose largest key comes first."""
+    while place and keys[(place - 1) >> 1] < key:
+        above = (place - 1) >> 1
+        keys[place], items[place], place = keys[above], items[above], above
+    keys[place], items[place] = key, item
+
+
+@kernel
+def _sink(keys: Array, items: Array, size: int) -> None:
+    """Replace the first item of a heap by the one at `size`, which leaves `size` items."""
+    key, item, place, below = keys[size], items[size], 0, 1
+    while below < size:
+        below += keys[below + 1] > keys[below]
+        if keys[below] <= key:
+            break
+        keys[place], items[place] = keys[below], items[below]
+        place, below = below, 2 * below + 1
+    keys[place], items[place] = key, item

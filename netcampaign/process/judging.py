@@ -1,0 +1,200 @@
+"""What a plan really achieves, and how far from the best possible plan it can be."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from netcampaign.base import checks
+from netcampaign.base.errors import InputError
+from netcampaign.base.piecewise import Array
+from netcampaign.base.status import solving
+from netcampaign.plan.result import Result, checked_result
+from netcampaign.problem.problem import terms_of
+from netcampaign.process.balls import estimation
+from netcampaign.process.balls.bound import upper_bound
+from netcampaign.process.balls.estimation import Estimate, Reaches
+from netcampaign.process.balls.layout import SERVED, traceable
+from netcampaign.process.simulation import Runner
+
+_MOST_WORK = 2e9  # nodes and links that forward runs may visit
+_FIRST_RUNS = 100
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Judgement:
+    """A plan on the real, random process.
+
+    Attributes
+    ----------
+    reach, objective : float
+    interval : (float, float)
+        The interval of `reach`, at `confidence`.
+    predicted : float
+        The reach that the solver gave, ``solution.reach``.
+    upper_bound : float or None
+        At `confidence`, no plan that the problem allows has a larger true objective. None where
+        nothing is proved.
+    ratio : float or None
+        ``objective / upper_bound``; with a target, the least possible cost over the plan's. None
+        without a bound, if the two differ in sign, or if the plan misses a floor or the target.
+    confidence : float
+    message : str
+        What was proved, or why nothing was.
+    """
+
+    reach: float
+    objective: float
+    interval: tuple[float, float]
+    predicted: float
+    upper_bound: float | None
+    ratio: float | None
+    confidence: float
+    message: str
+
+    def __repr__(self) -> str:
+        proved = "no bound" if self.upper_bound is None else f"upper bound {self.upper_bound:.4f}"
+        proved += "" if self.ratio is None else f", ratio {self.ratio:.3f}"
+        return (
+            f"<Judgement: reach {self.reach:.4f} ({100 * self.confidence:g} % interval "
+            f"{self.interval[0]:.4f} to {self.interval[1]:.4f}), objective {self.objective:.4f}, "
+            f"{proved}>"
+        )
+
+
+def judge(
+    solution: Result,
+    *,
+    rng: int | np.random.Generator | None = 0,
+    confidence: float = 0.95,
+    precision: float = 0.005,
+    bound: bool = True,
+    progress: bool | None = None,
+    **unknown: Any,
+) -> Judgement:
+    """Measure a plan on the random process, and bound what any other plan could achieve there.
+
+    The bound needs SI, or SIR with constant rates. Other models are only simulated.
+
+    Parameters
+    ----------
+    solution : Solution
+        From any solver.
+    rng : int, numpy.random.Generator or None
+        The same seed gives the same result for any number of threads. The samples are never those
+        that a solver drew from that seed.
+    confidence : float
+        For the interval, and for the bound, each on its own.
+    precision : float
+        Sample until the objective is known within this share of itself; with a target, the reach.
+    bound : bool
+        Whether to work out `upper_bound`, which takes most of the time.
+    progress : bool, optional
+        Whether to show a status line. By default long work does, on a terminal.
+
+    Returns
+    -------
+    Judgement
+
+    Warns
+    -----
+    AccuracyWarning
+        If the limit on work stops the sampling short of `precision`.
+    """
+    checks.no_unknown("judge", unknown, judge.__kwdefaults__ or ())
+    solution, bound = checked_result("solution", solution), checks.flag("bound", bound)
+    precision = checks.number("precision", precision, positive=True, most=1)
+    if not 0.5 <= checks.number("confidence", confidence) < 1:
+        raise InputError(f"confidence must be from 0.5 to below 1, such as 0.95: not {confidence}.")
+    generator = np.random.default_rng([*checks.generator(rng).integers(2**63, size=2), 1])
+    terms, plan, most = solution.terms, solution.plan, None
+    with solving(progress):
+        if traceable(terms.flows):
+            found = estimation.estimate(terms, plan, generator, precision, confidence)
+        else:
+            found = _simulated(solution, generator, precision, confidence)
+        if bound and traceable(terms.flows):
+            size = max(estimation.scale(terms, found.reach, plan), found.reach / 4, 1e-4)
+            most = upper_bound(
+                terms_of(solution.problem),
+                (plan, terms.seeding.seeded(plan.seeds)),
+                found.reach,
+                _prices(solution),
+                generator,
+                margin=2 * precision * size,
+                confidence=confidence,
+            )
+    objective, missed = terms.objective(found.reach, solution.cost), _missed(solution, found)
+    ratio = None if most is None or missed else _ratio(objective, most, terms.conditions.target)
+    if most is not None:
+        proved = f"At {100 * confidence:g} % confidence, no plan's objective exceeds {most:.4g}."
+    elif bound:
+        proved = f"The reach is simulated. No bound is proved: that needs {SERVED}."
+    else:
+        proved = "No bound was asked for."
+    rough = estimation.warn_if_rough(terms, plan, found, precision)
+    return Judgement(
+        reach=found.reach,
+        objective=objective,
+        interval=found.interval,
+        predicted=solution.reach,
+        upper_bound=most,
+        ratio=ratio,
+        confidence=float(confidence),
+        message=" ".join(filter(None, [missed, proved, rough])),
+    )
+
+
+def _ratio(objective: float, most: float, target: float | None) -> float | None:
+    if target is not None:
+        return min(abs(most / objective), 1.0) if objective else 1.0
+    return min(objective / most, 1.0) if objective >= 0 and most > 0 else None
+
+
+def _prices(solution: Result) -> Array:
+    """Return the factors of the reach and of each floor in the solver's Lagrangian."""
+    conditions, given = solution.terms.conditions, solution.prices
+    prices = np.append(1.0, np.zeros(len(solution.terms.groups)))
+    if conditions.floors is not None:
+        prices[1:] = given.get("min_reach", 0.0) * (conditions.floors > 0)
+    if conditions.target is not None:
+        prices[0] = given.get("target", 1.0)
+    prices = np.where(np.isfinite(prices) & (prices > 0), prices, 0.0)
+    prices[0] += not prices.any()
+    return prices
+
+
+def _missed(solution: Result, found: Estimate) -> str:
+    """Say which floor or target the plan surely misses on the random process, if any."""
+    reaches, names = Reaches(solution.terms), solution.terms.groups.names
+    short = reaches.levels - found.values - 1.5 * found.margins  # wider, as there may be several
+    if short[k := int(short.argmax())] <= 0:
+        return ""
+    wish = f"min_reach of group {names[reaches.floored[k - 1]]!r}" if k else "target"
+    return f"The plan misses the {wish}: it reaches {found.values[k]:.4g} of {reaches.levels[k]:g}."
+
+
+def _simulated(
+    solution: Result, generator: np.random.Generator, precision: float, confidence: float
+) -> Estimate:
+    """Return the estimate from forward runs. A floor's error is the most that its mean allows."""
+    from scipy.special import stdtrit
+
+    terms, runner = solution.terms, Runner(solution.terms, solution.plan)
+    most = max(runner.affordable(_MOST_WORK, generator), 4)
+    outcomes, hits, more = np.empty(0), np.zeros(len(terms.worth)), min(_FIRST_RUNS, most)
+    while more > 0:
+        new, reached, _ = runner.run(more, generator)
+        outcomes, hits = np.append(outcomes, new), hits + reached
+        runs, reach = len(outcomes), float(outcomes.mean())
+        factor, error = stdtrit(runs - 1, (1 + confidence) / 2), outcomes.std(ddof=1) / runs**0.5
+        wanted = max(precision * estimation.scale(terms, reach, solution.plan), 1e-12)
+        growth = (factor * error / wanted) ** 2
+        more = 0 if growth <= 1 else min(math.ceil(runs * min(1.05 * growth - 1, 7)), most - runs)
+    groups = terms.groups
+    means = (np.bincount(groups.index, hits) / groups.sizes / runs)[Reaches(terms).floored]
+    errors = np.append(error, np.sqrt(means * (1 - means) / runs))
+    return Estimate(np.append(reach, means), errors, factor * errors, runs)

@@ -1,0 +1,141 @@
+"""Who starts on the random process: seeds and controls are improved in turn, on one sample."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from netcampaign.base.piecewise import Array
+from netcampaign.plan.answer import Plan
+from netcampaign.problem.terms import Terms
+from netcampaign.process.balls import estimation
+from netcampaign.process.balls.coverage import Coverage
+from netcampaign.process.balls.layout import numbering
+from netcampaign.process.balls.sample import Balls, Sampler
+from netcampaign.process.balls.shares import Shares
+from transcribe.sampled.controls import Fit, Fitter
+
+_SEED_BALLS, _CONTROL_BALLS = 800, 100  # each divided by the precision
+_ROUNDS, _ROUNDS_WITH_FLOORS = 3, 8
+
+
+class Chosen(NamedTuple):
+    """Terms that leave no choice of seeds. `note` says if the sample was too small."""
+
+    terms: Terms
+    note: str = ""
+
+
+def with_seeds(terms: Terms, seeds: Array) -> Terms:
+    """Return the terms with these places among the candidates as seeds, or with these shares."""
+    seeding = terms.seeding
+    if seeding.choice is None:
+        return terms.replace(seeding=dataclasses.replace(seeding, fixed=seeds))
+    assert seeding.named is not None
+    return terms.with_seed_nodes(np.append(seeding.named, seeding.choice.candidates[seeds]))
+
+
+def choose(
+    terms: Terms, fitter: Fitter, start: Fit, generator: np.random.Generator, precision: float
+) -> Chosen:
+    """Choose the seeds, from a control that suits some plain ones.
+
+    Seeds look better on the sample that chose them than they are. The sample grows until fresh
+    balls show that this optimism, and with it the loss from a wrong choice, is small.
+    """
+    count, sampler = round(_SEED_BALLS / precision), None
+    while True:
+        if sampler is None:
+            sampler = Sampler(terms, fitter.basis.times, fitter.reaches.odds, generator)
+        if sampler.most < count and (pinned := _pin(terms, sampler, fitter, start)):
+            terms, sampler = pinned, None
+            continue
+        balls = sampler.draw(min(count, sampler.most))
+        seeds, start, seen = _alternate(terms, balls, fitter, start, precision)
+        drawn, chosen = balls.count, with_seeds(terms, seeds)
+        del balls
+        plan = Plan(start.control, chosen.seeding.default())
+        fresh = estimation.estimate(chosen, plan, generator, 3 * precision)
+        size = max(estimation.scale(chosen, fresh.reach, plan), fresh.reach / 4)
+        optimism = seen - fresh.reach
+        noise = fresh.errors[0] * np.sqrt(1 + fresh.balls / drawn)
+        if optimism <= 2 * precision * size + 2 * noise + 3 / drawn:
+            return Chosen(chosen)
+        if drawn < count:
+            return Chosen(
+                chosen,
+                f"The limits of memory and work left {drawn:,} samples to choose the seeds on; "
+                f"more might gain up to about {optimism:.2g} in reach.",
+            )
+        count = round(count * np.clip(optimism / (precision * size + 1e-12), 3, 30))
+
+
+def _alternate(
+    terms: Terms, balls: Balls, fitter: Fitter, fit: Fit, precision: float
+) -> tuple[Array, Fit, float]:
+    """Return the best seeds that were met, their control, and their reach on the whole sample."""
+    seeding, reaches = terms.seeding, fitter.reaches
+    chooser: Coverage | Shares
+    if seeding.choice is not None:
+        chooser = Coverage(balls, seeding.choice, numbering(terms.network).place)
+    else:
+        sizes = np.bincount(terms.groups.index, seeding.open > 0)
+        chooser = Shares(balls, seeding.simplex, sizes)
+    floors = len(reaches.floored)
+    some = balls.first(round((1 + floors) * _CONTROL_BALLS / precision))
+    levels = reaches.levels + 2 * precision * np.minimum(reaches.levels, 1 - reaches.levels)
+    tried: list[tuple[tuple[float, float], Array, Fit]] = []
+    seeds, factors = None, _direction(fit)
+    for turn in range(_ROUNDS_WITH_FLOORS if floors else _ROUNDS):
+        seeds = chooser.improve(_weights(balls, fitter, fit, factors), seeds)
+        if same := [old for _, known, old in tried if np.array_equal(known, seeds)]:
+            fit = same[0]
+            if np.allclose(factors, _direction(fit), atol=0.02):
+                break
+        else:
+            fit = fitter.fit(some.given(chooser.unseeded(seeds)[: len(some.miss)]), levels)
+            value = terms.objective(fit.reaches[0], fit.control.cost)
+            tried.append(((fit.met, value), seeds, fit))
+        # Prices of floors jump as seeds move between groups, so they are averaged.
+        factors = factors + (_direction(fit) - factors) / (turn + 2)
+    # Without floors each round is an ascent on the whole sample, which `some` judges less well.
+    _, seeds, fit = max(tried, key=lambda entry: entry[0]) if floors else tried[-1]
+    plain = np.eye(1 + floors)[0]
+    missed = _weights(balls, fitter, fit, plain) @ chooser.unseeded(seeds)
+    return seeds, fit, 1 - float(missed) / balls.count
+
+
+def _direction(fit: Fit) -> Array:
+    """Return what each reach is worth, scaled to sum to 1. If none is, the whole counts."""
+    factors = fit.factors + 1e-9 * np.eye(len(fit.factors))[0]
+    return factors / factors.sum()
+
+
+def _weights(balls: Balls, fitter: Fitter, fit: Fit, factors: Array) -> Array:
+    """Return what a seed in each ball would gain."""
+    missed = balls.miss * np.exp(-balls.exposure(fit.dose))
+    return fitter.reaches.weights(balls.centre, factors) * missed
+
+
+def _pin(terms: Terms, sampler: Sampler, fitter: Fitter, fit: Fit) -> Terms | None:
+    """Fix the first few greedy seeds, if that halves the balls: they then stop at those seeds."""
+    choice = terms.seeding.choice
+    if choice is None:
+        return None
+    balls = sampler.draw(max(sampler.most // 8, 1))
+    coverage = Coverage(balls, choice, numbering(terms.network).place)
+    order, size = coverage.greedy(_weights(balls, fitter, fit, _direction(fit))), 1
+    while size <= len(order) / 2:
+        if np.diff(balls.starts) @ coverage.unseeded(order[:size]) < len(balls.nodes) / 2:
+            room = choice.room - choice.fees[order[:size]].sum()
+            rest = choice.fees <= room * (1 + 1e-12)
+            rest[order[:size]] = False
+            left = dataclasses.replace(
+                choice, candidates=choice.candidates[rest], fees=choice.fees[rest], room=room
+            )
+            seeding = with_seeds(terms, order[:size]).seeding
+            return terms.replace(seeding=dataclasses.replace(seeding, choice=left))
+        size *= 2
+    return None

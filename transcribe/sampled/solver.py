@@ -1,0 +1,203 @@
+"""The solver for the random process: choose the seeds, fit the controls, measure on fresh balls."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netcampaign.base.errors import Infeasible, InputError
+from netcampaign.base.piecewise import Array
+from netcampaign.network.network import label_ranks
+from netcampaign.plan.answer import Answer, Plan
+from netcampaign.plan.trajectory import Trajectory
+from netcampaign.problem.terms import Terms
+from netcampaign.process.balls import estimation
+from netcampaign.process.balls.estimation import Estimate
+from netcampaign.process.balls.layout import SERVED, traceable
+from netcampaign.process.balls.sample import Balls, Sampler
+from netcampaign.process.curves import state_curve
+from transcribe.sampled import seeds
+from transcribe.sampled.controls import Fit, Fitter
+from transcribe.search.options import Options
+
+_BALLS, _BALLS_PER_GROUP = 200, 10  # for the controls; each divided by the precision
+_SAFETY = 3.3  # the standard errors by which a plan aims above its floors and target
+_ATTEMPTS = 4
+
+
+class _Measured(NamedTuple):
+    """A control for terms with fixed seeds, and what fresh balls say of it."""
+
+    terms: Terms
+    fit: Fit
+    found: Estimate
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(self.fit.control, self.terms.seeding.default())
+
+    @property
+    def objective(self) -> float:
+        return self.terms.objective(self.found.reach, self.fit.control.cost)
+
+
+def solve(
+    terms: Terms, options: Options, generator: np.random.Generator, precision: float
+) -> Answer:
+    """Return the best plan that is found for the random process."""
+    if not traceable(terms.flows):
+        raise InputError(
+            f'dynamics="random" serves {SERVED}. For this model use dynamics="mean-field", and '
+            "measure that plan on the random process with nc.judge or nc.simulate."
+        )
+    steps, choice = _Steps(Fitter(terms, options), generator, precision), terms.seeding.choice
+    if choice is None and terms.seeding.fixed is not None:
+        return steps.answer(steps.settle(terms))
+    plain = terms.seeding.default() if choice is None else choice.by_degree(terms.network)
+    simple = seeds.with_seeds(terms, plain)
+    balls, start = steps.first_fit(simple)
+    rival = None
+    if choice is not None:
+        try:
+            rival = steps.settle(simple, (balls, start))
+        except Infeasible:
+            rival = None
+    del balls
+    chosen, note = seeds.choose(terms, steps.fitter, start, generator, precision)
+    if rival is None:
+        return steps.answer(steps.settle(chosen), note=note)
+    best = rival
+    if not np.array_equal(_in_order(chosen).seeding.named, rival.terms.seeding.named):  # type: ignore[arg-type]
+        try:
+            best = steps.settle(chosen)
+        except Infeasible:
+            best = rival
+        if best.objective < rival.objective:  # its estimate has won a contest, so it is not fresh
+            best = rival = steps.settle(simple)
+    return steps.answer(best, rival.objective, note)
+
+
+def _in_order(terms: Terms) -> Terms:
+    """Return the terms with any named seeds in the order of their labels."""
+    if (named := terms.seeding.named) is None:
+        return terms
+    return terms.with_seed_nodes(named[np.argsort(label_ranks(terms.network)[named])])
+
+
+class _Steps:
+    """What is done for each set of seeds."""
+
+    def __init__(self, fitter: Fitter, generator: np.random.Generator, precision: float) -> None:
+        self.fitter, self._generator, self._precision = fitter, generator, precision
+        self._levels = fitter.reaches.levels
+
+    def first_fit(self, terms: Terms) -> tuple[Balls, Fit]:
+        """Return new balls under the terms' seeds, and the best control on them."""
+        fitter = self.fitter
+        sampler = Sampler(terms, fitter.basis.times, fitter.reaches.odds, self._generator)
+        wanted = max(_BALLS * math.sqrt(len(self._levels)), _BALLS_PER_GROUP * len(terms.groups))
+        balls = sampler.draw(min(math.ceil(wanted / self._precision), sampler.most))
+        return balls, fitter.fit(balls, self._levels)
+
+    def settle(self, terms: Terms, first: tuple[Balls, Fit] | None = None) -> _Measured:
+        """Fit the control and measure it.
+
+        Floors and a target are then raised by what the fit's sample overstates, and by a margin for
+        that measurement. The control is fitted again, and measured again.
+        """
+        terms, levels = _in_order(terms), self._levels
+        balls, fit = first or self.first_fit(terms)
+        result = self._measured(terms, fit)
+        for _ in range(_ATTEMPTS if levels.any() else 0):
+            found = result.found
+            allowance = (fit.reaches - found.values + _SAFETY * found.errors) * (levels > 0)
+            fit = self.fitter.fit(balls, np.maximum(levels + allowance, 0))
+            if fit.met < 1:
+                raise self._refusal(fit.reaches - allowance - 2 * _SAFETY * found.errors)
+            result = self._measured(terms, fit)
+            if (result.found.values >= levels).all():
+                break
+        return result
+
+    def _measured(self, terms: Terms, fit: Fit) -> _Measured:
+        plan = Plan(fit.control, terms.seeding.default())
+        return _Measured(
+            terms, fit, estimation.estimate(terms, plan, self._generator, self._precision)
+        )
+
+    def _refusal(self, safe: Array) -> Infeasible:
+        """`safe` holds reaches that one plan surely attains."""
+        levels, safe, wishes = self._levels, np.maximum(safe, 0), []
+        if safe[0] < levels[0]:
+            wishes.append(("target", f"target={_floor(safe[0])}"))
+        if (safe[1:] < levels[1:]).any():
+            names = [self.fitter.terms.groups.names[m] for m in self.fitter.reaches.floored]
+            nearest = dict(zip(names, map(_floor, np.minimum(safe, levels)[1:]), strict=True))
+            alike = np.ptp(levels[1:]) == 0
+            wishes.append(("min_reach", f"min_reach={min(nearest.values()) if alike else nearest}"))
+        names_, values = (" and ".join(part) for part in zip(*wishes, strict=True))
+        return Infeasible(
+            f"No plan was found that surely meets {names_} on the random process. The nearest that "
+            f"can be met is about {values}. Ask for that, or allow more seeds or spending."
+        )
+
+    def answer(self, best: _Measured, by_degree: float | None = None, note: str = "") -> Answer:
+        """Return the answer, whose curves and losses are sampled when they are first read."""
+        (terms, fit, found), plan, outcome = best, best.plan, best.fit.outcome
+        curve_key, loss_key = self._generator.integers(2**63, size=2).tolist()
+        message = f"Optimised on sampled balls, and measured on {found.balls:,} fresh ones."
+        converged = outcome.status == "solved" and bool((found.values >= self._levels).all())
+        if outcome.status == "limit":
+            message = "IPOPT stopped at max_iterations. Raise it."
+        elif outcome.status != "solved":
+            message = f"IPOPT gave up on the sampled problem: {outcome.status}"
+        elif not converged:
+            message = "Fresh samples fall short of min_reach or target. Ask for a finer precision."
+        rough = estimation.warn_if_rough(terms, plan, found, self._precision)
+        losses = functools.partial(
+            estimation.losses, terms, plan, np.random.default_rng(loss_key), found.balls
+        )
+        return Answer(
+            plan=plan,
+            trajectory=Trajectory(
+                terms, plan.seeds, lambda: (state_curve(terms, plan, found.reach, curve_key),)
+            ),
+            objective=best.objective,
+            reach=found.reach,
+            cost=fit.control.cost,
+            dynamics="random",
+            interval=found.interval,
+            budget_price=None if terms.budget is None else fit.cost_price,
+            prices=self._prices(terms, fit),
+            losses=None if terms.seeding.named is None else losses,
+            degree_objective=by_degree,
+            converged=converged,
+            message=" ".join(filter(None, [message, note, rough])),
+            iterations=max(len(outcome.history) - 1, 0),
+            history=tuple(outcome.history),
+            method="nlp",
+            form="sampled",
+            driver=self.fitter.options.driver,
+            mesh=self.fitter.basis.breaks,
+        )
+
+    def _prices(self, terms: Terms, fit: Fit) -> dict[str, Any]:
+        conditions = terms.conditions
+        prices: dict[str, Any] = {}
+        if conditions.cap is not None:
+            prices["max_spending_rate"] = fit.cap_price
+        if conditions.floors is not None:
+            prices["min_reach"] = np.zeros(len(terms.groups))
+            prices["min_reach"][self.fitter.reaches.floored] = fit.factors[1:]
+        if conditions.target is not None:
+            prices["target"] = fit.factors[0]
+        return prices
+
+
+def _floor(value: float) -> float:
+    """Round down to three digits."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 2) if value > 0 else 1.0
+    return float(f"{math.floor(value / unit + 1e-9) * unit:.3g}")
