@@ -117,14 +117,13 @@ def judge(
         else:
             found = _simulated(solution, generator, precision, confidence)
         if bound and traceable(terms.flows):
-            size = max(estimation.scale(terms, found.reach, plan), found.reach / 4, 1e-4)
             most = upper_bound(
                 terms_of(solution.problem),
                 (plan, terms.seeding.seeded(plan.seeds)),
                 found.reach,
                 _prices(solution),
                 generator,
-                margin=2 * precision * size,
+                precision=precision,
                 confidence=confidence,
             )
     objective, missed = terms.objective(found.reach, solution.cost), _missed(solution, found)

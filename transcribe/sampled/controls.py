@@ -132,14 +132,19 @@ class _Nlp:
         if terms.fixed_control is None:
             values = self._basis.settled(values, self._unit)
         reaches, size = self._reach(values), 1.0 if nearest else self._size
-        factors, price, by_cap = (size * p for p in self._factors(aim, outcome.multipliers))
+        binding = np.abs(outcome.multipliers) > 1e-5
+        factors, price, by_cap = (
+            size * p for p in self._factors(aim, outcome.multipliers * binding)
+        )
+        # No control makes anybody certain to hear.
+        met = np.minimum(reaches[rows], 1 - 1e-9) / levels[rows] if nearest else np.ones(1)
         price, cap_price = self._corner_prices(values, factors, float(price))
         history = [step._replace(objective=step.objective * size) for step in outcome.history]
         return Fit(
             control=self._basis.control(values),
             dose=self._reach.dose(values),
             reaches=reaches,
-            met=min(float((reaches[rows] / levels[rows]).min()), 1.0) if nearest else 1.0,
+            met=min(float(met.min()), 1.0),
             factors=np.maximum(factors, 0),
             cost_price=price,
             cap_price=cap_price + float(by_cap.sum()),
@@ -157,9 +162,9 @@ class _Nlp:
         return factors, aim[1] + (of_budget / self._budgets).sum(), by_cap
 
     def _corner_prices(self, values: Array, factors: Array, price: float) -> tuple[float, float]:
-        """Return the price of cost, and that of the blackouts. IPOPT sees no limit that is 0."""
+        """Return the price of cost, and that of a cap of 0. IPOPT sees no limit that is 0."""
         basis, blackout = self._basis, self._basis.caps == 0
-        if self._terms.budget != 0 and not blackout.any():
+        if self._terms.budget != 0 and not blackout.all():
             return price, 0.0
         spans = basis.curves[-1]
         worth = self._reach.gradient(values, factors) / spans[:, None] * (self._spending.upper > 0)
@@ -168,7 +173,7 @@ class _Nlp:
         best = ratio.max(axis=1)
         if self._terms.budget == 0:
             return float(best[~blackout].max(initial=0)), 0.0
-        return price, float(spans[blackout] @ np.maximum(best[blackout] - price, 0))
+        return price, float(spans @ np.maximum(best - price, 0))
 
     def _cost(self, values: Array) -> float:
         rates = smooth_rate(self._spending, self._basis.points @ values, 0)

@@ -130,7 +130,7 @@ class _Steps:
 
     def _refusal(self, safe: Array) -> Infeasible:
         """`safe` holds reaches that one plan surely attains."""
-        levels, safe, wishes = self._levels, np.maximum(safe, 0), []
+        levels, safe, wishes = self._levels, np.clip(safe, 0, 1 - 1e-6), []
         if safe[0] < levels[0]:
             wishes.append(("target", f"target={_floor(safe[0])}"))
         if (safe[1:] < levels[1:]).any():

@@ -39,7 +39,7 @@ def upper_bound(
     prices: Array,
     generator: np.random.Generator,
     *,
-    margin: float,
+    precision: float,
     confidence: float,
 ) -> float:
     """Return a bound that holds with the given confidence.
@@ -54,8 +54,8 @@ def upper_bound(
         Roughly that of the best plan. Likewise.
     prices : ndarray, shape (1 + M,)
         Factors of at least 0 for the reach and for each group's floor. Likewise.
-    margin : float
-        About what to allow for sampling, in reach, if the limits on the sample permit.
+    precision : float
+        The margin for sampling is about twice this share of the reach, if the limits allow.
     """
     (plan, seeded), groups, conditions = start, terms.groups, terms.conditions
     total, floors = float(prices.sum()), 0.0
@@ -65,7 +65,11 @@ def upper_bound(
     times = time_grid(terms)
     sampler = Sampler(terms, times, odds, generator)
     risk, spread = -math.log(1 - confidence), min(max(reach, 1e-6), 0.25)
-    count = min(math.ceil(2 * spread * risk / margin**2), sampler.most)
+    count = 2 * spread * risk / (2 * precision * max(reach, 1e-3)) ** 2
+    count = min(count, max(2 * risk / precision**2, 5 * len(odds)))
+    if terms.seeding.choice is not None:  # with few balls per seed, luck would raise the bound
+        count = max(count, 2 / precision * seeded.sum() / max(reach, 1e-3))
+    count = min(math.ceil(count), sampler.most)
     balls = sampler.draw(count)
     stretch, shift = _tail(spread, risk, count, balls.count)
 
@@ -116,7 +120,7 @@ def _sample_bound(
             (from_seeds, vertex), (from_control, price, aim) = best_seeds(gains), best(by_dose)
             least = min(least, (float(constant + from_seeds + from_control), price))
         report(f"bounding all plans, step {step + 1}")
-        if step % 15 == 14:
+        if (step + 1) % (15 if free else 5) == 0:
             if least[0] > checked - 5e-4 * abs(checked):
                 break
             checked = least[0]

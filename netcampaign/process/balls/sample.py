@@ -114,7 +114,8 @@ class Sampler:
 
     def draw(self, count: int) -> Balls:
         """Return about `count` new balls, or as many as the limits allow."""
-        tracer, blocks, used = self._tracer, [], 0
+        tracer, used = self._tracer, 0
+        blocks: list[tuple[Array, ...]] = []
         wanted, limit = math.ceil(count / tracer.block), tracer.visited + _MOST_WORK
         while len(blocks) < wanted and used < MOST_BYTES and tracer.visited < limit:
             # The pilot may have missed rare, huge balls, so the room is filled in steps.
