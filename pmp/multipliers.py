@@ -10,7 +10,7 @@ from netcampaign.base.piecewise import Array
 from netcampaign.meanfield.integration import Run
 from netcampaign.meanfield.wishes import Wishes
 from netcampaign.plan.control import Control
-from pmp.acceleration import COARSEST, STUCK, Climb, mean_price
+from pmp.acceleration import COARSEST, STUCK, Climb
 from pmp.penalty import Penalty, dear, units
 from pmp.sweep import Round, Stopped, Sweeper
 
@@ -23,7 +23,7 @@ def first_penalty(run: Run, gain: float, most: float) -> Penalty:
     wishes = Wishes(run.terms)
     unit = units(wishes, run)
     if run.terms.budget is not None:
-        unit = unit * (mean_price(Round(run, None)) or 1.0)
+        unit = unit * (Round(run, None).mean_price or 1.0)
     return Penalty(wishes, 0 * unit, unit, np.full(len(unit), gain), most * dear(run.terms))
 
 

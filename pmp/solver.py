@@ -17,6 +17,7 @@ from netcampaign.meanfield.wishes import Wishes
 from netcampaign.plan.answer import Answer, Plan
 from netcampaign.problem.problem import Problem, checked_problem, terms_of
 from netcampaign.problem.terms import Terms
+from netcampaign.selection.picking import Method, pick
 from netcampaign.solution.from_answer import conclude
 from netcampaign.solution.solution import Solution
 from pmp.acceleration import accelerated
@@ -98,6 +99,9 @@ def _answer(
     terms: Terms, start: Plan | None, *, iterate: Callable[..., Round], tol: float, limit: int
 ) -> Answer:
     """Sweep from `start`, or from a cold one, and verify the result."""
+    if terms.seeding.choice is not None:
+        again = functools.partial(_answer, iterate=iterate, tol=tol, limit=limit)
+        return pick(terms, Method(rough, again, again))
     started = time.perf_counter()
     # The objective is flat at the optimum, so controls, reach and cost need a far smaller gap.
     sweeper = Sweeper(terms, max(1e-5 * tol, 1e-15), min(max(tol / 10, 1e-12), 1e-5), limit)

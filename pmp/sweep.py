@@ -10,6 +10,7 @@ import numpy as np
 
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report
+from netcampaign.meanfield.capping import limits
 from netcampaign.meanfield.duality import Lagrangian
 from netcampaign.meanfield.integration import Run
 from netcampaign.plan.answer import Iterate
@@ -41,6 +42,21 @@ class Round(Lagrangian):
     def residual(self) -> float:
         """What is left to gain. The seeds' measure is pessimistic, so it counts for less."""
         return (abs(self.gaps.control) + 1e-3 * self.gaps.seeds) / self.scale
+
+    @property
+    def mean_price(self) -> float:
+        """The price of spending, with a cap's multiplier, as a mean over time."""
+        price = float(self.gaps.weights @ self.gaps.prices / self.gaps.weights.sum())
+        return price if np.isfinite(price) else 1.0
+
+    @property
+    def on_cap(self) -> bool:
+        """Whether the plan spends all that a cap allows, at all times."""
+        terms, gaps = self.plain.terms, self.gaps
+        if terms.conditions.cap is None:
+            return False
+        rate = terms.spending.rate(gaps.own).sum(axis=1)
+        return bool((rate >= limits(terms, gaps.times) * (1 - 1e-6)).all())
 
 
 class Stopped(Exception):

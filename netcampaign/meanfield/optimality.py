@@ -127,6 +127,8 @@ class Gaps:
         As from `reply`.
     times, weights, parts : ndarray
         A quadrature rule, and what a change of the controls can gain at each.
+    own, best, worth : ndarray, shape (len(times), M)
+        The plan's controls, the reply's, and their worth.
     prices : ndarray
         The price of spending at each time: mu, plus the multiplier of a cap.
     control : float
@@ -141,6 +143,9 @@ class Gaps:
     times: Array
     weights: Array
     parts: Array
+    own: Array
+    best: Array
+    worth: Array
     prices: Array
     control: float
     seeds: float
@@ -169,14 +174,16 @@ def gaps(
         best.curve.breaks,
     )
     times, weights = (part.ravel() for part in quadrature(breaks, len(worth.nodes) + 1))
-    u, v = control(times), best(times)
+    u, values = control(times), worth(times)
     prices, rounding = np.full(len(times), price), 0.0
     capped = terms.conditions.cap is not None and terms.fixed_control is None
     if capped:
         limit = limits(terms, times)
         v, factor = held(wanted, wanted.curve(times), limit)
         prices += price * _surcharge(factor)
-    gain = (worth(times) * (v - u)).sum(axis=1)
+    else:
+        v = best(times)
+    gain = (values * (v - u)).sum(axis=1)
     if terms.budget is None or terms.fixed_control is None:
         more = (terms.spending.rate(v) - terms.spending.rate(u)).sum(axis=1)
         if capped:  # a plan that is on the cap but for rounding counts as on it
@@ -200,7 +207,7 @@ def gaps(
     if total > room:
         parts, total = parts * (room / total), room
     return Gaps(
-        best, price, times, weights, parts, prices, float(total), float(min(seed_gap, room))
+        best, price, times, weights, parts, u, v, values, prices, float(total), float(min(seed_gap, room))
     )
 
 
