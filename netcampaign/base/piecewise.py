@@ -32,7 +32,7 @@ def gauss_rule(count: int) -> tuple[Array, Array]:
 def quadrature(breaks: Array, count: int) -> tuple[Array, Array]:
     """Return Gauss times and weights, each (len(breaks) - 1, count), between the breaks."""
     points, weights = gauss_rule(count)
-    width = np.diff(breaks)[:, None]
+    width = (breaks[1:] - breaks[:-1])[:, None]
     return breaks[:-1, None] + width * points, width * weights
 
 
@@ -47,7 +47,7 @@ def merge_times(horizon: float, *times: ArrayLike) -> Array:
 
 
 def _chebyshev(position: ArrayLike, count: int) -> Array:
-    angle = np.arccos(np.clip(2 * np.asarray(position) - 1, -1, 1))
+    angle = np.arccos(np.minimum(np.maximum(2 * np.asarray(position) - 1, -1), 1))
     return np.cos(angle[..., None] * np.arange(count))
 
 
@@ -59,6 +59,16 @@ def _to_chebyshev(nodes: tuple[float, ...]) -> Array:
 def lagrange(nodes: Array, position: ArrayLike) -> Array:
     """Return the weights, (*position.shape, P), that interpolate from `nodes` of [0, 1]."""
     return _chebyshev(position, len(nodes)) @ _to_chebyshev(tuple(nodes.tolist()))
+
+
+def basis(nodes: Array, position: Array) -> Array:
+    """Return `lagrange` for positions, shape (n,), that are used again and again."""
+    return _basis(nodes.astype(float).tobytes(), position.tobytes())
+
+
+@functools.lru_cache(64)
+def _basis(nodes: bytes, position: bytes) -> Array:
+    return lagrange(np.frombuffer(nodes), np.frombuffer(position))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,10 +96,15 @@ class Piecewise:
         breaks = np.asarray(breaks, dtype=float)
         return cls(breaks, np.array([0.5]), np.asarray(levels, dtype=float)[:, None], breaks[1:-1])
 
+    @functools.cached_property
+    def widths(self) -> Array:
+        """Of the intervals, shape (n,)."""
+        return self.breaks[1:] - self.breaks[:-1]
+
     @property
     def times(self) -> Array:
         """The times of `values`, shape (n, P)."""
-        return self.breaks[:-1, None] + np.diff(self.breaks)[:, None] * self.nodes
+        return self.breaks[:-1, None] + self.widths[:, None] * self.nodes
 
     def with_values(self, values: Array) -> Piecewise:
         """Return another curve on the same points."""
@@ -113,8 +128,10 @@ class Piecewise:
         """Return the values at any array of times, shape (*t.shape, ...)."""
         times = np.asarray(t, dtype=float).ravel()
         flat = self._lookup[3]
-        piece = np.searchsorted(self.breaks[1:-1], times, side="right")
-        weights = lagrange(self.nodes, (times - self.breaks[piece]) / np.diff(self.breaks)[piece])
+        piece = self.breaks[1:-1].searchsorted(times, "right")
+        if len(self.nodes) == 1:
+            return self.values[piece, 0].reshape(np.shape(t) + self.values.shape[2:])
+        weights = lagrange(self.nodes, (times - self.breaks[piece]) / self.widths[piece])
         if flat.shape[2] < 64:
             out = np.matmul(weights[:, None], flat[piece])
         else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,9 @@ from netcampaign.base.piecewise import Array, Piecewise, merge_times, quadrature
 from netcampaign.meanfield.capping import held, limits, within_cap
 from netcampaign.plan.control import Control
 from netcampaign.problem.terms import Terms
+
+# The log of the most by which a curve is scaled to spend a budget.
+_FARTHEST = 150.0
 
 
 def reply(terms: Terms, worth: Piecewise) -> tuple[Control, float]:
@@ -93,27 +97,67 @@ def spend(terms: Terms, control: Control) -> Control:
 
 
 def _spend(terms: Terms, control: Control) -> tuple[Control, float]:
+    """Return the control whose curve is scaled to spend the budget, and the scale."""
     curve, budget = control.curve, terms.budget
     assert budget is not None
+    capped = terms.conditions.cap is not None
     tried: dict[float, Control] = {}
-    close = 1e-13 if terms.conditions.cap is None else 1e-11
 
     def miss(log_scale: float) -> float:
         if log_scale not in tried:
             scaled = curve.with_values(curve.values * math.exp(log_scale))
             tried[log_scale] = within_cap(terms, Control(scaled, control.spending, control.priced))
         ratio = tried[log_scale].cost / budget
-        return 0.0 if abs(ratio - 1) < close else math.log(max(ratio, 1e-100)) / 2
+        close = abs(ratio - 1) < (1e-11 if capped else 1e-13)
+        return 0.0 if close else math.log(max(ratio, 1e-100)) / 2
 
     # For a quadratic cost with no bound in the way, the first step lands on the root.
-    here, step = 0.0, -max(-8.0, min(miss(0.0), 8.0))
-    while miss(here) * miss(here + step) > 0 and abs(here) < 150:
-        here, step = here + step, math.copysign(min(4 * abs(step), 30), step)
+    if capped or miss(root := -max(-8.0, min(miss(0.0), 8.0))):
+        root = _root(miss, *_rough_scale(terms, control, budget))
+    return tried[root], math.exp(root)
+
+
+def _rough_scale(terms: Terms, control: Control, budget: float) -> tuple[float, float]:
+    """Return about the log of the scale that spends the budget, and half the elasticity there.
+
+    The cost is taken at fixed times and for many scales at once, which needs no search for kinks.
+    """
+    breaks = np.union1d(terms.breaks, control.curve.breaks)
+    count = 1 if terms.periods is not None else 2 + 48 // len(breaks)
+    times, weights = (part.ravel() for part in quadrature(breaks, count))
+    values = control.curve(times)
+    limit = np.inf if terms.conditions.cap is None else limits(terms, times)
+    grid = _FARTHEST * np.linspace(-1, 1, 13) ** 3
+    with np.errstate(over="ignore", invalid="ignore"):
+        for _ in range(5):
+            u = control.law(np.exp(grid)[:, None, None] * values)
+            cost = np.fmin(control.spending.rate(u).sum(axis=2), limit) @ weights
+            # Where the budget is all that can be spent, the least scale that spends it is meant.
+            k = min(max(int((cost < min(budget, cost[-1]) * (1 - 1e-12)).sum()), 1), len(grid) - 1)
+            low, high = grid[k - 1 : k + 1]
+            grid = np.linspace(low, high, 13)
+    below, above = np.log(np.clip(cost[k - 1 : k + 1] / budget, 1e-100, 1e100)) / 2
+    slope = float(max((above - below) / (high - low), 1e-9))
+    return float(np.clip(low - below / slope, low, high)), slope
+
+
+def _root(miss: Callable[[float], float], here: float, slope: float) -> float:
+    """Return where a rising function is 0, by secants, or else within a bracket."""
+    step = -max(-1.0, min(miss(here) / slope, 1.0))
+    for _ in range(5):
+        if miss(here) == 0 or abs(miss(here + step)) > abs(miss(here)) / 2:
+            break
+        here, step = here + step, step * miss(here + step) / (miss(here) - miss(here + step))
+    if miss(here) == 0:
+        return here
+    step = math.copysign(max(abs(step), 1e-14), -miss(here))
+    while miss(here) * miss(here + step) > 0 and abs(here) < _FARTHEST:
+        here, step = here + step, math.copysign(min(8 * abs(step), 30), step)
     root = here + step
     if miss(here) * miss(root) < 0:
         root = brentq(miss, here, root, xtol=1e-15, disp=False)
         miss(root)
-    return tried[root], math.exp(root)
+    return root
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,7 +251,17 @@ def gaps(
     if total > room:
         parts, total = parts * (room / total), room
     return Gaps(
-        best, price, times, weights, parts, u, v, values, prices, float(total), float(min(seed_gap, room))
+        best,
+        price,
+        times,
+        weights,
+        parts,
+        u,
+        v,
+        values,
+        prices,
+        float(total),
+        float(min(seed_gap, room)),
     )
 
 

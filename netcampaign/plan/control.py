@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netcampaign.base.piecewise import Array, Piecewise, gauss_rule, lagrange, merge_times
+from netcampaign.base.piecewise import Array, Piecewise, basis, gauss_rule, lagrange, merge_times
 from netcampaign.problem.spending import Spending
 
 _SCAN = np.linspace(0, 1, 33)
@@ -52,24 +52,27 @@ class Control:
         """The piece, group and position in [0, 1] of each point where u or its cost kinks."""
         curve, upper = self.curve, self.spending.upper
         levels = self.spending.thresholds(self.priced)
-        scan = lagrange(curve.nodes, _SCAN) @ curve.values
-        above = scan > levels[:, None, None]
+        above = basis(curve.nodes, _SCAN) @ curve.values > levels[:, None, None]
         changes = (above[:, :, 1:] != above[:, :, :-1]) & (upper > 0)
-        side, piece, cell, group = np.nonzero(changes) if changes.any() else np.empty((4, 0), int)
-        low, high = _SCAN[cell], _SCAN[cell + 1]
-        excess = curve.values[piece, :, group] - levels[side, group, None]
-        starts_above = above[side, piece, cell, group]
-        for _ in range(22 if len(cell) else 0):
-            middle = (low + high) / 2
-            before = ((lagrange(curve.nodes, middle) * excess).sum(axis=1) > 0) == starts_above
-            low, high = np.where(before, middle, low), np.where(before, high, middle)
-        return piece, group, (low + high) / 2
+        if not changes.any():
+            return np.empty(0, int), np.empty(0, int), np.empty(0)
+        side, piece, cell, group = np.nonzero(changes)
+        excess = (curve.values[piece, :, group] - levels[side, group, None])[..., None]
+        low, width, rows = _SCAN[cell], _SCAN[1], np.arange(len(cell))
+        for _ in range(2):  # scan the cell of each crossing in turn, and then interpolate
+            scan = (lagrange(curve.nodes, low[:, None] + width * _SCAN) @ excess)[..., 0]
+            cell = ((scan[:, 1:] > 0) != (scan[:, :1] > 0)).argmax(axis=1)
+            low, width = low + width * _SCAN[cell], width * _SCAN[1]
+        left, right = np.abs(scan[rows, cell]), np.abs(scan[rows, cell + 1])
+        return piece, group, low + width * left / (left + right + 1e-300)
 
     @functools.cached_property
     def corners(self) -> Array:
         """The times of jumps and kinks that integrators should not step across."""
         piece, _, position = self._crossings
         breaks = self.curve.breaks
+        if not len(piece) and not len(self.curve.corners):
+            return self.curve.corners
         kinks = breaks[piece] + position * np.diff(breaks)[piece]
         kept = kinks if len(kinks) <= MOST_KINKS else []
         return merge_times(breaks[-1], self.curve.corners, kept)[1:-1]
@@ -79,7 +82,7 @@ class Control:
         """The integral of g_m(u_m) over each piece of `curve`, shape (n, M)."""
         curve = self.curve
         points, weights = gauss_rule(len(curve.nodes) + 8)
-        u = self.law(lagrange(curve.nodes, points) @ curve.values)
+        u = self.law(basis(curve.nodes, points) @ curve.values)
         mean = weights @ self.spending.rate(u)
         piece, group, position = self._crossings
         if len(piece):  # integrate these pieces again, from kink to kink
@@ -91,14 +94,14 @@ class Control:
             pair, end = pair[order], end[order]
             start = np.where(np.diff(pair, prepend=-1) == 0, np.roll(end, 1), 0)
             piece, group = np.divmod(pair, mean.shape[1])
-            basis = lagrange(curve.nodes, start + np.outer(points, end - start))
-            u = self.law((basis * curve.values[piece, :, group]).sum(axis=2), group)
+            weighting = lagrange(curve.nodes, start + np.outer(points, end - start))
+            u = self.law((weighting * curve.values[piece, :, group]).sum(axis=2), group)
             np.add.at(
                 mean, (piece, group), (end - start) * (weights @ self.spending.rate(u, group))
             )
         return mean * np.diff(curve.breaks)[:, None]
 
-    @property
+    @functools.cached_property
     def cost(self) -> float:
         """The whole cost."""
         return float(self.spent.sum())

@@ -44,6 +44,7 @@ class Spending:
         self._curvatures = [(factor, formula.derivative()) for factor, formula in self._slopes]
         self._kinks = np.asarray(getattr(cost, "_kinks", []))
         below, above = (self.slope(self._kinks * side, 0) for side in (1 - _BESIDE, 1 + _BESIDE))
+        self._thresholds: dict[bool, Array] = {}
         self.jumps = self._kinks[above > below * (1 + 1e-6)]
 
     def rate(self, u: Array, group: Any = _ALL) -> Array:
@@ -60,18 +61,23 @@ class Spending:
 
     def best(self, worth: Array, group: Any = _ALL) -> Array:
         """Return the u within its bounds that maximises ``worth * u - g(u)``."""
-        factors = {name: factor[group] for name, factor in self._factors.items()}
+        factors = self._factors
+        if group is not _ALL:
+            factors = {name: factor[group] for name, factor in factors.items()}
         return self.clip(self._cost._invert(worth, **factors), group)
 
     def thresholds(self, priced: bool) -> Array:
         """Return the controls, or if `priced` their worths, at which u or g kinks: (L, M)."""
+        if priced in self._thresholds:
+            return self._thresholds[priced]
         kinks = np.outer(self._kinks, [1 - _BESIDE, 1 + _BESIDE]).ravel()
         levels = np.array(
             [0 * self._bounded, self._bounded, *(u + 0 * self._bounded for u in kinks)]
         )
         levels = self.slope(levels) if priced else levels
         levels[1, np.isinf(self.upper)] = np.inf
-        return levels
+        levels.flags.writeable = False
+        return self._thresholds.setdefault(priced, levels)
 
     def curved(self, groups: Groups, level: Array, part: float) -> Spending:
         """Return a fixed fee bent so that its slope rises by `part` from 0 to `level`, (M,).
@@ -93,7 +99,7 @@ class Spending:
 
 
 def _total(terms: list[Any], u: Array, group: Any) -> Array:
-    total = np.zeros_like(u, dtype=float)
+    total = np.zeros(np.shape(u))
     for factor, formula in terms:
         total = total + factor[group] * formula(u)
     return total
