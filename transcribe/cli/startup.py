@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import atexit
-import contextlib
 import functools
 import gc
 import importlib
@@ -17,11 +16,12 @@ from typing import Any
 
 # These packages of SciPy import half of the rest of it. A solve needs only the names given here,
 # each with the module that defines it.
-_SHORTCUTS = {
-    "scipy.optimize": {"brentq": "._zeros_py", "OptimizeResult": "._optimize", "_zeros": "._zeros"},
+_SHORTCUTS: dict[str, dict[str, str]] = {
+    "scipy.optimize": {"brentq": "._zeros_py", "OptimizeResult": "._optimize"},
     "scipy.integrate": {"DOP853": "._ivp.rk", "RK45": "._ivp.rk"},
-    "scipy.integrate._ivp": {"dop853_coefficients": ".dop853_coefficients"},
+    "scipy.integrate._ivp": {},
 }
+_under_way: list[str] = []
 
 
 def trim() -> None:
@@ -51,10 +51,16 @@ def _defer(run: Callable[[ModuleType], None], package: ModuleType) -> None:
     """Have `run` fill the package once it is asked for a name that has no shortcut."""
 
     def find(name: str) -> Any:
+        if _under_way:  # `run` would meet half-made modules. Python looks for a submodule instead.
+            raise AttributeError(name)
         if module := _SHORTCUTS[package.__name__].get(name):
-            with contextlib.suppress(ImportError, AttributeError):  # SciPy may have moved it
-                found = importlib.import_module(module, package.__name__)
-                return found if module == f".{name}" else getattr(found, name)
+            _under_way.append(name)
+            try:
+                return getattr(importlib.import_module(module, package.__name__), name)
+            except (ImportError, AttributeError):  # this release of SciPy is laid out otherwise
+                pass
+            finally:
+                _under_way.pop()
         del vars(package)["__getattr__"]
         run(package)
         return getattr(package, name)

@@ -1,10 +1,14 @@
 import subprocess
 import sys
 
+import pytest
+
 PROGRAM = """
 import sys
 from transcribe.cli import startup
 startup.trim()
+if sys.argv[1:]:
+    startup._SHORTCUTS["scipy.optimize"]["brentq"] = sys.argv[1]
 from scipy.integrate import DOP853, RK45
 from scipy.optimize import brentq
 assert abs(brentq(lambda x: x * x - 4, 0, 5) - 2) < 1e-9
@@ -23,3 +27,9 @@ print("scipy.optimize._linprog" in sys.modules, "scipy.integrate._bvp" in sys.mo
 def test_scipy_is_loaded_only_as_far_as_it_is_used_and_stays_whole():
     done = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True)
     assert (done.stderr, done.stdout) == ("", "False False\nTrue True\n")
+
+
+@pytest.mark.parametrize("wrong", ["._moved", "._shgo"])
+def test_a_shortcut_that_fails_costs_only_time(wrong):
+    done = subprocess.run([sys.executable, "-c", PROGRAM, wrong], capture_output=True, text=True)
+    assert (done.stderr, done.stdout) == ("", "True False\nTrue True\n")
