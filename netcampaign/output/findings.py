@@ -5,13 +5,14 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from netcampaign.base.errors import InputError
+from netcampaign.base.errors import AccuracyWarning, InputError
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import solving
 from netcampaign.meanfield.baselines import baseline
@@ -22,6 +23,7 @@ from netcampaign.problem.problem import terms_of
 if TYPE_CHECKING:
     from netcampaign.fitting.fit import Fit
     from netcampaign.fitting.sensitivity import Scenario
+    from netcampaign.process.judging import Judgement
     from netcampaign.process.simulation import Simulation
 
 # The work of a trial whose figures are compared or handed on, in quick trials.
@@ -66,7 +68,7 @@ class Findings:
     rng: int = 0
     real: Estimate | None = None
     simple: Mapping[str, Simple] = field(default_factory=dict)
-    verdict: Any = None
+    verdict: Judgement | None = None
     runs: Simulation | None = None
     fit: Fit | None = None
     unit: str | None = None
@@ -88,8 +90,9 @@ class Findings:
     @property
     def can_be_sampled(self) -> bool:
         """Whether a plan can be made for the random process of this model."""
-        flows = self.solution.terms.flows
-        return flows.is_si
+        from netcampaign.process.balls.layout import traceable
+
+        return traceable(self.solution.terms.flows)
 
 
 def _estimate(found: Any) -> Estimate:
@@ -120,7 +123,7 @@ def trial(solution: Result, rng: int, effort: float = 1.0) -> Estimate | None:
 def simple_plan(solution: Result, name: str, rng: int, *, tried: bool) -> Simple | None:
     """Return a baseline of the solution's problem, with its real reach if it is to be `tried`.
 
-    It is None if it cannot be measured under the solution's dynamics, or fails the conditions.
+    It is None if it misses a floor or the target.
 
     Raises
     ------
@@ -132,9 +135,9 @@ def simple_plan(solution: Result, name: str, rng: int, *, tried: bool) -> Simple
         answer = baseline(terms, name)
     fields = {field.name: getattr(answer, field.name) for field in dataclasses.fields(Answer)}
     plan = Result(problem=solution.problem, **fields)
-    real = trial(plan, rng, THOROUGH) if tried or random else None
-    if random and real is None:
-        return None
+    real = _as_exactly(solution, plan, rng) if random else None
+    if tried and not random:
+        real = trial(plan, rng, THOROUGH)
     reach, conditions = real.reach if real and random else plan.reach, terms.conditions
     if reach < (conditions.target or 0) - 1e-8:
         return None
@@ -143,6 +146,17 @@ def simple_plan(solution: Result, name: str, rng: int, *, tried: bool) -> Simple
     if real is not None:
         real = real._replace(objective=terms.objective(real.reach, plan.cost))
     return Simple(plan.cost, terms.objective(reach, plan.cost), plan.reach, real)
+
+
+def _as_exactly(solution: Result, plan: Result, rng: int) -> Estimate:
+    """Measure `plan` on the random process about as exactly as `solution` was."""
+    from netcampaign.process.judging import judge
+
+    low, high = solution.interval or (0, 0)
+    precision = float(np.clip((high - low) / 2 / (solution.reach or 1), 0.002, 0.1))
+    with warnings.catch_warnings():  # the interval tells what was reached
+        warnings.simplefilter("ignore", AccuracyWarning)
+        return _estimate(judge(plan, rng=rng, precision=precision, bound=False))
 
 
 def group_reach(solution: Result) -> Array:

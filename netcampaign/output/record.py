@@ -84,7 +84,7 @@ def of_findings(findings: Findings, *, listed: bool) -> dict[str, Any]:
         data |= {"static_objective": static.objective, "gain": gain}
     data |= of_trial(findings) | of_fit(findings.fit, findings.unit)
     if verdict := findings.verdict:
-        names = ("reach", "interval", "objective", "upper_bound", "ratio", "confidence")
+        names = ("reach", "interval", "objective", "upper_bound", "ratio", "confidence", "message")
         data["judgement"] = {name: getattr(verdict, name) for name in names}
     if runs := findings.runs:
         count = len(runs.outcomes)

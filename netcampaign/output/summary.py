@@ -17,6 +17,7 @@ from netcampaign.problem.seeds import Named, Pick
 
 if TYPE_CHECKING:
     from netcampaign.fitting.fit import Fit
+    from netcampaign.process.judging import Judgement
 
 Facts = list[tuple[str, str]]
 
@@ -69,8 +70,11 @@ def statement(solution: Result) -> Facts:
     campaign += [f"steps {problem.steps}"] if problem.steps else []
     campaign += ["weighted reach"] if problem.weights is not None else []
     order = " (lowest first)" if groups.scores is not None and len(groups) > 1 else ""
+    by = f" by {groups.by}" if groups.by else ""
+    if groups.by == "optimal" and groups.scores is not None:
+        by, order = ", made for this problem", " (least advertising first)"
     facts = [
-        ("groups", f"{len(groups):,}" + (f" by {groups.by}" if groups.by else "") + order),
+        ("groups", f"{len(groups):,}{by}{order}"),
         ("model", f"{problem.model!r}, cost {cost_name(problem)}"),
         ("campaign", ", ".join(campaign)),
         ("conditions", "; ".join(_conditions(solution))),
@@ -157,25 +161,25 @@ def results(solution: Result) -> Facts:
         facts.append(("lost to steps", f"{solution.step_loss:.3g} (against the free optimum)"))
     if (rival := solution.degree_objective) is not None:
         other = f"the highest degrees, with their best controls, give {rival:.{digits}f}"
-        facts.append(
-            ("gain over degree", f"{_per_cent(gain(solution.objective, rival))} ({other})")
-        )
+        facts.append(("gain over degree", f"{_gained(solution, rival)} ({other})"))
     return facts
 
 
-def _per_cent(value: float | None) -> str:
-    return "none" if value is None else f"{value:z.2f}%"
+def _gained(solution: Result, rival: float) -> str:
+    if (value := gain(solution.objective, rival)) is None:
+        return "none"
+    return f"{value:z.2f}%" if solution.interval is None else f"about {value:z.1f}%"
 
 
 def compared(findings: Findings) -> Facts:
     """Return the gain over the best constant control."""
     solution, static = findings.solution, findings.simple.get("static")
-    if static is None or (more := gain(solution.objective, static.objective)) is None:
+    if static is None or not static.objective:
         return []
     digits = 7 if solution.interval is None else 4
     seeds = ", with seeds by degree," if isinstance(solution.problem.seeds, Pick) else ""
     other = f"the best constant control{seeds} has objective {static.objective:.{digits}f}"
-    return [("gain over static", f"{_per_cent(more)} ({other})")]
+    return [("gain over static", f"{_gained(solution, static.objective)} ({other})")]
 
 
 def tried(findings: Findings) -> Facts:
@@ -189,7 +193,7 @@ def tried(findings: Findings) -> Facts:
             total = solution.problem.network.n_nodes
             facts.append(("really reached", f"{tables.heads(heads)} of {total:,} people"))
     if verdict is not None:
-        facts += [("real objective", f"{verdict.objective:.4f}"), ("judged", judged(findings))]
+        facts += [("real objective", f"{verdict.objective:.4f}"), ("judged", _judged(verdict))]
     if runs := findings.runs:
         interval = "95% interval {:.4f} to {:.4f}".format(*runs.interval)
         facts.append(
@@ -198,22 +202,14 @@ def tried(findings: Findings) -> Facts:
     return facts
 
 
-def judged(findings: Findings) -> str:
-    """Return what `judge` proved, in a sentence."""
-    verdict = findings.verdict
-    assert verdict is not None
-    if verdict.upper_bound is None:
-        return "No bound on other plans is proved for this problem, so the reach stands alone."
-    text = f"With {verdict.confidence:.0%} confidence, no plan's real objective is above "
-    text += f"{verdict.upper_bound:.4f}"
+def _judged(verdict: Judgement) -> str:
     if verdict.ratio is None:
-        return f"{text}."
-    return (
-        f"{text}, so this plan has at least {math.floor(1000 * verdict.ratio) / 10}% of the best."
-    )
+        return verdict.message
+    share = math.floor(1000 * verdict.ratio) / 10
+    return f"{verdict.message} So this plan is at least {share}% as good as the best."
 
 
-def shortfall(findings: Findings) -> float | None:
+def _excess(findings: Findings) -> float | None:
     """Return by what share of the real reach the prediction is too high, if that is far off."""
     if (real := findings.best_real) is None:
         return None
@@ -226,7 +222,7 @@ def overpromise(findings: Findings) -> str | None:
     solution, real, target = findings.solution, findings.best_real, findings.solution.problem.target
     if real is None or solution.dynamics == "random":
         return None
-    if (excess := shortfall(findings)) is not None:
+    if (excess := _excess(findings)) is not None:
         side = "above" if excess > 0 else "below"
         fault = f"The predicted reach is {abs(excess):.0%} {side} the real one."
     elif target is not None and real.interval[1] < target:

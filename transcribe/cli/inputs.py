@@ -173,7 +173,9 @@ def solver_options(solver: Solver, dynamics: Dynamics | None = None) -> dict[str
             unused = ("tol", "form", "scheme", "degree", "intervals", "check", "force", "certify")
             at_most_one("--dynamics random", *given(solver, *unused))
         elif dynamics.precision is not None:
-            raise InputError("--precision needs --dynamics random. For the equations, use --tol.")
+            raise InputError(
+                "--precision needs --dynamics random or --judge. For the equations, use --tol."
+            )
         options |= {name: value for name, value in vars(dynamics).items() if given(dynamics, name)}
     for name in options:
         if name in ("gap", "max_boxes"):

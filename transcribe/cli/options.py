@@ -129,7 +129,7 @@ class Campaign:
     """Advertising (EACH is one number, or 1,2,3, or name=number,...)"""
 
     horizon: float = option(1.0, "T", "The deadline, in the rates' unit of time.")
-    budget: float | None = option(None, "B", "Spend exactly this per head, and maximise reach.")
+    budget: float | None = option(None, "B", "Spend exactly this, and maximise reach.")
     target: float | None = option(None, "SHARE", "Find the cheapest plan that reaches this.")
     min_reach: str | None = option(None, "EACH", "Reach at least this share of a group.")
     max_spending_rate: str | None = option(
@@ -167,7 +167,7 @@ class Dynamics:
     """Solver"""
 
     dynamics: str = option("mean-field", "NAME", "Or random: optimise the real, random process.")
-    precision: float | None = option(None, "SHARE", "Of the objective, if random; 0.005.")
+    precision: float | None = option(None, "SHARE", "Of the objective, when sampled; 0.005.")
 
 
 @dataclass(frozen=True)

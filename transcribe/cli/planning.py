@@ -6,31 +6,41 @@ import dataclasses
 import functools
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import netcampaign as nc
 import transcribe
 from netcampaign.base import checks, formatting, safe_writing
 from netcampaign.output import findings, record, result_folder, summary
 from netcampaign.output.findings import Findings
+from netcampaign.plan.result import Result
 from transcribe.cli import inputs, terminal
 from transcribe.cli.options import Dynamics, Extras, Output, Solver, Statement, check_out
 
 _COMPARISON_FILES = ("comparison.png", "convergence.png", "comparison.json")
 
-Solve = Callable[[nc.Problem], nc.Solution]
+
+class _Order(NamedTuple):
+    """How to solve, and what else to find out and to write."""
+
+    solve: Callable[[nc.Problem], nc.Solution]
+    judge: Callable[[Result], nc.Judgement]
+    extras: Extras
+    output: Output
+    rng: int
 
 
 def demo(solver: Solver, dynamics: Dynamics, output: Output, extras: Extras) -> None:
     """Plan on a generated network."""
     import networkx as nx
 
-    method = _prepare(solver, dynamics, output, extras, 0, [])
+    order = _order(solver, dynamics, output, extras, 0)
+    check_out(output, result_folder.FILES, [])
     network = nc.Network(nx.powerlaw_cluster_graph(3000, 5, 0.3, seed=0))
     # These two take only shares of groups.
     seeds = "optimal" if solver.certify or solver.method == "plain" else nc.Pick(30)
     problem = nc.Problem(network, nc.group_by(network, "degree", 5), nc.SI(beta=0.15), seeds=seeds)
-    _plan(inputs.Stated(problem), method, output, extras, 0)
+    _plan(inputs.Stated(problem), order)
     terminal.note("\nFor a network of your own: netcampaign solve FILE --reach 0.1 --pick 30")
 
 
@@ -43,82 +53,86 @@ def solve(
     extras: Extras,
 ) -> None:
     """Plan on the user's network."""
-    rng = checks.count("--rng", statement.reading.rng, least=0)
-    method = _prepare(solver, dynamics, output, extras, rng, [file, statement])
-    _plan(inputs.problem(file, statement), method, output, extras, rng)
+    order = _order(solver, dynamics, output, extras, statement.reading.rng)
+    check_out(output, result_folder.FILES, [file, statement])
+    _plan(inputs.problem(file, statement), order)
 
 
-def _prepare(
-    solver: Solver, dynamics: Dynamics, output: Output, extras: Extras, rng: int, sources: list[Any]
-) -> Solve:
-    """Refuse now what would otherwise be refused after the solve. Return the solver."""
-    options = inputs.solver_options(solver, dynamics)
+def _order(solver: Solver, dynamics: Dynamics, output: Output, extras: Extras, rng: int) -> _Order:
+    """Refuse now what would otherwise be refused after the solve."""
+    judging: dict[str, Any] = {"rng": rng}
+    if (precision := dynamics.precision) is not None:
+        judging["precision"] = checks.number("--precision", precision, positive=True, most=1)
+        if extras.judge and dynamics.dynamics != "random":
+            dynamics = dataclasses.replace(dynamics, precision=None)
     if extras.simulate is not None:
         checks.count("--simulate", extras.simulate, least=2)
-    check_out(output, result_folder.FILES, sources)
+    options = inputs.solver_options(solver, dynamics)
     if solver.method == "nlp":
-        return functools.partial(transcribe.solve, rng=rng, **options)
-    import pmp
+        method = functools.partial(transcribe.solve, rng=rng, **options)
+    else:
+        import pmp
 
-    return functools.partial(pmp.solve, **options)
+        method = functools.partial(pmp.solve, **options)
+    return _Order(method, lambda solution: nc.judge(solution, **judging), extras, output, rng)
 
 
-def _plan(stated: inputs.Stated, method: Solve, output: Output, extras: Extras, rng: int) -> None:
+def _plan(stated: inputs.Stated, order: _Order) -> None:
+    output, extras = order.output, order.extras
     try:
-        solution, failure = method(stated.problem), None
+        solution, failure = order.solve(stated.problem), None
     except nc.ConvergenceError as error:
         solution, failure = error.solution, error
-    found = Findings(solution, rng=rng, fit=stated.fit, unit=stated.unit)
+    found = Findings(solution, rng=order.rng, fit=stated.fit, unit=stated.unit)
+    if failure:
+        _show(found, output, extras)
+        raise nc.Error(f"{failure}{' No files were written.' if output.out else ''}")
+    for field, what, inquiry in _inquiries(found, order):
+        try:
+            found = dataclasses.replace(found, **{field: inquiry()})
+        except nc.Error as error:  # the plan stands without it
+            terminal.complain("warning", f"There is no {what} to report. {error}")
     try:
-        if not failure:
-            for what, finding in _inquiries(found, method, extras, report=output.out is not None):
-                try:
-                    found = dataclasses.replace(found, **finding())
-                except nc.Error as error:  # the plan stands without it
-                    terminal.complain("warning", f"There is no {what} to report. {error}")
-        if output.out is not None and not failure:
+        if output.out is not None:
             data = record.of_findings(found, listed=extras.pick_seeds)
             result_folder.write(found, output.out, data, overwrite=output.overwrite)
-    except nc.InputError:  # a full disk must not cost the answer, nor a closed pipe the files
+    finally:  # a full disk must not cost the answer, nor a closed pipe the files
         _show(found, output, extras)
-        raise
-    _show(found, output, extras)
-    if failure:
-        raise nc.Error(f"{failure}{' No files were written.' if output.out else ''}")
     if output.out is not None:
         terminal.note(f"\nWrote the plan to {output.out}. Read {output.out / 'report.html'} first.")
 
 
-def _inquiries(
-    found: Findings, method: Solve, extras: Extras, *, report: bool
-) -> list[tuple[str, Callable[[], dict[str, Any]]]]:
-    """Return what is to be found out about the plan: a name, and the fields that each gives."""
-    solution, rng, fit = found.solution, found.rng, found.fit
+def _inquiries(found: Findings, order: _Order) -> list[tuple[str, str, Callable[[], Any]]]:
+    """Return what is to be found out: a field of `Findings`, its name in a message, and how."""
+    solution, rng, fit, extras = found.solution, found.rng, found.fit, order.extras
+    reported = order.output.out is not None
 
-    def scenarios() -> dict[str, Any]:
+    def trial() -> findings.Estimate | None:
+        real = findings.trial(solution, rng, findings.THOROUGH if reported else 1.0)
+        if real is None and not (extras.judge or extras.simulate):
+            raise nc.Error("It may be far below the prediction, and takes --judge to find here.")
+        return real
+
+    def simple() -> dict[str, findings.Simple]:
+        if reported:
+            return findings.simple_plans(solution, rng, tried=extras.trial)
+        static = findings.simple_plan(solution, "static", rng, tried=False)
+        return {} if static is None else {"static": static}
+
+    def scenarios() -> Any:
         from netcampaign.fitting.sensitivity import at_ends
 
-        assert fit is not None
-        return {"scenarios": at_ends(solution, fit.intervals["beta"], method)}
+        return fit and at_ends(solution, fit.intervals["beta"], order.solve)
 
-    def simple() -> dict[str, Any]:
-        if report:
-            return {"simple": findings.simple_plans(solution, rng, tried=extras.trial)}
-        static = findings.simple_plan(solution, "static", rng, tried=False)
-        return {"simple": {} if static is None else {"static": static}}
-
-    def simulation() -> dict[str, Any]:
-        return {"runs": nc.simulate(solution, extras.simulate or 0, rng)}
-
-    effort = findings.THOROUGH if report else 1.0
-    asked: list[tuple[Any, str, Callable[[], dict[str, Any]]]] = [
-        (extras.trial, "trial", lambda: {"real": findings.trial(solution, rng, effort)}),
-        (extras.gain, "gain", simple),
-        (extras.judge, "verdict", lambda: {"verdict": nc.judge(solution, rng=rng)}),
-        (extras.simulate, "simulation", simulation),
-        (fit, "plan for the ends of beta's interval", scenarios),
+    runs = extras.simulate or 0
+    asked: list[tuple[Any, str, str, Callable[[], Any]]] = [
+        (extras.trial, "real", "real reach", trial),
+        (extras.gain, "simple", "gain", simple),
+        (extras.judge, "verdict", "verdict", lambda: order.judge(solution)),
+        (runs, "runs", "simulation", lambda: nc.simulate(solution, runs, rng)),
+        (fit, "scenarios", "plan for the ends of beta's interval", scenarios),
     ]
-    return [(what, finding) for wanted, what, finding in asked if wanted]
+    return [inquiry[1:] for inquiry in asked if inquiry[0]]
 
 
 def _show(found: Findings, output: Output, extras: Extras) -> None:

@@ -18,13 +18,18 @@ _MOST_SEEDS = 50
 # The library's messages name keyword arguments; here the same remedies are options.
 _OPTIONS = (
     "columns|format|separator|part|encoding|form|driver|scheme|intervals|tol|gap|max_boxes"
-    "|unit|start|until|period|dynamics|precision|spontaneous"
+    "|unit|start|until|period|dynamics|precision|spontaneous|target|budget|min_reach"
+    "|max_spending_rate"
 )
 _SPELLINGS: list[tuple[str, Any]] = [
     (r"overwrite=True \(--overwrite\)", "--overwrite"),
     (r"\b(directed|weighted|header|force|certify|dayfirst)=True\b", r"--\1"),
     (r"\bseeds=nc\.Pick\((\w+)\)", r"--pick \1"),
     (r"\bnodes=(?![\d.<])", "--nodes"),
+    (
+        r"\bmin_reach=\{([^}]*)\}",
+        lambda m: "--min-reach " + re.sub(r"""['"]|(?<=,) """, "", m[1].replace(": ", "=")),
+    ),
     (r"\bdayfirst=False\b", "--monthfirst"),
     (r"\bPick's count\b|\bPick(?= asks)", "--pick"),
     (r"\bPick's allowance\b", "--allowance"),

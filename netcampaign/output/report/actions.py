@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from netcampaign.base.piecewise import Array
+from netcampaign.network.groups import Groups
 from netcampaign.network.network import positions_of
 from netcampaign.output import tables
 from netcampaign.output.findings import Findings
@@ -114,9 +115,9 @@ def spending(found: Findings) -> Html:
     spent, level = tables.by_period(solution, ends)
     text = f"Spend {units.money(solution, solution.cost)} on advertising in all"
     if problem.budget is not None:
-        text += f", which is the budget of {problem.budget:,.6g} for each person in the network. "
+        text += ", which is the budget. "
     elif problem.target is not None:
-        text += f", which is {units.amount(solution.cost)} for each person in the network. "
+        text += ". "
     else:
         one = "one person" if problem.weights is None else "a person of average worth"
         text += f", in units in which reaching {one} is worth 1. "
@@ -133,7 +134,24 @@ def spending(found: Findings) -> Html:
         tag("p", parts, "."),
         _grid(found, ends, spent, lambda v: units.money(solution, v, spent.max()), totals=True),
         charts.controls(found),
+        _members(problem.groups),
         folded("Show the mean intensity in each period", tag("p.note", meaning, "."), intensities),
+    )
+
+
+def _members(groups: Groups) -> Html | None:
+    """Return who is in which group, unless the reader knows that, or the list would be too long."""
+    network = groups.network
+    if len(groups) == 1 or groups.by in network.attributes:
+        return None
+    if network.n_nodes > _MOST_ROWS:
+        return tag("p.note", "Among the result files, nodes.csv gives everyone's group.")
+    members: list[list[Html]] = [[] for _ in groups.names]
+    for node, m in zip(network.nodes, groups.index.tolist(), strict=True):
+        members[m].append(label(node))
+    lists = zip(units.group_names(groups), members, strict=True)
+    return folded(
+        "Show who is in each group", [[name, tag("div.names", some)] for name, some in lists]
     )
 
 
@@ -141,8 +159,10 @@ def _grid(
     found: Findings, ends: Array, values: Array, shown: Callable[[float], str], totals: bool = False
 ) -> Html:
     """Lay out (periods, M) values, with the groups down the side unless periods are many."""
+    decimals = 1 - int(np.floor(np.log10(ends[1])))
+    marks = [f"{round(end, max(decimals, 0)):,.10g}" for end in ends.tolist()]
     time = f"{found.unit.capitalize()}s" if found.unit else "Time"
-    across: list[Any] = [f"{a:,.4g} to {b:,.4g}" for a, b in pairwise(ends)]
+    across: list[Any] = [f"{a} to {b}" for a, b in pairwise(marks)]
     down: list[Any] = units.group_names(found.solution.problem.groups, described=True)
     corner, values = f"{time}:", values.T
     if len(across) > max(8, len(down)):

@@ -121,9 +121,12 @@ def _advertising(solution: Result) -> str:
     else:
         price = "an amount that rises ever faster with u, by a formula that was given"
     response = "u" if (effect == 1).all() else f"u times their group's response ({_span(effect)})"
+    whom, split = "one person", ""
+    if units.scale(solution) == 1:
+        whom, split = "everyone", " A group costs its share of that."
     return (
-        f"At the intensity u it converts people at the rate {response}. For each member of the "
-        f"group and unit of time it costs {price}. Seeds are not paid from this."
+        f"At the intensity u it converts people at the rate {response}. Advertising to {whom} for "
+        f"one unit of time costs {price}.{split} Seeds are not paid from this."
     )
 
 
@@ -133,16 +136,16 @@ def _span(values: Any) -> str:
 
 
 def _aim(solution: Result) -> str:
-    problem = solution.problem
+    problem, n = solution.problem, solution.problem.network.n_nodes
+    one = "person" if problem.weights is None else "person of average worth"
     if problem.target is not None:
         text = f"To reach {units.reached(solution, problem.target, noun=True)} at the least cost."
         if (price := solution.prices.get("target")) is not None and price > 0:
-            one = "person" if problem.weights is None else "person of average worth"
-            text += f" Each further {one} would cost about {units.amount(price)}."
+            text += f" One more {one} would cost about {units.amount(price / n)}."
     elif problem.budget is not None:
         text = "To reach as many as possible with the budget."
         if (price := solution.budget_price) is not None and 0 < price < np.inf:
-            text += f" One more person would cost about {units.amount(1 / price)}."
+            text += f" One more {one} would cost about {units.amount(1 / (price * n))}."
     else:
         text = "To make the worth of those reached, less the spending, as large as possible."
     return text + " Each person counts by a given weight." * (problem.weights is not None)
@@ -154,12 +157,17 @@ def _limits(solution: Result) -> list[str]:
         limit = "a limit that varies" if callable(cap) else units.money(solution, cap)
         said.append(f"Spending per unit of time stays within {limit}.")
         if price := solution.prices.get("max_spending_rate"):
-            said.append(f"Raising that limit by 1 would gain about {units.amount(price)}.")
+            most = solution.cost / problem.horizon if callable(cap) else cap
+            step, gain = (
+                units.money(solution, most / 100),
+                units.benefit(solution, price * most / 100),
+            )
+            said += [f"Raising that by {step} would {gain}."] * bool(most and price < np.inf)
     if solution.terms.conditions.floors is not None:
         said.append("Each group is reached at least to the share in the table above.")
         if price := np.sum(solution.prices.get("min_reach", 0)):
-            gain = units.money(solution, price / 100)
-            said.append(f"Lowering all of those by one percentage point would gain about {gain}.")
+            gain = units.benefit(solution, price / 100)
+            said.append(f"Lowering all of those by one percentage point would {gain}.")
     if problem.max_control is not None and len(bounds := upper[(upper > 0) & (upper < np.inf)]):
         said.append(f"The intensity has a ceiling of {_span(bounds)}.")
     if barred := int((upper == 0).sum()):
@@ -174,9 +182,11 @@ def checks(found: Findings) -> Html:
     solution, verdict = found.solution, found.verdict
     if verdict is not None and verdict.ratio is not None:
         text = (
-            f"In the real process this plan achieves at least {int(100 * verdict.ratio)}% of what "
-            f"the best possible plan could, with {verdict.confidence:.0%} confidence."
+            f"In the real process this plan is at least {int(100 * verdict.ratio)}% as good as the "
+            f"best possible plan, with {verdict.confidence:.0%} confidence."
         )
+    elif verdict is not None:
+        text = verdict.message
     elif not solution.converged:
         text = "The search for the best plan did not finish."
     elif solution.upper_bound is not None and solution.dynamics != "random":
@@ -186,7 +196,9 @@ def checks(found: Findings) -> Html:
             f"more than {max(gap, 1e-4):.2%}."
         )
     else:
-        text = "No proof is given that no other plan is better."
+        text = "The search for a better plan came to rest here. That does not prove there is none."
+    if solution.converged and solution.kkt_residual is not None and solution.dynamics != "random":
+        text += " A separate calculation confirms that no small change of the advertising helps."
     facts = [*summary.statement(solution), *summary.results(solution), *summary.tried(found)]
     listed = [
         [tag("dt", name), tag("dd", value)] for name, value in facts + summary.evidence(solution)

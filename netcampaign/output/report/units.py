@@ -1,4 +1,4 @@
-"""A plan's numbers as a planner counts them: people, sums for the whole network, named groups."""
+"""A plan's numbers as a planner counts them: people, money and named groups."""
 
 from __future__ import annotations
 
@@ -32,13 +32,34 @@ def amount(value: float, largest: float | None = None) -> str:
     size = abs(value if largest is None else largest)
     if not math.isfinite(size):
         return "infinite"
-    return f"{value:z,.{min(max(2 - math.floor(math.log10(size)), 0), 9) if size else 0}f}"
+    decimals = min(max(2 - math.floor(math.log10(size)), 0), 9) if size else 0
+    text = f"{value:z,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals and largest is None else text
 
 
-def money(solution: Result, per_head: float, largest: float | None = None) -> str:
-    """Return a cost or an objective, which the solvers count per head, for the whole network."""
-    n = solution.problem.network.n_nodes
-    return amount(per_head * n, None if largest is None else largest * n)
+def scale(solution: Result) -> int:
+    """Return the factor from the problem's costs to the page's.
+
+    With a budget or a target, costs are in the user's own money, and stay. Otherwise they are
+    weighed against the share that is reached, and are easier to grasp as the worth of people.
+    """
+    problem = solution.problem
+    return problem.network.n_nodes if problem.budget is None and problem.target is None else 1
+
+
+def money(solution: Result, cost: float, largest: float | None = None) -> str:
+    """Return a cost in the page's unit."""
+    factor = scale(solution)
+    return amount(cost * factor, None if largest is None else largest * factor)
+
+
+def benefit(solution: Result, change: float) -> str:
+    """Return what a rise of the objective means."""
+    if solution.problem.budget is not None:
+        return f"reach about {reached(solution, change, noun=True)} more"
+    return (
+        f"{'gain' if solution.problem.target is None else 'save'} about {money(solution, change)}"
+    )
 
 
 def dot(colour: str) -> Html:

@@ -10,6 +10,7 @@ import netcampaign as nc
 import pmp
 from netcampaign.base import formatting
 from netcampaign.output import summary
+from netcampaign.output.findings import Estimate, Findings
 
 
 def test_a_notebook_shows_the_results_with_labels_escaped():
@@ -53,3 +54,21 @@ def test_json_has_null_for_numbers_that_are_not_finite():
 def test_control_characters_are_spelt_out_and_wide_ones_line_up():
     assert formatting.literal("a\x1b[2J\n\u202eé") == r"a\x1b[2J\n\u202eé"
     assert formatting.as_text([["東京", 1], ["Rome", 20]]) == "東京   1\nRome  20"
+
+
+def test_a_notebook_lists_named_seeds_and_tells_shares_how_to_get_them(odd):
+    page = odd._repr_html_()
+    assert "<td>&lt;img src=x&gt;</td>" in page
+    assert "no plan with these seeds" in page
+    assert "nc.Pick" not in page
+    shares = pmp.no_control(odd.problem.replace(seeds="uniform", seed_fraction=0.1))
+    assert "seeds=nc.Pick(3)" in shares._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("ratio", "said"), [(1.09, None), (1.11, "11% above"), (0.85, "15% below")]
+)
+def test_a_prediction_that_is_a_tenth_off_gets_a_warning_with_the_remedy(ratio, said, odd):
+    real = odd.reach / ratio
+    warning = summary.overpromise(Findings(odd, real=Estimate(real, (real, real), real)))
+    assert warning is None if said is None else said in warning and 'dynamics="random"' in warning

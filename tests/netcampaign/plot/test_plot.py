@@ -1,3 +1,5 @@
+import dataclasses
+
 import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
@@ -126,3 +128,20 @@ def test_a_study_has_a_curve_per_setting_and_a_gap_per_failure(ax):
 def test_the_wrong_subject_is_named():
     with pytest.raises(nc.InputError, match="not a Problem"):
         nc.plot.controls(PROBLEM)
+
+
+def test_named_seeds_are_shown_by_name_and_only_they_are_ringed():
+    named = pmp.no_control(PROBLEM.replace(seeds=nc.Named([11, 33, 2])))
+    ax = nc.plot.seeds(named, Figure().add_subplot())
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["33", "2", "11"]
+    assert [bar.get_height() for bar in ax.patches] == list(named.seed_losses)
+    ax = nc.plot.network(named, Figure().add_subplot(), positions={j: (j, 0) for j in range(34)})
+    assert list(ax.collections[-1].get_offsets()[:, 0]) == [2, 11, 33]
+    assert legend(ax)[-1] == "seed"
+
+
+@pytest.mark.parametrize("draw", PLANS)
+def test_a_plot_says_which_dynamics_it_shows(draw, solution):
+    for dynamics, words in [("mean-field", "mean-field equations"), ("random", "random process")]:
+        ax = draw(dataclasses.replace(solution, dynamics=dynamics), Figure().add_subplot())
+        assert words in ax.get_title("right")

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -6,10 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import typer
 
 import netcampaign as nc
 import pmp
 import transcribe
+from transcribe.cli.commands import app
 
 SOLVE = "solve karate.txt --beta 0.2"
 SWEEP = f"{SOLVE} --method sweep"
@@ -30,6 +33,25 @@ def test_help_imports_no_numerical_library():
     found = imported_by("solve", "--help")
     assert "typer" in found
     assert not found & {"numpy", "scipy", "numba", "casadi"}
+
+
+def test_the_help_of_solve_starts_with_an_example_and_a_dozen_options(run):
+    out = run("solve --help").out
+    before, _, rest = out.partition("Everyday options")
+    assert "Example: netcampaign solve" in before
+    first = re.findall(r"^\W\s(--[\w-]+)", rest.partition("Who starts")[0], re.MULTILINE)
+    assert len(first) == 12
+    assert {"--beta", "--pick", "--out"} <= set(first)
+
+
+def test_the_manual_names_every_option():
+    manual = (Path(__file__).parents[3] / "docs/command-line.md").read_text("utf-8")
+    commands = typer.main.get_command(app).commands.values()
+    flags = {flag for command in commands for option in command.params for flag in option.opts}
+    positive = {"--trial", "--check"}  # the defaults
+    assert {f for f in flags if f.startswith("--")} - positive <= set(
+        re.findall(r"--[\w-]+", manual)
+    )
 
 
 def test_a_solve_imports_nothing_that_it_does_not_need(run):
@@ -96,6 +118,9 @@ def test_out_holds_the_whole_plan_and_is_guarded_before_solving(run, monkeypatch
     assert list(pd.read_csv("plan/seeds.csv", dtype=str).label) == result["picked_seeds"]
     assert len(result["picked_seeds"]) == 3
     assert len(list(Path("plan").glob("*.png"))) == 6
+    assert f"Seed {len(result['picked_seeds'])} people" in Path("plan/report.html").read_text(
+        "utf-8"
+    )
 
     monkeypatch.setattr(nc, "read_network", lambda *_, **__: pytest.fail("went on"))
     status, out, err = run(line)
@@ -175,6 +200,11 @@ def test_a_study_writes_its_table_and_resumes(run):
     assert Path("s/gain.png").exists()
     assert run(f"{line} --method sweep --out s").json == rows
     assert run(f"{line} --method sweep --out s --cost 3").status == 2
+
+
+def test_a_study_varies_the_number_of_named_seeds(run):
+    rows = run("study karate.txt --beta 0.2 --groups 1 --vary pick=1,2 --json").json
+    assert [(row["count"], len(row["seed_nodes"])) for row in rows] == [(1, 1), (2, 2)]
 
 
 def test_a_study_with_a_failed_point_is_status_1(run):

@@ -5,7 +5,18 @@ import pytest
 
 import netcampaign as nc
 import pmp
+import transcribe
 from netcampaign.problem.problem import terms_of
+
+FEES = {"5": 2, "0": 8, "33": 9, "7": 1}
+
+
+@pytest.fixture(autouse=True)
+def _lists(run):
+    Path("fees.csv").write_text("node,fee\n5,2\n0,8\n33,9\n7,1\n")
+    Path("chances.csv").write_text("node,probability\n1,0.5\n2,1\n")
+    Path("one.txt").write_text("7\n")
+    Path("two.txt").write_text("5\n0\n")
 
 
 @pytest.fixture
@@ -15,7 +26,7 @@ def stated(run, monkeypatch):
     monkeypatch.setattr(pmp, "solve", lambda p: problems.append(p) or pmp.no_control(p))
 
     def state(options, file="karate.txt"):
-        outcome = run(f"solve {file} --method sweep --no-gain {options}")
+        outcome = run(f"solve {file} --method sweep --no-gain --no-trial {options}")
         assert (outcome.status, outcome.err) == (0, "")
         return problems.pop()
 
@@ -37,6 +48,19 @@ def stated(run, monkeypatch):
         ("--control-effect 4=2,0=0.5", "control_effect", {"4": 2, "0": 0.5}),
         ("--seed-price 2", "seed_price", 2),
         ("--horizon 3 --budget 0.5", "budget", 0.5),
+        ("--cost 2 --cost-exponent 1 --max-control 1", "cost", nc.Linear(2)),
+        ("--cost-linear 2 --cost 0 --max-spending-rate 1", "cost", nc.Linear(2)),
+        ("--target 0.3", "target", 0.3),
+        ("--min-reach 0=0.1", "min_reach", {"0": 0.1}),
+        ("--max-spending-rate 0.04", "max_spending_rate", 0.04),
+        ("--pick 3", "seeds", nc.Pick(3)),
+        ("--pick 2 --candidates fees.csv --include one.txt --exclude two.txt", "seeds",
+         nc.Pick(2, among=["5", "0", "33", "7"], include=["7"], exclude=["5", "0"])),
+        ("--allowance 9 --candidates fees.csv", "seeds",
+         nc.Pick(allowance=9, among=list(FEES), price=FEES)),
+        ("--seed-nodes two.txt", "seeds", nc.Named(["5", "0"])),
+        ("--informed two.txt", "initial", {"I": ("5", "0")}),
+        ("--informed chances.csv", "initial", {"I": {"1": 0.5, "2": 1}}),
     ],
 )  # fmt: skip
 def test_an_option_sets_its_part_of_the_problem(options, name, value, stated):
@@ -77,6 +101,39 @@ def test_reader_options_reach_the_reader(stated):
 def test_reach_calibrates_beta(stated):
     problem = stated("--reach 0.3 --model sir --gamma 0.5 --horizon 2 --seed-fraction 0.05")
     assert pmp.no_control(problem).reach == pytest.approx(0.3, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("options", "count"),
+    [
+        ("--pick 3", 3),
+        ("--pick 1 --informed two.txt", 3),
+        ("--allowance 10 --candidates fees.csv", 2),
+    ],
+)
+def test_reach_is_that_of_as_many_random_starters(options, count, stated):
+    problem = stated(f"--reach 0.3 {options}")
+    alike = problem.replace(seeds="uniform", seed_fraction=count / 34, initial=None)
+    assert pmp.no_control(alike).reach == pytest.approx(0.3, abs=1e-6)
+
+
+def test_a_node_table_brings_isolated_nodes_and_groups(stated):
+    Path("n.csv").write_text("id,team\n" + "".join(f"{j},{'ab'[j % 2]}\n" for j in range(36)))
+    groups = stated("--beta 0.2 --nodes n.csv --by team").groups
+    assert dict(zip(groups.names, groups.sizes, strict=True)) == {"a": 18, "b": 18}
+
+
+def test_optimal_groups_are_those_of_regroup(stated):
+    problem = stated("--beta 0.2 --seed-nodes two.txt --by optimal --groups 2")
+    by_degree = problem.replace(groups=nc.group_by(problem.network, "degree", 2))
+    assert list(problem.groups.index) == list(transcribe.regroup(by_degree, 2).index)
+    assert list(problem.groups.index) != list(by_degree.groups.index)
+
+
+def test_a_table_of_the_spending_cap_can_hold_a_blackout(stated):
+    Path("cap.csv").write_text("time,rate\n0,0\n0.3,0\n0.3,0.04\n1,0.04\n")
+    cap = terms_of(stated("--beta 0.2 --max-spending-rate cap.csv")).conditions.cap
+    assert cap([0, 0.299, 0.301, 1]) == pytest.approx([0, 0, 0.04, 0.04])
 
 
 def test_beta_fades_or_follows_a_table_with_jumps(stated):
@@ -124,6 +181,25 @@ def test_an_unusable_table_of_beta_is_refused(table, cause, run):
         ("solve karate.txt --beta 1 --gap 0.1", "needs --certify"),
         ("solve karate.txt --beta 1 --simulate 1", "--simulate must be"),
         ("solve karate.txt --beta 1 --out karate.txt", "not a folder"),
+        ("solve karate.txt --beta 1 --pick 35", "--pick asks for 35"),
+        ("solve karate.txt --beta 1 --pick 2 --seed-nodes two.txt", "exclude each other"),
+        ("solve karate.txt --beta 1 --pick 2 --seed-fraction 0.1", "exclude each other"),
+        ("solve karate.txt --beta 1 --candidates fees.csv", "needs --pick or --allowance"),
+        ("solve karate.txt --beta 1 --allowance 5", "needs --candidates"),
+        ("solve karate.txt --beta 1 --allowance 5 --candidates two.txt", "has no fees"),
+        ("solve karate.txt --beta 1 --allowance 0.5 --candidates fees.csv", "cheapest costs 1"),
+        ("solve karate.txt --beta 1 --seed-nodes two.txt --informed two.txt", "--informed leaves"),
+        ("solve karate.txt --beta 1 --by optimal --cost 1,2,3,4,5", "--cost speaks of single"),
+        ("solve karate.txt --beta 1 --target 0.5 --budget 1", "exclude each other"),
+        ("solve karate.txt --beta 1 --max-spending-rate 0,04", "a number or a table"),
+        ("solve karate.txt --beta 1 --cost-exponent 1", "--max-spending-rate"),
+        ("solve karate.txt --beta 1 --precision 0.1", "needs --dynamics random"),
+        ("solve karate.txt --beta 1 --dynamics random --tol 1e-5", "exclude each other"),
+        ("solve karate.txt --beta 1 --dynamics random --method sweep", "--method nlp only"),
+        ("solve karate.txt --beta 1 --adoptions a.csv", "exclude each other"),
+        ("solve karate.txt --beta 1 --until 5", "needs --adoptions"),
+        ("solve karate.txt --adoptions a.csv --model sis --gamma 1", "fits the model si"),
+        ("solve karate.txt --beta 1 --seed-nodes seeds.csv --out .", "would replace seeds.csv"),
         ("info karate.txt --limit nodes=10", "--limit nodes="),
         ("info karate.txt --limit node=10", "Did you mean 'nodes'"),
         ("info karate.txt --sample 0", "--sample must be"),

@@ -1,0 +1,159 @@
+import datetime
+import json
+import re
+from pathlib import Path
+
+import networkx as nx
+import pandas as pd
+import pytest
+
+import netcampaign as nc
+import pmp
+import transcribe
+
+SOLVE = "solve karate.txt --beta 0.2 --groups 2"
+# The day on which each adopted, counted from the first.
+DAYS = {
+    "0": 0,
+    "1": 2,
+    "2": 3,
+    "3": 5,
+    "7": 6,
+    "13": 7,
+    "8": 9,
+    "17": 11,
+    "32": 13,
+    "25": 16,
+    "19": 19,
+}
+
+
+def facts(text):
+    """The labelled lines of a summary, with wrapped ones joined."""
+    found, label = {}, None
+    for line in filter(None, text.splitlines()):
+        label = line[:18].strip() or label
+        found[label] = f"{found.get(label, '')} {line[18:]}".strip()
+    return found
+
+
+@pytest.fixture
+def fit(run):
+    first = datetime.date(2024, 2, 20)
+    rows = [f"{node};{first + datetime.timedelta(day):%d.%m.%Y}\n" for node, day in DAYS.items()]
+    Path("adopted.csv").write_text("who;joined\n" + "".join(rows))
+    with pytest.warns(nc.AccuracyWarning, match="only 9"):
+        return nc.fit(nc.read_network("karate.txt"), DAYS, until=17)
+
+
+def test_picked_seeds_are_listed_alike_in_text_json_and_files(run):
+    Path("fees.csv").write_text("node,fee\n5,2\n0,8\n33,9\n7,1\n")
+    text = run(f"{SOLVE} --allowance 10 --candidates fees.csv --out plan --no-trial").out
+    result, table = json.loads(Path("plan/summary.json").read_text()), pd.read_csv("plan/seeds.csv")
+    assert result["seed_nodes"] == nc.load("plan/plan.npz").seed_nodes
+    assert list(table) == ["label", "group", "degree", "fee", "loss"]
+    assert list(table.label.astype(str)) == [seed["label"] for seed in result["seed_table"]]
+    assert list(table.loss) == pytest.approx(result["seed_losses"])
+    assert table.fee.sum() == 10
+    for seed in table.itertuples():
+        assert f"{seed.loss:.6f}" in text
+    assert f"{result['degree_objective']:.7f}" in facts(text)["gain over degree"]
+    nodes = pd.read_csv("plan/nodes.csv")
+    assert set(nodes.label[nodes.seed_probability > 0]) == set(table.label)
+
+
+def test_shares_come_with_the_limits_of_their_bound_and_a_way_to_name_seeds(run):
+    said = facts(run(f"{SOLVE} --seeds uniform --seed-fraction 0.1").out)
+    assert "with these groups' shares" in said["upper bound"]
+    assert "--pick 3" in said["seeds"]
+
+
+def test_an_overpromise_is_never_silent(run):
+    nx.write_edgelist(nx.connected_caveman_graph(10, 8), "caves.txt", data=False)
+    line = "solve caves.txt --beta 1.5 --groups 1 --seed-fraction 0.05 --method sweep --no-gain"
+    result, said = run(f"{line} --simulate 4000 --json").json, facts(run(line).out)
+    trial = result["trial"]
+    assert trial["reach"] == pytest.approx(result["simulation"]["reach"], rel=0.05)
+    assert trial["people"] == pytest.approx(80 * trial["reach"])
+    assert trial["warning"]
+    assert f"{trial['reach']:.4f}" in said["real reach"]
+    assert f"{result['reach']:.4f} predicted" in said["real reach"]
+    assert "--dynamics random" in said["warning"]
+    assert "trial" not in run(f"{line} --no-trial --json").json
+
+
+def test_the_prices_of_the_conditions_are_shown(run):
+    line = f"{SOLVE} --seeds uniform --method sweep --no-trial"
+    line += " --min-reach 0=0.15 --max-spending-rate 0.32 --target 0.17"
+    result, said = run(f"{line} --json").json, facts(run(line).out)
+    prices = result["prices"]
+    assert result["objective"] == -result["cost"]
+    assert min(prices["target"], prices["max_spending_rate"], prices["min_reach"][0]) > 0
+    assert said["price of target"].startswith(f"{prices['target']:.6g}")
+    assert said["price of the cap"].startswith(f"{prices['max_spending_rate']:.6g}")
+    assert said["price of floors"].startswith(f"{prices['min_reach'][0]:.6g}")
+
+
+def test_an_impossible_wish_names_the_nearest_in_options(run):
+    status, _, err = run(f"{SOLVE} --method sweep --min-reach 0=0.9 --max-spending-rate 0.3")
+    assert status == 2
+    assert re.search(r"--min-reach (0=)?0\.1\d+", err)
+
+
+def test_a_plan_for_the_random_process_says_so_everywhere_and_is_judged(run):
+    line = f"{SOLVE} --pick 2 --dynamics random --precision 0.02 --judge --rng 3"
+    said = facts(run(f"{line} --out plan").out)
+    result, plan = json.loads(Path("plan/summary.json").read_text()), nc.load("plan/plan.npz")
+    assert (
+        plan.reach == transcribe.solve(plan.problem, dynamics="random", precision=0.02, rng=3).reach
+    )
+    assert (result["dynamics"], said["dynamics"]) == ("random", "the random process")
+    assert said["95% interval"] == "{:.4f} to {:.4f}".format(*plan.interval)
+    assert set(pd.read_csv("plan/nodes.csv").dynamics) == {"random"}
+    assert "made for the real process" in Path("plan/report.html").read_text("utf-8")
+    static = nc.simulate(pmp.static(plan.problem), 20_000)
+    assert result["static_objective"] == pytest.approx(static.objective, rel=0.03)
+    assert 0.8 < result["judgement"]["ratio"] <= 1
+    assert f"{result['judgement']['upper_bound']:.4g}" in said["judged"]
+
+
+def test_a_model_with_no_bound_is_judged_by_its_reach_alone(run):
+    line = f"{SOLVE} --model sis --gamma 1 --seeds uniform --no-gain --method sweep"
+    said = facts(run(f"{line} --judge --precision 0.1").out)
+    assert "No bound is proved" in said["judged"]
+    assert "predicted" in said["real reach"]
+
+
+def test_fit_reads_dates_and_gives_the_rates_per_day(run, fit):
+    line = "fit karate.txt adopted.csv --until 2024-03-08"
+    result = run(f"{line} --out fit --json").json
+    assert (result["beta"], result["until"], result["unit"]) == (pytest.approx(fit.beta), 17, "day")
+    assert json.loads(Path("fit/fit.json").read_text()) == result
+    assert Path("fit/fit.png").read_bytes().startswith(b"\x89PNG")
+    assert facts(run(f"{line} --unit week").out)["beta"].startswith(f"{7 * fit.beta:.5g} per week")
+    twice = run("fit karate.txt adopted.csv adopted.csv --until 17 --json").json
+    assert twice["log_likelihood"] == pytest.approx(2 * fit.log_likelihood)
+    assert "only 9" in facts(run(line).out)["caution"]
+
+
+def test_fit_gives_the_known_rates_of_the_korean_villages(run, shared):
+    files = f"{shared}/adoptions/korea.graphml.gz {shared}/adoptions/korea-adopted.csv"
+    result = run(f"fit {files} --until 10 --period 1 --json").json
+    assert result["intervals"]["beta"] == pytest.approx([0.028321, 0.042356], abs=1e-6)
+
+
+def test_adoptions_give_a_plan_from_where_they_end_and_its_fate_at_both_ends_of_beta(run, fit):
+    line = "solve karate.txt --adoptions adopted.csv --informed adopted.csv --until 17 --groups 2"
+    line += " --horizon 10 --cost 200 --seed-fraction 0 --method sweep --no-gain"
+    result = run(f"{line} --json").json
+    known = {"I": [node for node, day in DAYS.items() if day <= 17]}
+    groups = nc.group_by(fit.network, "degree", 2)
+    problem = nc.Problem(fit.network, groups, fit.model, nc.Quadratic(200), 10, 0, initial=known)
+    plan = pmp.solve(problem)
+    assert result["people"] == pytest.approx(34 * plan.reach)
+    for end, beta in zip(result["beta_ends"], fit.intervals["beta"], strict=True):
+        there = problem.replace(model=fit.model.replace(beta=beta))
+        kept = nc.evaluate(there, plan.control)
+        assert (end["beta"], end["reach"]) == pytest.approx((beta, kept.reach))
+        assert end["loss"] == pytest.approx(pmp.solve(there).objective - kept.objective, abs=1e-6)
+    assert f"{end['beta']:.5g} {end['reach']:.4f}" in " ".join(run(line).out.split())
