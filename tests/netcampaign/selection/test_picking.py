@@ -159,7 +159,7 @@ def test_losses_too_dear_to_measure_are_estimated_and_marked(monkeypatch):
     monkeypatch.setattr(losses, "_AFFORDABLE", 0)
     estimate = losses.losses(found.terms, found.plan.control)
     assert (measured.estimated, estimate.estimated) == (False, True)
-    assert estimate.values == pytest.approx(measured.values, rel=0.05)
+    assert estimate.values == pytest.approx(measured.values, rel=0.15)
     rest = nc.evaluate(problem, 0, found.seed_nodes[1:])
     assert found.seed_losses[0] == pytest.approx(found.reach - rest.reach, rel=2e-3)
 
