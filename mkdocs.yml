@@ -32,6 +32,7 @@ nav:
       - api.md
       - command-line.md
       - formats.md
+      - saved-format.md
   - Background:
       - theory.md
       - performance.md
