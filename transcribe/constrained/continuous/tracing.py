@@ -1,0 +1,60 @@
+"""A control that is known one time at a time, as polynomials between its kinks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from netcampaign.base.piecewise import Array, Piecewise, chebyshev_points, lagrange, merge_times
+from transcribe.constrained.continuous.pointwise import Reply
+
+_NODES = chebyshev_points(13)
+_SECTIONS = np.linspace(0, 1, 25)
+# As shares of the horizon: how well a kink is located, and the shortest piece worth halving.
+_SHARP, _SHORTEST = 1e-7, 1e-5
+_MOST_PIECES = 1500
+
+
+def trace(reply: Callable[[Array], Reply], breaks: Array, corners: Array) -> tuple[Piecewise, ...]:
+    """Return the portions and the multipliers as curves, cutting the pieces where needed."""
+    horizon, kinks = breaks[-1], [corners]
+    start, end = breaks[:-1], breaks[1:]
+    done: list[tuple[Array, Array, Array]] = []
+    # Leaving out a node and foretelling it measures the error of a fit.
+    others = np.delete(np.arange(len(_NODES)), 5)
+    foretell = lagrange(_NODES[others], _NODES[5])
+    size = 0.0
+    while len(start):
+        width = (end - start)[:, None]
+        inset = np.minimum(2e-9 * horizon / width, 0.25)
+        times = start[:, None] + width * np.clip(_NODES, inset, 1 - inset)
+        found = Reply(*(part.reshape(*times.shape, -1) for part in reply(times.ravel())))
+        size = max(size, found.portions.max())
+        error = np.abs(foretell @ found.portions[:, others] - found.portions[:, 5]).max(axis=1)
+        rough = (error > 1e-8 * size) & (width[:, 0] > _SHORTEST * horizon)
+        rough &= sum(len(part[0]) for part in done) + 2 * len(start) < _MOST_PIECES
+        changes = (found.binding[:, 1:] != found.binding[:, :-1]).any(axis=2) & rough[:, None]
+        piece, cell = np.nonzero(changes)
+        cuts = _changes(reply, times[piece, cell], times[piece, cell + 1], _SHARP * horizon)
+        clear = np.minimum(cuts - start[piece], end[piece] - cuts) > 2 * _SHARP * horizon
+        kinks.append(cuts[clear])
+        halved = rough & ~np.isin(np.arange(len(start)), piece[clear])
+        cuts = np.append(cuts[clear], (start + end)[halved] / 2)
+        done.append((start[~rough], found.portions[~rough], found.multipliers[~rough]))
+        start, end = np.sort(np.append(start[rough], cuts)), np.sort(np.append(end[rough], cuts))
+    start, *curves = (np.concatenate(parts) for parts in zip(*done, strict=True))
+    order, inner = np.argsort(start), merge_times(horizon, *kinks)[1:-1]
+    breaks = np.append(start[order], horizon)
+    return tuple(Piecewise(breaks, _NODES, values[order], inner) for values in curves)
+
+
+def _changes(reply: Callable[[Array], Reply], low: Array, high: Array, precision: float) -> Array:
+    """Return the first time in each bracket at which something starts or ceases to bind."""
+    rows = np.arange(len(low))
+    while len(low) and (high - low).max() > precision:
+        times = low[:, None] + (high - low)[:, None] * _SECTIONS
+        binding = reply(times.ravel()).binding.reshape(*times.shape, -1)
+        cell = (binding[:, 1:] != binding[:, :1]).any(axis=2).argmax(axis=1)
+        low, high = times[rows, cell], times[rows, cell + 1]
+    return (low + high) / 2

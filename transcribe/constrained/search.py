@@ -1,0 +1,240 @@
+"""From a starting plan to a constrained optimum that has passed its test."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netcampaign.base.piecewise import Array, merge_times
+from netcampaign.meanfield import starting_plans
+from netcampaign.meanfield.optimality import tangent_gain
+from netcampaign.plan.answer import Iterate, Plan
+from transcribe.collocation.mesh import Mesh
+from transcribe.collocation.optimum import Settings
+from transcribe.collocation.point import Point
+from transcribe.condensed.march import MOST_INTERVALS, march
+from transcribe.condensed.marching import Marcher
+from transcribe.constrained.continuous import recovery
+from transcribe.constrained.continuous.arcs import Structure
+from transcribe.constrained.discrete import condensed
+from transcribe.constrained.discrete.layout import lay_out, tightest
+from transcribe.constrained.discrete.transcription import Optimum, Transcription
+from transcribe.constrained.stating.formulas import Formulas
+from transcribe.constrained.verdict import Verdict, verify
+from transcribe.search.accuracy import refine
+
+_MOST_TESTS, _MOST_SHARPENINGS = 14, 14
+# An arc shorter than one of these intervals is still found, by what the test says it would gain.
+_FLAT_INTERVALS = 16
+
+
+class Found(NamedTuple):
+    """An optimum of the NLP, with its test on a finer mesh."""
+
+    optimum: Optimum
+    verdict: Verdict
+
+
+class Stuck(Exception):
+    """IPOPT came near no plan that meets the constraints."""
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Where to begin on a mesh.
+
+    Attributes
+    ----------
+    earlier : Optimum or None
+        The source of the first multipliers.
+    like : Point or None
+        The source of the first states.
+    shift : ndarray or 0
+        See `Transcription`.
+    """
+
+    mesh: Mesh
+    plan: Plan
+    earlier: Optimum | None = None
+    like: Point | None = None
+    shift: Array | float = 0.0
+
+
+@dataclass
+class Search:
+    """Solves one statement, and keeps count.
+
+    Attributes
+    ----------
+    fixed : bool
+        Whether the user chose the mesh.
+    flat : bool
+        Whether the control has turned out to have no curvature.
+    wary : bool
+        Whether to raise `Stuck` at the first sign that the constraints cannot be met.
+    """
+
+    formulas: Formulas
+    form: str
+    settings: Settings
+    tol: float
+    fixed: bool
+    flat: bool
+    wary: bool = True
+    history: list[Iterate] = field(default_factory=list)
+    iterations: int = 0
+    _more_checks: list[tuple[Array, Array]] = field(default_factory=list)
+
+    def allowed(self, found: Found) -> float:
+        """Return the error allowed: `tol`, in proportion for an objective that is not near 1."""
+        unit = found.optimum.nlp.unit
+        return self.tol * max(min(unit, 1), abs(found.verdict.objective), unit / 10)
+
+    @property
+    def allowed_breach(self) -> float:
+        """The share of its size by which a constraint may be broken."""
+        return float(np.clip(self.tol, 1e-7, 3e-7))
+
+    def passes(self, found: Found) -> bool:
+        """Say whether a plan is near enough to the optimum, and keeps the constraints."""
+        verdict = found.verdict
+        return verdict.error <= self.allowed(found) and verdict.breach <= self.allowed_breach
+
+    def local(self, start: Start) -> Found:
+        """Optimise, test and refine, until the plan passes."""
+        base = start.mesh.breaks
+        for _ in range(_MOST_TESTS):
+            optimum, structure, base = self._sharpened(start, base)
+            verdict, fine = verify(optimum, structure, self.settings.inner)
+            found, mesh = Found(optimum, verdict), optimum.point.mesh
+            coarse = verdict.needs.sum() > self.allowed(found) and not self.fixed
+            if optimum.nlp.layout.flat and self.formulas.terms.periods is None:
+                coarse = verdict.error - verdict.slackness > self.allowed(found) and not self.fixed
+            if (self.passes(found) and not coarse) or optimum.status == "limit":
+                break
+            plan, shift = Plan(verdict.control, verdict.seeds), 0.0 * verdict.z
+            broken = verdict.path_breaches > self.allowed_breach
+            if broken.any() and self._check_more(found, broken):
+                shift = optimum.nlp.shift
+            elif self.fixed:
+                break
+            elif coarse:
+                finer = self._refined(found)
+                base = merge_times(base[-1], base, np.setdiff1d(finer.breaks, mesh.breaks))
+                if len(mesh := finer) > MOST_INTERVALS:
+                    break
+            else:  # the mesh will do, once the NLP knows by how much its totals are off
+                totals = self.formulas.totals
+                shift[totals] = (optimum.nlp.shift + verdict.z - optimum.values.z)[totals]
+            gap = max(self.settings.gap / 2, 1e-16)
+            self.settings = dataclasses.replace(self.settings, gap=gap)
+            start = Start(mesh, plan, optimum, fine if coarse else optimum.point, shift)
+            del fine  # to make room for the next
+        return found
+
+    def _sharpened(self, start: Start, base: Array) -> tuple[Optimum, Structure | None, Array]:
+        """Optimise; where the control has no curvature, on meshes that close in on its switches."""
+        terms, scheme = self.formulas.terms, start.mesh.scheme
+        if not self.flat:
+            optimum = self.optimise(start)
+            if terms.periods is not None or not recovery.is_flat(optimum):
+                return optimum, None, base
+            self.flat = True
+            start = dataclasses.replace(start, like=optimum.point)
+        if self.fixed or terms.periods is not None:
+            return self.optimise(start), None, base
+        cuts = np.ceil(np.diff(base) * _FLAT_INTERVALS / terms.horizon - 1e-6).astype(int)
+        if len(start.mesh) < cuts.sum():
+            base = Mesh(base, scheme).split(cuts).breaks
+            start = dataclasses.replace(start, mesh=Mesh(base, scheme))
+        for _ in range(_MOST_SHARPENINGS):
+            structure = Structure(optimum := self.optimise(start))
+            if structure.sharp or optimum.status == "limit":
+                break
+            plan = Plan(recovery.as_control(optimum, structure.curve()[0]), optimum.point.seeds)
+            start = Start(Mesh(structure.closer(base), scheme), plan, optimum, optimum.point)
+        return optimum, structure, base
+
+    def _refined(self, found: Found) -> Mesh:
+        mesh, verdict, allowed = found.optimum.point.mesh, found.verdict, self.allowed(found)
+        if not self.flat or self.formulas.terms.periods is not None:
+            return refine(mesh, verdict, allowed)  # type: ignore[arg-type]
+        needs = verdict.errors / 10 + verdict.shortfalls
+        return mesh.split(1 + (needs > min(allowed / (2 * len(mesh)), needs.max() / 2)))
+
+    def _check_more(self, found: Found, broken: Array) -> bool:
+        """With steps, also impose the broken rows where they are worst; say if there are steps."""
+        formulas, periods = self.formulas, self.formulas.terms.periods
+        if periods is None:
+            return False
+        times = tightest(formulas, found.optimum.values.levels, found.verdict.z)
+        middles = found.optimum.point.mesh.interval_of((periods[1:] + periods[:-1]) / 2)
+        self._more_checks.append((times, broken[middles] & formulas.path.timed))
+        return bool(self._more_checks[-1][1].any())
+
+    def transcribe(self, start: Start) -> tuple[Transcription, Marcher]:
+        """Return the NLP on a mesh, and the states at its start."""
+        formulas, earlier, control = self.formulas, start.earlier, start.plan.control
+        terms, rough = formulas.terms, self.settings.rough
+        if isinstance(earlier, Optimum):
+            terms = earlier.point.terms
+        marcher = march(terms, start.mesh, *start.plan, rough, like=start.like, patient=self.fixed)
+        totals = formulas.weights @ marcher.reached, formulas.counted @ control.spent.sum(axis=0)
+        z = np.concatenate([start.plan.seeds, [0.0], *totals])
+        layout = lay_out(formulas, marcher.mesh, self.flat, control, z)
+        for check in self._more_checks:
+            layout = layout.also_at(*check)
+        unit = formulas.unit(z, earlier.nlp.unit if isinstance(earlier, Optimum) else 1.0)
+        if not isinstance(earlier, Optimum):  # the reach's weights stand in for the Lagrangian's
+            marcher.stage_worth = marcher.stage_worth * unit
+        return Transcription(formulas, layout, marcher, z, start.shift + 0 * z, unit), marcher
+
+    def optimise(self, start: Start) -> Optimum:
+        """Solve the NLP on one mesh."""
+        nlp, marcher = self.transcribe(start)
+        optimise: Any = condensed.optimise
+        if self.form == "full":
+            from transcribe.constrained.discrete.whole import optimise
+        optimum, history = optimise(nlp, marcher, self.settings, start.earlier, self.wary)
+        steps = [Iterate(value * nlp.unit, residual) for value, residual in history]
+        self.history += steps[bool(self.history) :]
+        self.iterations += max(len(steps) - 1, 0)
+        if self.wary and (optimum.status == condensed.STUCK or optimum.breach > 1e-6):
+            raise Stuck
+        return optimum
+
+    def best_of_several(self, found: Found) -> Found:
+        """Try other seeds where a better local optimum is possible."""
+        best, verdict, point = found, found.verdict, found.optimum.point
+        terms, gradient, allowed = self.formulas.terms, verdict.seed_gradient, self.allowed(found)
+        others = starting_plans.other_seeds(terms, verdict.seeds, gradient, allowed)
+        if not others:
+            return found
+        probe = march(point.terms, point.mesh, verdict.control, verdict.seeds, 1e-7, like=point)
+        here, u = probe.reach, probe.u
+        for seeds in others:
+            # Where the Lagrangian bends down far more than its tangent rises, it has one peak.
+            rise = tangent_gain(verdict.seeds, gradient, seeds).sum()
+            first_order = gradient @ (seeds - verdict.seeds)
+            if here + first_order - probe.forward(u, seeds, 1e-7) > 3 * (rise - first_order):
+                continue
+            best = self._better(best, Start(point.mesh, Plan(verdict.control, seeds), None, point))
+        return best
+
+    def _better(self, found: Found, start: Start) -> Found:
+        """Return the optimum reached from `start` if it beats `found`, and otherwise `found`."""
+        quick = dataclasses.replace(self.settings, gap=self.tol / 1e3)
+        screen = dataclasses.replace(self, form="condensed", settings=quick, wary=True)
+        try:
+            other = screen.optimise(start)
+            if other.objective <= found.optimum.objective + self.allowed(found):
+                return found
+            plan = Plan(recovery.recover(other, None)[0], other.point.seeds)
+            better = self.local(Start(start.mesh, plan, other, other.point))
+        except Stuck:
+            return found
+        sound = self.fixed or self.passes(better)
+        return better if sound and better.verdict.objective > found.verdict.objective else found
