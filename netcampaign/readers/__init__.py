@@ -11,12 +11,19 @@ Each folder builds on those before it:
 `networks` recognises a file's format and hands it to its module. `rates` reads a rate over time.
 """
 
-from netcampaign.readers.files.limits import Limits
-from netcampaign.readers.networks import read_network
-from netcampaign.readers.node_tables.adoptions import read_adoptions
-from netcampaign.readers.node_tables.lists import read_nodes
-from netcampaign.readers.node_tables.values import read_groups, read_weights
-from netcampaign.readers.rates import read_rate
+from typing import TYPE_CHECKING
+
+from netcampaign.base.exports import lazy
+
+if TYPE_CHECKING:
+    from netcampaign.readers.files.limits import Limits
+    from netcampaign.readers.networks import read_network
+    from netcampaign.readers.node_tables.adoptions import read_adoptions
+    from netcampaign.readers.node_tables.lists import read_nodes
+    from netcampaign.readers.node_tables.values import read_groups, read_weights
+    from netcampaign.readers.rates import read_rate
+else:
+    __getattr__ = lazy(__name__)
 
 __all__ = [
     "Limits",

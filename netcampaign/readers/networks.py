@@ -13,7 +13,6 @@ from netcampaign.network.headers import some
 from netcampaign.network.network import Network, assemble
 from netcampaign.readers.files.limits import Limits
 from netcampaign.readers.files.source import Source, pick_member
-from netcampaign.readers.node_tables.beside import joined
 from netcampaign.readers.recognition import ALIASES, FORMATS, TABLE_OPTIONS, recognise
 from netcampaign.readers.tables.nodes import likely_slips
 
@@ -99,6 +98,8 @@ def read_network(
     if others:
         edges.notes.append(f"Ignored the archive's other files: {some(others)}.")
     if nodes is not None:
+        from netcampaign.readers.node_tables.beside import joined
+
         beside = Source(nodes, encoding=encoding, limits=limits, member=(_NODES, _EDGES))
         edges = joined(edges, beside)
     edges.notes += likely_slips(edges)

@@ -10,26 +10,31 @@ import numpy as np
 from netcampaign.base.piecewise import Piecewise
 from netcampaign.network import headers
 from netcampaign.readers.files.source import Source
-from netcampaign.readers.tables import layout, numerals
+from netcampaign.readers.tables import numerals
 from netcampaign.readers.tables.table import Table, used_columns
 
 
 def read_rate(
-    path: str | os.PathLike[str], horizon: float, encoding: str | None = None
+    path: str | os.PathLike[str], horizon: float, encoding: str | None = None, what: str = "beta"
 ) -> Piecewise:
-    """Read rows of time and rate, joined by straight lines. A time given twice makes a jump."""
+    """Read rows of time and rate, joined by straight lines. A time given twice makes a jump.
+
+    `what` names the rate in error messages.
+    """
     source = Source(path, encoding=encoding)
     table = Table(source, len)
     named = (k for k, row in enumerate(table.top[:20]) if _named(row))
-    table.skip(next(named, layout.title_rows(table.top)))
+    table.skip(next(named, table.title_rows))
     names, grid = table.body(not any(map(numerals.is_number, table.top[0])))
     columns = _named(names) or used_columns(grid)
     if len(columns) != 2:
-        raise source.error("must have two columns: the time, and beta at that time.")
+        raise source.error(f"must have two columns: the time, and {what} at that time.")
     times, rates = (numerals.numbers(source, grid[:, k], table.separator) for k in columns)
     if not (usable := (times >= 0) & (rates >= 0)).all():
         line = grid[:, 0].line(int(usable.argmin()))
-        raise source.error("needs a time and a beta, both numbers of at least 0. Correct it.", line)
+        raise source.error(
+            f"needs a time and a {what}, both numbers of at least 0. Correct it.", line
+        )
     if (np.diff(times) < 0).any():
         line = grid[:, 0].line(int(np.argmax(np.diff(times) < 0)) + 1)
         raise source.error("goes back in time. Sort the rows by time.", line)

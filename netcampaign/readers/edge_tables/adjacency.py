@@ -90,6 +90,8 @@ def _evidence(table: Table) -> tuple[Rows, bool, float, float] | None:
     Returns them, whether they are numbers, and the share of the cells after the second that are
     nodes of the first two columns, and that have a row of their own.
     """
+    if all(len(row) == 2 for row in table.top):
+        return None
     start = title_rows(table)
     top = [[cell.removesuffix(":") for cell in row if cell] for row in table.top[start:]]
     if len(top) < 2 or {len(row) for row in top} <= {0, 2} or max(map(len, top)) < 2:
@@ -106,7 +108,8 @@ def _evidence(table: Table) -> tuple[Rows, bool, float, float] | None:
     if not numeric and later and all(map(layout.is_figure, later)):
         return None
     rows = table.rows.between(start, len(table.rows))
-    for firsts in (rows.bounds[:-1][:_GATE], rows.bounds[:-1]):
+    for count in (200, 2_000, _GATE, len(rows)):
+        firsts = rows.bounds[:-1][:count]
         if len(words.distinct(rows.cells[firsts])[1]) < len(firsts):
             return None
     rows = _filled(rows)
@@ -134,7 +137,7 @@ def is_list(table: Table) -> bool:
         re.match(r"# GMT ", line) for line in table.preamble
     ):
         return True  # as networkx names and starts them
-    if _names_ends(table.top[layout.title_rows(table.top) :]):
+    if all(len(row) == 2 for row in table.top) or _names_ends(table.top[table.title_rows :]):
         return False
     above = table.top[: title_rows(table)]
     if (

@@ -15,12 +15,10 @@ def read(source: Source) -> Edges:
     table = Table(source)
     if survey := surveys.find(table):
         return surveys.edges(table, survey)
-    if adjacency.is_list(table):
-        table.skip(adjacency.title_rows(table))
-    else:
-        table.skip_title()
+    rows, listed = table.rows, adjacency.is_list(table)
+    table.skip(adjacency.title_rows(table) if listed else table.title_rows)
     declared = counts.take(table)
-    if adjacency.is_list(table):
+    if listed if table.rows is rows else adjacency.is_list(table):
         edges = adjacency.from_table(table)
     elif matrix.is_matrix(table):
         return matrix.from_table(table)

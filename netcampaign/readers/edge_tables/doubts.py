@@ -60,6 +60,7 @@ def check(
             _first_row(table, ends, labels, once)
         if source.columns is None:
             _other_rows(table, pairs, ends, labels, once)
+            _several_in_one(table, pairs, ends, labels)
     if source.columns is None and not named and len(ends) <= len(labels):
         _whole(table, ends, labels)
 
@@ -108,6 +109,23 @@ def _other_rows(
                 "starts edges below what looks like a table of nodes and their names. Give that "
                 f"as a file of its own, with nodes=. {_INSIST}",
                 pairs.line((k, 0)),
+            )
+
+
+def _several_in_one(table: Table, pairs: Cells, ends: NDArray[Any], labels: Sequence[str]) -> None:
+    """Refuse a label such as "bob;cy" where both of its parts are nodes."""
+    joined = "\n".join(labels)
+    if not any(mark in joined for mark in ",;|"):
+        return
+    known = set(labels)
+    for k in np.unique(ends[:10_000, 1]).tolist():
+        parts = re.split(r"\s*[,;|]\s*", labels[k])
+        if len(parts) > 1 and known.issuperset(parts):
+            raise table.source.error(
+                f"has {headers.some([labels[k]])}, which looks like several nodes in one cell. To "
+                "read it so, pass format='adjlist' and name the two columns, such as "
+                "columns=(0, 1). If it is one label, only name them.",
+                pairs.line((int(np.argmax(ends[:, 1] == k)), 1)),
             )
 
 

@@ -19,9 +19,10 @@ from netcampaign.readers.tables.table import Table
 
 _NAMING = re.compile(
     r"(friend|nom|nomination|nominee|nominated|alter|choice|contact|neighbou?r|peer|advice|tie"
-    r"|buddy|freund|amigo|ami)s?"
+    r"|target|buddy|freund|amigo|ami)s?"
 )
-_RANKS = {"first", "second", "third", "fourth", "fifth", "best", "st", "nd", "rd", "th", "id"}
+_RANKS = {"first", "second", "third", "fourth", "fifth", "best", "st", "nd", "rd", "th"}
+_NUMBERING = re.compile(r"\d\d?|[a-j]")
 _NOBODY = re.compile(r"0|-\d+|9{2,}[78]?|8{2,}|7{2,}")  # the codes of questionnaires
 _SEVERAL = re.compile(r"\s*[;,|]\s*")
 _MOST = 50_000  # respondents that are looked at to recognise a survey
@@ -44,7 +45,7 @@ def find(table: Table, *, declared: bool = False) -> Survey | None:
     titled = (k for k, row in enumerate(top[:20]) if _is_header(row, top[k + 1 :]))
     title = next(titled, None)
     named = title is not None
-    title = layout.title_rows(top) if title is None else title
+    title = table.title_rows if title is None else title
     table = copy(table)
     table.skip(title, "")
     first, below = table.top[0], table.top[1:]
@@ -56,7 +57,7 @@ def find(table: Table, *, declared: bool = False) -> Survey | None:
         respondent, *answers = table.chosen(names, grid.starts.shape[1])
         return Survey(title, header, respondent, answers, True)
     ends = headers.endpoints(first)
-    plain = ends and not any(ends[0] in family for family in _families(first, naming=True))
+    plain = ends and not any(ends[1] in family for family in _families(first, naming=True))
     if not (header and below) or plain or any(any(row[len(first) :]) for row in below):
         return None
     if len(first) == 2 and not any(_SEVERAL.search(row[-1]) for row in below):
@@ -75,7 +76,14 @@ def _families(names: Sequence[str], *, naming: bool = False) -> list[list[int]]:
     found = defaultdict(list)
     for k, name in enumerate(names):
         parts = [word for word in headers.words(name) if word not in _RANKS]
-        last = max((j for j, word in enumerate(parts) if word.isdigit()), default=None)
+        last = max(
+            (
+                j
+                for j, word in enumerate(parts)
+                if _NUMBERING.fullmatch(word) and (j or word.isdigit())
+            ),
+            default=None,
+        )
         stem = tuple(word for j, word in enumerate(parts) if j != last)
         if stem and not (naming and not any(map(_NAMING.fullmatch, stem))):
             found[stem].append(k)
@@ -134,7 +142,8 @@ def _columns(
         return None  # friend1 and friend2 are an edge's ends, beside something else
     if score < 0 or not (families or several or (len(alike) > 1 and (declared or not numeric))):
         return None
-    if headers.endpoints(names) and naming and numeric and not declared:
+    ends = headers.endpoints(names)
+    if ends and naming and ends[0] in naming[0] and numeric and not declared:
         # Beside friend1 and friend2, a row's own number may be that of an edge.
         a, b = (given[k] for k in naming[0][:2])
         personal = headers.named([names[key]], headers.NODES - {"id", "index", "no", "nr"}, ())

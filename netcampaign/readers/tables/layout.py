@@ -93,8 +93,9 @@ def shape(cell: str) -> str:
 
 def is_foreign(row: Sequence[str], below: Sample) -> bool:
     """Say whether no cell of `row` is like any cell `below`."""
-    shapes = {shape(cell) for other in below if other != row for cell in other}
-    return not any(shape(cell) in shapes or is_number(cell) for cell in row if cell)
+    shapes = {shape(cell) for cell in row if cell}
+    others = (shape(cell) for other in below if other != row for cell in other)
+    return not any(map(is_number, row)) and shapes.isdisjoint(others)
 
 
 def is_figure(cell: str) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -78,10 +79,16 @@ class Table:
             self.source.notes += [] if note == "" else [note or title]
             self.rows = self.rows.between(count, len(self.rows))
             self.top = layout.sample(self.rows)
+            vars(self).pop("title_rows", None)
+
+    @cached_property
+    def title_rows(self) -> int:
+        """How many rows are a title, if the rows below are all of one width."""
+        return layout.title_rows(self.top)
 
     def skip_title(self) -> Table:
         """Drop a title above rows that are all of one width, and return this table."""
-        self.skip(layout.title_rows(self.top))
+        self.skip(self.title_rows)
         return self
 
     def skip_totals(self, header: bool) -> None:

@@ -12,6 +12,8 @@ TWO = "id,friend1,friend2,advice1,advice2\na,b,c,c,\nb,a,,,\nc,,,b,\n"
     [
         "id,nom1,nom2,nom3\n1,2,3,\n2,1,,\n3,,,\n4,3,2,\n5,,,\n",
         "id,nom1,nom2\n,(id),(id)\n1,2,3\n2,1,\n3,,\n4,3,2\n5,,\nTotal,6,5\n",
+        "id,Friend A,Friend B\n1,2,3\n2,1,\n3,,\n4,3,2\n5,,\n",
+        "source,target,target\n1,2,3\n2,1,\n3,,\n4,3,2\n5,,\n",
         "id nom1 nom2\n1 2 3\n2 1\n3\n4 3 2\n5\n",
         "pupil,Q3_1,Q3_2\n1,2,3\n2,1,NA\n3,NA,NA\n4,3,2\n5,NA,NA\n",
         "Student;Friend 1;Friend 2\n1;2;3\n2;1;0\n3;-9;-9\n4;3;2\n5;999;999\n",
@@ -42,6 +44,12 @@ def test_names_show_which_columns_hold_people_and_the_others_are_attributes(tmp_
 @pytest.mark.parametrize(
     ("text", "message", "options", "edges"),
     [
+        (
+            'from,to\na,"b;c"\na,b\nb,c\n',
+            "line 2, .*several nodes",
+            {"format": "adjlist", "columns": (0, 1)},
+            3,
+        ),
         (TWO, "more than one question.*part=", {"part": "advice1"}, 2),
         (TWO, "part=", {"columns": ("id", 1, 2, 3, 4)}, 3),
         (TWO, "part=", {"columns": (0, 1, 2), "format": "survey"}, 2),
