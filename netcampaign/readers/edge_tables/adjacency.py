@@ -175,7 +175,7 @@ def is_list(table: Table) -> bool:
 def refuse_if_possible(table: Table) -> None:
     """Refuse to take two columns for the edges if the others may hold neighbours too."""
     first = [cell for cell in table.top[0] if cell]
-    alone = len(table.rows) == 1 and len(set(first)) == len(first) > 3 + first[0].isdecimal()
+    alone = len(table.rows) == 1 and len(set(first)) == len(first) > 3 + "".join(first).isdecimal()
     if alone or _has_nodes_throughout(table):
         raise table.source.error(
             f"seems to have nodes in more than two columns, {headers.some(first)}, so a row may be "

@@ -128,6 +128,8 @@ def test_the_option_that_a_message_names_settles_the_doubt(read, text, message, 
         ("(1, 2)\n(2, 3)\n", "brackets"),
         ("<html><body>Not found</body></html>", "web page"),
         ("", "is empty"),
+        ('""', "only a header"),
+        ('""\n0 1\n', "line 2, has 2 cells"),
     ],
 )
 def test_a_faulty_file_is_refused_with_its_line(read, text, message):
