@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from copy import copy
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -119,7 +120,8 @@ def _columns(
         return None  # numbers alone do not show which of them are people
     # The respondents are in the column of which the others hold most.
     best: tuple[float, int, list[int], set[str]] = (-1, 0, [], set())
-    for key in [k for k in range(width) if not any(k in family for family in naming)][:8]:
+    unfit = {*headers.named(names, headers.WEIGHTS | headers.TIMES, ()), *chain(*naming)}
+    for key in [k for k in range(width) if k not in unfit][:8]:
         if not given[key] or (not naming and len(set(given[key])) < 0.9 * len(given[key])):
             continue
         people = set(map(_plain, grid[:, key].texts()))

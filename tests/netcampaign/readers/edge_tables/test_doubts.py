@@ -51,6 +51,7 @@ def test_header_settles_a_first_line_that_may_be_counts(read, text, message, cou
         ("1234567890123456789,1234567890123450000\n", 1),
         ("user,friend,friend_id\nann,bob,2\nbob,cy,3\nann,cy,3\n", 3),
         ("pupil,buddy,contacts 2019,contacts 2020\n1,2,10,20\n2,3,30,40\n3,1,50,60\n", 3),
+        ("friend1;friend2;weight\n3;1;5\n1;2;3\n", 2),
         ("id,node1,node2\n1,1,2\n2,2,3\n3,3,1\n", 3),
         ("since,friend1,friend2\n2020,ann,bob\n2021,bob,cy\n", 2),
         ("source,target,year1,year2\n1,2,3,4\n2,3,4,1\n3,4,1,2\n4,1,2,3\n", 4),
