@@ -178,7 +178,8 @@ def compared(findings: Findings) -> Facts:
         return []
     digits = 7 if solution.interval is None else 4
     seeds = ", with seeds by degree," if isinstance(solution.problem.seeds, Pick) else ""
-    other = f"the best constant control{seeds} has objective {static.objective:.{digits}f}"
+    best = "the best" if solution.dynamics != "random" else "the equations' best"
+    other = f"{best} constant control{seeds} has objective {static.objective:.{digits}f}"
     return [("gain over static", f"{_gained(solution, static.objective)} ({other})")]
 
 

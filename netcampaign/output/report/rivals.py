@@ -13,6 +13,7 @@ from netcampaign.plan.result import Result
 from netcampaign.problem.seeds import Pick
 
 _ADVERTISING = {"no control": "no advertising", "static": "steady advertising"}
+_BY_DEGREE = "best-connected seeds and the best advertising for them"
 
 
 class _Gain(NamedTuple):
@@ -55,6 +56,11 @@ def _title(solution: Result, name: str) -> str:
 
 def headline(found: Findings) -> tuple[str, str, str] | None:
     """Return the title, figure and note of the gain over the strongest simple plan."""
+    solution = found.solution
+    title = "Gain" if solution.problem.target is None else "Saving"
+    if solution.dynamics == "random" and solution.degree_objective:  # no other is made for it
+        more = summary.gain(solution.objective, solution.degree_objective)
+        return title, _signed(more), f"against {_BY_DEGREE}"
     name = next((name for name in ("static", "no control") if name in found.simple), None)
     if name is None:
         return None
@@ -64,9 +70,8 @@ def headline(found: Findings) -> tuple[str, str, str] | None:
         real = None
     if (gain := real or predicted) is None:
         return None
-    title = (
-        "Gain" if real else "Predicted gain" if found.solution.problem.target is None else "Saving"
-    )
+    if not real and solution.problem.target is None:
+        title = "Predicted gain"
     return title, _signed(gain.value), f"against {_title(found.solution, name)}"
 
 
@@ -96,7 +101,7 @@ def gains(found: Findings) -> Html | None:
     }
     if (rival := solution.degree_objective) is not None:
         gain = _signed(summary.gain(solution.objective, rival))
-        plans["best-connected seeds and the best advertising for them"] = {own_gain: gain}
+        plans[_BY_DEGREE] = {own_gain: gain}
     own = cells(Simple(solution.cost, solution.objective, solution.reach, real), None, None)
     head = [name for name in own if any(plan.get(name) for plan in (own, *plans.values()))]
     *rows, foot = (
@@ -107,7 +112,7 @@ def gains(found: Findings) -> Html | None:
     if problem.budget is not None or problem.target is not None:
         measure = "reach" if problem.budget is not None else "spending"
     text = f"The {word.lower()} is how much this plan improves on each one's {measure}."
-    note = "Steady advertising is the best single intensity for all groups and times. " * (
+    note = "Steady advertising is one intensity for all, the best by the equations. " * (
         "static" in found.simple
     )
     note += "Real gains come from trials, and are known within the points shown. " * (
