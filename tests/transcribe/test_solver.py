@@ -2,21 +2,24 @@
 
 import dataclasses
 
+import casadi as ca
 import networkx as nx
 import numpy as np
 import pytest
 from cases import karate, lopsided, problem_on
+from selecting import DRIVERS
 
 import netcampaign as nc
 import pmp
 import transcribe
 from netcampaign.meanfield import starting_plans
 from netcampaign.problem.problem import terms_of
-from transcribe.collocation import kkt, mesh, schemes
+from transcribe.collocation import kkt, mesh, nlp, schemes
 from transcribe.condensed.march import march
 from transcribe.ipopt import drivers
+from transcribe.ipopt.symbolic import Compiled
 
-WAYS = [(form, driver) for form in ("full", "condensed") for driver in ("cyipopt", "casadi")]
+WAYS = [(form, driver) for form in ("full", "condensed") for driver in DRIVERS]
 SCHEMES = [
     ("gauss", 1), ("gauss", 4), ("gauss", 9), ("radau", 1), ("radau", 3),
     ("euler", None), ("trapezoid", None), ("hermite-simpson", None),
@@ -75,6 +78,25 @@ def test_the_condensed_gradient_matches_finite_differences(model):
     assert slope == pytest.approx(np.dot([1, -8, 8, -1], values) / 12e-4, rel=1e-7)
 
 
+@every_marcher
+def test_the_check_in_blocks_is_that_of_the_whole_nlp(model):
+    graph = nx.gnp_random_graph(700, 0.004, seed=0, directed=True)
+    terms = terms_of(problem_on(graph, model=model))
+    grid = mesh.first_mesh(terms, schemes.gauss(2), 1)
+    point = march(terms, grid, *starting_plans.cold(terms), 1e-12, patient=True)
+    point.u = point.u + 0.1  # no longer a solution, so that there are defects to find
+    symbols, defects = nlp.Equations(terms).interval(grid.scheme)
+    Y = np.concatenate([point.stages(0), point.state(1)[None]])
+    nu = np.concatenate([point.multipliers(0), point.costate(1)[None]]).ravel()
+    by_u = ca.gradient(-ca.dot(nu, ca.vec(defects)), symbols[2])
+    values = point.state(0), Y, point.u, point.seeds, 1.0, terms.flows.rates(grid.times)
+    defect, by_controls = Compiled(symbols, [defects, by_u])(*values)
+    found = kkt.lagrangian(point)
+    assert found.defect == pytest.approx(np.abs(defect / np.maximum(Y.ravel(), 1)).max())
+    assert found.defect > 0.01
+    assert (found.by_controls * grid.weights[..., None]).ravel() == pytest.approx(by_controls)
+
+
 def test_the_check_catches_a_wrong_adjoint(monkeypatch):
     from transcribe.condensed.hazards import HazardMarcher
 
@@ -93,8 +115,9 @@ def test_ipopts_word_is_not_taken_for_success(monkeypatch):
         return dataclasses.replace(run(driver, program), v=program.start, status="solved")
 
     monkeypatch.setattr(drivers, "run", lazy)
+    problem = karate(seeds="uniform")
     with pytest.raises(nc.ConvergenceError, match="first-order conditions"):
-        transcribe.solve(karate(), form="condensed", warm_start=None, intervals=4, tol=1e-3)
+        transcribe.solve(problem, form="condensed", warm_start=None, intervals=4, tol=1e-3)
 
 
 def test_auto_takes_the_full_form_for_small_graphs_only():

@@ -46,12 +46,40 @@ class SeedSpace:
         return 1.0
 
 
+class Slots:
+    """The rows of controls: one per point of the mesh, except that with `steps` a period has one.
+
+    Attributes
+    ----------
+    of_points : ndarray of int, shape (n, K)
+    durations : ndarray, shape (slots, 1)
+    """
+
+    def __init__(self, terms: Terms, mesh: Mesh) -> None:
+        self._weights = weights = mesh.weights
+        self.of_points = np.arange(weights.size).reshape(weights.shape)
+        if terms.periods is not None:
+            period = np.searchsorted(terms.periods, mesh.breaks[:-1] + mesh.widths / 2) - 1
+            self.of_points = np.broadcast_to(period[:, None], weights.shape)
+        self._firsts = np.flatnonzero(np.diff(self.of_points.ravel(), prepend=-1))
+        self.durations = np.add.reduceat(weights.ravel(), self._firsts)[:, None]
+
+    def integrate(self, values: Array) -> Array:
+        """Integrate values at the points, (n, K, M), over each slot."""
+        weighted = (self._weights[..., None] * values).reshape(-1, values.shape[2])
+        alone = len(self._firsts) == len(weighted)
+        return weighted if alone else np.add.reduceat(weighted, self._firsts)
+
+    def mean(self, values: Array) -> Array:
+        """Average them instead."""
+        return self.integrate(values) / self.durations
+
+
 class Decisions:
     """Maps controls u, shape (n, K, M), and seeds to the vector v that IPOPT sees.
 
-    Each point of the mesh has its own control, except that with `steps` a period shares one. What
-    has no freedom is left out. The scaling makes the cost's Hessian the identity, and the reach
-    adds only a few large eigenvalues to that, so a quasi-Newton method needs few iterations.
+    What has no freedom is left out. The scaling makes the cost's Hessian the identity, and the
+    reach adds only a few large eigenvalues to that, so a quasi-Newton method needs few iterations.
 
     Attributes
     ----------
@@ -67,10 +95,13 @@ class Decisions:
     def __init__(self, point: Point, space: SeedSpace | None = None) -> None:
         terms, mesh = point.terms, point.mesh
         self.terms, self.mesh, self.space = terms, mesh, space or SeedSpace.of(terms)
-        self.slot = _slots(terms, mesh)
-        self._firsts = np.flatnonzero(np.diff(self.slot.ravel(), prepend=-1))
-        self.durations = np.add.reduceat(mesh.weights.ravel(), self._firsts)[:, None]
-        levels = self.integrate(point.u) / self.durations
+        slots = Slots(terms, mesh)
+        self.slot, self.durations, self.integrate = (
+            slots.of_points,
+            slots.durations,
+            slots.integrate,
+        )
+        levels = slots.mean(point.u)
         bounds = self._control_bounds(point, levels)
         low, high = (
             np.append(np.broadcast_to(controls, levels.shape), seeds)
@@ -123,11 +154,6 @@ class Decisions:
         # Control also removes its own audience, which curves the objective where cost does not.
         audience = terms.effect * np.abs(self.integrate(point.stage_worth))
         return np.append(self.durations * (controls + audience), 3 * terms.seeding.simplex.price)
-
-    def integrate(self, values: Array) -> Array:
-        """Integrate values at the points, (n, K, M), over each slot."""
-        weighted = self.mesh.weights[..., None] * values
-        return np.add.reduceat(weighted.reshape(-1, values.shape[2]), self._firsts)
 
     def _split(self, v: Array) -> tuple[Array, Array]:
         values, n_seeds = self.all.copy(), len(self.space.low)
@@ -185,6 +211,11 @@ class Decisions:
         for k, row in enumerate(jacobian):  # the two rows share no variable
             weights = row * (room**3 + 1e-60)
             multipliers[k] = -(weights @ gradient) / (weights @ row or 1.0)
+            if (used := row > 0).any() and room[used].max() < 1e-12:
+                # At a vertex, any price will do that is between those of the empty and the full.
+                prices, empty = -gradient[used] / row[used], (v - self.lower < 1e-12)[used]
+                if empty.any() and not empty.all():
+                    multipliers[k] = (prices[empty].max() + prices[~empty].min()) / 2
         return multipliers, -(gradient + multipliers @ jacobian)
 
     def leftover(self, v: Array, gradient: Array) -> float:
@@ -200,11 +231,3 @@ class Decisions:
         # The last of the distance to a bound is closed afterwards, exactly, so it counts for less.
         linear = np.abs(descent * move).sum() + np.abs(multipliers * slack).sum()
         return float((move**2 / flatness).sum() / 2 + 1e-3 * linear)
-
-
-def _slots(terms: Terms, mesh: Mesh) -> Array:
-    periods = terms.periods
-    if periods is None:
-        return np.arange(mesh.weights.size).reshape(mesh.weights.shape)
-    period = np.searchsorted(periods, mesh.breaks[:-1] + mesh.widths / 2) - 1
-    return np.broadcast_to(period[:, None], mesh.weights.shape)

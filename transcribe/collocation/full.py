@@ -13,22 +13,30 @@ from netcampaign.base.piecewise import Array
 from netcampaign.problem.terms import Terms
 from transcribe.collocation import kkt
 from transcribe.collocation.decisions import Decisions
-from transcribe.collocation.nlp import Compiled, Equations, constant, cost_rate
+from transcribe.collocation.nlp import Equations, constant, cost_rate
 from transcribe.collocation.optimum import Optimum, Settings, barrier_options
 from transcribe.collocation.point import Point
 from transcribe.collocation.schemes import Scheme
 from transcribe.ipopt import drivers
-from transcribe.ipopt.program import Evaluator, Program
+from transcribe.ipopt.program import Program
+from transcribe.ipopt.symbolic import program_of
+
+# With a zero block on the diagonal MUMPS delays most pivots, which costs ten times the work.
+# A tiny regularisation of the Newton step, not of the NLP, lets it keep its ordering.
+FULL_OPTIONS = {
+    "perturb_always_cd": "yes",
+    "jacobian_regularization_value": 1e-8,
+    "jacobian_regularization_exponent": 0.0,
+    "mumps_pivtol": 1e-14,
+    "mumps_permuting_scaling": 0,
+}
 
 
 def optimise(start: Point, settings: Settings) -> Optimum:
     """Optimise on the mesh of `start`. Its states are taken over, and if warm its multipliers."""
     began = time.perf_counter()
-    decisions, mixing, intervals = (
-        Decisions(start),
-        _mixing(start.mesh.scheme),
-        range(len(start.mesh)),
-    )
+    decisions, intervals = Decisions(start), range(len(start.mesh))
+    blend = mixing(start.mesh.scheme)
     states = np.array(
         [np.concatenate([start.stages(n), start.state(n + 1)[None]]) for n in intervals]
     )
@@ -37,38 +45,38 @@ def optimise(start: Point, settings: Settings) -> Optimum:
         plain = [
             np.concatenate([start.multipliers(n), start.costate(n + 1)[None]]) for n in intervals
         ]
-        mixed = np.einsum("kl,nk...->nl...", np.linalg.inv(mixing), plain)
+        mixed = np.einsum("kl,nk...->nl...", np.linalg.inv(blend), plain)
         multipliers, bounds = decisions.fit_multipliers(decisions.start, decisions.descent(start))
         duals = np.append(multipliers, mixed), np.append(bounds, np.zeros(states.size))
-    program = _program(start.terms, decisions, mixing, states, duals, settings)
+    program = _program(start.terms, decisions, blend, states, duals, settings)
     setup_time = time.perf_counter() - began
     outcome = drivers.run(settings.driver, program)
     v, found = np.split(outcome.v, [len(decisions.start)])
     multipliers, mixed = np.split(outcome.multipliers, [len(decisions.constraint_lower)])
-    unmixed = np.einsum("kl,nk...->nl...", mixing, mixed.reshape(states.shape))
+    unmixed = np.einsum("kl,nk...->nl...", blend, mixed.reshape(states.shape))
     point = _FullPoint(decisions, v, found.reshape(states.shape), unmixed)
     return Optimum(
         point, decisions, dataclasses.replace(outcome, v=v, multipliers=multipliers), setup_time
     )
 
 
-def _mixing(scheme: Scheme) -> Array:
+def mixing(scheme: Scheme) -> Array:
     """Return the combination of the equations in which each involves the network only once.
 
     For Gauss and Radau points that is the inverse tableau: the Jacobian gets K times sparser.
     """
     K = len(scheme.c)
-    mixing = np.eye(K + 1)
+    blend = np.eye(K + 1)
     if scheme.c[0] > 0:
-        mixing[:K, :K] = np.linalg.inv(scheme.a)
-        mixing[K, :K] = -scheme.b @ mixing[:K, :K]
-    return mixing
+        blend[:K, :K] = np.linalg.inv(scheme.a)
+        blend[K, :K] = -scheme.b @ blend[:K, :K]
+    return blend
 
 
-def _transcribe(terms: Terms, decisions: Decisions, mixing: Array) -> tuple[ca.MX, ca.MX, ca.MX]:
+def _transcribe(terms: Terms, decisions: Decisions, blend: Array) -> tuple[ca.MX, ca.MX, ca.MX]:
     """Return the whole NLP: its unknowns, the objective to minimise, and its constraints."""
     mesh, equations, M = decisions.mesh, Equations(terms), len(terms.groups)
-    symbols, defects = equations.interval(mesh.scheme, mixing)
+    symbols, defects = equations.interval(mesh.scheme, blend)
     interval = ca.Function("interval", symbols, [defects])
     n_free, block = len(decisions.free), defects.numel()
     unknowns = ca.MX.sym("w", n_free + len(mesh) * block)
@@ -102,55 +110,26 @@ def _transcribe(terms: Terms, decisions: Decisions, mixing: Array) -> tuple[ca.M
 def _program(
     terms: Terms,
     decisions: Decisions,
-    mixing: Array,
+    blend: Array,
     states: Array,
     duals: tuple[Array, Array] | None,
     settings: Settings,
 ) -> Program:
-    w, f, g = _transcribe(terms, decisions, mixing)
-    factor, multipliers = ca.MX.sym("factor"), ca.MX.sym("multipliers", g.numel())
-    jacobian = ca.jacobian(g, w)
-    hessian = ca.triu(ca.hessian(factor * f + ca.dot(multipliers, g), w)[0])
-
-    def evaluator(output: ca.MX, *more: ca.MX) -> Evaluator:
-        compiled = Compiled([w, *more], [output])
-        return lambda *arguments: compiled(*arguments)[0]
-
-    def pattern(matrix: ca.MX) -> tuple[Array, Array]:
-        rows, columns = matrix.sparsity().get_triplet()
-        return np.array(rows, dtype=int), np.array(columns, dtype=int)
-
     options = barrier_options(decisions, settings)
     options["constr_viol_tol"] = options["acceptable_constr_viol_tol"] = 10 * settings.inner
     # Each multiplier is of the order 1/N, and it is their sum that counts.
     options["tol"] /= terms.network.n_nodes**0.5
     options["acceptable_tol"] = 10 * options["tol"]
-    # With a zero block on the diagonal MUMPS delays most pivots, which costs ten times the work.
-    # A tiny regularisation of the Newton step, not of the NLP, lets it keep its ordering.
-    options |= {
-        "perturb_always_cd": "yes",
-        "jacobian_regularization_value": 1e-8,
-        "jacobian_regularization_exponent": 0.0,
-        "mumps_pivtol": 1e-14,
-        "mumps_permuting_scaling": 0,
-    }
     unbounded, zero = np.full(states.size, np.inf), np.zeros(states.size)
-    return Program(
-        start=np.append(decisions.start, states),
-        lower=np.append(decisions.lower, -unbounded),
-        upper=np.append(decisions.upper, unbounded),
-        constraint_lower=np.append(decisions.constraint_lower, zero),
-        constraint_upper=np.append(decisions.constraint_upper, zero),
-        objective=evaluator(f),
-        gradient=evaluator(ca.densify(ca.gradient(f, w))),
-        constraints=evaluator(ca.densify(g)),
-        jacobian=evaluator(jacobian),
-        jacobian_pattern=pattern(jacobian),
-        hessian=evaluator(hessian, factor, multipliers),
-        hessian_pattern=pattern(hessian),
-        duals=duals,
-        options=options,
+    bounds = (
+        np.append(decisions.lower, -unbounded),
+        np.append(decisions.upper, unbounded),
+        np.append(decisions.constraint_lower, zero),
+        np.append(decisions.constraint_upper, zero),
     )
+    start = np.append(decisions.start, states)
+    program = program_of(*_transcribe(terms, decisions, blend), start, bounds)
+    return dataclasses.replace(program, duals=duals, options=options | FULL_OPTIONS)
 
 
 class _FullPoint(Point):

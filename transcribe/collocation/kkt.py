@@ -11,8 +11,9 @@ from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report
 from transcribe.collocation.decisions import Decisions
 from transcribe.collocation.derivatives import derivatives
-from transcribe.collocation.nlp import Compiled, cost_rate
+from transcribe.collocation.nlp import cost_rate
 from transcribe.collocation.point import Point
+from transcribe.ipopt.symbolic import Compiled
 
 
 @dataclass(frozen=True, eq=False)

@@ -140,24 +140,3 @@ def constant(matrix: Any) -> ca.MX:
     if (columns.data == 1).all():
         return ca.MX.ones(pattern)
     return ca.MX(ca.DM(pattern, columns.data.tolist()))
-
-
-class Compiled:
-    """A CasADi function that reads and writes NumPy arrays in place, with no conversions.
-
-    Arguments and results are flat, in CasADi's order: column by column, nonzeros only.
-    """
-
-    def __init__(self, inputs: list[ca.MX], outputs: list[ca.MX]) -> None:
-        self.function = ca.Function("f", inputs, outputs)
-        self._buffer, self._run = self.function.buffer()
-
-    def __call__(self, *arguments: Any) -> list[Array]:
-        arrays = [np.ascontiguousarray(value, dtype=float).ravel() for value in arguments]
-        results = [np.empty(self.function.nnz_out(k)) for k in range(self.function.n_out())]
-        for connect, values in (self._buffer.set_arg, arrays), (self._buffer.set_res, results):
-            for k, array in enumerate(values):
-                if array.size:
-                    connect(k, array.data)
-        self._run()
-        return results

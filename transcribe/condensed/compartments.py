@@ -87,6 +87,13 @@ class CompartmentMarcher(Marcher):
     def reached(self) -> Array:
         return self.wires.restore(self.flows.reached @ self.p_ends[-1])
 
+    @property
+    def outrun(self) -> Array:
+        source = self.flows.control[0]
+        exposure = self.mesh.widths * (self.terms.effect * self.u).max(axis=(1, 2))
+        lowest = np.minimum(self.p[:, source].min(axis=(1, 2)), self.p_ends[1:, source].min(axis=1))
+        return (exposure > 4) & ((lowest < -0.01) | (self.p[:, source].max(axis=(1, 2)) > 0.01))
+
     def _by_group(self, values: Array) -> Array:
         return group_sums(values, self.group, len(self.terms.groups))
 

@@ -16,7 +16,7 @@ class Curvature:
     """The Hessian of the Lagrangian, by v.
 
     The cost's part is exact. The reach's part starts as that of a network with no edges, where
-    control at two times competes for the audience that is left at the later one. Symmetric rank-one
+    control at two times competes for one audience, as far as the lesser worth. Symmetric rank-one
     updates add the network's effect, and unlike BFGS they can learn that seeds curve the other way.
     """
 
@@ -26,7 +26,7 @@ class Curvature:
         worth = np.abs(decisions.integrate(point.stage_worth)) / decisions.durations
         slot, group = np.divmod(decisions.free[: decisions.n_controls], n_groups)
         exposure = decisions.durations[slot, 0] / decisions.scale[: len(slot)]
-        direct = worth[np.maximum.outer(slot, slot), group] * point.terms.effect[group]
+        direct = np.minimum.outer(*[worth[slot, group] * point.terms.effect[group]] * 2)
         self._reach = np.eye(len(decisions.free))
         self._reach[: len(slot), : len(slot)] = (
             direct * np.outer(exposure, exposure) * (group[:, None] == group)
@@ -50,3 +50,29 @@ class Curvature:
         hessian = factor * self._reach
         hessian[np.diag_indices(len(v))] += price * decisions.cost_curvature(v)
         return hessian[self.pattern]
+
+
+def damped(audience: Array, give: Array, misses: Array) -> Array:
+    """Solve ``(I + B diag(give)) step = miss`` within each group, in time linear in the slots.
+
+    ``B[s, t] = min(audience[s], audience[t])`` is the Hessian that `Curvature` starts from.
+    `audience` and `give` have the shape (slots, M), and `misses` has one more axis in front.
+    """
+    n, M = audience.shape
+    order = np.argsort(audience, axis=0, kind="stable") * M + np.arange(M)
+    give, level = give.take(order), audience.take(order)
+    steps = misses.reshape(len(misses), -1).take(order, axis=1)
+    rise = np.diff(level, axis=0, prepend=0)
+    # With q = B diag(give) step, the sum of give * step from slot k on is a[k] - b[k] q[k - 1].
+    a, b = np.zeros((n + 1, len(misses), M)), np.zeros((n + 1, M))
+    for k in reversed(range(n)):
+        both = b[k + 1] + give[k]
+        shrink = 1 / (1 + both * rise[k])
+        a[k], b[k] = (a[k + 1] + give[k] * steps[:, k]) * shrink, both * shrink
+    q = a[n]
+    for k in range(n):
+        q = q + rise[k] * (a[k] - b[k] * q)
+        steps[:, k] -= q
+    out = np.empty(misses.shape)
+    out.reshape(len(misses), -1)[:, order] = steps
+    return out

@@ -75,6 +75,14 @@ class Marcher(Point):
     def reached(self) -> Array:
         """Each node's chance of counting as reached, shape (N,), after `forward`."""
 
+    @property
+    def outrun(self) -> Array:
+        """Which intervals, (n,), are so long for the control that their states mean nothing.
+
+        An optimiser would go on to exploit such a mesh, for a reach of more than everyone.
+        """
+        return np.zeros(len(self.mesh), bool)
+
     def reweigh(self, worth: Array) -> None:
         """Count the nodes with other weights, (N,), in `reach` and from the next `backward` on."""
         self.terms, self.w = self.terms.replace(worth=worth), worth[self.wires.order]

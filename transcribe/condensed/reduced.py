@@ -86,6 +86,13 @@ def optimise(marcher: Marcher, settings: Settings, space: SeedSpace | None = Non
     return Optimum(marcher, decisions, dataclasses.replace(outcome, multipliers=multipliers))
 
 
+def adopt(marcher: Marcher, status: str, history: list[Iterate]) -> Optimum:
+    """Return the marcher's own plan as the optimum, with the multipliers that suit it."""
+    decisions = Decisions(marcher)
+    multipliers = decisions.fit_multipliers(decisions.start, decisions.descent(marcher))[0]
+    return Optimum(marcher, decisions, Outcome(decisions.start, multipliers, status, history))
+
+
 def _program(reduced: _Reduced, first_gradient: Array) -> Program:
     decisions, settings, v = reduced.decisions, reduced.settings, reduced.decisions.start
     # The budget involves only the controls, and the simplex only the seeds.

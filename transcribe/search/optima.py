@@ -8,19 +8,26 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from netcampaign.base.piecewise import Array
-from netcampaign.meanfield import starting_plans
-from netcampaign.plan.answer import Iterate
+from netcampaign.plan.answer import Iterate, Plan
 from netcampaign.plan.control import Control
 from netcampaign.problem.terms import Terms
+from transcribe.collocation.decisions import Slots
 from transcribe.collocation.mesh import Mesh
 from transcribe.collocation.optimum import Optimum, Settings
 from transcribe.collocation.point import Point
 from transcribe.condensed import reduced
 from transcribe.condensed.march import MOST_INTERVALS, march
+from transcribe.condensed.marching import Marcher
+from transcribe.condensed.sweeps import Sweeps
 from transcribe.search.accuracy import Verdict, continuous_control, refine, verify
+from transcribe.search.rivals import best_rival
+from transcribe.search.warm_up import warm_up
 
 _MOST_REFINEMENTS = 14
 _MOST_TIER_CHANGES = 20
+# From a warm start, IPOPT's iterations are worth their price up to this many variables. Where its
+# quadratic model fits, it needs only a few.
+_FEW_VARIABLES, _FEW_ITERATIONS = 200, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +46,8 @@ class Search:
     ----------
     fixed : bool
         Whether the user chose the mesh.
+    crawls : bool
+        Whether IPOPT was seen to make slow progress from a warm start.
     """
 
     terms: Terms
@@ -49,13 +58,20 @@ class Search:
     history: list[Iterate] = field(default_factory=list)
     iterations: int = 0
     setup_time: float = 0.0
+    crawls: bool = False
 
-    def local(self, mesh: Mesh, plan: tuple[Control, Array], *, warm: bool = True) -> Found:
-        """Optimise, test and refine, until the error is within `tol`."""
+    def local(
+        self, mesh: Mesh, plan: tuple[Control, Array], *, warm: bool = True, sweep: bool = False
+    ) -> Found:
+        """Optimise, test and refine, until the error is within `tol`. `sweep` warms up first."""
         settings = dataclasses.replace(self.settings, warm=warm)
-        start = self._start(settings, mesh, plan)
+        start = self._warmed(mesh, plan) if sweep else self._start(settings, mesh, plan)
+        if not (warm or self.fixed):
+            settings = dataclasses.replace(settings, futile=lambda _: bool(start.outrun.any()))
         for _ in range(_MOST_REFINEMENTS):
-            optimum = self._optimise(self.form, settings, start)
+            optimum = self._optimise(settings, start)
+            if not (settings.warm or self.fixed) and start.outrun.any():
+                return self.local(mesh, plan, sweep=True)
             verdict, fine = verify(optimum.point, settings.inner)
             accurate = max(verdict.error, verdict.needs.sum()) <= self.tol
             if accurate or self.fixed or optimum.outcome.status == "limit":
@@ -63,7 +79,7 @@ class Search:
             mesh = refine(optimum.point.mesh, verdict, self.tol)
             if len(mesh) > MOST_INTERVALS:
                 break
-            settings = dataclasses.replace(settings, warm=True, gap=max(settings.gap / 2, 1e-16))
+            settings = dataclasses.replace(self.settings, gap=max(settings.gap / 2, 1e-16))
             start = self._start(settings, mesh, (verdict.control, verdict.seeds), fine)
             del fine  # to make room for the next
         return Found(optimum, verdict)
@@ -73,23 +89,11 @@ class Search:
 
         The condensed form screens them, whatever the form: it is the same NLP, and far quicker.
         """
-        point, verdict = found.optimum.point, found.verdict
-        best, best_value, optima = None, point.objective + self.tol / 2, [verdict.seeds]
-        others = starting_plans.other_seeds(
-            self.terms, verdict.seeds, verdict.seed_gradient, self.tol
-        )
-        for seeds in others:
-            futile = starting_plans.nearing(self.terms, seeds, optima)
-            settings = dataclasses.replace(self.settings, gap=self.tol / 1e3, futile=futile)
-            start = self._start(settings, point.mesh, (verdict.control, seeds))
-            other = self._optimise("condensed", settings, start).point
-            if not futile(other.seeds):
-                optima.append(other.seeds)
-            elif self.terms.budget is not None:
-                continue  # it was abandoned on the way, where it may overspend
-            if other.objective > best_value:
-                best, best_value = (continuous_control(other), other.seeds), other.objective
-        return found if best is None else self.better(found, best)
+        if self.terms.seeding.named is not None:  # `netcampaign.selection` has its own search
+            return found
+        point = found.optimum.point
+        plan = best_rival(point, found.verdict, self.settings, self.tol, patient=self.fixed)
+        return found if plan is None else self.better(found, plan)
 
     def better(self, found: Found, plan: tuple[Control, Array]) -> Found:
         """Return the optimum reached from `plan` if it beats `found`, and otherwise `found`."""
@@ -97,23 +101,48 @@ class Search:
         sound = self.fixed or other.verdict.error <= self.tol
         return other if sound and other.verdict.objective > found.verdict.objective else found
 
+    def _warmed(self, mesh: Mesh, plan: tuple[Control, Array]) -> Marcher:
+        # An iteration of the full form costs as much as many sweeps.
+        rough, cuts = warm_up(self.terms, Plan(*plan), 1e-10 if self.form == "full" else 1e-7)
+        mesh = mesh if self.fixed else mesh.split(1, cuts)
+        return self._start(self.settings, mesh, (continuous_control(rough), rough.seeds), rough)
+
     def _start(
         self, settings: Settings, mesh: Mesh, plan: tuple[Control, Array], like: Point | None = None
-    ) -> Point:
+    ) -> Marcher:
         return march(self.terms, mesh, *plan, settings.rough, like=like, patient=self.fixed)
 
-    def _optimise(self, form: str, settings: Settings, start: Point) -> Optimum:
+    def _optimise(self, settings: Settings, start: Marcher) -> Optimum:
+        """Optimise on one mesh. Where IPOPT is dear or slow, sweeps go as far as they can first."""
+        if self.form == "full" or not settings.warm:
+            return self._ipopt(settings, start)
+        terms, sweeps = self.terms, Sweeps(start, settings.rough, settings.inner)
+        size = len(Slots(terms, start.mesh).durations) * len(terms.groups) + len(start.seeds)
+        if size <= _FEW_VARIABLES and not self.crawls:
+            few = min(_FEW_ITERATIONS, settings.max_iterations)
+            optimum = self._ipopt(dataclasses.replace(settings, max_iterations=few), start)
+            if optimum.outcome.status == "solved" or few == settings.max_iterations:
+                return optimum
+            self.crawls = True
+        status, history = sweeps.converge(settings.gap, settings.max_iterations)
+        self._count(history)
+        return reduced.adopt(start, status, history) if status else self._ipopt(settings, start)
+
+    def _ipopt(self, settings: Settings, start: Point) -> Optimum:
         optimise: Callable[[Any, Settings], Optimum] = reduced.optimise
-        if form == "full":
+        if self.form == "full":
             from transcribe.collocation.full import (
                 optimise,  # loads CasADi, which "condensed" can do without
             )
         for _ in range(_MOST_TIER_CHANGES):
             optimum = optimise(start, settings)
-            self.history += optimum.outcome.history[bool(self.history) :]
-            self.iterations += max(len(optimum.outcome.history) - 1, 0)
+            self._count(optimum.outcome.history)
             self.setup_time += optimum.setup_time
             start = optimum.point
             if optimum.outcome.status == "limit" or not optimum.decisions.outgrown(start):
                 break
         return optimum
+
+    def _count(self, history: list[Iterate]) -> None:
+        self.history += history[bool(self.history) :]
+        self.iterations += max(len(history) - 1, 0)

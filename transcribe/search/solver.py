@@ -10,7 +10,6 @@ from netcampaign.meanfield import starting_plans
 from netcampaign.meanfield.optimality import proved_bound
 from netcampaign.plan.answer import Answer, Plan
 from netcampaign.problem.terms import Terms
-from pmp.solver import loose
 from transcribe.collocation.mesh import first_mesh
 from transcribe.collocation.optimum import Settings
 from transcribe.search import certificate
@@ -26,7 +25,7 @@ _FULL_IS_QUICK, _FULL_IS_BEARABLE = 400, 40_000
 def solve(terms: Terms, options: Options, start: Plan | str | None) -> Answer:
     """Solve from a plan, from a few coarse sweeps ("sweep"), or from a cold start (None)."""
     started = time.perf_counter()
-    form, gap = _form(terms, options.form, options.force), options.gap
+    form, gap = chosen_form(terms, options.form, options.force), options.gap
     mesh = first_mesh(terms, options.scheme, options.intervals)
     tol = min(options.tol, gap / 10) if options.certify else options.tol
     settings = Settings(
@@ -34,10 +33,8 @@ def solve(terms: Terms, options: Options, start: Plan | str | None) -> Answer:
     )
     search = Search(terms, form, settings, tol, fixed=options.intervals is not None)
     search.setup_time = time.perf_counter() - started
-    if isinstance(start, str):
-        # An iteration of the full form costs as much as many sweeps.
-        start = loose(terms, 1e-10 if form == "full" else 1e-4)
-    found = search.local(mesh, start or starting_plans.cold(terms), warm=start is not None)
+    plan = start if isinstance(start, Plan) else starting_plans.cold(terms)
+    found = search.local(mesh, plan, warm=start is not None, sweep=isinstance(start, str))
     notes, bound = [], None
     if found.optimum.outcome.status != "limit" or found.verdict.error <= tol:
         found = search.best_of_several(found)
@@ -49,7 +46,8 @@ def solve(terms: Terms, options: Options, start: Plan | str | None) -> Answer:
     return _answer(search, found, options.check, bound, notes)
 
 
-def _form(terms: Terms, form: str, force: bool) -> str:
+def chosen_form(terms: Terms, form: str, force: bool) -> str:
+    """Return "full" or "condensed" for what the user asked."""
     flows, network = terms.flows, terms.network
     size = (network.n_nodes + network.adjacency.nnz) * (1 if flows.is_si else flows.n_states)
     if form == "auto":

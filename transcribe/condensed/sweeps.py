@@ -1,0 +1,259 @@
+"""Pontryagin's sweep on the NLP's own mesh, which shares its state solves with IPOPT.
+
+A round costs no more for many groups than for few, and it inverts g' exactly, so neither a bound
+nor a cost that is far from quadratic slows it. Its fixed points are the NLP's first-order points.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from netcampaign.base.piecewise import Array
+from netcampaign.base.status import report
+from netcampaign.plan.answer import Iterate
+from transcribe.collocation.decisions import Slots
+from transcribe.condensed.curvature import damped
+from transcribe.condensed.marching import Marcher, NoContraction
+
+_MEMORY = 8
+ROUGHEST = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """A plan, and what its multipliers say. Controls have the shape (slots, M).
+
+    Attributes
+    ----------
+    asked : ndarray
+        The marginal cost that set the controls u.
+    worth, gradient : ndarray
+        The derivatives of the reach by u, per unit time, and by the seeds.
+    give : ndarray
+        The mean du/d`asked` between here and the best reply, times the slot's duration.
+    step : ndarray
+        The change of `asked` that Newton's method would make in a network with no edges.
+    safe_step : ndarray
+        A plainer one, which is sure to start uphill.
+    control_gap, left : float
+        What the best reply promises, and that plus what a step of the seeds does.
+    """
+
+    asked: Array
+    u: Array
+    seeds: Array
+    cost: float
+    objective: float
+    tolerance: float
+    worth: Array
+    gradient: Array
+    price: float
+    give: Array
+    step: Array
+    safe_step: Array
+    control_gap: float
+    left: float
+
+
+class Sweeps:
+    """Improves a marcher's plan, with Anderson's acceleration. A step downhill is undone.
+
+    The marcher must have been solved to `rough`, and is never solved more finely than `inner`.
+    """
+
+    def __init__(self, marcher: Marcher, rough: float, inner: float) -> None:
+        self.marcher, self.terms, self._inner = marcher, marcher.terms, inner
+        self._slots = Slots(self.terms, marcher.mesh)
+        self._budget = self.terms.budget if self.terms.fixed_control is None else None
+        u = self._slots.mean(marcher.u)
+        asked = self.terms.spending.slope(u)
+        self._last: tuple[Round | None, Array | None]  # what was last read, and the marcher's u
+        self.best = self._read(asked, u, rough, 1.0)
+
+    def rounds(self) -> Iterator[Round]:
+        """Yield the best round before each trial, until no step improves it."""
+        cap, free = self.terms.seeding.simplex.cap, self.terms.seeding.fixed is None
+        memory, caution, length = [self.best], 1.0, 1.0
+        while caution > 1e-6:
+            yield self.best
+            # The states are solved only as finely as what is left to gain can tell.
+            tolerance = max(min(0.03 * caution * math.sqrt(self.best.left), ROUGHEST), self._inner)
+            if self.best.tolerance > 300 * tolerance and not self.settle(tolerance):
+                return
+            now = self.best
+            memory = memory if memory[-1] is now else [now]
+            trial = self._try(*self._blend(memory, caution, length), tolerance)
+            if trial is not None and self._improves(now, trial):
+                was, face = ([r.seeds == 0, r.seeds == cap] for r in (now, trial))
+                # On another face of the simplex, the memory describes another function.
+                memory = [*memory[-_MEMORY:], trial] if np.array_equal(was, face) else [trial]
+                length = self._next_length(now, trial, length) if free else length
+                self.best, caution = trial, min(1.0, 1.5 * caution)
+            elif len(memory) > 1:
+                memory = [now]
+            else:
+                shorter = self._next_length(now, trial, length) if trial else length
+                caution, length = caution / 3, min(length / 3, shorter)
+
+    def converge(self, gap: float, limit: int) -> tuple[str, list[Iterate]]:
+        """Sweep until `gap` is left. Return "solved", "limit" or, if stuck, "", and the history."""
+        history: list[Iterate] = []
+        for now in self.rounds():
+            history.append(Iterate(now.objective, now.left))
+            report(f"sweep {len(history)}: objective {now.objective:.7f}")
+            if now.left <= gap and self.settle(self._inner) and self.best.left <= 2 * gap:
+                return "solved", history
+            if len(history) > limit:
+                return "limit" if self.settle(self._inner) else "", history
+        self.settle(self._inner)
+        return "", history
+
+    def settle(self, tolerance: float) -> bool:
+        """Leave the marcher at the best plan, solved to `tolerance`; say whether that worked."""
+        if (
+            self.best.tolerance <= tolerance
+            and self._last[0] is self.best
+            and self._last[1] is self.marcher.u
+        ):
+            return True
+        again = self._try(self.best.asked, self.best.seeds, tolerance)
+        self.best = again or self.best
+        return again is not None
+
+    def _try(self, asked: Array, seeds: Array, tolerance: float) -> Round | None:
+        self._last = None, None
+        scale, u = self._spend(asked)
+        try:
+            with np.errstate(all="ignore"):
+                self.marcher.forward(u[self._slots.of_points], seeds, tolerance)
+                self.marcher.backward(max(tolerance, 30 * self._inner))
+        except NoContraction:
+            return None
+        return self._read(scale * asked, u, tolerance, self.best.price)
+
+    def _read(self, asked: Array, u: Array, tolerance: float, price: float) -> Round:
+        """Return the round at which the marcher stands."""
+        marcher, terms = self.marcher, self.terms
+        seeds, gradient = marcher.seeds, marcher.seed_gradient
+        worth = self._slots.mean(marcher.stage_worth)
+        if self._budget:
+            price = float((np.abs(worth) * u).sum() / ((asked * u).sum() + 1e-100)) + 1e-100
+        scale, reply = self._spend(worth / price)
+        price /= scale
+        miss = worth / price - asked if terms.fixed_control is None else 0 * asked
+        cost = self._cost(u)
+        gain = self._total(worth * (reply - u)) - price * (self._cost(reply) - cost)
+        control_gap = left = abs(gain)
+        audience = terms.effect * np.abs(worth) / price
+        give, damping = self._give(asked, u, miss, reply, audience)
+        misses = np.array([miss, worth / price]) if self._budget else miss[None]
+        steps = damping * misses
+        if (strong := damping < 0.9).any():
+            steps[..., strong] = damped(audience[:, strong], give[:, strong], misses[..., strong])
+        step = steps[0]
+        if self._budget:  # the price moves so that the step costs nothing
+            dear = give * asked
+            if (rise := (dear * steps[1]).sum()) > 0:
+                step -= steps[1] * (dear * step).sum() / rise
+        if terms.seeding.fixed is None:
+            simplex = terms.seeding.simplex
+            move = simplex.project(seeds + gradient / simplex.price) - seeds
+            left += abs(gradient @ move - simplex.price @ move**2 / 2)
+        objective = terms.objective(marcher.reach, cost)
+        left = min(left, abs(1 - objective))  # no plan reaches more than everyone
+        # The price rescales all groups alike, so only an even step is sure to lead uphill.
+        safe = miss * (damping.min() if self._budget else damping)
+        found = worth, gradient, price, give, step, safe, control_gap, left
+        now = Round(asked, u, seeds, cost, objective, tolerance, *found)
+        self._last = now, marcher.u
+        return now
+
+    def _give(
+        self, asked: Array, u: Array, miss: Array, reply: Array, audience: Array
+    ) -> tuple[Array, Array]:
+        """Return `give` over the share of `miss` that is safe for each group, and that share."""
+        share = np.ones(u.shape[1])
+        for _ in range(8):
+            move = share * miss
+            give = self._slots.durations * np.maximum((reply - u) * move, 0) / (move**2 + 1e-300)
+            safe = 1 / (1 + (give * audience).sum(axis=0))
+            if (np.abs(np.log(safe / share)) < 1).all():
+                break
+            share = np.sqrt(share * safe)
+            reply = self.terms.spending.best(asked + share * miss)
+        return give, safe
+
+    def _spend(self, asked: Array) -> tuple[float, Array]:
+        """Return the factor on these marginal costs that spends the budget, and their controls."""
+        terms, spending = self.terms, self.terms.spending
+        if terms.fixed_control is not None:
+            return 1.0, terms.fixed_control + 0 * asked
+        u = spending.best(asked)
+        if not terms.budget:
+            return 1.0, u
+        # The secant method on logarithms, which are linear for a power of u, within a bracket.
+        low, high, at, last = -math.inf, math.inf, 0.0, None
+        for _ in range(80):
+            miss = math.log(max(self._cost(u) / terms.budget, 1e-100))
+            if abs(miss) < 1e-14 or high - low < 1e-15 or abs(at) > 60:
+                break
+            low, high = (at, high) if miss < 0 else (low, at)
+            slope = 2.0 if last is None else max((miss - last[1]) / (at - last[0]), 1e-9)
+            last, at = (at, miss), at - min(max(miss / slope, -4), 4)
+            at = at if low < at < high else (low + high) / 2
+            if not math.isfinite(at):
+                at = last[0]
+                break
+            u = spending.best(asked * math.exp(at))
+        return math.exp(at), u
+
+    def _blend(self, memory: list[Round], caution: float, length: float) -> tuple[Array, Array]:
+        """Return the next marginal costs and seeds: a step from the best blend of the rounds."""
+        now, simplex = memory[-1], self.terms.seeding.simplex
+        steps = np.array([r.step if caution > 0.1 else r.safe_step for r in memory])
+        seeds = np.array([r.seeds for r in memory])
+        residuals = (steps * np.sqrt(now.price * now.give)).reshape(len(memory), -1)
+        if free := self.terms.seeding.fixed is None:
+            uphill = (r.seeds + length * r.gradient / simplex.price for r in memory)
+            moved = np.array([simplex.project(x) for x in uphill])
+            residuals = np.hstack([residuals, (moved - seeds) * np.sqrt(simplex.price / length)])
+        changes = residuals[:-1] - residuals[-1]
+        gram = changes @ changes.T
+        gram[np.diag_indices(len(gram))] = gram.diagonal() * (1 + 1e-10) + 1e-300
+        earlier = np.linalg.solve(gram, -changes @ residuals[-1])
+        blend = np.append(earlier, 1 - earlier.sum())
+        asked = np.tensordot(blend, [r.asked for r in memory] + caution * steps, 1)
+        return asked, simplex.tidy(blend @ moved) if free else now.seeds
+
+    def _improves(self, now: Round, trial: Round) -> bool:
+        """Whether the objective rose. Below the error of the states, the gradients tell."""
+        if not self._keeps_budget(trial):
+            return False
+        change = trial.objective - now.objective
+        if abs(change) > 3 * (now.tolerance + trial.tolerance) + 1e-14:
+            return change > 0
+        gain = self._total((now.worth + trial.worth) * (trial.u - now.u))
+        gain += ((now.gradient + trial.gradient) * (trial.seeds - now.seeds)).sum()
+        return trial.left < now.left / 2 or gain / 2 > trial.price * (trial.cost - now.cost)
+
+    def _keeps_budget(self, plan: Round) -> bool:
+        return not self._budget or abs(plan.cost / self._budget - 1) < 1e-10
+
+    def _total(self, rates: Array) -> float:
+        return float((self._slots.durations * rates).sum())
+
+    def _cost(self, u: Array) -> float:
+        return self._total(self.terms.spending.rate(u))
+
+    def _next_length(self, before: Round, after: Round, length: float) -> float:
+        """Return the inverse of the curvature seen in the seeds' last step (Barzilai, Borwein)."""
+        move = after.seeds - before.seeds
+        size = self.terms.seeding.simplex.price @ move**2
+        bend = move @ (before.gradient - after.gradient)
+        if size < 1e-24:
+            return length
+        return float(min(max(size / bend, length / 10) if bend > 0 else 1e12, 4 * length, 1e12))
