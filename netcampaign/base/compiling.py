@@ -15,6 +15,7 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.runtime import rtsys
 
 _kernels: list[Any] = []
 _IMPORT = re.compile(r"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
@@ -29,10 +30,23 @@ def kernel(function: Callable[..., Any]) -> Any:
             # numba watches only the kernel's own file, and would keep stale inlined code.
             stamp = _stamp(function.__module__, function.__code__.co_filename)
             compiled._cache._cache_file._source_stamp = stamp
+            compiled._cache.load_overload = _loader(compiled._cache)
         except (RuntimeError, OSError, AttributeError):  # nowhere to write, or no source to watch
             compiled = numba.njit(**options)(function)
     _kernels.append(compiled)
     return compiled
+
+
+def _loader(cache: Any) -> Callable[[Any, Any], Any]:
+    """Load with numba's runtime alone. Its own loader first imports the whole compiler."""
+    load, guard = cache._load_overload, cache._guard_against_spurious_io_errors
+
+    def loader(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with guard():
+            return load(signature, context)
+
+    return loader
 
 
 @functools.cache

@@ -25,14 +25,17 @@ def run(tmp_path):
             header = "from netcampaign.base.compiling import kernel\n"
             (tmp_path / "toy" / f"{name}.py").write_text(header + source)
         program = (
-            "import numba, numpy; from toy.outer import run;"
-            "print(run(numpy.uint8(200)), numba.config.DISABLE_JIT)"
+            "import numba, numpy, sys; from toy.outer import run;"
+            "print(run(numpy.uint8(200)), numba.config.DISABLE_JIT);"
+            "print('numba.np.linalg' in sys.modules)"
         )
         settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), **settings}
         command = [sys.executable, "-B", "-c", program]
         done = subprocess.run(command, cwd=tmp_path, env=settings, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
-        return done.stdout.split(), "compiling" in done.stderr
+        *printed, has_compiler = done.stdout.split()
+        assert has_compiler == str("compiling" in done.stderr)  # a cached kernel does without it
+        return printed, "compiling" in done.stderr
 
     return run
 
