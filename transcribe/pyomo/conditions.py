@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from netcampaign.base.piecewise import Array
+from netcampaign.meanfield import capping
 from netcampaign.plan.result import Result
 from netcampaign.problem.terms import Terms
 
@@ -29,15 +30,10 @@ def limit(terms: Terms, t: float) -> float:
     Collocation looks back from the end of an interval, so a jump takes the value from before. A
     step's level holds throughout its period, and so bears the period's lowest limit.
     """
-    cap, beside = terms.conditions.cap, _BESIDE * terms.horizon
-    if cap is None:
+    if terms.conditions.cap is None:
         return np.inf
-    if terms.periods is None:
-        return float(cap(max(t - beside * (t in terms.breaks), 0)))
-    k = np.searchsorted(terms.periods[1:-1], t)
-    start, end = terms.periods[k : k + 2]
-    times = np.r_[np.linspace(start, end, 1001), cap.corners - beside, cap.corners + beside]
-    return float(cap(times.clip(start + beside, end - beside)).min())
+    before = max(t - _BESIDE * terms.horizon * (t in terms.breaks), 0)
+    return float(capping.limits(terms, np.array(before)))
 
 
 def add(model: Any, terms: Terms) -> None:

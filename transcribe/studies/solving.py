@@ -68,7 +68,8 @@ class Bench:
         dynamics, price = self.options.get("dynamics", solution.dynamics), solution.budget_price
         found: Any = solution
         if solution.dynamics != dynamics:  # a baseline, which the equations have set
-            found, price = nc.judge(solution, rng=self.options.get("rng", 0)), None
+            sampling = {k: v for k, v in self.options.items() if k in ("rng", "precision")}
+            found, price = nc.judge(solution, bound=False, progress=False, **sampling), None
         outcome: Result = {
             "objective": float(found.objective),
             "reach": float(found.reach),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pmp
+from netcampaign.meanfield.baselines import with_simple_seeds
 from netcampaign.problem.problem import Problem, terms_of
 from netcampaign.problem.seeds import Named, Pick
 
@@ -22,13 +23,11 @@ def with_seeds_of(strategy: str | None, problem: Problem) -> Problem:
     pick = seeds if isinstance(seeds, Pick) else Pick(len(list(seeds.labels)))
     if strategy == "joint":
         return problem.replace(seeds=pick)
-    start = terms_of(problem.replace(seeds=pick)).seeding
-    assert start.choice is not None
+    terms = terms_of(problem.replace(seeds=pick))
+    start = (with_simple_seeds(terms) if strategy == "degree" else terms).seeding
     assert start.named is not None
-    choice = start.choice
-    if strategy == "degree":
-        nodes = [*start.named, *choice.candidates[choice.by_degree(problem.network)]]
-        return problem.replace(seeds=Named([problem.network.nodes[j] for j in nodes]))
+    if (choice := start.choice) is None:
+        return problem.replace(seeds=Named([problem.network.nodes[j] for j in start.named]))
     fees = choice.fees.sum()  # candidates who are drawn at random cost the mean fee
     bought = len(choice.fees) * (min(choice.room / fees, 1) if fees else 1)
     return problem.replace(seeds="uniform", seed_fraction=(len(start.named) + bought) / n_nodes)
