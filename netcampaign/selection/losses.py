@@ -15,7 +15,7 @@ from netcampaign.problem.terms import Terms
 from netcampaign.selection.ordering import in_label_order
 from netcampaign.selection.trials import Trials, work_per_pass
 
-_AFFORDABLE = 1e9  # seeds times the work per pass; this takes some seconds
+_AFFORDABLE = 2e8  # seeds times the work per pass; this takes some seconds
 _PARTS = 8
 
 
