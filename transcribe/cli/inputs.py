@@ -102,10 +102,9 @@ def _cap(text: str | None, horizon: float, encoding: str | None) -> Any:
         from netcampaign.readers import read_rate
 
     try:
-        return read_rate(text or "", horizon, encoding)
+        return read_rate(text or "", horizon, encoding, "limit")
     except InputError as error:
-        reason = str(error).replace("and beta", "and the limit").replace("a beta", "a limit")
-        raise InputError(f"--max-spending-rate takes a number or a table. {reason}") from None
+        raise InputError(f"--max-spending-rate takes a number or a table. {error}") from None
 
 
 def _check_alike(statement: Statement) -> None:

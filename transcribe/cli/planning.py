@@ -37,8 +37,7 @@ def demo(solver: Solver, dynamics: Dynamics, output: Output, extras: Extras) -> 
     order = _order(solver, dynamics, output, extras, 0)
     check_out(output, result_folder.FILES, [])
     network = nc.Network(nx.powerlaw_cluster_graph(3000, 5, 0.3, seed=0))
-    # These two take only shares of groups.
-    seeds = "optimal" if solver.certify or solver.method == "plain" else nc.Pick(30)
+    seeds = "optimal" if solver.certify else nc.Pick(30)  # that proof is about shares
     problem = nc.Problem(network, nc.group_by(network, "degree", 5), nc.SI(beta=0.15), seeds=seeds)
     _plan(inputs.Stated(problem), order)
     terminal.note("\nFor a network of your own: netcampaign solve FILE --reach 0.1 --pick 30")

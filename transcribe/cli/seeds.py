@@ -24,7 +24,7 @@ def checked_shares(persons: Persons, shares: Shares) -> Any:
     for name in ("candidates", "include", "exclude"):
         needs(persons, name, "pick", "allowance")
     if named:
-        at_most_one(*named, *given(shares, "seeds", "seed_fraction", "seed_price"))
+        at_most_one(*named, *given(shares, "seeds", "seed_fraction", "seed_price", "max_seeds"))
     if persons.seed_nodes is not None:
         at_most_one(*named, *given(shares))
     if persons.pick is not None:
