@@ -27,8 +27,11 @@ from transcribe.constrained.verdict import Verdict, verify
 from transcribe.search.accuracy import refine
 
 _MOST_TESTS, _MOST_SHARPENINGS = 14, 14
-# An arc shorter than one of these intervals is still found, by what the test says it would gain.
-_FLAT_INTERVALS = 16
+# The share of its size by which a constraint may be broken.
+MOST_BREACH = 4e-7
+# The first mesh with no curvature. Brief arcs are commonest at the ends; one elsewhere is found by
+# what the test says it would gain.
+_FLAT_INTERVALS, _NEAR_THE_ENDS = 16, np.array([1 / 1024, 1 / 256, 1 / 64])
 
 
 class Found(NamedTuple):
@@ -93,15 +96,10 @@ class Search:
         unit = found.optimum.nlp.unit
         return self.tol * max(min(unit, 1), abs(found.verdict.objective), unit / 10)
 
-    @property
-    def allowed_breach(self) -> float:
-        """The share of its size by which a constraint may be broken."""
-        return float(np.clip(self.tol, 1e-7, 3e-7))
-
     def passes(self, found: Found) -> bool:
         """Say whether a plan is near enough to the optimum, and keeps the constraints."""
         verdict = found.verdict
-        return verdict.error <= self.allowed(found) and verdict.breach <= self.allowed_breach
+        return verdict.error <= self.allowed(found) and verdict.breach <= MOST_BREACH
 
     def local(self, start: Start) -> Found:
         """Optimise, test and refine, until the plan passes."""
@@ -116,7 +114,7 @@ class Search:
             if (self.passes(found) and not coarse) or optimum.status == "limit":
                 break
             plan, shift = Plan(verdict.control, verdict.seeds), 0.0 * verdict.z
-            broken = verdict.path_breaches > self.allowed_breach
+            broken = verdict.path_breaches > MOST_BREACH
             if broken.any() and self._check_more(found, broken):
                 shift = optimum.nlp.shift
             elif self.fixed:
@@ -147,8 +145,9 @@ class Search:
         if self.fixed or terms.periods is not None:
             return self.optimise(start), None, base
         cuts = np.ceil(np.diff(base) * _FLAT_INTERVALS / terms.horizon - 1e-6).astype(int)
-        if len(start.mesh) < cuts.sum():
-            base = Mesh(base, scheme).split(cuts).breaks
+        if base[1] > _NEAR_THE_ENDS[0] * terms.horizon * 1.001 or cuts.max() > 1:
+            ends = terms.horizon * np.append(_NEAR_THE_ENDS, 1 - _NEAR_THE_ENDS)
+            base = Mesh(base, scheme).split(cuts, ends).breaks
             start = dataclasses.replace(start, mesh=Mesh(base, scheme))
         for _ in range(_MOST_SHARPENINGS):
             structure = Structure(optimum := self.optimise(start))

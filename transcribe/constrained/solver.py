@@ -21,13 +21,13 @@ from transcribe.collocation.mesh import first_mesh
 from transcribe.collocation.optimum import Settings
 from transcribe.constrained.continuous.recovery import path_multipliers
 from transcribe.constrained.impossible import nearest_plan
-from transcribe.constrained.search import Found, Search, Start, Stuck
+from transcribe.constrained.search import MOST_BREACH, Found, Search, Start, Stuck
 from transcribe.constrained.stating.formulas import Formulas
 from transcribe.constrained.stating.statement import BUDGET, FLOORS, SIMPLEX, Statement
 from transcribe.constrained.verdict import residual
-from transcribe.search import solver as plain
 from transcribe.search.accuracy import replay
 from transcribe.search.options import Options
+from transcribe.search.solver import chosen_form
 
 
 def solve(terms: Terms, options: Options, start: Plan | str | None) -> Answer:
@@ -62,9 +62,7 @@ def prepare(
     """Compile a statement, refuse conditions that no plan meets, and choose where to start."""
     terms, formulas = statement.terms, Formulas(statement)
     form = (
-        "condensed"
-        if options.form == "auto"
-        else plain.chosen_form(terms, options.form, options.force)
+        "condensed" if options.form == "auto" else chosen_form(terms, options.form, options.force)
     )
     capping.check_spendable(terms)
     feasible = feasibility.diagnose(terms)
@@ -83,9 +81,10 @@ def prepare(
 def _cold(terms: Terms) -> Control:
     """Return a control of about the right size."""
     spending, conditions, horizon = terms.spending, terms.conditions, terms.horizon
-    if not (spending.linear or conditions.target):
-        return starting_plans.cold(terms).control
-    exposure = -np.log1p(-min(conditions.target or 0.5, 0.99)) / 2
+    wish = max(conditions.target or 0, 0 if conditions.floors is None else conditions.floors.max())
+    if not (spending.linear or wish) and (control := starting_plans.cold(terms).control).cost:
+        return control
+    exposure = -np.log1p(-min(wish or 0.3, 0.99)) / 2
     level = exposure / (horizon * np.where(terms.effect > 0, terms.effect, 1))
     level = np.minimum(level, spending.upper / 2)
     if terms.budget:
@@ -101,7 +100,7 @@ def _warn(text: str) -> str:
 def _broken(search: Search, found: Found) -> str:
     """Return which constraint the plan breaks most, and by how much; or nothing."""
     formulas, verdict = search.formulas, found.verdict
-    if verdict.breach <= search.allowed_breach:
+    if verdict.breach <= MOST_BREACH:
         return ""
     rows, breaches = formulas.ends, verdict.end_breaches
     if not breaches.max() >= verdict.breach:

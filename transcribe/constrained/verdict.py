@@ -132,13 +132,13 @@ def verify(optimum: Optimum, structure: Structure | None, inner: float) -> tuple
 def _errors(optimum: Optimum, fine: Point, control: Control) -> Array:
     """Return each interval's share of the difference between the Lagrangian on the two meshes."""
     point, mesh, nlp = optimum.point, optimum.point.mesh, optimum.nlp
-    portions, prices = nlp.formulas.portions, optimum.prices
+    spending, prices = nlp.formulas.terms.spending, optimum.prices
     nearest = np.abs(fine.mesh.breaks - mesh.breaks[:, None]).argmin(axis=1).tolist()
     drift = [
         np.vdot(fine.costate(k), fine.state(k) - point.state(n)) for n, k in enumerate(nearest)
     ]
-    spent = (fine.mesh.weights * (portions.spending.rate(fine.u) @ prices)).sum(axis=1)
-    own = portions.rate(optimum.values.levels)[nlp.layout.slot] @ prices[portions.group]
+    spent = (fine.mesh.weights * (spending.rate(fine.u) @ prices)).sum(axis=1)
+    own = spending.rate(np.maximum(point.u, 0)) @ prices
     more = np.bincount(mesh.interval_of(fine.mesh.times[:, 1]), spent, len(mesh))
     errors = np.abs(np.diff(drift) - more + (mesh.weights * own).sum(axis=1))
     # What the finer mesh misses of the cost, it misses of the control's effect too.

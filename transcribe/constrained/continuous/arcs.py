@@ -91,10 +91,19 @@ class Structure:
         low, high = breaks[gap.first], breaks[gap.stop]
         if gap.first == gap.stop:
             low, high = (low + breaks[gap.first - 1]) / 2, (high + breaks[gap.stop + 1]) / 2
-        goal = (_JUNCTION if gap.singular else _SWITCH) * self._horizon
+        goal = (_JUNCTION if gap.singular or self._is_kink(gap) else _SWITCH) * self._horizon
         if high - low <= goal * min(count, 2):
             return low, high, 0
         return low, high, int(min(_CUTS * count, np.ceil(2 * (high - low) / goal), 24))
+
+    def _is_kink(self, gap: Gap) -> bool:
+        """Say whether the control is continuous: no faster across a gap than beside it."""
+        if gap.before is None or gap.after is None:
+            return False
+        cells = [gap.first - 2, gap.first - 1, gap.stop, gap.stop + 1]
+        middles = (self._breaks[1:] + self._breaks[:-1])[cells] / 2
+        speeds = np.linalg.norm(np.diff(self._levels[cells], axis=0), axis=1) / np.diff(middles)
+        return bool(speeds[1] < 1.5 * (speeds[0] + speeds[2]))
 
     @property
     def sharp(self) -> bool:
@@ -156,19 +165,23 @@ class Structure:
             line = np.array([totals[-1] + totals[0], totals[-1] - totals[0]]) / 2
             return _Fit(times[0], length, line)
         count = length**2 / (widths @ widths)  # of intervals, as if all were equally wide
-        degree = int(min(1.5 + 0.55 * count, len(widths), _MOST_DEGREE))
+        supported = 1.5 + 0.55 * count if arc.singular else 3 + count
+        degree = int(min(supported, len(widths), _MOST_DEGREE))
         weights = np.sqrt(np.append(widths, 0) + np.append(0, widths))
         position = 2 * (times - times[0]) / length - 1
         return _Fit(times[0], length, chebyshev.chebfit(position, totals, degree, w=weights))
 
     def _crossing(self, gap: Gap, before: _Fit, after: _Fit) -> float:
         breaks = self._breaks
-        low = (breaks[gap.first] + 2 * breaks[gap.first - 1] + breaks[gap.first]) / 4
-        high = (breaks[gap.stop] + 2 * breaks[gap.stop + 1] + breaks[gap.stop]) / 4
-        t = (breaks[gap.first] + breaks[gap.stop]) / 2
+        low = (breaks[gap.first - 1] + breaks[gap.first]) / 2
+        high = (breaks[gap.stop] + breaks[gap.stop + 1]) / 2
+        t, step = (breaks[gap.first] + breaks[gap.stop]) / 2, (high - low) / 100
         for _ in range(4):
             jump = before.level(t) - after.level(t)
-            move = (after.total(t) - before.total(t)) @ jump / (jump @ jump + 1e-300)
+            apart = after.total(t) - before.total(t)
+            if self._is_kink(gap):  # the integrals only touch, and it is the levels that cross
+                apart, jump = -jump, (before.level(t + step) - after.level(t + step) - jump) / step
+            move = apart @ jump / (jump @ jump + 1e-300)
             t = float(np.clip(t + move, low, high))
         return t
 

@@ -67,7 +67,7 @@ def best(formulas: Formulas, times: Array, z: Array, loss: Loss, near: Array, un
     for _ in range(100):
         y, values, jacobian = rows(p)
         slope, bend = loss(p)
-        bend = np.maximum(bend, 0) * unit**2 / money
+        bend = bend * unit**2 / money
         if inside.any():  # a diagonal that is no smaller than the rows' own Hessian
             bends = path.second(times, y, dual[:, 2 * C :] / size)[:, inside] * unit**2
             bends = np.where((bend_rows == bend_columns)[inside], bends, np.abs(bends))
@@ -97,14 +97,14 @@ def best(formulas: Formulas, times: Array, z: Array, loss: Loss, near: Array, un
         left = np.abs(values + soft * (slack - primal_length * slack_step)[:, 2 * C :])
         left = left.max(axis=1, keepdims=True, initial=0)
         mean = (real * slack * dual).sum(axis=1, keepdims=True) / count
-        moved = np.abs(step * np.minimum(bend + 1e-4, 1)).max(axis=1, keepdims=True)
+        moved = np.abs(step * np.clip(bend, 1e-4, 1)).max(axis=1, keepdims=True)
         going &= (mean > 3 * _LAST_BARRIER) | (left > 1e-12) | (moved > 1e-10)
         if not going.any():
             break
         shrink = np.clip(1 - np.minimum(primal_length, dual_length), 0.02, 0.5)
         barrier = np.maximum(np.maximum(shrink * mean, 1e-3 * left * mean**0.5), _LAST_BARRIER)
-    binding = (slack < _ON_BOUND) | np.hstack([~free, ~free, on & path.equal])
-    p = np.where(binding[:, :C] & (slack[:, :C] < dual[:, :C]), low, p)
+    binding = (slack < np.minimum(dual, _ON_BOUND)) | np.hstack([~free, ~free, on & path.equal])
+    p = np.where(binding[:, :C], low, p)
     multipliers = np.where(binding[:, 2 * C :], dual[:, 2 * C :], 0) * money / size
     return Reply(p, multipliers, binding)
 

@@ -32,7 +32,9 @@ def recover(optimum: Optimum, structure: Structure | None) -> tuple[Control, Pie
         return as_control(optimum, _along_arcs(optimum, structure)), None
     worth = _stationary_worth(optimum)
     if _has_closed_form(optimum):
-        priced = worth.with_values(worth.values / optimum.prices)
+        # A saturated cap must bind between the points too, where the worth may be lower.
+        prices = optimum.prices / (100 if nlp.saturated(optimum.values) else 1)
+        priced = worth.with_values(worth.values / prices)
         return spend(terms, Control(priced, terms.spending, priced=True)), None
 
     def reply(times: Array) -> pointwise.Reply:
@@ -89,15 +91,16 @@ def is_flat(optimum: Optimum) -> bool:
     """Say whether, at some time, nothing curves the Hamiltonian in some group's control."""
     nlp, formulas = optimum.nlp, optimum.nlp.formulas
     portions, path, (rows, columns) = formulas.portions, formulas.path, formulas.path.bends_at
-    bend = optimum.prices[portions.group] * portions.curvature(nlp.typical)
+    typical = np.maximum(nlp.typical, optimum.values.levels)
+    bend = optimum.prices[portions.group] * portions.curvature(typical)
     own = (rows == columns) & (rows < len(portions))
     if own.any():
-        y = formulas.y(nlp.typical, optimum.values.z)
+        y = formulas.y(typical, optimum.values.z)
         bends = path.second(nlp.layout.check_times[:, 0], y, optimum.multipliers.path)
         bend[:, rows[own]] += bends[:, own] / nlp.durations
     worth = np.abs(optimum.point.stage_worth).reshape(len(bend), -1)[:, portions.group]
     free = ~nlp.shut & (portions.high > portions.low)
-    return bool((free & (bend * nlp.typical.max() <= 1e-4 * worth)).any())
+    return bool((free & (bend * typical.max() <= 1e-4 * worth)).any())
 
 
 def _has_closed_form(optimum: Optimum) -> bool:

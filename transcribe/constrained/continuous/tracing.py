@@ -6,14 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from netcampaign.base.piecewise import Array, Piecewise, chebyshev_points, lagrange, merge_times
+from netcampaign.base.piecewise import Array, Piecewise, gauss_rule, lagrange, merge_times
 from transcribe.constrained.continuous.pointwise import Reply
 
-_NODES = chebyshev_points(13)
-_SECTIONS = np.linspace(0, 1, 25)
+_NODES = gauss_rule(12)[0]
+_SECTIONS = np.linspace(0, 1, 33)
 # As shares of the horizon: how well a kink is located, and the shortest piece worth halving.
-_SHARP, _SHORTEST = 1e-7, 1e-5
-_MOST_PIECES = 1500
+_SHARP, _SHORTEST = 3e-8, 1e-5
+_MOST_PIECES = 400
 
 
 def trace(reply: Callable[[Array], Reply], breaks: Array, corners: Array) -> tuple[Piecewise, ...]:
@@ -21,18 +21,18 @@ def trace(reply: Callable[[Array], Reply], breaks: Array, corners: Array) -> tup
     horizon, kinks = breaks[-1], [corners]
     start, end = breaks[:-1], breaks[1:]
     done: list[tuple[Array, Array, Array]] = []
-    # Leaving out a node and foretelling it measures the error of a fit.
-    others = np.delete(np.arange(len(_NODES)), 5)
-    foretell = lagrange(_NODES[others], _NODES[5])
     size = 0.0
     while len(start):
         width = (end - start)[:, None]
-        inset = np.minimum(2e-9 * horizon / width, 0.25)
-        times = start[:, None] + width * np.clip(_NODES, inset, 1 - inset)
+        # Two more times test the fit at its ends, as near as a kink is known.
+        inset = np.minimum(3 * _SHARP * horizon / width, _NODES[0] / 2)
+        position = np.hstack([inset, np.tile(_NODES, (len(start), 1)), 1 - inset])
+        times = start[:, None] + width * position
         found = Reply(*(part.reshape(*times.shape, -1) for part in reply(times.ravel())))
         size = max(size, found.portions.max())
-        error = np.abs(foretell @ found.portions[:, others] - found.portions[:, 5]).max(axis=1)
-        rough = (error > 1e-8 * size) & (width[:, 0] > _SHORTEST * horizon)
+        portions, multipliers = found.portions[:, 1:-1], found.multipliers[:, 1:-1]
+        error = np.abs(lagrange(_NODES, position) @ portions - found.portions).max(axis=(1, 2))
+        rough = (error > 2e-8 * size) & (width[:, 0] > _SHORTEST * horizon)
         rough &= sum(len(part[0]) for part in done) + 2 * len(start) < _MOST_PIECES
         changes = (found.binding[:, 1:] != found.binding[:, :-1]).any(axis=2) & rough[:, None]
         piece, cell = np.nonzero(changes)
@@ -41,7 +41,7 @@ def trace(reply: Callable[[Array], Reply], breaks: Array, corners: Array) -> tup
         kinks.append(cuts[clear])
         halved = rough & ~np.isin(np.arange(len(start)), piece[clear])
         cuts = np.append(cuts[clear], (start + end)[halved] / 2)
-        done.append((start[~rough], found.portions[~rough], found.multipliers[~rough]))
+        done.append((start[~rough], portions[~rough], multipliers[~rough]))
         start, end = np.sort(np.append(start[rough], cuts)), np.sort(np.append(end[rough], cuts))
     start, *curves = (np.concatenate(parts) for parts in zip(*done, strict=True))
     order, inner = np.argsort(start), merge_times(horizon, *kinks)[1:-1]

@@ -137,7 +137,7 @@ class Reduced:
         # What is left of the multiplier of a row with room is the barrier's.
         idle = ~nlp.equal & (1e-2 * (nlp.most - values.rows) > scaled)
         idle[0] = False
-        scaled = np.where(idle, 0, scaled)
+        scaled = nlp.one_sided(values, np.where(idle, 0, scaled))
         multipliers = nlp.multipliers(values, scaled)
         factors, point = multipliers.worth[nlp.formulas.sums], self.sums.marcher
         with np.errstate(all="ignore"):

@@ -12,6 +12,7 @@ from netcampaign.base.piecewise import Array
 from transcribe.collocation.point import Point
 from transcribe.constrained.discrete.layout import Layout
 from transcribe.constrained.stating.formulas import Formulas
+from transcribe.constrained.stating.statement import BUDGET, CAP
 
 
 class Multipliers(NamedTuple):
@@ -104,7 +105,8 @@ class Transcription:
         worth = np.abs(self.layout.integrate(point.stage_worth)) / self.unit
         least = 1e-3 * terms.effect * terms.groups.fractions * durations + 1e-300
         worth = np.maximum(worth, least)[:, portions.group]
-        self.typical = np.maximum(levels, 0.1 * levels.mean(axis=0) + 1e-3 * levels.max() + 1e-9)
+        largest = levels.max() if levels.max() > 1e-12 / terms.horizon else 1 / terms.horizon
+        self.typical = np.maximum(levels, 0.1 * levels.mean(axis=0) + 1e-2 * largest)
         spent = (durations * self.typical * portions.slope(self.typical)).sum()
         price = (self.typical * worth).sum() / spent
         bend = price * portions.curvature(self.typical) + terms.effect[portions.group] * worth
@@ -241,6 +243,36 @@ class Transcription:
         chosen = self.free[self.n_controls :] - self._n_levels
         worth[chosen] = -slopes[self.n_controls : len(self.free)]
         return Multipliers(true[:n_ends], path, worth)
+
+    def saturated(self, values: Values) -> bool:
+        """Say whether the problem's budget takes all that its cap allows."""
+        formulas = self.formulas
+        if BUDGET not in formulas.ends.places or CAP not in formulas.path.places:
+            return False
+        rows = self._cap_rows
+        return len(rows) > 0 and bool(
+            len(rows) + self.shut.all(axis=1).sum() >= len(self.durations)
+            and (self.most - values.rows)[rows].max() < 1e-8
+        )
+
+    @property
+    def _cap_rows(self) -> Array:
+        of_cap = np.nonzero(self.used)[1] == self.formulas.path.places[CAP].start
+        return len(self.formulas.ends) + np.flatnonzero(of_cap)
+
+    def one_sided(self, values: Values, scaled: Array) -> Array:
+        """Return the multipliers that are prices, where a saturated cap leaves a choice.
+
+        The budget can then only fall, and the cap only rise.
+        """
+        if not self.saturated(values):
+            return scaled
+        rows, budget = self._cap_rows, self.formulas.ends.places[BUDGET]
+        slots = self.layout.check_slot[np.nonzero(self.used)[0][rows - len(self.formulas.ends)]]
+        true, durations = scaled * self.row_scale, self.durations[slots, 0]
+        least = (true[rows] / durations).min()
+        true[rows], true[budget] = true[rows] - least * durations, true[budget] + least
+        return true / self.row_scale
 
     def descent(self, values: Values, gradients: Array, scaled: Array) -> Array:
         """Return the gradient by v of the scaled rows, weighted by their multipliers."""

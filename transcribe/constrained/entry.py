@@ -1,0 +1,94 @@
+"""The entry point for a model with the user's own constraints."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from netcampaign.base import checks
+from netcampaign.base.errors import InputError
+from netcampaign.base.status import solving
+from netcampaign.meanfield import starting_plans
+from netcampaign.plan.answer import Answer
+from netcampaign.problem.terms import Terms
+from netcampaign.solution.from_answer import conclude
+from netcampaign.solution.solution import Solution
+from transcribe.collocation import schemes
+from transcribe.constrained.model import CasadiModel
+from transcribe.constrained.options import options_of
+from transcribe.constrained.solver import solve_statement
+
+
+def solve_casadi(
+    model: CasadiModel,
+    *,
+    form: str = "auto",
+    driver: str = "auto",
+    warm_start: Solution | None = None,
+    scheme: str = "gauss",
+    degree: int | None = None,
+    intervals: int | ArrayLike | None = None,
+    tol: float = 1e-7,
+    check: bool = True,
+    force: bool = False,
+    max_iterations: int = 500,
+    progress: bool | None = None,
+    **unknown: Any,
+) -> Solution:
+    """Solve a model from `to_casadi`, with the error control and the check of `transcribe.solve`.
+
+    The constraints hold between the mesh points too, to 1e-6 of their size. The options are those
+    of `transcribe.solve`.
+
+    Parameters
+    ----------
+    model : CasadiModel
+    warm_start : Solution, optional
+        Where IPOPT starts.
+
+    Returns
+    -------
+    Solution
+        `objective` is the model's, and `prices` and `multipliers` have each constraint by name.
+
+    Raises
+    ------
+    InputError
+        If no plan meets the constraints.
+    ConvergenceError
+        If the solve stops short of `tol`, or the answer fails its check.
+    """
+    started = time.perf_counter()
+    checks.no_unknown("transcribe.solve_casadi", unknown, solve_casadi.__kwdefaults__ or ())
+    if not isinstance(model, CasadiModel):
+        raise InputError(
+            f"model must come from transcribe.to_casadi(problem), not be a {type(model).__name__}."
+        )
+    options = options_of(
+        form=form,
+        driver=driver,
+        scheme=scheme,
+        degree=degree,
+        intervals=intervals,
+        tol=tol,
+        check=check,
+        force=force,
+        max_iterations=max_iterations,
+    )
+    statement = model.statement
+
+    def without_steps(_: Terms) -> Answer:
+        free = model.statement
+        free.terms = free.terms.replace(periods=None)
+        unchecked = dataclasses.replace(
+            options, form="auto", scheme=schemes.gauss(), intervals=None, check=False
+        )
+        return solve_statement(free, unchecked, None)
+
+    start = None if warm_start is None else starting_plans.warm(statement.terms, warm_start)
+    with solving(progress):
+        answer = solve_statement(statement, options, start)
+        return conclude(model.problem, answer, started, without_steps)
