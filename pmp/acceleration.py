@@ -15,7 +15,7 @@ from pmp.penalty import Penalty
 from pmp.sweep import Round, Stopped, Sweeper
 
 COARSEST = 1e-3
-STUCK = "no step of the sweep improves the plan. Raise tol"
+STUCK = "no step of the sweep improves the plan. Raise tol, or use transcribe.solve"
 _MEMORY = 20
 
 
@@ -31,15 +31,14 @@ class Climb:
 
     def __init__(self, sweeper: Sweeper, first: Round, asked: Piecewise | None = None) -> None:
         self.sweeper, self.now, self.rounds = sweeper, first, 1
-        self._memory = [mixing.remembered(first, asked or mixing.implied(first))]
+        self._memory = [mixing.remembered(first, asked)]
         self.caution, self._length, self._accuracy = 1.0, 1 / first.scale, COARSEST
         self._failures = 0
 
     def proposal(self, caution: float = 1.0) -> tuple[Piecewise, Array]:
         """Return the next worth and seeds to try."""
-        penalty = self.sweeper.penalty
-        pressure = 0.0 if penalty is None else penalty.pressure(self.now.multipliers)
-        return mixing.mix(self.now, self._memory, caution * self.caution, self._length, pressure)
+        caution *= self.caution
+        return mixing.mix(self.now, self._memory, caution, self._length, self.sweeper.penalty)
 
     def step(self, left: float) -> bool:
         """Try one step, where about `left` remains to gain. Return false if none can improve."""
@@ -59,16 +58,18 @@ class Climb:
             self._memory = [*self._memory[-_MEMORY:], seen] if alike else [seen]
             self.now, self._length, self.caution = trial, length, min(1.0, 1.5 * self.caution)
             self._failures = 0
-        elif len(self._memory) > 1:
-            # A failure, too, tells of the curvature.
-            self._failures += 1
-            earlier = [*self._memory[:-1], seen] if alike and self._failures <= 2 else []
-            self._memory = [*earlier, self._memory[-1]]
-        elif self.caution > 1e-6:
-            self.caution, self._length = self.caution / 3, min(self._length / 3, length)
-        else:
-            return False
-        return True
+            return True
+        self._failures += 1
+        if len(self._memory) > 1 and alike and self._failures <= 2:
+            self._memory.insert(-1, seen)  # a failure, too, tells of the curvature
+            return True
+        if len(self._memory) > 1:
+            self._memory = self._memory[-1:]
+            return True
+        if self.caution < 0.2 and not self._memory[0].drawn_in:
+            self._memory = [mixing.restarted(now, self._memory[0].asked)]
+        self.caution, self._length = self.caution / 3, min(self._length / 3, length)
+        return self.caution > 1e-7
 
     def sharpen(self, accuracy: float | None = None) -> bool:
         """Repeat the round at the final accuracy. Return false if it had that already."""
@@ -90,6 +91,7 @@ class Climb:
             ratio = (self.now.mean_price + 1e-300) / (before.mean_price + 1e-300)
         # Such a reply stays as it is if the worth grows.
         new = mixing.remembered(self.now, asked.with_values(asked.values * max(ratio, 1)))
+        new = new._replace(drawn_in=new.drawn_in or old.drawn_in)
         shift = mixing.values_on(asked, new.found) - mixing.values_on(asked, old.found)
         earlier = [
             Memory(

@@ -18,7 +18,7 @@ from netcampaign.plan.control import Control
 from netcampaign.problem.terms import Terms
 from pmp.acceleration import COARSEST, Climb
 from pmp.multipliers import searching
-from pmp.penalty import Penalty, dear
+from pmp.penalty import Levers, Penalty, dear
 from pmp.rough import curved, straightened
 from pmp.sweep import Round, Stopped, Sweeper
 
@@ -82,7 +82,7 @@ def _from_seeds(terms: Terms, x: Array, thorough: bool) -> tuple[Round, bool]:
     run = Run(terms, u, x, COARSEST)
     size = max((wishes.slack(run) + wishes.least).mean(), 1e-3)
     unit = np.full(len(wishes), total / (len(wishes) * size))
-    penalty = Penalty(wishes, centre, unit, np.ones(len(wishes)), total, shared=True)
+    penalty = Penalty(wishes, Levers(wishes, run), centre, unit, unit**0, total, shared=True)
     sweeper = Sweeper(terms, 1e-10, _ACCURACY, limit=200, penalty=penalty)
     climb, ceiling = Climb(sweeper, sweeper.record(run)), math.inf
     with contextlib.suppress(Stopped):

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from netcampaign.base.piecewise import Array, Piecewise, merge_times
+from netcampaign.plan.control import Control
+from pmp.penalty import Penalty
 from pmp.sweep import Round
 
 # The lengths of step among which the damping chooses.
@@ -21,40 +23,54 @@ class Memory(NamedTuple):
     found: Piecewise
     seeds: Array
     gradient: Array
+    drawn_in: bool = False
 
 
-def remembered(now: Round, asked: Piecewise) -> Memory:
-    """Return the memory of a round whose control is the reply to `asked`."""
-    run, terms = now.run, now.run.terms
-    if terms.periods is None:
-        return Memory(asked, run.worth, run.seeds, run.seed_gradient)
-    means = run.worth.integrals(terms.periods) / np.diff(terms.periods)[:, None]
-    found, spending = Piecewise.constant(terms.periods, means), terms.spending
-    if run.control.priced:
-        # Beyond a bound any worth gives the same control, so take the nearest to what was found.
-        curve = run.control.curve(found.times)
-        price = np.abs(asked.values).sum(axis=2) / (np.abs(curve).sum(axis=2) + 1e-300)
-        low, high = spending.thresholds(priced=True)[:2]
-        with np.errstate(all="ignore"):
-            least, most = (price[..., None] * edge for edge in (low, high))
-        values = np.where(curve <= low, np.fmin(found.values, least), asked.values)
-        asked = asked.with_values(np.where(curve >= high, np.fmax(found.values, most), values))
+def remembered(now: Round, asked: Piecewise | None = None) -> Memory:
+    """Return the memory of a round whose control is the reply to `asked`, if that is known."""
+    run, periods = now.run, now.run.terms.periods
+    found = run.worth
+    if periods is not None:
+        found = Piecewise.constant(periods, found.integrals(periods) / np.diff(periods)[:, None])
+    if asked is None or periods is not None:
+        return Memory(_implied(now, found, asked), found, run.seeds, run.seed_gradient, True)
     return Memory(asked, found, run.seeds, run.seed_gradient)
 
 
-def implied(now: Round) -> Piecewise:
-    """Return a worth to which a round's control is the reply."""
-    terms, control, found = now.run.terms, now.run.control, now.run.worth
+def restarted(now: Round, asked: Piecewise) -> Memory:
+    """Return the memory from which to start afresh, after a failure."""
+    return remembered(now, asked if len(asked.breaks) > _MOST_PIECES / 2 else None)
+
+
+def _implied(now: Round, found: Piecewise, asked: Piecewise | None) -> Piecewise:
+    """Return, of the worths to which a round's control is the reply, one near to that found.
+
+    Beyond a bound any worth gives the same control. One that lies far out would take many damped
+    steps to come back.
+    """
+    terms, control, best = now.run.terms, now.run.control, now.gaps.reply
+    grid = found
     if terms.periods is None:
-        breaks = merge_times(terms.horizon, terms.breaks, control.curve.breaks, found.breaks)
+        kinks = control.corners, best.corners, control.curve.breaks
+        breaks = merge_times(terms.horizon, terms.breaks, *kinks, found.breaks)
         grid = Piecewise(breaks, found.nodes, np.empty(0))
-    else:
-        grid = Piecewise.constant(terms.periods, np.empty(0))
-    slopes = values_on(grid, control.curve)
-    if not control.priced:
-        slopes = terms.spending.slope(control.law(slopes))
-    price = now.mean_price if now.on_cap else now.gaps.price
-    return grid.with_values(slopes * (price if np.isfinite(price) else 1))
+    here, there = (_slopes(u, values_on(grid, u.curve)) for u in (control, best))
+    price: Array | float = now.mean_price if now.on_cap else now.gaps.price
+    if asked is not None:
+        price = np.abs(asked.values).sum(2, keepdims=True)
+        price /= np.abs(here).sum(2, keepdims=True) + 1e-300
+    return grid.with_values(_drawn_in(now, here, there) * np.where(np.isfinite(price), price, 1))
+
+
+def _slopes(control: Control, values: Array) -> Array:
+    return values if control.priced else control.spending.slope(control.law(values))
+
+
+def _drawn_in(now: Round, here: Array, there: Array) -> Array:
+    """Move slopes that lie beyond a bound towards `there`, as far as the control stays."""
+    low, high = now.run.terms.spending.thresholds(priced=True)[:2]
+    here = np.where(here <= low, np.minimum(low, there), here)
+    return np.where(here >= high, np.maximum(high, there), here)
 
 
 def values_on(grid: Piecewise, curve: Piecewise) -> Array:
@@ -66,11 +82,11 @@ def values_on(grid: Piecewise, curve: Piecewise) -> Array:
 
 
 def mix(
-    now: Round, memory: list[Memory], caution: float, length: float, pressure: float
+    now: Round, memory: list[Memory], caution: float, length: float, penalty: Penalty | None
 ) -> tuple[Piecewise, Array]:
     """Return the next worth and seeds. The last of `memory` is that of `now`.
 
-    `caution` shortens the controls' step, `length` is the seeds', and `pressure` is a `Penalty`'s.
+    `caution` shortens the controls' step, and `length` is the seeds'.
     """
     terms, gaps = now.run.terms, now.gaps
     level = gaps.weights @ (gaps.own + gaps.best) / (2 * terms.horizon)
@@ -81,7 +97,7 @@ def mix(
     asked = np.array([values_on(grid, m.asked) for m in memory])
     miss = np.array([values_on(grid, m.found) for m in memory]) - asked
 
-    damping = caution / (1 + _feedback(now) + pressure)
+    damping = caution * _damping(now, penalty, memory[-1].drawn_in)
     if (terms.budget is not None or terms.conditions) and caution < 0.2:
         # A price ties the groups together, so only an even step is sure to lead uphill.
         damping = damping.min()
@@ -95,8 +111,7 @@ def mix(
     blend = np.ones(1)
     if len(memory) > 1:
         # A miss hardly counts where the control is on a bound, and stays there.
-        u, v = now.run.control(grid.times), gaps.reply(grid.times)
-        live = ((u > 0) | (v > 0)) & (np.minimum(u, v) < terms.spending.upper)
+        live = _live(now, now.run.control(grid.times), gaps.reply(grid.times))
         widths = (live + 1e-3) * np.diff(grid.breaks)[:, None, None] / len(grid.nodes)
         residuals = (miss * np.sqrt(widths / stiffness)).reshape(len(memory), -1)
         if x is None:
@@ -116,6 +131,7 @@ def _refined(now: Round, asked: Piecewise, stiffness: Array) -> Piecewise:
     if now.run.terms.periods is not None or n >= _MOST_PIECES:
         return asked
     error = asked.with_values(values_on(asked, now.run.worth))(gaps.times) - gaps.worth
+    error *= _live(now, gaps.own, gaps.best)
     piece = np.searchsorted(asked.breaks[1:-1], gaps.times)
     loss = np.bincount(piece, gaps.weights * (error**2 / stiffness).sum(axis=1), n)
     left = max(now.residual, 1e-15) * now.scale
@@ -126,23 +142,38 @@ def _refined(now: Round, asked: Piecewise, stiffness: Array) -> Piecewise:
     return Piecewise(np.union1d(asked.breaks, middles[coarse]), asked.nodes, np.empty(0))
 
 
-def _feedback(now: Round) -> Array:
-    """Return how much of a rise in each group's worth its own control takes back, shape (M,).
+def _live(now: Round, u: Array, v: Array) -> Array:
+    """Say where two controls are not on the same bound."""
+    return (np.maximum(u, v) > 0) & (np.minimum(u, v) < now.run.terms.spending.upper)
 
-    Converting a node removes it from the audience, so more control lowers its own worth. The
-    damping is the step that balances this effect alone, found along the true control law.
+
+def _damping(now: Round, penalty: Penalty | None, drawn_in: bool) -> Array:
+    """Return how much of the way from the worth asked to that found each group goes, shape (M,).
+
+    Converting a node removes it from the audience, so more control lowers its own worth, and it
+    lowers the multipliers. The step balances these two effects along the true control law.
     """
     terms, times, weights = now.run.terms, now.gaps.times, now.gaps.weights
     spending = terms.spending
-    here, there = (
-        u.curve(times) if u.priced else spending.slope(u(times))
-        for u in (now.run.control, now.gaps.reply)
-    )
-    miss, ladder = there - here, _LADDER[:, None]
-    moves = np.abs(spending.best(here + ladder[..., None] * miss) - spending.best(here))
+    here, there = (_slopes(u, u.curve(times)) for u in (now.run.control, now.gaps.reply))
+    if drawn_in:
+        here = _drawn_in(now, here, there)
+    miss, ladder, u = there - here, _LADDER[:, None], spending.best(here)
+    moves = np.abs(spending.best(here + ladder[..., None] * miss) - u)
     lost = terms.effect * (weights @ (np.abs(there) * moves)) * (weights @ moves)
     feedback = lost / (ladder * (weights @ (np.abs(miss) * moves)) + 1e-300)
-    return 1 / np.maximum(np.minimum(ladder, 1 / (1 + feedback)).max(axis=0), 1e-30) - 1
+    damping = np.minimum(ladder, 1 / (1 + feedback)).max(axis=0)
+    if penalty is None:
+        return damping
+    best = 0.0
+    for part in _LADDER:
+        doses = weights[:, None] * (spending.best(here + part * damping * miss) - u)
+        gain = float(now.gaps.prices @ (miss * doses).sum(axis=1))
+        lost = max(penalty.pushback(now.slack, times, doses), 0)
+        best = max(best, min(part, 1 / (1 + lost / (part * gain)) if gain > 0 else 1))
+        if best >= part / 4:
+            break
+    return best * damping
 
 
 def _least_blend(residuals: Array) -> Array:

@@ -11,20 +11,21 @@ from netcampaign.meanfield.integration import Run
 from netcampaign.meanfield.wishes import Wishes
 from netcampaign.plan.control import Control
 from pmp.acceleration import COARSEST, STUCK, Climb
-from pmp.penalty import Penalty, dear, units
+from pmp.penalty import Levers, Penalty, dear, units
 from pmp.sweep import Round, Stopped, Sweeper
 
 GAIN = 3.0
-_MOST_GAIN = 1e6
+_MOST_GAIN = 1e9
 
 
 def first_penalty(run: Run, gain: float, most: float) -> Penalty:
     """Return a penalty in proportion to the problem; `most` is a multiple of `dear`."""
     wishes = Wishes(run.terms)
-    unit = units(wishes, run)
+    levers = Levers(wishes, run)
+    unit = units(wishes, run, levers)
     if run.terms.budget is not None:
         unit = unit * (Round(run, None).mean_price or 1.0)
-    return Penalty(wishes, 0 * unit, unit, np.full(len(unit), gain), most * dear(run.terms))
+    return Penalty(wishes, levers, 0 * unit, unit, np.full(len(unit), gain), most * dear(run.terms))
 
 
 def searching(climb: Climb) -> Iterator[Round]:
@@ -46,6 +47,8 @@ def searching(climb: Climb) -> Iterator[Round]:
         slow = np.zeros(len(off), bool) if last is None else np.abs(off) > 0.4 * np.abs(last).max()
         slow &= (np.abs(off) > 3 * now.run.accuracy) & (penalty.gain < _MOST_GAIN)
         gain, last = penalty.gain * np.where(slow, 4, 1), off
+        if slow.any() or pull > 1e-4:
+            penalty = penalty.replace(levers=Levers(now.wishes, now.plain))
         climb.charge(penalty.replace(centre=now.multipliers, gain=gain), alike=not slow.any())
         if not climb.step(max(climb.now.residual, pull)):
             climb.caution = 1e-2

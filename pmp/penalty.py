@@ -15,12 +15,37 @@ from netcampaign.problem.simplex import Simplex
 from netcampaign.problem.terms import Terms
 
 
+class Levers:
+    """Roughly how the sums of some `Wishes` answer the controls, from two costates of one run."""
+
+    def __init__(self, wishes: Wishes, run: Run) -> None:
+        groups, self._floored = wishes.terms.groups, wishes.floored
+        self.floors = self.target = None
+        if len(self._floored):
+            chosen = np.bincount(self._floored, minlength=len(groups)) / groups.sizes
+            self.floors = run.weighted(chosen.take(groups.index)).worth
+        if wishes.terms.conditions.target is not None:
+            self.target = run.worth
+
+    def response(self, times: Array, doses: Array) -> Array:
+        """Return the change in each sum, shape (K,). A floor is credited with its own group."""
+        change = np.empty(0)
+        if self.floors is not None:
+            by_group = (self.floors(times) * doses).sum(axis=0)
+            change = by_group[self._floored]
+            change += (by_group.sum() - change.sum()) / len(change)
+        if self.target is not None:
+            change = np.append(change, (self.target(times) * doses).sum())
+        return change
+
+
 @dataclass(frozen=True, eq=False)
 class Penalty:
     """What K `Wishes` add to the objective. Arrays have shape (K,).
 
     Attributes
     ----------
+    levers : Levers
     centre : ndarray
         The multipliers of a plan that meets every limit exactly.
     unit : ndarray
@@ -34,6 +59,7 @@ class Penalty:
     """
 
     wishes: Wishes
+    levers: Levers
     centre: Array
     unit: Array
     gain: Array
@@ -58,10 +84,13 @@ class Penalty:
         multipliers = self.multipliers(slack)
         return float(multipliers @ slack + ((multipliers - self.centre) ** 2 / self.rate).sum() / 2)
 
-    def pressure(self, multipliers: Array) -> float:
-        """Return about how much of a rise in the worth comes back as a fall in the multipliers."""
-        acting = multipliers > 0
-        return float(self.gain[acting].max()) if acting.sum() > self.shared else 0.0
+    def pushback(self, slack: Array, times: Array, doses: Array) -> float:
+        """Return about how much the multipliers' answer to a change of the controls takes from it.
+
+        `doses`, shape (len(times), M), is the change times the weights of a quadrature rule.
+        """
+        change = self.levers.response(times, doses)
+        return float((self.multipliers(slack) - self.multipliers(slack + change)) @ change)
 
     def replace(self, **changes: Any) -> Penalty:
         """Return a copy with some parts changed."""
@@ -79,7 +108,7 @@ def dear(terms: Terms) -> float:
     return cost if terms.conditions.target is not None else max(cost, 1.0)
 
 
-def units(wishes: Wishes, run: Run) -> Array:
+def units(wishes: Wishes, run: Run, levers: Levers) -> Array:
     """Estimate the multiplier that raises each sum by 1 when cost has the price 1, shape (K,)."""
     terms, floored = wishes.terms, wishes.floored
     groups, spending = terms.groups, terms.spending
@@ -91,16 +120,12 @@ def units(wishes: Wishes, run: Run) -> Array:
     level = np.where(spending.upper > 0, spending.clip(level), level)
     bend = np.maximum(spending.curvature(level), spending.slope(level) / level)
 
-    def response(weighted: Run) -> Array:
-        return weights @ weighted.worth(times) ** 2 / bend
-
     # No less than advertising alone would give, at the limit itself.
     alone, left = terms.horizon * effect**2 / bend, np.maximum(1 - wishes.least, 1e-3)
     responses, direct = np.empty(0), alone[floored]
-    if len(floored):
-        chosen = np.bincount(floored, minlength=len(groups)) / groups.sizes
-        responses = response(run.weighted(chosen.take(groups.index)))[floored]
-    if terms.conditions.target is not None:
-        responses = np.append(responses, response(run).sum())
+    if levers.floors is not None:
+        responses = (weights @ levers.floors(times) ** 2 / bend)[floored]
+    if levers.target is not None:
+        responses = np.append(responses, (weights @ levers.target(times) ** 2 / bend).sum())
         direct = np.append(direct, groups.fractions**2 @ alone)
     return 1 / np.maximum(responses, direct * left**2)
