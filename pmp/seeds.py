@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 
 from netcampaign.base.piecewise import Array
-from netcampaign.plan.control import Control
-from pmp.sweep import Round, Stopped, Sweeper, plain
+from pmp.sweep import Round
 
 
 def stepped(now: Round, length: float) -> Array:
@@ -31,15 +30,3 @@ def next_length(before: Round, after: Round, length: float) -> float:
     )
 
 
-def around_plain(sweeper: Sweeper, u: Control, x: Array) -> Round:
-    """Improve the seeds in an outer loop, with a whole plain sweep for each trial."""
-    now, length = plain(sweeper, u, x), 1.0
-    for _ in range(sweeper.limit):
-        if now.residual <= sweeper.target:
-            return now
-        trial = plain(sweeper, now.run.control, stepped(now, length))
-        if trial.run.objective >= now.run.objective - sweeper.accuracy / 10:
-            now, length = trial, next_length(now, trial, length)
-        else:
-            length /= 4
-    raise Stopped(f"the seeds still moved after {sweeper.limit} steps. Raise max_iterations", now)

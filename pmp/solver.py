@@ -12,6 +12,7 @@ from netcampaign.base import checks
 from netcampaign.base.errors import InputError
 from netcampaign.base.status import solving
 from netcampaign.meanfield import starting_plans
+from netcampaign.meanfield.capping import overspending
 from netcampaign.meanfield.integration import Run
 from netcampaign.meanfield.wishes import Wishes
 from netcampaign.plan.answer import Answer, Plan
@@ -23,11 +24,11 @@ from netcampaign.solution.solution import Solution
 from pmp.acceleration import accelerated
 from pmp.feasibility import diagnose, for_free
 from pmp.multipliers import meeting
+from pmp.plain import plain
 from pmp.rough import rough
-from pmp.seeds import around_plain
 from pmp.sweep import Round, Stopped, Sweeper
 
-_METHODS = {"accelerated": accelerated, "plain": around_plain}
+_METHODS = {"accelerated": accelerated, "plain": plain}
 
 
 def solve(
@@ -47,9 +48,11 @@ def solve(
     ----------
     problem : Problem
     method : {"accelerated", "plain"}
-        "plain" is the paper's Algorithm 1, which cycles when control is cheap.
+        "plain" is the paper's Algorithm 1, which cycles when control is cheap. It takes no
+        `min_reach` or `target`.
     tol : float
-        The error allowed in the objective, integration included.
+        The error allowed in the objective, integration included, and in `min_reach` and `target`.
+        With those it is relative to an objective that is larger than 1 in size.
     warm_start : Solution, optional
         Of a similar problem with as many groups.
     steps : int, optional
@@ -67,6 +70,8 @@ def solve(
     ------
     ConvergenceError
         If the sweep cycles or stops short of `tol`.
+    InputError
+        If no plan meets the conditions, or the cost is `Linear`.
     """
     started = time.perf_counter()
     checks.no_unknown("pmp.solve", unknown, ["method", *(solve.__kwdefaults__ or ())])
@@ -76,23 +81,27 @@ def solve(
     tol = checks.tolerance(tol)
     limit = checks.count("max_iterations", max_iterations)
     terms = terms_of(problem)
+    check_solvable(terms, method)
+    iterate = meeting if Wishes(terms) else iterate
+    settle = functools.partial(_answer, iterate=iterate, tol=tol, limit=limit)
+    with solving(progress):
+        start = None if warm_start is None else starting_plans.warm(terms, warm_start)
+        return conclude(problem, settle(terms, start), started, lambda free: settle(free, None))
+
+
+def check_solvable(terms: Terms, method: str) -> None:
+    """Refuse what this kind of sweep cannot solve, and say why."""
     if terms.spending.linear:
         raise InputError(
             "The sweep cannot solve a Linear cost: its control law divides by the cost's "
             "curvature, and on a singular arc the worth does not settle the control at all. Use "
             "transcribe.solve, or LinearQuadratic with a small b."
         )
-    if Wishes(terms):
-        if method == "plain":
-            raise InputError(
-                "The plain sweep has no search for the multipliers of min_reach and target. Use "
-                'method="accelerated".'
-            )
-        iterate = meeting
-    settle = functools.partial(_answer, iterate=iterate, tol=tol, limit=limit)
-    with solving(progress):
-        start = None if warm_start is None else starting_plans.warm(terms, warm_start)
-        return conclude(problem, settle(terms, start), started, lambda free: settle(free, None))
+    if method == "plain" and Wishes(terms):
+        raise InputError(
+            "The plain sweep has no search for the multipliers of min_reach and target. Use "
+            'method="accelerated".'
+        )
 
 
 def _answer(
@@ -157,6 +166,8 @@ def _verified(sweeper: Sweeper, last: Round, reason: str, tol: float, setup_time
         reason = "rounding errors are larger than tol. Raise tol"
     if not reason and wishes and (slack := wishes.slack(finer)).min() < -tol:
         reason = f"{wishes.name(int(slack.argmin()))} is missed by {-slack.min():.1e}. Raise tol"
+    if not reason and (excess := overspending(terms, run.control)) > 1e-6:
+        reason = f"max_spending_rate is exceeded by {excess:.1e} of its size. Make it smoother"
     budget = terms.budget
     if not reason and budget is not None and abs(run.control.cost - budget) > 1e-8 * budget:
         reason = f"the plan spends {run.control.cost:.9g}, not the budget. Lower the budget"

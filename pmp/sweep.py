@@ -1,8 +1,7 @@
-"""One round of the forward-backward sweep, and the paper's way of repeating it."""
+"""One round of the forward-backward sweep, by the tuned equations, and the record of all."""
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -104,36 +103,15 @@ class Sweeper:
         return self.record(Run(self.terms, u, x, accuracy, like.run if like else None), like)
 
     def record(self, run: Run, like: Round | None = None) -> Round:
-        """Enter a run in the history."""
+        """Return the round of a run, and note it."""
         result = Round(run, self.penalty)
-        self.history.append(Iterate(run.objective, result.residual))
-        report(
-            f"sweep {len(self.history)}: objective {run.objective:.7f}, gap {result.residual:.0e}"
-        )
+        self.note(run.objective, result.residual)
         if self.futile(run.seeds) and (like is None or result.merit >= like.merit):
             raise Stopped("these seeds lead to a known optimum", result)
         return result
 
 
-def plain(sweeper: Sweeper, u: Control, x: Array) -> Round:
-    """The paper's Algorithm 1: replace the control by the best reply until it stays put."""
-    times = np.linspace(0, sweeper.terms.horizon, 17)
-    earlier: deque[Array] = deque(maxlen=8)
-    now, lowest, lowest_at = None, np.inf, 0
-    for count in range(sweeper.limit):
-        now = sweeper.sweep(u, x, sweeper.accuracy, now)
-        if abs(now.gaps.control) <= sweeper.target / 2:
-            return now
-        earlier.appendleft(u(times))
-        u = now.gaps.reply
-        moved = [np.abs(u(times) - before).max() for before in earlier]
-        if now.gaps.control < lowest:
-            lowest, lowest_at = now.gaps.control, count
-        if min(moved) < 1e-4 * moved[0] or count > lowest_at + 40:
-            raise Stopped(
-                f"the plain sweep cycles: after {count + 1} rounds its control still jumps by "
-                f'{moved[0]:.3g} and comes no closer. Use method="accelerated"',
-                now,
-            )
-    assert now is not None
-    raise Stopped(f"the sweep used all {sweeper.limit} rounds. Raise max_iterations", now)
+    def note(self, objective: float, residual: float) -> None:
+        """Enter a round in the history."""
+        self.history.append(Iterate(objective, residual))
+        report(f"sweep {len(self.history)}: objective {objective:.7f}, gap {residual:.0e}")

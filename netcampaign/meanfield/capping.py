@@ -55,6 +55,17 @@ def check_spendable(terms: Terms) -> None:
         )
 
 
+def overspending(terms: Terms, control: Control) -> float:
+    """Return the most by which a control exceeds the cap, as a part of its fastest spending."""
+    if terms.conditions.cap is None:
+        return 0.0
+    breaks = merge_times(terms.horizon, terms.breaks, control.curve.breaks, control.corners)
+    times = quadrature(breaks, 24)[0]
+    times = times[np.diff(breaks) > 1e-6 * terms.horizon]  # jumps are known only so well
+    rate = terms.spending.rate(control(times)).sum(axis=-1)
+    return float((rate - terms.conditions.cap(times)).max(initial=0) / (rate.max() or 1))
+
+
 def held(control: Control, values: Array, limit: Array) -> tuple[Array, Array]:
     """Return the controls, (n, M), for values of `control.curve`, held to a limit, (n,).
 

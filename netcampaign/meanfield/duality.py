@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 
 from netcampaign.base.piecewise import Array
-from netcampaign.meanfield.integration import Run
+from netcampaign.meanfield.capping import overspending
+from netcampaign.meanfield.integration import ACCURACY, Run
 from netcampaign.meanfield.optimality import Gaps, cap_price, gaps, proved_bound
 from netcampaign.meanfield.wishes import Wishes
+from netcampaign.plan.answer import Plan
+from netcampaign.problem.terms import Terms
 
 
 class Lagrangian:
@@ -73,3 +76,12 @@ class Lagrangian:
             prices[key], multipliers[key] = cap_price(terms, self.run.worth)
         budget_price = None if terms.budget is None else self.gaps.price
         return {"budget_price": budget_price, "prices": prices, "multipliers": multipliers}
+
+
+def breach(terms: Terms, plan: Plan) -> tuple[float, str]:
+    """Carry a plan out afresh. Return the most by which it breaks a condition, and which."""
+    found = [(overspending(terms, plan.control), "max_spending_rate")]
+    if wishes := Wishes(terms):
+        slack = wishes.slack(Run(terms, *plan, ACCURACY))
+        found.append((float(-slack.min()), wishes.name(int(slack.argmin()))))
+    return max(found)
