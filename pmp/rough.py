@@ -79,7 +79,7 @@ def rough(
     bent = curved(terms, 0.2)
     sweeper = Sweeper(bent, gap, accuracy, rounds)
     # A single round cannot learn how the multipliers answer a step, so they move gently.
-    gain, caution = GAIN if rounds > 3 else 0.5, 1.0
+    gain, caution = GAIN if rounds > 3 else 1.0, 1.0
     if like is None:
         run = Run(bent, *starting_plans.cold(bent), max(accuracy, COARSEST))
         sweeper.penalty = first_penalty(run, gain, 30) if Wishes(terms) else None

@@ -28,5 +28,3 @@ def next_length(before: Round, after: Round, length: float) -> float:
     return float(
         min(max(size / bend, length / 10) if bend > 0 else math.inf, 4 * length, 1e6 / after.scale)
     )
-
-

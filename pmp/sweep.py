@@ -110,7 +110,6 @@ class Sweeper:
             raise Stopped("these seeds lead to a known optimum", result)
         return result
 
-
     def note(self, objective: float, residual: float) -> None:
         """Enter a round in the history."""
         self.history.append(Iterate(objective, residual))

@@ -35,12 +35,13 @@ def with_simple_seeds(terms: Terms) -> Terms:
     return terms.with_seed_nodes(np.append(seeding.named, picked))
 
 
-def baseline(terms: Terms, name: str) -> Answer:
+def baseline(terms: Terms, name: str, *, quick: bool = False) -> Answer:
     """Return the best plan of the kind "no control", "static" or "two-stage".
 
     Seeds that are left to choose become simple ones, and steps are ignored. The control gives way
     to a cap while that binds. Its level is the best that meets the floors, and with a target the
     least. "no control" ignores the budget and the conditions, so its objective is its reach.
+    If `quick`, the objective is good to about 1e-7, and the level to three digits.
 
     Raises
     ------
@@ -50,26 +51,27 @@ def baseline(terms: Terms, name: str) -> Answer:
     terms = with_simple_seeds(terms).replace(periods=None)
     if not _PARTS[name]:
         terms = terms.replace(budget=None, fixed_control=None, conditions=Conditions())
-    family, price = _Family(terms, _PARTS[name]), None
+    family, price = _Family(terms, _PARTS[name], 1e-3 if quick else 1e-7), None
+    accuracy, rtol = (1e-8, 3e-4) if quick else (ACCURACY, 1e-6)
     if terms.budget is not None:
         level = family.spending(terms.budget, name)
         gain, cost = family.margins(level)
         price = gain / cost if cost > 0 else np.inf if gain > 0 else 0.0
     elif terms.conditions.target is None and family.top > 0:
-        level = family.first(lambda level: float(np.subtract(*family.margins(level))), 0.0, 1e-6)
+        level = family.first(lambda level: float(np.subtract(*family.margins(level))), 0.0, rtol)
     else:
         level = 0.0
     if wishes := Wishes(terms):
         if terms.budget is None:
-            level = family.first(lambda x: -wishes.slack(family.run(x, ACCURACY)).min(), level)
-        slack = wishes.slack(family.run(level, ACCURACY))
-        if slack.min() < -1e-9:
+            level = family.first(lambda x: -wishes.slack(family.run(x, accuracy)).min(), level)
+        slack = wishes.slack(family.run(level, accuracy))
+        if slack.min() < -10 * accuracy:
             k = int(slack.argmin())
             raise Infeasible(
                 f"The {name} control cannot meet {wishes.name(k)}: it reaches "
                 f"{wishes.least[k] + slack[k]:.6g}. Lower that, or solve for a free control."
             )
-    return family.run(level, ACCURACY).answer(
+    return family.run(level, accuracy).answer(
         budget_price=price,
         converged=True,
         message=f"The {name} baseline, at a level of {level:.6g}.",
@@ -81,7 +83,8 @@ def baseline(terms: Terms, name: str) -> Answer:
 class _Family:
     """The plans that hold one level for a part of the horizon."""
 
-    def __init__(self, terms: Terms, part: float) -> None:
+    def __init__(self, terms: Terms, part: float, accuracy: float) -> None:
+        self._accuracy = accuracy  # of the margins
         self.terms, self.active, self.runs = terms, part * terms.horizon, 0
         self._breaks = np.unique([0, self.active, terms.horizon])
         usable = terms.spending.upper > 0
@@ -102,7 +105,7 @@ class _Family:
 
     def margins(self, level: float) -> tuple[float, float]:
         """Return the reach gained, and the cost, per unit by which the level rises."""
-        terms, spending, run = self.terms, self.terms.spending, self.run(level, 1e-7)
+        terms, spending, run = self.terms, self.terms.spending, self.run(level, self._accuracy)
         rising = (spending.upper >= level) & (spending.upper > 0)
         u = spending.clip(level * self._pattern[0])
         breaks = merge_times(self.active, run.worth.breaks, run.control.corners)

@@ -6,6 +6,8 @@ from scipy.optimize import minimize_scalar
 
 import netcampaign as nc
 import pmp
+from netcampaign.meanfield import baselines
+from netcampaign.problem.problem import terms_of
 
 LASTING = pytest.mark.parametrize(("baseline", "part"), [(pmp.static, 1), (pmp.two_stage, 0.5)])
 
@@ -97,3 +99,8 @@ def test_the_least_constant_meets_a_target_or_the_floors(baseline, part):
 def test_a_wish_beyond_every_constant_is_refused():
     with pytest.raises(nc.InputError, match=r"static control cannot meet target 0\.9: it reaches"):
         pmp.static(karate(target=0.9, max_control=0.1))
+
+
+def test_the_quick_baseline_has_the_same_objective():
+    quick = baselines.baseline(terms_of(karate()), "static", quick=True)
+    assert quick.objective == pytest.approx(pmp.static(karate()).objective, abs=1e-7)

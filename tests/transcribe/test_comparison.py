@@ -82,3 +82,52 @@ def test_a_budget_of_nothing_has_the_same_infinite_price():
 def test_an_unusable_option_is_refused(option):
     with pytest.raises(nc.InputError):
         transcribe.compare(PROBLEM, **option)
+
+
+@pytest.fixture(scope="module")
+def conditioned():
+    wish = {"max_spending_rate": 0.55, "min_reach": 0.22, "target": 0.26}
+    return transcribe.compare(PROBLEM.replace(seeds=nc.Named([0]), **wish))
+
+
+def test_the_methods_agree_on_conditions_and_their_prices(conditioned):
+    assert conditioned.agree
+    assert conditioned.differences["conditions"] < 1e-6
+    assert conditioned.differences["seed_nodes"] == 0
+    for name in ("max_spending_rate", "min_reach", "target"):
+        assert conditioned.differences[f"{name} price"] < 1e-2
+        assert f"\n{name} price" in str(conditioned)
+
+
+def test_a_wrong_price_of_a_condition_fails_the_verdict(conditioned):
+    nlp, sweep = conditioned.nlp, conditioned.sweep
+    prices = {**sweep.prices, "min_reach": sweep.prices["min_reach"] + 0.5}
+    both = comparison._judge(nlp, dataclasses.replace(sweep, prices=prices), 1e-7)
+    assert "not their min_reach price" in both.verdict
+
+
+def test_a_plan_that_breaks_a_condition_fails_the_verdict(conditioned):
+    nlp, sweep = conditioned.nlp, conditioned.sweep
+    idle = dataclasses.replace(sweep, plan=pmp.no_control(sweep.problem).plan)
+    both = comparison._judge(nlp, idle, 1e-7)
+    assert "the sweep's plan breaks" in both.verdict
+    assert not both.agree
+
+
+def test_overlapping_limits_may_share_their_price_in_any_way():
+    assert transcribe.compare(PROBLEM.replace(budget=0.02, max_spending_rate=0.02)).agree
+
+
+def test_equally_good_sets_of_seeds_agree():
+    ring = nc.Network(nx.cycle_graph(8))
+    problem = nc.Problem(ring, nc.Groups(ring, dict.fromkeys(range(8), 0)), nc.SI(0.5))
+    assert transcribe.compare(problem.replace(seeds=nc.Pick(2))).agree
+    one, other = (pmp.solve(problem.replace(seeds=nc.Named([j]))) for j in (0, 3))
+    both = comparison._judge(one, other, 1e-7)
+    assert (both.agree, both.differences["seed_nodes"]) == (True, 1)
+    assert "seeds differ" in both.verdict
+
+
+def test_the_random_process_is_refused_with_a_remedy():
+    with pytest.raises(nc.InputError, match=r"nc\.judge"):
+        transcribe.compare(PROBLEM, dynamics="random")
