@@ -65,7 +65,8 @@ def statement(solution: Result) -> Facts:
     problem, groups = solution.problem, solution.problem.groups
     campaign = [f"horizon {problem.horizon:g}", _seeding(problem)]
     if known := informed_at_first(solution):
-        campaign.append(f"{tables.heads(known)} no longer open at the start")
+        state = "informed" if solution.terms.flows.is_si else "no longer open"
+        campaign.append(f"{tables.heads(known)} {state} at the start")
     campaign += [f"budget {problem.budget:g}"] if problem.budget is not None else []
     campaign += [f"steps {problem.steps}"] if problem.steps else []
     campaign += ["weighted reach"] if problem.weights is not None else []
@@ -101,8 +102,8 @@ def _conditions(solution: Result) -> list[str]:
     if conditions.target is not None:
         said.append(f"the least cost that reaches {conditions.target:g}")
     if limit is not None:
-        cap = "a limit that varies" if callable(limit) else format(limit, "g")
-        said.append(f"spending per unit time at most {cap}")
+        cap = "within a limit that varies" if callable(limit) else f"at most {limit:g}"
+        said.append(f"spending per unit time {cap}")
     if (floors := conditions.floors) is not None:
         alike = (floors == floors[0]).all()
         said.append(f"each group reached to {floors[0]:g}" if alike else "a floor by group")
