@@ -49,6 +49,11 @@ def optimise(start: Point, settings: Settings) -> Optimum:
         multipliers, bounds = decisions.fit_multipliers(decisions.start, decisions.descent(start))
         duals = np.append(multipliers, mixed), np.append(bounds, np.zeros(states.size))
     program = _program(start.terms, decisions, blend, states, duals, settings)
+    if settings.warm and start.stake < 0.01:
+        # Near saturation, IPOPT's regularisation would swamp the objective's own curvature.
+        program.options["obj_scaling_factor"] = 1 / start.stake
+        for name in ("tol", "acceptable_tol", "mu_init"):
+            program.options[name] /= start.stake
     setup_time = time.perf_counter() - began
     outcome = drivers.run(settings.driver, program)
     v, found = np.split(outcome.v, [len(decisions.start)])

@@ -77,7 +77,7 @@ class Sweeps:
     def rounds(self) -> Iterator[Round]:
         """Yield the best round before each trial, until no step improves it."""
         cap, free = self.terms.seeding.simplex.cap, self.terms.seeding.fixed is None
-        memory, caution, length = [self.best], 1.0, 1.0
+        memory, caution, length = [self.best], 1.0, 1 / self.marcher.stake
         while caution > 1e-6:
             yield self.best
             # The states are solved only as finely as what is left to gain can tell.
@@ -161,8 +161,9 @@ class Sweeps:
                 step -= steps[1] * (dear * step).sum() / rise
         if terms.seeding.fixed is None:
             simplex = terms.seeding.simplex
-            move = simplex.project(seeds + gradient / simplex.price) - seeds
-            left += abs(gradient @ move - simplex.price @ move**2 / 2)
+            length = 1 / marcher.stake
+            move = simplex.project(seeds + length * gradient / simplex.price) - seeds
+            left += abs(gradient @ move - simplex.price @ move**2 / (2 * length))
         objective = terms.objective(marcher.reach, cost)
         left = min(left, abs(1 - objective))  # no plan reaches more than everyone
         # The price rescales all groups alike, so only an even step is sure to lead uphill.
