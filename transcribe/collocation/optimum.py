@@ -25,6 +25,9 @@ class Settings:
         Whether the start is believed to be near the optimum.
     futile : callable
         Says of some seeds that going on from them is not worth while.
+    bold : bool
+        Whether to take every step whole. With no line search to mislead, the states of the steps
+        need only be `loose`; the caller must see that the objective rose.
     """
 
     driver: str
@@ -32,6 +35,7 @@ class Settings:
     max_iterations: int
     warm: bool
     futile: Callable[[Array], bool] = lambda seeds: False
+    bold: bool = False
 
     @property
     def inner(self) -> float:
@@ -42,6 +46,11 @@ class Settings:
     def rough(self) -> float:
         """The same far from the optimum, where steps are long."""
         return 1e3 * self.inner
+
+    @property
+    def loose(self) -> float:
+        """The same where only the gradient counts, whose error matters in its square."""
+        return math.sqrt(self.gap)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +76,8 @@ def barrier_options(decisions: Decisions, settings: Settings) -> dict[str, Any]:
         "acceptable_compl_inf_tol": 1e3 * settings.gap / size,
         "acceptable_iter": 5,
     }
+    if settings.bold:
+        options["accept_every_trial_step"] = "yes"
     if not settings.warm:
         options |= {"mu_strategy": "adaptive", "mu_min": settings.gap / size}
     else:

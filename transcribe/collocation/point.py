@@ -73,7 +73,9 @@ class Point(abc.ABC):
     @property
     def stake(self) -> float:
         """The size of the reach's derivatives, at most 1. It fades as nearly all are reached."""
-        by_control = np.abs(self.stage_worth).sum(axis=2).max() / self.terms.effect.max(initial=1e-9)
+        by_control = np.abs(self.stage_worth).sum(axis=2).max() / self.terms.effect.max(
+            initial=1e-9
+        )
         return min(3 * float(np.abs(self.seed_gradient).sum() + by_control) + 1e-9, 1.0)
 
     @property

@@ -16,6 +16,8 @@ from transcribe.condensed.marching import Marcher, NoContraction
 from transcribe.ipopt import drivers
 from transcribe.ipopt.program import Outcome, Program
 
+_NUDGE = 1e-10
+
 
 class _Reduced:
     """The objective as a function of v alone, solved only as finely as IPOPT's steps can tell."""
@@ -53,17 +55,23 @@ class _Reduced:
         return self.gradient(v)
 
     def _solve(self, v: Array, direction: str) -> bool:
-        if not np.array_equal(v, self._at):
-            step, settings = v - self._at, self.settings
-            self._tolerance = min(max(1e-5 * float(step @ step), settings.inner), settings.rough)
-            self._at, self._solved, self.done = v.copy(), set(), False
+        step, settings = v - self._at, self.settings
+        size = float(step @ step)
+        # IPOPT first moves off the bounds, by less than a loose solve can tell.
+        if size != 0 and not (settings.bold and self._at is self.decisions.start and size < _NUDGE):
+            self._at, self.done = v.copy(), False
+            self._tolerance = min(max(1e-5 * size, settings.inner), settings.rough)
+            if settings.bold:
+                self._tolerance = min(max(1e-3 * size**0.5, settings.inner), settings.loose)
+            self._solved = set()
         if direction not in self._solved:
             try:
                 with np.errstate(all="ignore"):
                     if direction == "forward":
                         self.marcher.forward(*self.decisions.plan(v), self._tolerance)
                     else:  # a gradient's error counts only in its square
-                        self.marcher.backward(30 * self._tolerance)
+                        wanted = 30 * self._tolerance
+                        self.marcher.backward(min(wanted, self.settings.loose))
             except NoContraction:  # IPOPT answers NaN with a shorter step
                 return False
             self._solved.add(direction)
@@ -82,6 +90,10 @@ def optimise(marcher: Marcher, settings: Settings, space: SeedSpace | None = Non
     if not np.isfinite(gradient).all():
         outcome = dataclasses.replace(outcome, v=v, status="the states diverged")
         gradient = reduced.finish(v)
+    elif settings.bold and decisions.leftover(outcome.v, gradient) > 3 * settings.gap:
+        outcome = dataclasses.replace(
+            outcome, status="limit" if outcome.status == "limit" else "short"
+        )
     multipliers = decisions.fit_multipliers(outcome.v, gradient)[0]
     return Optimum(marcher, decisions, dataclasses.replace(outcome, multipliers=multipliers))
 

@@ -105,7 +105,10 @@ class Search:
         # An iteration of the full form costs as much as many sweeps.
         rough, cuts = warm_up(self.terms, Plan(*plan), 1e-10 if self.form == "full" else 1e-7)
         mesh = mesh if self.fixed else mesh.split(1, cuts)
-        return self._start(self.settings, mesh, (continuous_control(rough), rough.seeds), rough)
+        # Where the coarse mesh had to be shortened, a fine solve shows whether this one must be.
+        tolerance = self.settings.loose if len(rough.mesh) < len(mesh) else self.settings.rough
+        plan = continuous_control(rough), rough.seeds
+        return march(self.terms, mesh, *plan, tolerance, like=rough, patient=self.fixed)
 
     def _start(
         self, settings: Settings, mesh: Mesh, plan: tuple[Control, Array], like: Point | None = None
@@ -116,12 +119,15 @@ class Search:
         """Optimise on one mesh. Where IPOPT is dear or slow, sweeps go as far as they can first."""
         if self.form == "full" or not settings.warm:
             return self._ipopt(settings, start)
-        terms, sweeps = self.terms, Sweeps(start, settings.rough, settings.inner)
+        terms, sweeps = self.terms, Sweeps(start, settings.loose, settings.inner)
         size = len(Slots(terms, start.mesh).durations) * len(terms.groups) + len(start.seeds)
         if size <= _FEW_VARIABLES and not self.crawls:
             few = min(_FEW_ITERATIONS, settings.max_iterations)
-            optimum = self._ipopt(dataclasses.replace(settings, max_iterations=few), start)
-            if optimum.outcome.status == "solved" or few == settings.max_iterations:
+            brief = dataclasses.replace(settings, max_iterations=few, bold=True)
+            optimum = self._ipopt(brief, start)
+            status = optimum.outcome.status
+            rose = start.objective > sweeps.best.objective - 3 * settings.loose
+            if (status == "solved" and rose) or (status == "limit" and few < _FEW_ITERATIONS):
                 return optimum
             self.crawls = True
         status, history = sweeps.converge(settings.gap, settings.max_iterations)
