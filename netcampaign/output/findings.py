@@ -153,7 +153,10 @@ def _as_exactly(solution: Result, plan: Result, rng: int) -> Estimate:
     from netcampaign.process.judging import judge
 
     low, high = solution.interval or (0, 0)
-    precision = float(np.clip((high - low) / 2 / (solution.reach or 1), 0.002, 0.1))
+    margin = max((high - low) / 2, 0.002 * solution.reach, 1e-9)
+    # A precision is a share of the objective, or with a target of the reach.
+    size = abs(plan.objective) if plan.terms.conditions.target is None else plan.reach
+    precision = margin / max(size, margin)
     with warnings.catch_warnings():  # the interval tells what was reached
         warnings.simplefilter("ignore", AccuracyWarning)
         return _estimate(judge(plan, rng=rng, precision=precision, bound=False))

@@ -27,6 +27,9 @@ def overview(found: Findings) -> Html:
         units.persons(round(whole) or whole) if whole else units.reached(solution, reach, noun=True)
     )
     lead += f"{total}{among}."
+    initial, counts = solution.terms.seeding.initial, solution.terms.flows.reached
+    if initial is not None and not counts[0] and (known := (counts @ initial).sum()):
+        lead += f" That includes {units.persons(known)} reached before the campaign."
     beside = "predicted" if real is None else "in the real process"
     if real is not None and solution.dynamics != "random":
         beside += f"; {units.reached(solution, solution.reach)} predicted"

@@ -72,7 +72,8 @@ def headline(found: Findings) -> tuple[str, str, str] | None:
         return None
     if not real and solution.problem.target is None:
         title = "Predicted gain"
-    return title, _signed(gain.value), f"against {_title(found.solution, name)}"
+    figure = _signed(gain.value).removeprefix("+" * (title == "Saving"))
+    return title, figure, f"against {_title(found.solution, name)}"
 
 
 def gains(found: Findings) -> Html | None:

@@ -107,6 +107,11 @@ def test_an_overpromise_is_said_first(tmp_path):
     assert "--dynamics random" in first
 
 
+def test_those_who_knew_before_are_not_credited_to_the_campaign():
+    text = page_of(pmp.no_control(karate(initial={"I": [0, 1, 2]}))).text
+    assert "includes 3 people reached before the campaign" in text
+
+
 def test_a_weighted_reach_is_not_passed_off_as_people():
     solution = pmp.no_control(karate(weights={j: float(j < 3) for j in range(34)}, n_groups=14))
     text = page_of(solution).text
