@@ -132,14 +132,14 @@ def simple_plan(solution: Result, name: str, rng: int, *, tried: bool) -> Simple
     """
     terms, random = terms_of(solution.problem), solution.dynamics == "random"
     with solving():
-        answer = baseline(terms, name)
+        answer = baseline(terms, name, quick=True)
     fields = {field.name: getattr(answer, field.name) for field in dataclasses.fields(Answer)}
     plan = Result(problem=solution.problem, **fields)
     real = _as_exactly(solution, plan, rng) if random else None
     if tried and not random:
         real = trial(plan, rng, THOROUGH)
     reach, conditions = real.reach if real and random else plan.reach, terms.conditions
-    if reach < (conditions.target or 0) - 1e-8:
+    if reach < (conditions.target or 0) - 1e-6:
         return None
     if conditions.floors is not None and (group_reach(plan) < conditions.floors - 1e-6).any():
         return None

@@ -169,6 +169,6 @@ def compare(file: Path, statement: Statement, solver: Solver, output: Output) ->
         stated += terminal.fitted(fit, unit) if fit else []
         after = [*summary.tried(found), ("warning", summary.overpromise(found) or "")]
         after = [(label, terminal.respelt(t)) for label, t in [*after, ("verdict", both.verdict)]]
-        parts = terminal.block(stated), str(both).rpartition("\n\n")[0], terminal.block(after)
+        parts = terminal.block(stated), formatting.as_text(both.rows()), terminal.block(after)
         print(formatting.as_json(data) if output.json else "\n\n".join(parts))
     return both.agree

@@ -20,6 +20,7 @@ _SHORTCUTS: dict[str, dict[str, str]] = {
     "scipy.optimize": {"brentq": "._zeros_py", "OptimizeResult": "._optimize"},
     "scipy.integrate": {"DOP853": "._ivp.rk", "RK45": "._ivp.rk"},
     "scipy.integrate._ivp": {},
+    "scipy.special": {"stdtrit": "._ufuncs"},
 }
 _under_way: list[str] = []
 
@@ -28,13 +29,18 @@ def trim() -> None:
     """Set the collector, BLAS and SciPy up for one command."""
     # The collector would scan the objects of the imports again and again. A long run gets it
     # back, since its garbage can hold large arrays.
-    restore = threading.Timer(2, gc.set_threshold, gc.get_threshold())
+    restore = threading.Timer(2, _collect_from_now)
     restore.daemon = True
     restore.start()
-    gc.set_threshold(200_000)
+    gc.disable()
     atexit.register(gc.freeze)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a solve holds BLAS to one thread anyway
     sys.meta_path.insert(0, _Deferring())
+
+
+def _collect_from_now() -> None:
+    gc.freeze()
+    gc.enable()
 
 
 class _Deferring:

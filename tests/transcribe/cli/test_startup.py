@@ -11,13 +11,15 @@ if sys.argv[1:]:
     startup._SHORTCUTS["scipy.optimize"]["brentq"] = sys.argv[1]
 from scipy.integrate import DOP853, RK45
 from scipy.optimize import brentq
+from scipy.special import stdtrit
+assert abs(stdtrit(1, 0.75) - 1) < 1e-9
 assert abs(brentq(lambda x: x * x - 4, 0, 5) - 2) < 1e-9
 print("scipy.optimize._linprog" in sys.modules, "scipy.integrate._bvp" in sys.modules)
 
-import scipy.integrate, scipy.optimize
+import scipy.integrate, scipy.optimize, scipy.special
 assert scipy.integrate.solve_ivp(lambda t, y: -y, [0, 1], [1], method=DOP853).success
 assert abs(scipy.optimize.minimize_scalar(lambda x: (x - 3) ** 2).x - 3) < 1e-6
-for package in (scipy.integrate, scipy.optimize):
+for package in (scipy.integrate, scipy.optimize, scipy.special):
     assert len([getattr(package, name) for name in package.__all__]) > 20
 assert (scipy.optimize.brentq, scipy.integrate.RK45) == (brentq, RK45)
 print("scipy.optimize._linprog" in sys.modules, "scipy.integrate._bvp" in sys.modules)
