@@ -19,6 +19,7 @@ from netcampaign.process.balls.bound import upper_bound
 from netcampaign.process.balls.estimation import Estimate, Reaches
 from netcampaign.process.balls.layout import SERVED, traceable
 from netcampaign.process.simulation import Runner
+from netcampaign.process.student import t_factor
 
 _MOST_WORK = 2e9  # nodes and links that forward runs may visit
 _FIRST_RUNS = 100
@@ -180,8 +181,6 @@ def _simulated(
     solution: Result, generator: np.random.Generator, precision: float, confidence: float
 ) -> Estimate:
     """Return the estimate from forward runs. A floor's error is the most that its mean allows."""
-    from scipy.special import stdtrit
-
     terms, runner = solution.terms, Runner(solution.terms, solution.plan)
     most = max(runner.affordable(_MOST_WORK, generator), 4)
     outcomes, hits, more = np.empty(0), np.zeros(len(terms.worth)), min(_FIRST_RUNS, most)
@@ -189,7 +188,7 @@ def _simulated(
         new, reached, _ = runner.run(more, generator)
         outcomes, hits = np.append(outcomes, new), hits + reached
         runs, reach = len(outcomes), float(outcomes.mean())
-        factor, error = stdtrit(runs - 1, (1 + confidence) / 2), outcomes.std(ddof=1) / runs**0.5
+        factor, error = t_factor(runs, confidence), outcomes.std(ddof=1) / runs**0.5
         wanted = max(precision * estimation.scale(terms, reach, solution.plan), 1e-12)
         growth = (factor * error / wanted) ** 2
         more = 0 if growth <= 1 else min(math.ceil(runs * min(1.05 * growth - 1, 7)), most - runs)

@@ -20,6 +20,7 @@ from netcampaign.plan.result import Result, checked_result
 from netcampaign.problem.terms import Terms
 from netcampaign.process import gillespie
 from netcampaign.process.rate_table import tabulate
+from netcampaign.process.student import t_factor
 from netcampaign.process.threads import side_by_side
 
 # A quick trial's work, in nodes and links visited: this much, and so many passes over the network.
@@ -146,11 +147,9 @@ class Runner:
 
     def simulation(self, solution: Result, runs: int, generator: np.random.Generator) -> Simulation:
         """Return the summary of that many runs."""
-        from scipy.special import stdtrit
-
         outcomes, hits, _ = self.run(runs, generator)
         reach, error = float(outcomes.mean()), float(outcomes.std(ddof=1) / np.sqrt(runs))
-        margin = float(stdtrit(runs - 1, 0.975)) * error
+        margin = t_factor(runs) * error
         return Simulation(
             reach=reach,
             interval=(max(reach - margin, 0.0), min(reach + margin, 1.0)),

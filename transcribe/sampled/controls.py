@@ -120,7 +120,8 @@ class _Nlp:
         aim = np.array([not has_target, terms.budget is None, 0]) / self._size
         if nearest:  # the trace of cost keeps controls that have no bound finite
             aim = np.array([0, 1e-6 / max(self._cost(self._lower + self._unit), 1e-300), 1])
-        idle = (has_target and not len(rows)) or (self._lower == self._upper).all()
+        pointless = has_target or self._reach(self._lower)[0] == 1
+        idle = (pointless and not len(rows)) or (self._lower == self._upper).all()
         if idle and not nearest:
             count = len(rows) + len(self._budgets) + len(self._capped)
             values, outcome = self._lower, Outcome(np.empty(0), np.zeros(count), "solved", [])

@@ -29,7 +29,7 @@ from netcampaign.process.balls.layout import dose_of, numbering, time_grid
 from netcampaign.process.balls.sample import Balls, Sampler
 
 _STEPS, _WORK = 120, 6e8  # the most steps, and the most members that they may pass over
-_SMOOTHING = 0.1
+_SMOOTHING = 0.05  # keeps y continuous where a ball's seeds add up to 1
 
 
 def upper_bound(

@@ -55,6 +55,9 @@ class Coverage:
                 for k in self._strongest:
                     if not self._taken[k]:
                         self._try(forced=k)
+                for k in list(self._seeds):
+                    if self._taken[k]:
+                        self._try(without=k, barred=True)
             if self._value <= before * (1 + 1e-4):
                 break
         return np.array(sorted(self._seeds), dtype=np.intp)
@@ -96,8 +99,13 @@ class Coverage:
             added.append(k)
         return added
 
-    def _try(self, without: int | None = None, forced: int | None = None) -> None:
-        """Take a seed out or force one in, mend the set greedily, and undo that if it is worse."""
+    def _try(
+        self, without: int | None = None, forced: int | None = None, barred: bool = False
+    ) -> None:
+        """Take a seed out or force one in, mend the set greedily, and undo that if it is worse.
+
+        If `barred`, the seed that is taken out may not come back.
+        """
         value, dropped, added = self._value, [], []
         if without is not None:
             dropped.append(without)
@@ -112,7 +120,9 @@ class Coverage:
                 dropped.append(int(others[least]))
                 self._add(dropped[-1], -1)
                 others = np.delete(others, least)
+        self._taken[dropped] = barred
         added += self._fill()
+        self._taken[dropped] = [k in self._seeds for k in dropped]
         if forced is not None and self._value <= value and len(self._seeds) <= _FEW:
             kept = set(self._seeds) - set(added) | set(dropped)
             for k in [k for k in self._seeds if k != forced]:  # the others may now do better

@@ -15,8 +15,9 @@ from netcampaign.problem.terms import Terms
 from netcampaign.process.balls.growth import Block, Rules
 from netcampaign.process.balls.layout import dose_of, numbering, rules_of, time_grid
 from netcampaign.process.balls.tracing import Tracer
+from netcampaign.process.student import t_factor
 
-MOST_WORK = 5e8  # the nodes that one estimate may visit
+MOST_WORK = 1e9  # the jumps along links that one estimate may take
 _FIRST_BLOCKS = 24
 
 
@@ -89,12 +90,10 @@ def estimate(
     precision: float,
     confidence: float = 0.95,
 ) -> Estimate:
-    """Sample until the objective, and each floor, is known within `precision` of itself.
+    """Sample until the objective, and each floor that is near, is known within `precision`.
 
     The blocks are independent, so their scatter gives the interval. It stops at `MOST_WORK`.
     """
-    from scipy.special import stdtrit
-
     reaches = Reaches(terms)
     tracer = Tracer(numbering(terms.network).links, _rules(terms, plan, reaches.odds), generator)
 
@@ -107,12 +106,11 @@ def estimate(
         count = len(misses)
         errors, balls = np.std(misses, axis=0, ddof=1) / math.sqrt(count), count * tracer.block
         # The second term covers what is too rare to have been seen.
-        margins = np.hypot(
-            stdtrit(count - 1, (1 + confidence) / 2) * errors, math.log(1 - confidence) / balls
-        )
+        margins = np.hypot(t_factor(count, confidence) * errors, math.log(1 - confidence) / balls)
         found = Estimate(np.clip(1 - np.mean(misses, axis=0), 0, 1), errors, margins, balls)
         wanted = precision * np.append(scale(terms, found.reach, plan), reaches.levels[1:])
-        if margins[0] > 0 == found.reach == errors[0]:
+        wanted[1:] = np.maximum(wanted, np.abs(found.values - reaches.levels) / 5)[1:]
+        if not found.reach:
             wanted[0] = precision**2  # no share of 0 can be had
         growth = float(np.max(margins / np.maximum(wanted, 1e-12))) ** 2
         hopeless = growth * tracer.visited > 20 * MOST_WORK

@@ -19,6 +19,7 @@ from netcampaign.process.streams import STEP, scrambled, uniform_at
 # Russian roulette: a ball whose chance to be missed falls below this either counts as reached or
 # has the chance raised to this. The mean stays exact, and large balls end early.
 _FAINT = 0.05
+_BALL_WORK = 4  # starting a ball takes about as long as this many jumps
 _MET = 1e-300  # the slack of a node whose recovery time is drawn, but that is not in the ball
 
 
@@ -110,8 +111,8 @@ def grow(
 ) -> tuple[int, int, int]:
     """Grow a block's balls from number `first`, until they are done or the next might not fit.
 
-    Return the next ball's number, the members written, and the nodes visited. Ball r has its centre
-    in the r-th of B equally likely strata.
+    Return the next ball's number, the members written, and the work, in jumps. Ball r has its
+    centre in the r-th of B equally likely strata.
     """
     indptr, indices, ends = links
     slack, life, touched, held, heap_slack, heap_node = work
@@ -157,7 +158,7 @@ def grow(
 
             e, end = indptr[v], indptr[v + 1]
             while e < end:
-                state += STEP
+                state, visited = state + STEP, visited + 1
                 jump = -np.log(1 - uniform_at(state)) / s
                 if len(ends):
                     jump += ends[e - 1] if e > indptr[v] else 0.0
@@ -204,7 +205,7 @@ def grow(
         miss = max(miss, _FAINT) if miss > faint else 0.0
         out.centre[r], out.miss[r], out.only[r], out.size[r] = centre, miss, only, size * (miss > 0)
         used += out.size[r] if len(nodes) else 0
-        visited += met + 1
+        visited += _BALL_WORK
     return count, used, visited
 
 

@@ -18,7 +18,7 @@ from netcampaign.process.balls.tracing import Tracer
 # The memory for one sample, with all that is derived from it, and what a member and a ball take.
 MOST_BYTES = 1e9
 _MEMBER_BYTES, _BALL_BYTES = 24, 120
-_MOST_WORK = 2e8  # the nodes visited for one sample
+_MOST_WORK = 4e8  # the jumps along links for one sample
 
 
 @dataclass(frozen=True, eq=False)

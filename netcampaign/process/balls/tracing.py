@@ -14,7 +14,7 @@ from netcampaign.process.balls.growth import Block, Links, Rules
 from netcampaign.process.threads import side_by_side
 
 T = TypeVar("T")
-_BLOCK_WORK = 100_000  # nodes visited
+_BLOCK_WORK = 100_000  # in jumps along links
 _LARGEST_BLOCK = 4096
 
 
@@ -26,9 +26,9 @@ class Tracer:
     block : int
         The number of balls in each. A pilot sample, which is then dropped, settles it.
     work, members : float
-        The nodes that a ball visits and that it keeps, on average, in that pilot.
+        The jumps that a ball takes and the nodes that it keeps, on average, in that pilot.
     visited : int
-        The nodes visited since.
+        The jumps taken since.
     """
 
     def __init__(self, links: Links, rules: Rules, generator: np.random.Generator) -> None:

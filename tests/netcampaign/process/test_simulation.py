@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.special import stdtrit
 
 import netcampaign as nc
 from netcampaign.base import compiling
@@ -20,6 +21,7 @@ from netcampaign.problem.problem import terms_of
 from netcampaign.process import gillespie
 from netcampaign.process.rate_table import tabulate
 from netcampaign.process.simulation import quick_trial
+from netcampaign.process.student import t_factor
 
 # Entry [a, b] is the strength with which a informs b.
 LINKS = np.array([[0, 2.0, 0.3, 0], [0, 0, 1.5, 0], [0.4, 0, 0, 2.5], [0, 0.2, 0, 0]])
@@ -270,3 +272,9 @@ def test_a_quick_trial_repeats_itself_and_declines_what_it_cannot_afford():
     assert abs(first.reach - long.reach) < 4 * first.standard_error
     assert len(quick_trial(solution, effort=0.01).outcomes) < len(first.outcomes) / 4
     assert quick_trial(plan(karate(nc.SIS(1e12, 1e12, spontaneous=1e12)), [0.5, 0.5])) is None
+
+
+def test_the_factor_of_an_interval_is_students():
+    for count, level in itertools.product([2, 3, 5, 24, 1000, 10**6], [0.5, 0.95, 0.9999]):
+        exact = stdtrit(count - 1, (1 + level) / 2)
+        assert t_factor(count, level) == pytest.approx(exact, rel=1e-5 if count > 1e3 else 1e-9)

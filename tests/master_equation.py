@@ -1,0 +1,176 @@
+"""The random process on a tiny network, exactly: one equation per configuration of all nodes."""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+import netcampaign as nc
+from netcampaign.plan.answer import Plan
+from netcampaign.plan.control import Control
+from netcampaign.plan.trajectory import Trajectory
+from netcampaign.problem.problem import terms_of
+
+# Entry [a, b] is the strength with which a informs b.
+LINKS = np.array(
+    [
+        [0, 2.0, 0.3, 0, 0],
+        [0, 0, 1.5, 0, 0.6],
+        [0.4, 0, 0, 2.5, 0],
+        [0, 0.2, 0, 0, 0.1],
+        [0.9, 0, 0.7, 0, 0],
+    ]
+)
+
+
+def tiny(model=None, links=LINKS, **settings):
+    network = nc.Network(links, weighted=not np.isin(links, [0, 1]).all())
+    groups = nc.Groups(network, {v: int(v % 5 in (2, 4)) for v in network.nodes})
+    usual = {"control_effect": [0.5, 2], "weights": 1.0 + np.arange(len(links)), "horizon": 1.2}
+    settings = {"cost": nc.Quadratic(1), **usual, **settings}
+    return nc.Problem(network, groups, model or nc.SI(0.5), **settings)
+
+
+def holding(problem, breaks, levels):
+    """A Solution with the problem's own seeds and a control in steps."""
+    terms = terms_of(problem)
+    plan = Plan(Control.stepwise(terms.spending, breaks, levels), terms.seeding.default())
+    return nc.Solution(
+        problem=problem,
+        objective=np.nan,
+        reach=np.nan,
+        cost=plan.control.cost,
+        converged=True,
+        message="",
+        method="given",
+        mesh=np.array(breaks),
+        plan=plan,
+        trajectory=Trajectory(terms, plan.seeds, ()),
+    )
+
+
+class Exact:
+    """The master equation of a problem whose nodes are 0, 1, 2 and so on."""
+
+    def __init__(self, problem):
+        self.problem, model, n = problem, problem.model, problem.network.n_nodes
+        self.states = np.array(list(itertools.product(range(len(model.states)), repeat=n)))
+        number, adjacency = model.states.index, problem.network.adjacency.toarray()
+        moves = []
+        for step in model.transitions:
+            drivers = np.isin(self.states, [number(s) for s in step.by]) @ adjacency.T
+            moves.append(self._moves(*map(number, (step.source, step.target)), drivers, step.by))
+        for m, effect in enumerate(terms_of(problem).effect):
+            rates = np.broadcast_to(effect * (problem.groups.index == m), self.states.shape)
+            moves.append(self._moves(*map(number, model.control), rates, True))
+        self.moves = np.array(moves)
+        self.reached = np.isin(self.states, [number(s) for s in model.reached])
+
+    def _moves(self, source, target, rates, weighted):
+        size, base = len(self.states), len(self.problem.model.states)
+        matrix = np.zeros((size, size))
+        for k, j in zip(*np.nonzero(self.states == source), strict=True):
+            new = k + (target - source) * base ** (self.states.shape[1] - 1 - j)
+            matrix[new, k] += rates[k, j] if weighted else 1
+        return matrix - np.diag(matrix.sum(axis=0))
+
+    def start(self, seeds):
+        """The chance of each configuration, with these nodes seeded if they are open."""
+        initial = terms_of(self.problem).seeding.initial
+        p = np.zeros((len(self.problem.model.states), self.states.shape[1]))
+        p[0] = 1
+        p = p if initial is None else initial.copy()
+        for j in seeds:
+            p[:2, j] = 0, p[0, j] + p[1, j]
+        return functools.reduce(np.kron, p.T)
+
+    def start_of(self, solution):
+        """The same for a solution. Shares are a number of nodes, rounded at random."""
+        seeding, index = solution.terms.seeding, self.problem.groups.index
+        if seeding.named is not None:
+            return self.start(seeding.named)
+        draws = []
+        for m, x in enumerate(solution.plan.seeds):
+            pool = np.flatnonzero((index == m) & (seeding.open > 0))
+            chances = np.maximum(1 - abs(np.arange(len(pool) + 1) - x * len(pool)), 0)
+            draws.append(
+                [
+                    (chances[k] / math.comb(len(pool), k), some)
+                    for k in np.flatnonzero(chances)
+                    for some in itertools.combinations(pool, k)
+                ]
+            )
+        return sum(
+            math.prod(chance for chance, _ in draw) * self.start(sum((s for _, s in draw), ()))
+            for draw in itertools.product(*draws)
+        )
+
+    def chances(self, solution, until=None):
+        """The chance of each configuration under a solution."""
+        steps = self.problem.model.transitions
+
+        def slope(t, p):
+            rates = [s.rate(t) if callable(s.rate) else s.rate for s in steps]
+            return np.append(rates, solution.plan.control.at(t)) @ (self.moves @ p)
+
+        span = 0, until or self.problem.horizon
+        return solve_ivp(slope, span, self.start_of(solution), rtol=1e-8, atol=1e-9).y[:, -1]
+
+    def informed(self, solution, until=None):
+        return self.chances(solution, until) @ self.reached
+
+    def reach(self, solution):
+        return self.informed(solution) @ terms_of(self.problem).worth
+
+    def informed_by_steps(self, start, levels):
+        """Each node's chance under constant rates, and controls that are held for equal periods."""
+        rates, width = [s.rate for s in self.problem.model.transitions], self.problem.horizon
+        for u in levels:
+            matrix = np.tensordot(np.append(rates, u), self.moves, 1) * width / len(levels)
+            term = start
+            for order in range(1, 30):
+                term = matrix @ term / order
+                start = start + term
+        return start @ self.reached
+
+    def optimum(self, start):
+        """The best objective of a problem with `steps`, by SLSQP; -inf if that finds no plan."""
+        from scipy.optimize import minimize
+
+        problem, terms = self.problem, terms_of(self.problem)
+        shape, index = (problem.steps, len(problem.groups)), problem.groups.index
+        informed = functools.cache(lambda u: self.informed_by_steps(start, np.reshape(u, shape)))
+
+        def rates(u):
+            return terms.spending.rate(u.reshape(shape)).sum(axis=1)
+
+        def reach(u):
+            return informed(tuple(u)) @ terms.worth
+
+        def cost(u):
+            return rates(u).mean() * problem.horizon
+
+        def means(u):
+            return np.bincount(index, informed(tuple(u))) / problem.groups.sizes
+
+        limits = [
+            (problem.budget, lambda u: problem.budget - cost(u)),
+            (problem.target, lambda u: reach(u) - problem.target),
+            (problem.max_spending_rate, lambda u: problem.max_spending_rate - rates(u)),
+            (problem.min_reach, lambda u: means(u) - terms.conditions.floors),
+        ]
+        found = minimize(
+            lambda u: -terms.objective(reach(u), cost(u)),
+            np.full(math.prod(shape), 0.1),
+            method="SLSQP",
+            bounds=[(0, most) for most in np.tile(terms.spending.upper, shape[0])],
+            constraints=[{"type": "ineq", "fun": f} for given, f in limits if given is not None],
+            tol=1e-7,
+        )
+        return -found.fun if found.success else -np.inf
+
+    def best(self, sets):
+        """The best objective over these sets of seeds."""
+        return max(self.optimum(self.start(seeds)) for seeds in sets)
