@@ -168,7 +168,9 @@ def test_a_pick_keeps_to_its_lists_and_ties_go_by_label():
 
 
 def test_huge_balls_stop_at_the_first_seeds_and_the_rest_are_still_chosen_well(monkeypatch):
-    graph = nx.disjoint_union_all([nx.random_regular_graph(6, 60, seed=0), *(nx.star_graph(k) for k in (9, 8, 2))])
+    graph = nx.disjoint_union_all(
+        [nx.random_regular_graph(6, 60, seed=0), *(nx.star_graph(k) for k in (9, 8, 2))]
+    )
     graph.add_edges_from(itertools.product([100, 101], [102, 103]))
     monkeypatch.setattr(sample, "MOST_BYTES", 2e7)
     found = solve(problem_on(graph, beta=2, n_groups=1, seeds=nc.Pick(3)))
