@@ -23,8 +23,8 @@ import transcribe
 
 REAL = {"Facebook": (None, 40), "ca-CondMat": (12_000, 120), "Slashdot": (12_000, 120)}
 CLUSTERED = {
-    "small world": (partial(nx.watts_strogatz_graph, 500, 6, 0.05, seed=0), 0.8, 5),
-    "40 cliques": (partial(nx.relaxed_caveman_graph, 40, 10, 0.03, seed=0), 0.6, 8),
+    "small world": (partial(nx.watts_strogatz_graph, 500, 6, 0.05, seed=1), 0.8, 5),
+    "40 cliques": (partial(nx.relaxed_caveman_graph, 40, 10, 0.05, seed=1), 0.6, 8),
 }
 solve_random = partial(transcribe.solve, dynamics="random")
 

@@ -13,6 +13,7 @@ from netcampaign.process.balls.sample import Balls
 _PASSES = 6
 _FORCED, _FEW = 24, 12  # with unequal fees or few seeds, so many candidates are tried by force
 _FORCED_WORK = 2e7
+_SMALL, _BRANCHES = 100, 300  # few seeds among so many candidates get a search of so many branches
 
 
 class Coverage:
@@ -55,11 +56,10 @@ class Coverage:
                 for k in self._strongest:
                     if not self._taken[k]:
                         self._try(forced=k)
-                for k in list(self._seeds):
-                    if self._taken[k]:
-                        self._try(without=k, barred=True)
             if self._value <= before * (1 + 1e-4):
                 break
+        if len(self._seeds) <= _FEW and len(self._nodes) <= _SMALL:
+            self._search()
         return np.array(sorted(self._seeds), dtype=np.intp)
 
     def _reset(self, weights: Array) -> None:
@@ -99,13 +99,38 @@ class Coverage:
             added.append(k)
         return added
 
-    def _try(
-        self, without: int | None = None, forced: int | None = None, barred: bool = False
-    ) -> None:
-        """Take a seed out or force one in, mend the set greedily, and undo that if it is worse.
+    def _search(self) -> None:
+        """Branch and bound. No further seeds add more than each of them would add now."""
+        best, left = (self._value, list(self._seeds)), _BRANCHES
+        for k in best[1]:
+            self._add(k, -1)
 
-        If `barred`, the seed that is taken out may not come back.
-        """
+        def branch() -> None:
+            nonlocal best, left
+            best = max(best, (self._value, list(self._seeds)), key=lambda entry: entry[0])
+            gains, room = self._gains[self._nodes], self._choice.room * (1 + 1e-12) - self._paid
+            able = np.flatnonzero(~self._taken & (gains > 0) & (self._choice.fees <= room))
+            able, tried = able[np.argsort(-gains[able] / self._fees[able], kind="stable")], 0
+            while tried < len(able) and left:
+                rest = able[tried:]
+                fees = self._choice.fees[rest]
+                shares = np.clip((room - fees.cumsum()) / self._fees[rest] + 1, 0, 1)
+                if self._value + gains[rest] @ shares <= best[0]:
+                    break
+                left, tried = left - 1, tried + 1
+                self._add(int(rest[0]))
+                branch()
+                self._add(int(rest[0]), -1)
+                self._taken[rest[0]] = True  # all sets with it have been seen
+            self._taken[able[:tried]] = False
+
+        branch()
+        for k in best[1]:
+            self._add(k)
+        self._fill()
+
+    def _try(self, without: int | None = None, forced: int | None = None) -> None:
+        """Take a seed out or force one in, mend the set greedily, and undo that if it is worse."""
         value, dropped, added = self._value, [], []
         if without is not None:
             dropped.append(without)
@@ -120,9 +145,7 @@ class Coverage:
                 dropped.append(int(others[least]))
                 self._add(dropped[-1], -1)
                 others = np.delete(others, least)
-        self._taken[dropped] = barred
         added += self._fill()
-        self._taken[dropped] = [k in self._seeds for k in dropped]
         if forced is not None and self._value <= value and len(self._seeds) <= _FEW:
             kept = set(self._seeds) - set(added) | set(dropped)
             for k in [k for k in self._seeds if k != forced]:  # the others may now do better

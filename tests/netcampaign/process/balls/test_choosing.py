@@ -22,7 +22,7 @@ def sampler(problem):
 
 
 @pytest.mark.parametrize("fees", [False, True])
-def test_exchanges_find_the_best_cover_of_random_small_networks(fees):
+def test_the_best_cover_of_random_small_networks_is_found(fees):
     ratios = []
     for k in range(20):
         price = dict(enumerate(np.random.default_rng(k).uniform(0.5, 2.5, 11)))
@@ -36,8 +36,7 @@ def test_exchanges_find_the_best_cover_of_random_small_networks(fees):
         found = Coverage(balls, choice, place).improve(balls.miss, None)
         assert choice.fits(choice.fees[found].sum())
         ratios.append(holds[found].any(axis=0).sum() / best)
-    assert np.mean(np.array(ratios) == 1) >= 0.9
-    assert min(ratios) > 0.985
+    assert min(ratios) == 1
 
 
 def test_no_shares_on_a_fine_grid_beat_those_that_are_found():
