@@ -17,6 +17,7 @@ from pmp.sweep import Round, Stopped, Sweeper
 COARSEST = 1e-3
 STUCK = "no step of the sweep improves the plan. Raise tol, or use transcribe.solve"
 _MEMORY = 20
+_LONG = 60
 
 
 class Climb:
@@ -66,8 +67,8 @@ class Climb:
         if len(self._memory) > 1:
             self._memory = self._memory[-1:]
             return True
-        if self.caution < 0.2 and not self._memory[0].drawn_in:
-            self._memory = [mixing.restarted(now, self._memory[0].asked)]
+        if self.caution < 0.2:
+            self._memory = [mixing.restarted(now, self._memory[0])]
         self.caution, self._length = self.caution / 3, min(self._length / 3, length)
         return self.caution > 1e-7
 
@@ -78,7 +79,7 @@ class Climb:
             return False
         self._count()
         self._accuracy, self.now = accuracy, self.sweeper.sweep(*now.run.plan, accuracy, now)
-        self._memory = [mixing.remembered(self.now, self._memory[-1].asked)]
+        self._memory = [mixing.renewed(self.now, self._memory[-1])]
         return True
 
     def charge(self, penalty: Penalty, *, alike: bool) -> None:
@@ -89,9 +90,7 @@ class Climb:
         alike &= _faces(before) == _faces(self.now)
         if not alike and (self.now.on_cap or self.sweeper.terms.budget is not None):
             ratio = (self.now.mean_price + 1e-300) / (before.mean_price + 1e-300)
-        # Such a reply stays as it is if the worth grows.
-        new = mixing.remembered(self.now, asked.with_values(asked.values * max(ratio, 1)))
-        new = new._replace(drawn_in=new.drawn_in or old.drawn_in)
+        new = mixing.renewed(self.now, old, max(ratio, 1))  # such a reply stays if the worth grows
         shift = mixing.values_on(asked, new.found) - mixing.values_on(asked, old.found)
         earlier = [
             Memory(
@@ -109,12 +108,20 @@ class Climb:
             raise Stopped(f"the sweep used all {limit} rounds. Raise max_iterations", self.now)
         self.rounds += 1
 
+    @property
+    def level(self) -> bool:
+        """Whether the climb is over. A long one settles for the objective's own accuracy."""
+        now, sweeper = self.now, self.sweeper
+        if now.residual <= sweeper.target:
+            return True
+        enough = min(3 * sweeper.accuracy, 3e4 * sweeper.target)
+        return self.rounds > _LONG and now.error <= enough * max(abs(now.plain.objective), 1)
+
     def finish(self) -> Round:
         """Sweep to convergence."""
-        target = self.sweeper.target
-        while self.now.residual > target or self.sharpen():
-            if self.now.residual > target and not self.step(self.now.residual):
-                if self.now.residual <= 1e4 * target:
+        while not self.level or self.sharpen():
+            if not self.level and not self.step(self.now.residual):
+                if self.now.residual <= 1e4 * self.sweeper.target:
                     break  # only integration noise is left, and it is far below the tolerance
                 raise Stopped(STUCK, self.now)
         return self.now
@@ -131,7 +138,8 @@ def _improves(now: Round, trial: Round) -> bool:
     change = (trial.merit - now.merit) / max(now.scale, trial.scale)
     if abs(change) > 10 * (before.accuracy + after.accuracy) + 1e-14:
         return change > 0
-    if trial.residual < max(now.residual, 1e-16) or after.accuracy < before.accuracy / 30:
+    nearer = trial.residual < max(now.residual, 1e-16) and change > -before.accuracy - 1e-14
+    if nearer or after.accuracy < before.accuracy / 30:
         return True
     spending, u, v = after.terms.spending, before.control(gaps.times), gaps.own
     gain = ((before.worth(gaps.times) + gaps.worth) / 2 * (v - u)).sum(axis=1)

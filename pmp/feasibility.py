@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -61,30 +62,42 @@ def for_free(terms: Terms) -> Plan | None:
 
 def _least_short(terms: Terms, *, thorough: bool) -> tuple[Round, bool]:
     """Return a plan that meets every limit or else comes nearest, and whether none can."""
-    best, hopeless = _from_seeds(terms, terms.seeding.default(), thorough)
-    run = best.run
+    best, hopeless = _from_seeds(terms, terms.seeding.default(), -math.inf if thorough else 0.0)
+    run, optima = best.run, [best.run.seeds]
     if best.shortfall and thorough:
         worthwhile = 1e-4 * best.scale
         for x in starting_plans.other_seeds(terms, run.seeds, run.seed_gradient, worthwhile):
-            other, also = _from_seeds(terms, x, thorough)
-            hopeless &= also
-            best = other if other.shortfall < best.shortfall else best
+            futile = starting_plans.nearing(terms, x, optima)
+            other, also = _from_seeds(terms, x, -best.shortfall, best, futile)
+            optima.append(other.run.seeds)
+            if other.shortfall < best.shortfall:
+                best, hopeless = other, also
             if not best.shortfall:
                 break
     return best, hopeless
 
 
-def _from_seeds(terms: Terms, x: Array, thorough: bool) -> tuple[Round, bool]:
-    """Lower the largest shortfall until it is gone, or is known to stay."""
+def _from_seeds(
+    terms: Terms,
+    x: Array,
+    wanted: float,
+    like: Round | None = None,
+    futile: Callable[[Array], bool] = lambda seeds: False,
+) -> tuple[Round, bool]:
+    """Raise the least slack until it is 0, or at its top, or seen to stay below `wanted`."""
     wishes, total = Wishes(terms), _OVERWHELMING * dear(terms)
-    centre = total * wishes.least / max(wishes.least.sum(), 1e-300)
-    u, _ = starting_plans.cold(terms.replace(worth=wishes.weights(centre)))
+    if like is None:
+        centre = total * (wishes.least + 1e-9) / (wishes.least + 1e-9).sum()
+        u, _ = starting_plans.cold(terms.replace(worth=wishes.weights(centre)))
+    else:
+        centre, u = like.multipliers, like.run.control
     run = Run(terms, u, x, COARSEST)
     size = max((wishes.slack(run) + wishes.least).mean(), 1e-3)
     unit = np.full(len(wishes), total / (len(wishes) * size))
     penalty = Penalty(wishes, Levers(wishes, run), centre, unit, unit**0, total, shared=True)
     sweeper = Sweeper(terms, 1e-10, _ACCURACY, limit=200, penalty=penalty)
     climb, ceiling = Climb(sweeper, sweeper.record(run)), math.inf
+    sweeper.futile = futile
     with contextlib.suppress(Stopped):
         for now in searching(climb):
             lowest, noise = float(now.slack.min()), now.run.accuracy
@@ -93,7 +106,7 @@ def _from_seeds(terms: Terms, x: Array, thorough: bool) -> tuple[Round, bool]:
                 float(now.multipliers @ now.slack) + now.gaps.control + now.gaps.seeds
             ) / total
             close = max(1e-4 * size * (ceiling < 0), _ACCURACY)
-            if lowest > noise or (ceiling < -noise and not thorough):
+            if lowest > noise or ceiling < wanted - noise:
                 break
             if ceiling - lowest <= close and (ceiling < -noise or not climb.sharpen(_ACCURACY)):
                 break

@@ -17,49 +17,64 @@ _MOST_PIECES = 128
 
 
 class Memory(NamedTuple):
-    """A round without its per-node arrays: the worth that set its control, and that it found."""
+    """A round without its per-node arrays: the worth that set its control, and that it found.
+
+    `price` turned `asked` into the control's slopes, where that has been `_drawn_in`.
+    """
 
     asked: Piecewise
     found: Piecewise
     seeds: Array
     gradient: Array
-    drawn_in: bool = False
+    price: Array | float | None = None
 
 
 def remembered(now: Round, asked: Piecewise | None = None) -> Memory:
     """Return the memory of a round whose control is the reply to `asked`, if that is known."""
-    run, periods = now.run, now.run.terms.periods
-    found = run.worth
-    if periods is not None:
-        found = Piecewise.constant(periods, found.integrals(periods) / np.diff(periods)[:, None])
-    if asked is None or periods is not None:
-        return Memory(_implied(now, found, asked), found, run.seeds, run.seed_gradient, True)
-    return Memory(asked, found, run.seeds, run.seed_gradient)
+    run = now.run
+    if asked is None:
+        price = now.mean_price if now.on_cap else now.gaps.price
+        return _implied(now, price if np.isfinite(price) else 1.0)
+    if run.terms.periods is None:
+        return Memory(asked, run.worth, run.seeds, run.seed_gradient)
+    slopes = _slopes(run.control, run.control.curve(asked.times))
+    sizes = [np.abs(values).sum(axis=2, keepdims=True) for values in (asked.values, slopes)]
+    return _implied(now, np.where(sizes[1] > 0, sizes[0], 1) / np.where(sizes[1] > 0, sizes[1], 1))
 
 
-def restarted(now: Round, asked: Piecewise) -> Memory:
-    """Return the memory from which to start afresh, after a failure."""
-    return remembered(now, asked if len(asked.breaks) > _MOST_PIECES / 2 else None)
+def renewed(now: Round, old: Memory, factor: float = 1.0) -> Memory:
+    """Return the memory of the same plan seen afresh, with the worth asked times `factor`."""
+    price = None if old.price is None else old.price * factor
+    if now.run.terms.periods is not None and price is not None:
+        return _implied(now, price)
+    asked = old.asked.with_values(old.asked.values * factor)
+    return Memory(asked, now.run.worth, old.seeds, now.run.seed_gradient, price)
 
 
-def _implied(now: Round, found: Piecewise, asked: Piecewise | None) -> Piecewise:
-    """Return, of the worths to which a round's control is the reply, one near to that found.
+def restarted(now: Round, old: Memory) -> Memory:
+    """Return the memory from which to start again, when short steps fail too."""
+    fresh = old.price is not None or len(old.asked.breaks) > _MOST_PIECES / 2
+    return old if fresh else remembered(now)
+
+
+def _implied(now: Round, price: Array | float) -> Memory:
+    """Take, of the worths to which a round's control is the reply, one near to that found.
 
     Beyond a bound any worth gives the same control. One that lies far out would take many damped
     steps to come back.
     """
-    terms, control, best = now.run.terms, now.run.control, now.gaps.reply
-    grid = found
-    if terms.periods is None:
+    run, best, periods = now.run, now.gaps.reply, now.run.terms.periods
+    terms, control, found = run.terms, run.control, run.worth
+    if periods is None:
         kinks = control.corners, best.corners, control.curve.breaks
         breaks = merge_times(terms.horizon, terms.breaks, *kinks, found.breaks)
         grid = Piecewise(breaks, found.nodes, np.empty(0))
+    else:
+        means = found.integrals(periods) / np.diff(periods)[:, None]
+        grid = found = Piecewise.constant(periods, means)
     here, there = (_slopes(u, values_on(grid, u.curve)) for u in (control, best))
-    price: Array | float = now.mean_price if now.on_cap else now.gaps.price
-    if asked is not None:
-        price = np.abs(asked.values).sum(2, keepdims=True)
-        price /= np.abs(here).sum(2, keepdims=True) + 1e-300
-    return grid.with_values(_drawn_in(now, here, there) * np.where(np.isfinite(price), price, 1))
+    asked = grid.with_values(price * _drawn_in(now, here, there))
+    return Memory(asked, found, run.seeds, run.seed_gradient, price)
 
 
 def _slopes(control: Control, values: Array) -> Array:
@@ -97,7 +112,7 @@ def mix(
     asked = np.array([values_on(grid, m.asked) for m in memory])
     miss = np.array([values_on(grid, m.found) for m in memory]) - asked
 
-    damping = caution * _damping(now, penalty, memory[-1].drawn_in)
+    damping = caution * _damping(now, penalty, memory[-1].price is not None)
     if (terms.budget is not None or terms.conditions) and caution < 0.2:
         # A price ties the groups together, so only an even step is sure to lead uphill.
         damping = damping.min()

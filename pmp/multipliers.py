@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -28,9 +29,34 @@ def first_penalty(run: Run, gain: float, most: float) -> Penalty:
     return Penalty(wishes, levers, 0 * unit, unit, np.full(len(unit), gain), most * dear(run.terms))
 
 
+class _Ray:
+    """Secant steps in the size of all multipliers together.
+
+    When the spending is fixed only their ratios count for much, so the size is slow to settle.
+    """
+
+    def __init__(self) -> None:
+        self._last: tuple[float, float] | None = None
+        self._slope = 0.0
+
+    def growth(self, multipliers: Array, off: Array, wanted: bool) -> float:
+        """Return the factor that should close the mean shortfall, or 1 where it is not common."""
+        if not (total := multipliers.sum()):
+            return 1.0
+        size, short = math.log(total), float(multipliers @ off / total)
+        if self._last is not None and abs(size - self._last[0]) > 1e-7:
+            slope = (self._last[1] - short) / (size - self._last[0])
+            self._slope = slope if slope > 0 else self._slope
+        self._last = size, short
+        if not (wanted and self._slope and (off[multipliers > 0] * short > 0).all()):
+            return 1.0
+        return math.exp(min(max(short / self._slope, -0.4), 0.7))
+
+
 def searching(climb: Climb) -> Iterator[Round]:
     """Yield each round of a climb in which the penalty's centre follows the multipliers."""
     last: Array | None = None
+    ray = _Ray()
     while True:
         yield climb.now
         now, penalty = climb.now, climb.sweeper.penalty
@@ -44,12 +70,21 @@ def searching(climb: Climb) -> Iterator[Round]:
                 raise Stopped(STUCK, now)
             climb.caution = 1e-2
         # The plan has settled for this centre. A limit that it hardly came nearer to costs more.
-        slow = np.zeros(len(off), bool) if last is None else np.abs(off) > 0.4 * np.abs(last).max()
+        slow = np.zeros(len(off), bool) if last is None else np.abs(off) > 0.5 * np.abs(last).max()
         slow &= (np.abs(off) > 3 * now.run.accuracy) & (penalty.gain < _MOST_GAIN)
-        gain, last = penalty.gain * np.where(slow, 4, 1), off
-        if slow.any() or pull > 1e-4:
+        growth, last = 1.0, off
+        if not penalty.shared and (now.on_cap or now.plain.terms.budget is not None):
+            growth = ray.growth(now.multipliers, off, penalty.gain.max() > GAIN)
+            slow &= growth == 1 or penalty.gain < 4 * GAIN
+        alike = not slow.any() and abs(growth - 1) < 0.05
+        if not alike or pull > 1e-4:
             penalty = penalty.replace(levers=Levers(now.wishes, now.plain))
-        climb.charge(penalty.replace(centre=now.multipliers, gain=gain), alike=not slow.any())
+        penalty = penalty.replace(
+            centre=np.minimum(growth * now.multipliers, penalty.most),
+            gain=penalty.gain * np.where(slow, 4, 1),
+            unit=penalty.unit * (1 if alike else growth),
+        )
+        climb.charge(penalty, alike=alike)
         if not climb.step(max(climb.now.residual, pull)):
             climb.caution = 1e-2
 
@@ -60,7 +95,7 @@ def settled(climb: Climb) -> Round:
     for now in searching(climb):
         allowed = sweeper.accuracy * max(abs(now.plain.objective), 1)
         met = now.shortfall <= sweeper.accuracy and now.multipliers @ np.abs(now.slack) <= allowed
-        if met and now.residual <= sweeper.target and not climb.sharpen():
+        if met and climb.level and not climb.sharpen():
             return now
         assert sweeper.penalty is not None
         if (sweeper.penalty.centre >= sweeper.penalty.most).any():

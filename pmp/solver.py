@@ -145,11 +145,6 @@ def _best_of_several(
     return best
 
 
-def loose(terms: Terms, gap: float) -> Plan:
-    """Return a rough plan from a few coarse sweeps, as a start for another method."""
-    return rough(terms, rounds=30, gap=gap, accuracy=min(gap**0.5, 1e-3)).plan
-
-
 def _verified(sweeper: Sweeper, last: Round, reason: str, tol: float, setup_time: float) -> Answer:
     """Integrate the plan again, more finely, until the objective is seen to stand still."""
     terms, run, wishes = sweeper.terms, last.plain, last.wishes

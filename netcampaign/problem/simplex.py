@@ -32,7 +32,7 @@ class Simplex:
         """Return the point nearest to `x`, in the norm weighted by `price`."""
         # What clip(x + shift) uses is piecewise linear in the shift: walk its corners.
         corners = np.concatenate([-x, self.cap - x])
-        order = np.argsort(corners, kind="stable")
+        order = np.argsort(corners)
         slope = np.cumsum(np.concatenate([self.price, -self.price])[order])
         used = np.concatenate([[0], np.cumsum(np.maximum(slope[:-1], 0) * np.diff(corners[order]))])
         point = np.clip(x + np.interp(self.total, used, corners[order]), 0, self.cap)

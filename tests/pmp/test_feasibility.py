@@ -32,7 +32,7 @@ def test_the_nearest_floor_can_be_met_and_a_little_more_cannot(limit):
     found = pmp.solve(problem.replace(min_reach=floor))
     # For any weights that sum to 1, no plan's lowest group beats the best weighted mean.
     groups, free = problem.groups, limit
-    worth = found.prices["min_reach"] / groups.sizes + 1 / groups.sizes.sum()
+    worth = found.prices["min_reach"] / groups.sizes
     if "budget" not in limit:  # the same cap, at a cost that no longer counts
         free = {"b": 25e-6, "max_spending_rate": 0.1e-6}
     best = pmp.solve(karate(seeds="uniform", weights=worth[groups.index], **free))

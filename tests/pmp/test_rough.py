@@ -14,7 +14,7 @@ from pmp.rough import rough
 def test_single_rounds_approach_the_optimum(settings):
     problem, found = karate(seeds="uniform", **settings), None
     for _ in range(30):
-        found = rough(terms_of(problem), found)
+        found = rough(terms_of(problem), found, accuracy=1e-5)
     assert found.value == pytest.approx(pmp.solve(problem).objective, abs=1e-3)
 
 
