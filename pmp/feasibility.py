@@ -18,14 +18,16 @@ from netcampaign.plan.answer import Plan
 from netcampaign.plan.control import Control
 from netcampaign.problem.terms import Terms
 from pmp.acceleration import COARSEST, Climb
-from pmp.multipliers import searching
+from pmp.multipliers import GAIN, searching
 from pmp.penalty import Levers, Penalty, dear
 from pmp.rough import curved, straightened
 from pmp.sweep import Round, Stopped, Sweeper
 
 # Beside multipliers this many times `dear`, the objective no longer counts.
 _OVERWHELMING = 1e6
-_ACCURACY = 1e-8
+_ACCURACY = 1e-9
+# How near, as a part of its size, the nearest value must be found.
+_NEAR = 3e-4
 
 
 def diagnose(terms: Terms) -> Plan | None:
@@ -65,7 +67,9 @@ def _least_short(terms: Terms, *, thorough: bool) -> tuple[Round, bool]:
     best, hopeless = _from_seeds(terms, terms.seeding.default(), -math.inf if thorough else 0.0)
     run, optima = best.run, [best.run.seeds]
     if best.shortfall and thorough:
-        worthwhile = 1e-4 * best.scale
+        # Other seeds matter if they might meet the limits, or come markedly nearer.
+        level = best.multipliers @ (best.slack + best.wishes.least)
+        worthwhile = min(best.shortfall * best.scale, 0.05 * level)
         for x in starting_plans.other_seeds(terms, run.seeds, run.seed_gradient, worthwhile):
             futile = starting_plans.nearing(terms, x, optima)
             other, also = _from_seeds(terms, x, -best.shortfall, best, futile)
@@ -94,30 +98,40 @@ def _from_seeds(
     run = Run(terms, u, x, COARSEST)
     size = max((wishes.slack(run) + wishes.least).mean(), 1e-3)
     unit = np.full(len(wishes), total / (len(wishes) * size))
-    penalty = Penalty(wishes, Levers(wishes, run), centre, unit, unit**0, total, shared=True)
-    sweeper = Sweeper(terms, 1e-10, _ACCURACY, limit=200, penalty=penalty)
+    penalty = Penalty(
+        wishes, Levers(wishes, run), centre, unit, np.full(len(unit), GAIN), total, shared=True
+    )
+    sweeper = Sweeper(terms, 1e-10, COARSEST, limit=200, penalty=penalty)
     climb, ceiling = Climb(sweeper, sweeper.record(run)), math.inf
     sweeper.futile = futile
     with contextlib.suppress(Stopped):
         for now in searching(climb):
-            lowest, noise = float(now.slack.min()), now.run.accuracy
-            # No plan nearby has a larger least slack, and for SI with given seeds none at all.
-            ceiling = (
-                float(now.multipliers @ now.slack) + now.gaps.control + now.gaps.seeds
-            ) / total
-            close = max(1e-4 * size * (ceiling < 0), _ACCURACY)
+            lowest, noise = float(now.slack.min()), 20 * now.run.accuracy
+            # No plan with these seeds has a larger least slack, for SI; none nearby, otherwise.
+            reachable = (float(now.multipliers @ now.slack) + now.gaps.control) / total
+            ceiling = reachable + now.gaps.seeds / total
+            # The seeds' measure is pessimistic, so it counts for less towards the nearest value.
+            left = reachable - lowest + 0.03 * (ceiling - reachable)
             if lowest > noise or ceiling < wanted - noise:
                 break
-            if ceiling - lowest <= close and (ceiling < -noise or not climb.sharpen(_ACCURACY)):
-                break
-    return climb.now, ceiling < -1e-9
+            if ceiling < -noise:
+                if left <= _NEAR * size:
+                    break
+            elif left <= noise / 2:  # too close to call
+                if now.run.accuracy <= 2 * _ACCURACY:
+                    break
+                sweeper.accuracy = max(now.run.accuracy / 100, _ACCURACY)
+                climb.sharpen()
+            if climb.rounds > 20:
+                sweeper.accuracy = min(sweeper.accuracy, 1e-6)
+    return climb.now, ceiling < -climb.now.run.accuracy
 
 
 def _refusal(nearest: Round) -> str:
     """Name the limits that are missed, and what the nearest plan reaches."""
     wishes, plain = nearest.wishes, nearest.plain
     terms, floors = wishes.terms, len(wishes.floored)
-    slack = wishes.slack(Run(terms, *plain.plan, _ACCURACY, plain))
+    slack = wishes.slack(Run(terms, *plain.plan, 1e-7, plain))
     reached, missed = slack + wishes.least, np.flatnonzero(slack < 0)
     at_fault = missed[np.argsort(-nearest.multipliers[missed], kind="stable")]
     name, changes = wishes.name(int(at_fault[0] if len(missed) else slack.argmin())), []

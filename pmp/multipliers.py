@@ -71,13 +71,13 @@ def searching(climb: Climb) -> Iterator[Round]:
             climb.caution = 1e-2
         # The plan has settled for this centre. A limit that it hardly came nearer to costs more.
         slow = np.zeros(len(off), bool) if last is None else np.abs(off) > 0.5 * np.abs(last).max()
-        slow &= (np.abs(off) > 3 * now.run.accuracy) & (penalty.gain < _MOST_GAIN)
+        slow &= (np.abs(off) > 0.1 * now.run.accuracy) & (penalty.gain < _MOST_GAIN)
         growth, last = 1.0, off
         if not penalty.shared and (now.on_cap or now.plain.terms.budget is not None):
             growth = ray.growth(now.multipliers, off, penalty.gain.max() > GAIN)
             slow &= growth == 1 or penalty.gain < 4 * GAIN
         alike = not slow.any() and abs(growth - 1) < 0.05
-        if not alike or pull > 1e-4:
+        if not penalty.shared and (not alike or pull > 1e-4):
             penalty = penalty.replace(levers=Levers(now.wishes, now.plain))
         penalty = penalty.replace(
             centre=np.minimum(growth * now.multipliers, penalty.most),

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import functools
 import time
 from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
@@ -149,10 +152,13 @@ def _verified(sweeper: Sweeper, last: Round, reason: str, tol: float, setup_time
     """Integrate the plan again, more finely, until the objective is seen to stand still."""
     terms, run, wishes = sweeper.terms, last.plain, last.wishes
     allowed = tol * max(abs(run.objective), 1) if wishes else tol
-    finer = run
+    # The curve's pieces meet in slight kinks, which an error estimate of high order overlooks.
+    finer, curve = run, run.control.curve
+    curve = dataclasses.replace(curve, corners=np.union1d(curve.corners, curve.breaks[1:-1]))
+    control = dataclasses.replace(run.control, curve=curve)
     while True:
         coarser = finer
-        finer = Run(terms, run.control, run.seeds, coarser.accuracy / 30, coarser)
+        finer = Run(terms, control, run.seeds, coarser.accuracy / 30, coarser)
         noise = 2 * abs(last.run.terms.worth @ (finer.reached - coarser.reached)) + 1e-14
         if noise <= allowed / 2 or finer.accuracy < 1e-13:
             break
@@ -169,7 +175,7 @@ def _verified(sweeper: Sweeper, last: Round, reason: str, tol: float, setup_time
     bound = last.upper_bound(noise, allowed)
     rounds = len(sweeper.history)
     state = f"Not converged: {reason}." if reason else f"Converged after {rounds} sweeps."
-    return finer.answer(
+    answer = finer.answer(
         **last.prices(),
         converged=not reason,
         message=f"{state} The objective's estimated error is {error:.1e}.",
@@ -180,3 +186,4 @@ def _verified(sweeper: Sweeper, last: Round, reason: str, tol: float, setup_time
         method="sweep",
         setup_time=setup_time,
     )
+    return dataclasses.replace(answer, plan=run.plan)

@@ -60,7 +60,7 @@ def test_a_target_inverts_a_budget(settings):
     "settings",
     [
         {"seeds": "optimal"},
-        {"model": nc.SIR(0.4, 0.7), "budget": 0.258},
+        {"model": nc.SIR(0.4, 0.7), "budget": 0.255},
         {"cost": nc.LinearQuadratic(2, 5), "max_control": 0.3},
     ],
     ids=str,
