@@ -14,13 +14,16 @@ from importlib.machinery import PathFinder
 from types import ModuleType
 from typing import Any
 
-# These packages of SciPy import half of the rest of it. A solve needs only the names given here,
-# each with the module that defines it.
+# These packages are slow to import whole. A solve needs only the names given here, each with the
+# module that defines it.
 _SHORTCUTS: dict[str, dict[str, str]] = {
     "scipy.optimize": {"brentq": "._zeros_py", "OptimizeResult": "._optimize"},
     "scipy.integrate": {"DOP853": "._ivp.rk", "RK45": "._ivp.rk"},
     "scipy.integrate._ivp": {},
     "scipy.special": {"stdtrit": "._ufuncs"},
+    # SciPy imports these two with the rest of NumPy, and uses neither.
+    "numpy.f2py": {},
+    "numpy.testing": {},
 }
 _under_way: list[str] = []
 

@@ -16,7 +16,8 @@ assert abs(stdtrit(1, 0.75) - 1) < 1e-9
 assert abs(brentq(lambda x: x * x - 4, 0, 5) - 2) < 1e-9
 print("scipy.optimize._linprog" in sys.modules, "scipy.integrate._bvp" in sys.modules)
 
-import scipy.integrate, scipy.optimize, scipy.special
+import numpy, scipy.integrate, scipy.optimize, scipy.special
+numpy.testing.assert_allclose(1, 1)
 assert scipy.integrate.solve_ivp(lambda t, y: -y, [0, 1], [1], method=DOP853).success
 assert abs(scipy.optimize.minimize_scalar(lambda x: (x - 3) ** 2).x - 3) < 1e-6
 for package in (scipy.integrate, scipy.optimize, scipy.special):
