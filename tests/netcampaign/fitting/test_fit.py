@@ -147,13 +147,17 @@ def test_estimates_and_intervals_match_a_plain_likelihood_under_scipy(period, co
             assert 2 * drop == pytest.approx(chi2.ppf(0.95, 1), abs=1e-5)
 
 
+@pytest.fixture(scope="module")
+def trials():
+    rng = np.random.default_rng(0)
+    return [exact_cascade(LARGE[2], rng, lambda t: (0.0, 0.5)) for _ in range(200)]
+
+
 @pytest.mark.parametrize("period", [None, 0.125])
-def test_95_percent_intervals_cover_the_true_rates_95_percent_of_the_time(period):
-    network, groups, links = LARGE
-    rng, levels, covered = np.random.default_rng(0), np.array([0.0, 0.5]), []
-    for _ in range(200):
-        times = exact_cascade(links, rng, lambda t: levels)
-        times = times if period is None else rounded_up(times, period)
+def test_95_percent_intervals_cover_the_true_rates_95_percent_of_the_time(trials, period):
+    (network, groups, _), levels, covered = LARGE, [0.0, 0.5], []
+    for exact in trials:
+        times = exact if period is None else rounded_up(exact, period)
         fit = quiet_fit(network, times, UNTIL, period=period, groups=groups, control=levels)
         covered.append([low <= TRUE[name] <= high for name, (low, high) in fit.intervals.items()])
     # Three standard errors of 200 trials.
