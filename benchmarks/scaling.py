@@ -1,4 +1,4 @@
-"""Time and memory of the joint solve on generated networks, up to a million nodes.
+"""Time and memory of the default joint solve on generated networks, up to a million nodes.
 
     python benchmarks/scaling.py [--nodes 10000 100000 1000000] [--figure docs/scaling.png]
 
@@ -19,9 +19,13 @@ from pathlib import Path
 import numpy as np
 from measuring import joint, timed, unit
 from scipy import sparse
+from scipy.optimize import newton
 
 import netcampaign as nc
 import transcribe
+from netcampaign.meanfield.integration import Run
+from netcampaign.plan.control import Control
+from netcampaign.problem.problem import terms_of
 
 
 def heavy_tailed(nodes):
@@ -33,14 +37,23 @@ def heavy_tailed(nodes):
     return nc.Network(matrix, directed=False)
 
 
+def rough_beta(network):
+    """Return what ``nc.calibrate(network, reach=0.1)`` does, to three digits and far sooner."""
+
+    def miss(beta):
+        terms = terms_of(joint(network, beta))
+        nothing = Control.stepwise(terms.spending, [0, 1], np.zeros((1, 5)))
+        return np.log(Run(terms, nothing, terms.seeding.default(), 1e-3).reach / 0.1)
+
+    return float(f"{newton(miss, 0.08, x1=0.1, tol=2e-4):.3g}")
+
+
 def measure(path, beta):
     problem = joint(nc.Network(sparse.load_npz(path)), float(beta))
     transcribe.solve(joint(heavy_tailed(1000), 0.1))  # loads the kernels and CasADi
     row = {"edges": problem.network.n_edges, "unit": unit(problem.network)}
-    for name, check in [("seconds", False), ("checked", True)]:
-        row[name], found = timed(partial(transcribe.solve, problem, check=check))
-        row["error"], row["residual"] = found.error_estimate, found.kkt_residual
-        del found
+    row["seconds"], found = timed(partial(transcribe.solve, problem))
+    row["error"], row["residual"] = found.error_estimate, found.kkt_residual
     status = Path("/proc/self/status")
     if status.exists():  # on Linux, ru_maxrss starts at the parent's peak
         row["peak"] = int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024
@@ -54,12 +67,10 @@ def draw(sizes, rows, path):
 
     figure = Figure(figsize=(8, 3.2), layout="constrained")
     time, memory = figure.subplots(1, 2)
-    time.loglog(sizes, [row["checked"] for row in rows], "s--", c="#D55E00", label="check=True")
-    time.loglog(sizes, [row["seconds"] for row in rows], "o-", c="#0072B2", label="check=False")
+    time.loglog(sizes, [row["seconds"] for row in rows], "o-", c="#0072B2")
     time.set(xlabel="nodes", ylabel="seconds")
-    time.legend(frameon=False)
-    memory.semilogx(sizes, [row["peak"] / 1e9 for row in rows], "s--", c="#D55E00")
-    memory.set(xlabel="nodes", ylabel="peak memory with the check (GB)", ylim=(0, None))
+    memory.semilogx(sizes, [row["peak"] / 1e9 for row in rows], "o-", c="#0072B2")
+    memory.set(xlabel="nodes", ylabel="peak memory (GB)", ylim=(0, None))
     figure.savefig(path, dpi=100)
 
 
@@ -71,19 +82,19 @@ def main():
     options = parser.parse_args()
     if options.measure:
         return measure(*options.measure)
-    print("    nodes     edges    beta  unit ms  seconds  units  with check  peak GB  error  KKT")
+    print("    nodes     edges    beta  unit ms  seconds  units  peak GB  error  KKT")
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "network.npz")
         for nodes in options.nodes:
             network = heavy_tailed(nodes)
-            beta = nc.calibrate(network, reach=0.1)
+            beta = rough_beta(network)
             sparse.save_npz(path, network.adjacency, compressed=False)
             command = [sys.executable, __file__, "--measure", str(path), str(beta)]
             rows.append(row := json.loads(subprocess.check_output(command)))
             print(
                 f"{nodes:9,} {row['edges']:9,} {beta:7.4f} {1e3 * row['unit']:8.2f} "
-                f"{row['seconds']:8.2f} {row['seconds'] / row['unit']:6.0f} {row['checked']:11.2f} "
+                f"{row['seconds']:8.2f} {row['seconds'] / row['unit']:6.0f} "
                 f"{row['peak'] / 1e9:8.2f} {row['error']:6.0e} {row['residual']:.0e}",
                 flush=True,
             )

@@ -1,6 +1,6 @@
 """Time the solvers on the SNAP networks, as ratios within this run.
 
-    python benchmarks/speed.py FOLDER [--only units phases models groups full command]
+    python benchmarks/speed.py FOLDER [--only units groups command first hard phases models full]
 
 One unit is one SciPy ``adjacency @ vector`` on the same network.
 """
@@ -8,22 +8,24 @@ One unit is one SciPy ``adjacency @ vector`` on the same network.
 import argparse
 import compileall
 import cProfile
+import os
 import pstats
 import subprocess
 import sys
+import tempfile
 from functools import partial
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
-from measuring import SOURCES, find, median_seconds, require_accuracy, snap, timed, unit
+from measuring import SOURCES, find, joint, median_seconds, require_accuracy, snap, timed, unit
 
 import netcampaign as nc
 import pmp
 import transcribe
 
 PHASES = {
-    "warm start": ("solver", "loose"),
-    "states on the first mesh": ("optima", "_start"),
+    "warm start": ("optima", "_warmed"),
     "IPOPT and its evaluations": ("optima", "_optimise"),
     "error control": ("accuracy", "verify"),
     "CasADi's check": ("kkt", "residual"),
@@ -31,20 +33,20 @@ PHASES = {
 
 
 def units(folder):
-    print("network      nodes   edges  unit ms  NLP s  NLP units  check adds  sweep units    error")
+    print("network      nodes   edges  unit ms  NLP s  NLP units   unchecked  sweep units    error")
     for name, nodes in [("Facebook", None), ("Slashdot", 12_000), ("ca-CondMat", 12_000)]:
         problem = snap(folder, name, nodes)
         network, exact = problem.network, pmp.solve(problem, tol=1e-9).objective
-        jobs = [partial(transcribe.solve, problem, check=check) for check in (False, True)]
+        jobs = [partial(transcribe.solve, problem, check=check) for check in (True, False)]
         jobs.append(partial(pmp.solve, problem))
         error = max(require_accuracy(name, job().objective, exact) for job in jobs)
         # A shared machine changes its speed, so each round of solves has its own unit.
-        rounds = np.array([[unit(network), *(timed(job)[0] for job in jobs)] for _ in range(21)])
+        rounds = np.array([[unit(network), *(timed(job)[0] for job in jobs)] for _ in range(15)])
         one, seconds = np.median(rounds[:, :2], axis=0)
-        nlp, checked, sweep = np.median(rounds[:, 1:] / rounds[:, :1], axis=0)
+        nlp, unchecked, sweep = np.median(rounds[:, 1:] / rounds[:, :1], axis=0)
         print(
             f"{name:10} {network.n_nodes:7,} {network.n_edges:7,} {1e3 * one:8.3f} {seconds:6.3f} "
-            f"{nlp:10.0f} {checked - nlp:11.0f} {sweep:12.0f} {error:8.0e}"
+            f"{nlp:10.0f} {unchecked:11.0f} {sweep:12.0f} {error:8.0e}"
         )
 
 
@@ -57,11 +59,12 @@ def phases(folder):
         entries = pstats.Stats(profile).stats
         spent = {(Path(file).stem, name): row[3] for (file, _, name), row in entries.items()}
         compiled = sum(row[2] for (file, *_), row in entries.items() if file.endswith("kernels.py"))
+        whole = max(row[3] for row in entries.values())
         shares = {name: spent[key] for name, key in PHASES.items()}
-        shares["compiled kernels, in all phases"] = compiled + spent["wiring", "_product"]
+        shares["compiled kernels, in all phases"] = compiled
         print(f"{problem.network.n_nodes:,} nodes")
         for name, seconds in shares.items():
-            print(f"  {name:32} {seconds / spent['solver', 'solve']:4.0%}")
+            print(f"  {name:32} {seconds / whole:4.0%}")
 
 
 def models(folder):
@@ -86,12 +89,29 @@ def models(folder):
 
 def groups(folder):
     five = snap(folder, "Facebook")
-    singles = nc.group_by(five.network, "degree", five.network.n_nodes)
-    each = five.replace(groups=singles, seeds="uniform")
-    require_accuracy("the NLP", transcribe.solve(each).objective, pmp.solve(each).objective)
-    for method in (transcribe, pmp):
-        base, ours = median_seconds([partial(method.solve, one) for one in (five, each)], 3)
-        print(f"{method.__name__}, one group per node: {ours:.2f} s, {ours / base:.1f} times M = 5")
+    print("Facebook      groups  seeds  five groups s  many groups s  times")
+    for count, share in [(100, 0.05), (five.network.n_nodes, 0.01)]:
+        few = five.replace(seed_fraction=share)
+        many = few.replace(groups=nc.group_by(five.network, "degree", count))
+        found = transcribe.solve(many)
+        require_accuracy("the NLP", found.objective, pmp.solve(many, warm_start=found).objective)
+        base, ours = median_seconds([partial(transcribe.solve, one) for one in (few, many)], 5)
+        print(f"{count:20,} {share:6.0%} {base:14.3f} {ours:14.2f} {ours / base:6.1f}", flush=True)
+
+
+def hard(folder):
+    sample = snap(folder, "Facebook", 300, 0.1)
+    karate = joint(nc.Network(nx.karate_club_graph()), 0.3)
+    problems = {
+        "SIS, cheap PowerLaw": sample.replace(model=nc.SIS(0.1, 2), cost=nc.PowerLaw(0.001, 1.5)),
+        "saturating budget, 300 nodes": sample.replace(budget=2000),
+        "saturating budget, karate club": karate.replace(budget=2000),
+    }
+    for name, problem in problems.items():
+        found = transcribe.solve(problem)
+        require_accuracy(name, found.objective, pmp.solve(problem, warm_start=found).objective)
+        (seconds,) = median_seconds([partial(transcribe.solve, problem)], 3)
+        print(f"{name}: {seconds:.2f} s, {found.iterations} iterations, {found.form} form")
 
 
 def full(folder):
@@ -123,8 +143,22 @@ def command(folder):
     )
 
 
+def first(folder):
+    code = (
+        "import pathlib, sys, measuring, transcribe\n"
+        "problem = measuring.snap(pathlib.Path(sys.argv[1]), 'Facebook')\n"
+        "print(measuring.timed(lambda: transcribe.solve(problem))[0])"
+    )
+    line, here = [sys.executable, "-c", code, folder.resolve()], Path(__file__).parent
+    with tempfile.TemporaryDirectory() as cache:
+        settings = {"env": os.environ | {"NUMBA_CACHE_DIR": cache}, "cwd": here}
+        cold, cached = (float(subprocess.check_output(line, **settings)) for _ in range(2))
+    print(f"a process's first solve: {cold:.1f} s compiling, {cached:.1f} s from the cache")
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (units, phases, models, groups, full, command)}
+    every = units, groups, command, first, hard, phases, models, full
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, help="holds the SNAP files")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
