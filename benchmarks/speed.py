@@ -109,7 +109,8 @@ def hard(folder):
     }
     for name, problem in problems.items():
         found = transcribe.solve(problem)
-        require_accuracy(name, found.objective, pmp.solve(problem, warm_start=found).objective)
+        given = pmp.solve(problem.replace(seeds=found.seeds), warm_start=found)
+        require_accuracy(name, found.objective, given.objective)
         (seconds,) = median_seconds([partial(transcribe.solve, problem)], 3)
         print(f"{name}: {seconds:.2f} s, {found.iterations} iterations, {found.form} form")
 

@@ -18,6 +18,7 @@ from transcribe.collocation import kkt, mesh, nlp, schemes
 from transcribe.condensed.march import march
 from transcribe.ipopt import drivers
 from transcribe.ipopt.symbolic import Compiled
+from transcribe.search import accuracy
 
 WAYS = [(form, driver) for form in ("full", "condensed") for driver in DRIVERS]
 SCHEMES = [
@@ -95,6 +96,15 @@ def test_the_check_in_blocks_is_that_of_the_whole_nlp(model):
     assert found.defect == pytest.approx(np.abs(defect / np.maximum(Y.ravel(), 1)).max())
     assert found.defect > 0.01
     assert (found.by_controls * grid.weights[..., None]).ravel() == pytest.approx(by_controls)
+
+
+@pytest.mark.parametrize("scheme", [("gauss", 4), ("gauss", 9), ("radau", 2)], ids=str)
+def test_a_lean_verdict_is_the_same_and_leaves_the_point_alone(scheme):
+    point = marched(nc.SI(0.5), scheme)
+    lean, usual = (accuracy.verify(point, 1e-13, lean=lean)[0] for lean in (True, False))
+    assert lean.errors == pytest.approx(usual.errors, abs=1e-12)
+    assert lean.seed_gradient == pytest.approx(usual.seed_gradient, abs=1e-11)
+    assert kkt.lagrangian(point).by_states < 1e-12
 
 
 def test_the_check_catches_a_wrong_adjoint(monkeypatch):

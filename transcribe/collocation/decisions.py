@@ -143,8 +143,10 @@ class Decisions:
         return not np.array_equal(Decisions(point, self.space)._low, self._low)
 
     def _likely_price(self, point: Point) -> float:
-        spending, weighted = self.terms.spending, self.mesh.weights[..., None] * point.u
-        price = (weighted * point.stage_worth).sum() / (weighted * spending.slope(point.u)).sum()
+        spending, weighted = self.terms.spending, self.mesh.weights[..., None] * (point.u + 1e-100)
+        price = (weighted * point.stage_worth).sum() / (
+            weighted * spending.slope(point.u + 1e-30)
+        ).sum()
         return max(float(price), 1e-9)
 
     def _curvatures(self, point: Point, levels: Array) -> Array:

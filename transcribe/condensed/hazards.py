@@ -13,6 +13,7 @@ from netcampaign.base.piecewise import Array
 from netcampaign.network.wiring import Rows, group_sums
 from netcampaign.problem.terms import Terms
 from transcribe.collocation.mesh import Mesh
+from transcribe.collocation.point import Point
 from transcribe.condensed import kernels
 from transcribe.condensed.kernels import GATHER, UPDATE
 from transcribe.condensed.marching import Marcher, NoContraction, aligned, merged
@@ -80,9 +81,7 @@ class HazardMarcher(Marcher):
         r[-1] = self.w * self._final_survival
         sums = np.zeros((len(self.mesh), n_groups, self.W))
         for n in reversed(range(len(self.mesh))):
-            pull, surviving = self.pull[n], self._survival(n)
-            if not self.known[1]:
-                pull[:] = self.pull[n + 1, :, :1] if n + 1 < len(self.mesh) else 0
+            pull, surviving = self._first_pull(n), self._survival(n)
             data = self._field, pull, r[n + 1], surviving, self.unseeded, self._adjoint_tableau[n]
             self._iterate(n, kernels.costate_pass, self.wires.outgoing, data, tolerance)
             kernels.close_costates(
@@ -104,6 +103,11 @@ class HazardMarcher(Marcher):
     @property
     def reached(self) -> Array:
         return self.wires.restore(1 - self.unseeded * self._final_survival)
+
+    def _first_pull(self, n: int) -> Array:
+        if not self.known[1]:
+            self.pull[n] = self.pull[n + 1, :, :1] if n + 1 < len(self.mesh) else 0
+        return self.pull[n]
 
     def _survival(self, n: int) -> Array:
         data = self.pressure[n], self.z[n], self._push[n], self.group, self._tableau[n], self.like
@@ -140,6 +144,23 @@ class HazardMarcher(Marcher):
         drive = self.unpadded((self._survival(n) * self.pull[n])[None])
         drive = np.multiply(drive, self.wires.restore(self.unseeded), order="C")
         return np.multiply(drive, self._weights[n, : self.K, None, None], out=drive)
+
+
+class LeanHazardMarcher(HazardMarcher):
+    """Tests another marcher's plan in half the memory: it keeps no `multipliers`."""
+
+    def learn_from(self, other: Point | None) -> None:
+        assert isinstance(other, HazardMarcher)
+        self.pull = self.pull[:0].copy()
+        if other.W == self.W:
+            self._field, self._surviving = other._field, other._surviving
+        self._teacher, self._pull = other, aligned(*self._field.shape)
+        self.group, self.w = other.group, other.w
+        super().learn_from(other)
+
+    def _first_pull(self, n: int) -> Array:
+        self.interpolate(n, self._teacher, self._teacher.pull, self._pull)
+        return self._pull
 
 
 def _bands(rows: Rows, size: int) -> list[list[int]]:

@@ -11,7 +11,7 @@ from netcampaign.problem.terms import Terms
 from transcribe.collocation.mesh import Mesh
 from transcribe.collocation.point import Point
 from transcribe.condensed.compartments import CompartmentMarcher
-from transcribe.condensed.hazards import HazardMarcher
+from transcribe.condensed.hazards import HazardMarcher, LeanHazardMarcher
 from transcribe.condensed.marching import Marcher, NoContraction
 
 MOST_INTERVALS = 4096
@@ -28,9 +28,15 @@ def march(
     *,
     like: Point | None = None,
     patient: bool = False,
+    lean: bool = False,
 ) -> Marcher:
-    """Return a plan's states and multipliers, shortening each interval that does not contract."""
-    kind = HazardMarcher if terms.flows.is_si else CompartmentMarcher
+    """Return a plan's states and multipliers, shortening each interval that does not contract.
+
+    The iterations start from those of `like`. If `lean`, the costates may be kept at breaks only.
+    """
+    kind: type[Marcher] = HazardMarcher if terms.flows.is_si else CompartmentMarcher
+    if lean and isinstance(like, HazardMarcher):
+        kind = LeanHazardMarcher
     while len(mesh) <= MOST_INTERVALS * 2:
         marcher = kind(terms, mesh, _PATIENT if patient else _BRISK)
         marcher.learn_from(like)

@@ -92,15 +92,20 @@ class Marcher(Point):
         """Start from the iterates of another mesh."""
         if not isinstance(other, Marcher):
             return
-        mesh, theirs = self.mesh, other.mesh
-        for n, times in enumerate(mesh.times):
-            k = theirs.interval_of(mesh.breaks[n : n + 2].mean())
-            weights = np.zeros((other.W, self.W))
-            position = (times - theirs.breaks[k]) / theirs.widths[k]
-            weights[: other.K, : self.K] = lagrange(theirs.scheme.c, position).T
-            for mine, old in zip(self.guesses, other.guesses, strict=True):
-                np.matmul(old[k], weights, out=mine[n])
+        for mine, old in zip(self.guesses, other.guesses, strict=True):
+            for n, out in enumerate(mine):
+                self.interpolate(n, other, old, out)
         self.known = list(other.known)
+
+    def interpolate(self, n: int, other: Marcher, values: Array, out: Array) -> None:
+        """Fill `out` with another marcher's `values` at the points of interval n."""
+        (start, end), theirs = self.mesh.breaks[n : n + 2], other.mesh
+        k = theirs.interval_of((start + end) / 2)
+        low, high = theirs.breaks[k : k + 2]
+        position = (start + (end - start) * self.mesh.scheme.c - low) / (high - low)
+        weights = np.zeros((other.W, self.W))
+        weights[: other.K, : self.K] = lagrange(theirs.scheme.c, position).T
+        np.matmul(values[k], weights, out=out)
 
     def padded(self, array: Array, axes: int = 1) -> Array:
         """Return a C-contiguous copy whose last `axes` axes have W lanes instead of K."""

@@ -72,6 +72,11 @@ class Sweeps:
         u = self._slots.mean(marcher.u)
         asked = self.terms.spending.slope(u)
         self._last: tuple[Round | None, Array | None]  # what was last read, and the marcher's u
+        if self._budget and self._cost(u) < self._budget / 2:  # its burst fell between the points
+            scale, u = self._spend(asked)
+            asked = scale * asked
+            marcher.forward(u[self._slots.of_points], marcher.seeds, rough)
+            marcher.backward(rough)
         self.best = self._read(asked, u, rough, 1.0)
 
     def rounds(self) -> Iterator[Round]:
@@ -114,14 +119,11 @@ class Sweeps:
 
     def settle(self, tolerance: float) -> bool:
         """Leave the marcher at the best plan, solved to `tolerance`; say whether that worked."""
-        if (
-            self.best.tolerance <= tolerance
-            and self._last[0] is self.best
-            and self._last[1] is self.marcher.u
-        ):
+        there = self._last[0] is self.best and self._last[1] is self.marcher.u
+        if there and self.best.tolerance <= tolerance:
             return True
         again = self._try(self.best.asked, self.best.seeds, tolerance)
-        self.best = again or self.best
+        self.best = self.best if again is None else again
         return again is not None
 
     def _try(self, asked: Array, seeds: Array, tolerance: float) -> Round | None:
@@ -144,34 +146,41 @@ class Sweeps:
             price = float((np.abs(worth) * u).sum() / ((asked * u).sum() + 1e-100)) + 1e-100
         scale, reply = self._spend(worth / price)
         price /= scale
-        miss = worth / price - asked if terms.fixed_control is None else 0 * asked
         cost = self._cost(u)
         gain = self._total(worth * (reply - u)) - price * (self._cost(reply) - cost)
         control_gap = left = abs(gain)
-        audience = terms.effect * np.abs(worth) / price
-        give, damping = self._give(asked, u, miss, reply, audience)
-        misses = np.array([miss, worth / price]) if self._budget else miss[None]
-        steps = damping * misses
-        if (strong := damping < 0.9).any():
-            steps[..., strong] = damped(audience[:, strong], give[:, strong], misses[..., strong])
-        step = steps[0]
-        if self._budget:  # the price moves so that the step costs nothing
-            dear = give * asked
-            if (rise := (dear * steps[1]).sum()) > 0:
-                step -= steps[1] * (dear * step).sum() / rise
         if terms.seeding.fixed is None:
             simplex = terms.seeding.simplex
             length = 1 / marcher.stake
             move = simplex.project(seeds + length * gradient / simplex.price) - seeds
             left += abs(gradient @ move - simplex.price @ move**2 / (2 * length))
         objective = terms.objective(marcher.reach, cost)
+        if self._budget and abs(cost / self._budget - 1) < 0.1:
+            objective -= price * (cost - self._budget)  # a start keeps it only on its own mesh
         left = min(left, abs(1 - objective))  # no plan reaches more than everyone
-        # The price rescales all groups alike, so only an even step is sure to lead uphill.
-        safe = miss * (damping.min() if self._budget else damping)
-        found = worth, gradient, price, give, step, safe, control_gap, left
+        steps = self._steps(asked, u, worth / price, reply)
+        found = worth, gradient, price, *steps, control_gap, left
         now = Round(asked, u, seeds, cost, objective, tolerance, *found)
         self._last = now, marcher.u
         return now
+
+    def _steps(
+        self, asked: Array, u: Array, worth: Array, reply: Array
+    ) -> tuple[Array, Array, Array]:
+        """Return a round's `give`, `step` and `safe_step`. This `worth` is in units of cost."""
+        miss = worth - asked if self.terms.fixed_control is None else 0 * asked
+        audience = self.terms.effect * np.abs(worth)
+        give, damping = self._give(asked, u, miss, reply, audience)
+        misses = np.array([miss, worth]) if self._budget else miss[None]
+        steps = damping * misses
+        if (strong := damping < 0.9).any():
+            steps[..., strong] = damped(audience[:, strong], give[:, strong], misses[..., strong])
+        if not self._budget:
+            return give, steps[0], damping * miss
+        # The price moves so that the step costs nothing. That rescales all groups alike, so only
+        # an even step is sure to lead uphill.
+        extra, rise = (give * asked * steps).sum(axis=(1, 2))
+        return give, steps[0] - steps[1] * (extra / rise if rise > 0 else 0), damping.min() * miss
 
     def _give(
         self, asked: Array, u: Array, miss: Array, reply: Array, audience: Array
@@ -200,7 +209,7 @@ class Sweeps:
         low, high, at, last = -math.inf, math.inf, 0.0, None
         for _ in range(80):
             miss = math.log(max(self._cost(u) / terms.budget, 1e-100))
-            if abs(miss) < 1e-14 or high - low < 1e-15 or abs(at) > 60:
+            if abs(miss) < 1e-14 or high - low < 1e-15 or abs(at) > 60 or (last and at == last[0]):
                 break
             low, high = (at, high) if miss < 0 else (low, at)
             slope = 2.0 if last is None else max((miss - last[1]) / (at - last[0]), 1e-9)
@@ -215,20 +224,21 @@ class Sweeps:
     def _blend(self, memory: list[Round], caution: float, length: float) -> tuple[Array, Array]:
         """Return the next marginal costs and seeds: a step from the best blend of the rounds."""
         now, simplex = memory[-1], self.terms.seeding.simplex
-        steps = np.array([r.step if caution > 0.1 else r.safe_step for r in memory])
-        seeds = np.array([r.seeds for r in memory])
-        residuals = (steps * np.sqrt(now.price * now.give)).reshape(len(memory), -1)
+        steps = [r.step if caution > 0.1 else r.safe_step for r in memory]
+        moved = [r.seeds for r in memory]
         if free := self.terms.seeding.fixed is None:
-            uphill = (r.seeds + length * r.gradient / simplex.price for r in memory)
-            moved = np.array([simplex.project(x) for x in uphill])
-            residuals = np.hstack([residuals, (moved - seeds) * np.sqrt(simplex.price / length)])
-        changes = residuals[:-1] - residuals[-1]
-        gram = changes @ changes.T
-        gram[np.diag_indices(len(gram))] = gram.diagonal() * (1 + 1e-10) + 1e-300
-        earlier = np.linalg.solve(gram, -changes @ residuals[-1])
-        blend = np.append(earlier, 1 - earlier.sum())
-        asked = np.tensordot(blend, [r.asked for r in memory] + caution * steps, 1)
-        return asked, simplex.tidy(blend @ moved) if free else now.seeds
+            moved = [simplex.project(r.seeds + length * r.gradient / simplex.price) for r in memory]
+        asked, seeds = now.asked + caution * steps[-1], moved[-1]
+        if len(memory) > 1:
+            by_control, by_seeds = np.sqrt(now.price * now.give), np.sqrt(simplex.price / length)
+            residuals = [
+                np.append(step * by_control, (x - r.seeds) * by_seeds)
+                for r, step, x in zip(memory, steps, moved, strict=True)
+            ]
+            blend = _least_blend(np.array(residuals))
+            asked = np.tensordot(blend, [r.asked for r in memory] + caution * np.array(steps), 1)
+            seeds = blend @ np.array(moved)
+        return asked, simplex.tidy(seeds) if free else now.seeds
 
     def _improves(self, now: Round, trial: Round) -> bool:
         """Whether the objective rose. Below the error of the states, the gradients tell."""
@@ -245,7 +255,7 @@ class Sweeps:
         return not self._budget or abs(plan.cost / self._budget - 1) < 1e-10
 
     def _total(self, rates: Array) -> float:
-        return float((self._slots.durations * rates).sum())
+        return float((self._slots.durations.T @ rates).sum())
 
     def _cost(self, u: Array) -> float:
         return self._total(self.terms.spending.rate(u))
@@ -258,3 +268,12 @@ class Sweeps:
         if size < 1e-24:
             return length
         return float(min(max(size / bend, length / 10) if bend > 0 else 1e12, 4 * length, 1e12))
+
+
+def _least_blend(residuals: Array) -> Array:
+    """Return the weights, summing to 1, of the shortest combination of the rows."""
+    changes = residuals[:-1] - residuals[-1]
+    gram = changes @ changes.T
+    gram[np.diag_indices(len(gram))] = gram.diagonal() * (1 + 1e-10) + 1e-300
+    earlier = np.linalg.solve(gram, -(changes @ residuals[-1]))
+    return np.append(earlier, 1 - earlier.sum())

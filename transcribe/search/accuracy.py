@@ -93,10 +93,13 @@ class Verdict:
         return self.errors + _GAP_WEIGHT * self.shortfalls
 
 
-def verify(point: Point, inner: float, seeds: Array | None = None) -> tuple[Verdict, Point]:
+def verify(
+    point: Point, inner: float, seeds: Array | None = None, *, lean: bool = False
+) -> tuple[Verdict, Point]:
     """Test a point on a mesh twice as fine, of order 8 or more, with a break at each kink.
 
-    The finer mesh's states come apart from the verdict: they are the largest arrays of a solve.
+    The finer mesh's states come apart from the verdict: they are the largest arrays of a solve,
+    and a caller that will not use them asks for `lean` ones.
     """
     terms, mesh, control = point.terms, point.mesh, continuous_control(point)
     if seeds is None:
@@ -105,7 +108,7 @@ def verify(point: Point, inner: float, seeds: Array | None = None) -> tuple[Verd
         uphill = point.seeds + 1e-4 * point.seed_gradient / terms.seeding.simplex.price
         seeds = terms.seeding.simplex.tidy(terms.seeding.simplex.project(uphill))
     finer = Mesh(mesh.split(2, control.corners).breaks, schemes.gauss(max(4, len(mesh.scheme.c))))
-    fine = march(terms, finer, control, seeds, 30 * inner, like=point)
+    fine = march(terms, finer, control, seeds, 30 * inner, like=point, lean=lean)
     objective = terms.objective(fine.reach, control.cost)
     found = gaps(terms, control, seeds, objective, fine.worth, fine.seed_gradient)
 

@@ -96,7 +96,7 @@ def certify(search: Search, best: Found, gap: float, max_boxes: int) -> tuple[Fo
         seeds = space.shares(np.clip(space.variables(tangent.seeds), space.low, space.high))
         start = march(terms, mesh, tangent.control, seeds, settings.inner)
         point = reduced.optimise(start, settings, space).point
-        verdict = verify(point, settings.inner, point.seeds)[0]
+        verdict = verify(point, settings.inner, point.seeds, lean=True)[0]
         tangent = _Tangent.at(verdict)
         if tangent.height - verdict.objective > gap / 4 and len(mesh) < 200:
             mesh = refine(point.mesh, verdict, gap / 8)

@@ -72,7 +72,7 @@ class Search:
             optimum = self._optimise(settings, start)
             if not (settings.warm or self.fixed) and start.outrun.any():
                 return self.local(mesh, plan, sweep=True)
-            verdict, fine = verify(optimum.point, settings.inner)
+            verdict = verify(optimum.point, settings.inner, lean=True)[0]
             accurate = max(verdict.error, verdict.needs.sum()) <= self.tol
             if accurate or self.fixed or optimum.outcome.status == "limit":
                 break
@@ -80,8 +80,7 @@ class Search:
             if len(mesh) > MOST_INTERVALS:
                 break
             settings = dataclasses.replace(self.settings, gap=max(settings.gap / 2, 1e-16))
-            start = self._start(settings, mesh, (verdict.control, verdict.seeds), fine)
-            del fine  # to make room for the next
+            start = self._start(settings, mesh, (verdict.control, verdict.seeds), optimum.point)
         return Found(optimum, verdict)
 
     def best_of_several(self, found: Found) -> Found:

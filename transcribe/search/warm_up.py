@@ -6,18 +6,19 @@ import itertools
 
 import numpy as np
 
-from netcampaign.base.piecewise import Array
+from netcampaign.base.piecewise import Array, Piecewise
 from netcampaign.base.status import report
+from netcampaign.meanfield.optimality import spend
 from netcampaign.plan.answer import Plan
+from netcampaign.plan.control import Control
 from netcampaign.problem.terms import Terms
 from transcribe.collocation import schemes
 from transcribe.collocation.mesh import first_mesh
 from transcribe.condensed.march import march
 from transcribe.condensed.marching import Marcher
 from transcribe.condensed.sweeps import ROUGHEST, Sweeps
-from transcribe.search.accuracy import continuous_control
 
-_MOST_ROUNDS, _MOST_CUTS = 60, 10
+_MOST_ROUNDS, _MOST_CUTS = 60, 20
 
 
 def warm_up(terms: Terms, plan: Plan, gap: float) -> tuple[Marcher, Array]:
@@ -39,6 +40,8 @@ def warm_up(terms: Terms, plan: Plan, gap: float) -> tuple[Marcher, Array]:
         if not outrun.any():
             break
         mesh = marcher.mesh.split(1 + outrun)
-        cuts, plan = mesh.breaks, Plan(continuous_control(marcher), marcher.seeds)
+        # Not through the multipliers, which mean nothing here.
+        curve = Piecewise(marcher.mesh.breaks, mesh.scheme.c, marcher.u)
+        cuts, plan = mesh.breaks, Plan(spend(terms, Control(curve, terms.spending)), marcher.seeds)
         marcher = march(terms, mesh, *plan, ROUGHEST)
     return marcher, cuts

@@ -3,12 +3,18 @@
 import networkx as nx
 import numpy as np
 import pytest
-from cases import problem_on
+from cases import karate, problem_on
 
 import netcampaign as nc
 import pmp
 import transcribe
+from netcampaign.meanfield.starting_plans import cold
+from netcampaign.problem.problem import terms_of
+from transcribe.collocation.mesh import first_mesh
+from transcribe.collocation.optimum import Settings
+from transcribe.collocation.schemes import gauss
 from transcribe.condensed.curvature import damped
+from transcribe.search import optima
 
 GRAPH = nx.barabasi_albert_graph(120, 3, seed=1)
 
@@ -60,3 +66,47 @@ def test_the_best_of_two_neighbouring_vertices_is_found():
     shares = found.seeds[[0, 1, 2, 3, 4, 6, 5, 7]]
     assert np.flatnonzero(found.seeds).tolist() == [5, 7]
     assert found.objective > transcribe.solve(problem.replace(seeds=shares)).objective + 1e-4
+
+
+def test_a_nearly_linear_cost_ends_in_a_burst_that_the_mesh_follows():
+    problem = problem_on(GRAPH, model=nc.SIS(0.05, 3), cost=nc.PowerLaw(0.03, 1.1), n_groups=2)
+    found = transcribe.solve(problem)
+    assert found.control(1.0).min() > 100
+    assert found.objective == pytest.approx(
+        nc.evaluate(problem, found.control, found.seeds).objective, abs=1e-7
+    )
+
+
+def test_a_burst_between_the_points_still_spends_the_budget():
+    cost = nc.LinearQuadratic(1.5, 1e-3)
+    problem = problem_on(GRAPH, model=nc.SIS(1, 3), cost=cost, n_groups=2, budget=1e-4)
+    found = transcribe.solve(problem.replace(seed_fraction=0.3))
+    assert found.cost == pytest.approx(1e-4, rel=1e-8)
+
+
+@pytest.mark.parametrize("form", ["full", "condensed"])
+def test_a_budget_that_reaches_nearly_everyone_needs_few_iterations(form):
+    problem = karate(budget=2000, seed_fraction=0.2)
+    found = transcribe.solve(problem, form=form)
+    assert found.iterations < 30
+    assert 1e-5 < 1 - found.reach < 1e-4
+    given = pmp.solve(problem.replace(seeds=found.seeds), warm_start=found)
+    assert found.reach == pytest.approx(given.reach, abs=1e-7)
+    assert found.reach > transcribe.solve(problem.replace(seeds="uniform"), form=form).reach
+
+
+def test_seeds_over_named_candidates_try_no_other_start(monkeypatch):
+    terms = terms_of(problem_on(GRAPH, beta=0.2, seeds=nc.Named([0])))
+    seeding = terms.seeding.over_nodes(np.arange(1, 100), np.ones(99), 5)
+    monkeypatch.setattr(optima, "best_rival", lambda *_, **__: pytest.fail("it searched"))
+    search = optima.Search(
+        terms.replace(seeding=seeding),
+        "condensed",
+        Settings("casadi", 1e-12, 99, True),
+        1e-7,
+        False,
+    )
+    found = search.local(first_mesh(terms, gauss(), None), cold(search.terms), sweep=True)
+    assert search.best_of_several(found) is found
+    assert found.verdict.seeds.sum() == pytest.approx(5)
+    assert found.verdict.error < 1e-7
