@@ -18,7 +18,7 @@ from netcampaign.network.network import Network
 from netcampaign.output import summary
 from netcampaign.problem.problem import Problem, checked_problem
 from transcribe import solver as nlp
-from transcribe.studies.grid import Grid
+from transcribe.studies.grid import Grid, Point
 from transcribe.studies.journal import Journal
 from transcribe.studies.solving import Bench, Job, Result
 from transcribe.studies.table import RESULTS, Study
@@ -87,6 +87,8 @@ def study(
     grid = Grid(problem, vary, [method, options], rng, samples)
     statics = {grid.key(point): point for point in map(grid.static, grid.points)}
     wanted = {grid.key(point): point for point in grid.points} | (statics if gain else {})
+    if random:
+        _check_baselines(problem, wanted.values())
     journal = None
     if out is not None:
         journal = Journal(
@@ -142,6 +144,19 @@ def _checked_options(method: str, options: dict[str, Any]) -> dict[str, Any]:
     options = ({"check": False} if method == "nlp" else {}) | options
     given = sorted(options.items())
     return {k: v for k, v in given if not np.array_equal(v, parameters[k].default)}
+
+
+def _check_baselines(problem: Problem, points: Iterable[Point]) -> None:
+    """A baseline meets a floor in the equations only, so it is no match for a plan that must."""
+    for point in points:
+        values = {name: level.value for name, level in point.items()}
+        for name in ("target", "min_reach"):
+            asked = values.get(name, getattr(problem, name)) is not None
+            if asked and values.get("strategy") in ("static", "two-stage"):
+                raise InputError(
+                    f"The baselines meet {name} in the equations only, so on the random process "
+                    'they are no fair match. Leave out the gain, "static" and "two-stage".'
+                )
 
 
 def _results(

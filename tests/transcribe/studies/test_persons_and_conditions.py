@@ -112,6 +112,8 @@ def test_on_the_random_process_the_baseline_is_random_too_and_the_table_says_so(
         ({"cost": [1]}, {"dynamics": "randon"}, "Did you mean 'random'"),
         ({"cost": [1]}, {"dynamics": "random", "method": "sweep"}, 'method="nlp"'),
         ({"cost": [1]}, {"dynamics": "random", "precision": 0}, "precision"),
+        ({"target": [None, 0.5]}, {"dynamics": "random", "gain": True}, "no fair match"),
+        ({"min_reach": [0.5], "strategy": ["two-stage"]}, {"dynamics": "random"}, "no fair match"),
         ({"cost": [1]}, {"precision": 0.01}, 'needs dynamics="random"'),
     ],
 )
