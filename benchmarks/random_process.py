@@ -161,13 +161,13 @@ def cascades(network, beta, places):
 def million(folder):
     solve_random(picking(folder, "40 cliques"), precision=0.05)  # loads the libraries
     network = heavy_tailed(1_000_000)
-    one, slow = unit(network), nc.calibrate(network, reach=0.1)
+    one = unit(network)
     header("beta", "reach", "objective", "by degree", "seconds", "units", "peak GB", "remarks")
-    for beta in (slow, 4 * slow):
+    for beta in (0.03, 0.15):
         problem = joint(network, beta).replace(seeds=nc.Pick(1000))
         seconds, found = timed(partial(solve_random, problem))
         row(
-            f"{beta:.3f}",
+            beta,
             f"{found.reach:.4f} ± {found.interval[1] - found.reach:.4f}",
             f"{found.objective:.4f}",
             f"{found.degree_objective:.4f}",

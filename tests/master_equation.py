@@ -165,7 +165,7 @@ class Exact:
             lambda u: -terms.objective(reach(u), cost(u)),
             np.full(math.prod(shape), 0.1),
             method="SLSQP",
-            bounds=[(0, most) for most in np.tile(terms.spending.upper, shape[0])],
+            bounds=[(0, min(most, 5)) for most in np.tile(terms.spending.upper, shape[0])],
             constraints=[{"type": "ineq", "fun": f} for given, f in limits if given is not None],
             tol=1e-7,
         )

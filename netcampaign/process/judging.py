@@ -90,7 +90,8 @@ def judge(
     confidence : float
         For the interval, and for the bound, each on its own.
     precision : float
-        Sample until the objective is known within this share of itself; with a target, the reach.
+        Sample until the objective is known within this share of itself, or of a tenth of the reach
+        if that is more. With a target it is the reach that is known so well.
     bound : bool
         Whether to work out `upper_bound`, which takes most of the time.
     progress : bool, optional

@@ -17,7 +17,7 @@ from netcampaign.process.balls.sample import Balls, Sampler
 from netcampaign.process.balls.shares import Shares
 from transcribe.sampled.controls import Fit, Fitter
 
-_SEED_BALLS, _CONTROL_BALLS = 800, 100  # each divided by the precision
+_SEED_BALLS, _BALLS_PER_SEED, _CONTROL_BALLS = 800, 2, 100  # each divided by the precision
 _ROUNDS, _ROUNDS_WITH_FLOORS = 3, 8
 
 
@@ -46,6 +46,9 @@ def choose(
     balls show that this optimism, and with it the loss from a wrong choice, is small.
     """
     count, sampler = round(_SEED_BALLS / precision), None
+    if (choice := terms.seeding.choice) is not None:  # each seed's bad luck costs a ball or two
+        named, reach = len(choice.fill(-choice.fees)), max(float(start.reaches[0]), 1e-3)
+        count = max(count, round(_BALLS_PER_SEED * named / (precision * reach)))
     while True:
         if sampler is None:
             sampler = Sampler(terms, fitter.basis.times, fitter.reaches.odds, generator)

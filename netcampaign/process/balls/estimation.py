@@ -121,9 +121,12 @@ def estimate(
 
 
 def scale(terms: Terms, reach: float, plan: Plan) -> float:
-    """Return what precision is a share of: the objective or, if that is the cost, the reach."""
+    """Return what precision is a share of: the objective or, if that is the cost, the reach.
+
+    An objective near 0 would take endless samples, so it counts as a tenth of the reach at least.
+    """
     has_target = terms.conditions.target is not None
-    return reach if has_target else abs(terms.objective(reach, plan.control.cost))
+    return reach if has_target else max(abs(terms.objective(reach, plan.control.cost)), reach / 10)
 
 
 def warn_if_rough(terms: Terms, plan: Plan, found: Estimate, precision: float) -> str:

@@ -147,3 +147,11 @@ def test_a_precision_that_cannot_be_had_is_reported(monkeypatch):
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(nc.InputError, match=message):
         nc.judge(holding(tiny(), *JUMPS), **options)
+
+
+def test_an_objective_of_nothing_does_not_take_endless_samples():
+    problem = tiny(nc.SI(0.0), seeds=[0, 0], control_effect=1, horizon=1)
+    cost = (1 - np.exp(-0.5)) / 0.25
+    found = nc.judge(holding(problem.replace(cost=nc.Quadratic(cost)), [0, 1], [[0.5, 0.5]]))
+    assert found.objective == pytest.approx(0, abs=1e-9)
+    assert "limit" not in found.message
