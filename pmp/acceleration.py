@@ -142,6 +142,8 @@ def _improves(now: Round, trial: Round) -> bool:
     if nearer or after.accuracy < before.accuracy / 30:
         return True
     spending, u, v = after.terms.spending, before.control(gaps.times), gaps.own
+    if now.residual > 1e-6 and np.allclose(u, v, 1e-12, 0) and abs(change) < 1e-12:
+        return True  # the worth moves through a range in which the control stays
     gain = ((before.worth(gaps.times) + gaps.worth) / 2 * (v - u)).sum(axis=1)
     if after.terms.fixed_control is None:
         rate = spending.rate(v).sum(axis=1)

@@ -82,10 +82,11 @@ def _slopes(control: Control, values: Array) -> Array:
 
 
 def _drawn_in(now: Round, here: Array, there: Array) -> Array:
-    """Move slopes that lie beyond a bound towards `there`, as far as the control stays."""
-    low, high = now.run.terms.spending.thresholds(priced=True)[:2]
-    here = np.where(here <= low, np.minimum(low, there), here)
-    return np.where(here >= high, np.maximum(high, there), here)
+    """Move slopes towards `there` for as long as the control stays on a bound or between tiers."""
+    zero, full, *kinks = now.run.terms.spending.thresholds(priced=True)
+    for low, high in [(-np.inf, zero), (full, np.inf), *zip(kinks[::2], kinks[1::2], strict=True)]:
+        here = np.where((low <= here) & (here <= high), np.clip(there, low, high), here)
+    return here
 
 
 def values_on(grid: Piecewise, curve: Piecewise) -> Array:

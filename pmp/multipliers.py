@@ -91,8 +91,9 @@ def searching(climb: Climb) -> Iterator[Round]:
 
 def settled(climb: Climb) -> Round:
     """Climb until the plan is optimal, meets every limit, and pays nothing for slack."""
-    sweeper = climb.sweeper
-    for now in searching(climb):
+    sweeper, rounds = climb.sweeper, searching(climb)
+    while True:
+        now = next(rounds)
         allowed = sweeper.accuracy * max(abs(now.plain.objective), 1)
         met = now.shortfall <= sweeper.accuracy and now.multipliers @ np.abs(now.slack) <= allowed
         if met and climb.level and not climb.sharpen():
@@ -101,7 +102,6 @@ def settled(climb: Climb) -> Round:
         if (sweeper.penalty.centre >= sweeper.penalty.most).any():
             name = now.wishes.name(int(now.multipliers.argmax()))
             raise Stopped(f"{name} is at the very edge of what can be met. Lower it", now)
-    raise AssertionError
 
 
 def meeting(sweeper: Sweeper, u: Control, x: Array) -> Round:

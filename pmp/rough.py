@@ -94,8 +94,9 @@ def rough(
         first = sweeper.sweep(reply(bent, asked)[0], bent.seeding.default(), accuracy, before.now)
         climb = Climb(sweeper, first, asked)
         caution = like._caution * (0.5 if _overshot(before, climb) else 1.2)
-    with contextlib.suppress(Stopped):
-        settled(climb) if sweeper.penalty else climb.finish()
+    if rounds > 1:
+        with contextlib.suppress(Stopped):
+            settled(climb) if sweeper.penalty else climb.finish()
     return Rough(terms, climb, min(max(caution, 1e-3), 1.0))
 
 

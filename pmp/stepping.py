@@ -6,7 +6,6 @@ from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
-from scipy.integrate import solve_ivp
 
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array, Piecewise, chebyshev_points
@@ -18,6 +17,8 @@ def integrate(
     rate: Callable[[float, Array], Array], y: Array, stops: Array, tol: float
 ) -> Piecewise:
     """Return the solution from ``y(stops[0]) = y``. The stops may fall, to integrate backwards."""
+    from scipy.integrate import solve_ivp
+
     breaks, pieces, margin = [stops[0]], [], 2e-9 * stops.max()
     way, atol = 1 if stops[0] < stops[-1] else -1, tol * max(1e-2 * y.mean(), 1e-6 / len(y))
     for span in pairwise(stops):

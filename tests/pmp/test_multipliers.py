@@ -10,6 +10,7 @@ import pmp
 from netcampaign.meanfield.duality import Lagrangian
 from netcampaign.meanfield.integration import Run
 from netcampaign.problem.problem import terms_of
+from pmp.rough import rough
 
 FILE = REFERENCE / "constrained.json"
 CASES = [case for case in json.loads(FILE.read_text()) if "b" in case] if FILE.exists() else []
@@ -100,3 +101,12 @@ def test_a_saved_plan_keeps_its_prices_and_its_cap(tmp_path):
 def test_the_sweep_says_what_it_cannot_solve(settings, method, words):
     with pytest.raises(nc.InputError, match=words):
         pmp.solve(karate(**settings), method)
+
+
+def test_a_target_is_reached_from_the_step_between_two_tiers():
+    cost = nc.Cost(lambda u: u**2 + 2 * np.maximum(u - 0.05, 0), b=12)
+    terms = terms_of(karate(beta=0, n_groups=1, seeds="uniform", cost=cost, steps=1, target=0.3))
+    level = -np.log(0.7 / 0.99)  # nothing spreads
+    assert rough(terms, rounds=40, gap=1e-9, accuracy=1e-7).plan.control(0.5) == pytest.approx(
+        level, rel=1e-5
+    )
