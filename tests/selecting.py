@@ -10,7 +10,7 @@ DRIVERS = ("cyipopt", "casadi") if importlib.util.find_spec("cyipopt") else ("ca
 
 
 def pytest_addoption(parser):
-    parser.addoption("--quick", action="store_true", help="run only the first case of each test")
+    parser.addoption("--quick", action="store_true", help="one case of each test, on no real data")
 
 
 def pytest_configure(config):
@@ -24,7 +24,7 @@ def pytest_collection_modifyitems(config, items):
         values = item.callspec.params.values() if hasattr(item, "callspec") else ()
         if "cyipopt" not in DRIVERS and any(isinstance(v, str) and v == "cyipopt" for v in values):
             item.add_marker(pytest.mark.skip("needs cyipopt; see docs/installing.md"))
-        else:
+        elif "shared" not in item.fixturenames:
             first.setdefault(item.nodeid.partition("[")[0], item)
     if config.getoption("quick"):
         kept = set(first.values())
