@@ -153,4 +153,8 @@ def application(words: Any = None) -> typer.Typer:
     return app
 
 
-app = application()
+def __getattr__(name: str) -> typer.Typer:
+    """Offer the whole program as `app`, without building it in every run."""
+    if name != "app":
+        raise AttributeError(name)
+    return application()

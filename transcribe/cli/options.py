@@ -22,7 +22,7 @@ def option(default: Any, meta: str | None, help: str, name: str | None = None) -
     return dataclasses.field(default=default, metadata={"meta": meta, "help": help, "name": name})
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Reading:
     """Reading the network"""
 
@@ -52,7 +52,7 @@ class Reading:
     rng: int = option(0, "SEED", "For all that is drawn at random.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Grouping:
     """Groups"""
 
@@ -71,7 +71,7 @@ class Grouping:
     groups_columns: str | None = option(None, "A,B", "Which columns of that file those are.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Spreading:
     """Spreading"""
 
@@ -86,7 +86,7 @@ class Spreading:
     spontaneous: float = option(0.0, "RATE", "The rate of hearing with no help.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Watch:
     """Reading the adoptions"""
 
@@ -100,7 +100,7 @@ class Watch:
     adoptions_columns: str | None = option(None, "A,B", "The columns of the node and the time.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Persons:
     """Who starts, by name (each FILE lists nodes)"""
 
@@ -113,7 +113,7 @@ class Persons:
     informed: Path | None = option(None, "FILE", "These already know, perhaps with a probability.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Shares:
     """Who starts, as shares of groups (EACH is one number, or 1,2,3, or name=number,...)"""
 
@@ -124,7 +124,7 @@ class Shares:
     no_seeds: list[str] | None = option(None, "GROUP", "It cannot be seeded. Repeatable.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Campaign:
     """Advertising (EACH is one number, or 1,2,3, or name=number,...)"""
 
@@ -149,7 +149,7 @@ class Campaign:
     weights_columns: str | None = option(None, "A,B", "Which columns of that file those are.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Statement:
     """All that states a problem."""
 
@@ -162,7 +162,7 @@ class Statement:
     reading: Reading
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Dynamics:
     """Solver"""
 
@@ -170,7 +170,7 @@ class Dynamics:
     precision: float | None = option(None, "SHARE", "Of the objective, when sampled; 0.005.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Solver:
     """Solver"""
 
@@ -191,7 +191,7 @@ class Solver:
     max_boxes: int | None = option(None, "N", "The most boxes that --certify explores.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Output:
     """Output"""
 
@@ -200,7 +200,7 @@ class Output:
     json: bool = option(False, None, "Print JSON instead of text.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Extras:
     """Output"""
 
@@ -211,7 +211,7 @@ class Extras:
     simulate: int | None = option(None, "RUNS", "Simulate it event by event, this many times.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Variation:
     """Study"""
 
