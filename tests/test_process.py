@@ -7,7 +7,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import casadi
 import networkx as nx
 import numpy as np
 import pytest
@@ -105,5 +104,6 @@ def test_ipopts_own_blas_runs_on_one_thread(driver, monkeypatch):
     with libraries.limit(limits=2):
         transcribe.solve(karate(), driver=driver)
     assert seen == {1}
-    if driver == "casadi" and list(Path(casadi.__file__).parent.glob("*openblas*")):
+    maps = Path("/proc/self/maps")  # beside conda's cyipopt, CasADi shares that IPOPT and its BLAS
+    if driver == "casadi" and maps.exists() and "libcasadi-tp-openblas" in maps.read_text():
         assert any("casadi" in library["filepath"] for library in libraries.info())
