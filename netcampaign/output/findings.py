@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
+import math
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -99,6 +100,17 @@ def _estimate(found: Any) -> Estimate:
     return Estimate(found.reach, found.interval, found.objective)
 
 
+def has_own_aim(solution: Result) -> bool:
+    """Say whether the plan's objective is a user's formula, which no simple plan was made for."""
+    usual = solution.terms.objective(solution.reach, solution.cost)
+    return not math.isclose(solution.objective, usual, rel_tol=1e-6, abs_tol=1e-6)
+
+
+def own_constraints(solution: Result) -> list[str]:
+    """Return the names of the constraints that a user added to the problem's."""
+    return [name for name in solution.prices if not hasattr(solution.problem, name)]
+
+
 def people(solution: Result, reach: float | None = None) -> float | None:
     """Return the number of people in some reach, by default the plan's own.
 
@@ -171,7 +183,7 @@ def group_reach(solution: Result) -> Array:
 def simple_plans(solution: Result, rng: int, *, tried: bool) -> dict[str, Simple]:
     """Return those of the simple plans that exist and meet the conditions."""
     found = {}
-    for name in ("no control", "static"):
+    for name in () if has_own_aim(solution) else ("no control", "static"):
         with contextlib.suppress(InputError):
             found[name] = simple_plan(solution, name, rng, tried=tried)
     return {name: plan for name, plan in found.items() if plan is not None}

@@ -291,16 +291,12 @@ def evidence(solution: Result) -> Facts:
 
 def rivals(solution: Result) -> str:
     """Return the plans among which the upper bound holds."""
-    seeds = solution.problem.seeds
-    if isinstance(seeds, Pick):
-        return "for this problem"
-    if isinstance(seeds, Named):
-        return "with these seeds"
-    return (
-        "that seeds shares of these groups"
-        if isinstance(seeds, str) and seeds == "optimal"
-        else "with these groups' shares"
-    )
+    seeds, among = solution.problem.seeds, "with these groups' shares"
+    if isinstance(seeds, Pick | Named):
+        among = "for this problem" if isinstance(seeds, Pick) else "with these seeds"
+    elif isinstance(seeds, str) and seeds == "optimal":
+        among = "that seeds shares of these groups"
+    return among + " under these limits" * bool(solution.prices)
 
 
 def html(solution: Result) -> str:

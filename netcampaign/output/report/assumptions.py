@@ -9,7 +9,7 @@ import numpy as np
 from netcampaign.base.version import __version__
 from netcampaign.network.edges import counted
 from netcampaign.output import summary
-from netcampaign.output.findings import Findings
+from netcampaign.output.findings import Findings, has_own_aim, own_constraints
 from netcampaign.output.report import units
 from netcampaign.output.report.markup import Html, folded, label, section, tag
 from netcampaign.plan.result import Result
@@ -138,7 +138,9 @@ def _span(values: Any) -> str:
 def _aim(solution: Result) -> str:
     problem, n = solution.problem, solution.problem.network.n_nodes
     one = "person" if problem.weights is None else "person of average worth"
-    if problem.target is not None:
+    if has_own_aim(solution):
+        text = "To do best by a formula that the planner gave."
+    elif problem.target is not None:
         text = f"To reach {units.reached(solution, problem.target, noun=True)} at the least cost."
         if (price := solution.prices.get("target")) is not None and price > 0:
             text += f" One more {one} would cost about {units.amount(price / n)}."
@@ -174,6 +176,8 @@ def _limits(solution: Result) -> list[str]:
         said.append(f"{counted(barred, 'group')} cannot be advertised to.")
     if problem.steps:
         said.append(f"The advertising is constant in each of {counted(problem.steps, 'period')}.")
+    if further := own_constraints(solution):
+        said.append(f"The plan, unlike the simple ones, also keeps to: {', '.join(further)}.")
     return said
 
 

@@ -12,6 +12,7 @@ from cases import karate, problem_on
 
 import netcampaign as nc
 import pmp
+import transcribe
 from netcampaign.base.formatting import literal
 from netcampaign.output import report
 from netcampaign.output.findings import Findings
@@ -131,6 +132,17 @@ def test_a_model_of_ones_own_and_an_unfinished_search_are_described():
         "no seeds",
     ):
         assert words in text
+
+
+def test_an_aim_of_ones_own_is_not_compared_with_simple_plans(tmp_path):
+    model = transcribe.to_casadi(karate(n_groups=2, seeds="uniform"))
+    model.subject_to(model.u[1] <= model.u[0])
+    model.maximize(model.reach - 2 * model.cost)
+    transcribe.solve_casadi(model).report(tmp_path / "r.html")
+    page = Page((tmp_path / "r.html").read_text("utf-8"))
+    assert "What it gains over simple plans" not in page.tables
+    assert "a formula that the planner gave" in page.text
+    assert "also keeps to: constraint 1" in page.text
 
 
 def test_a_report_replaces_a_file_only_when_asked(folder, paid, tmp_path):
