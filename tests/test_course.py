@@ -30,10 +30,10 @@ def listings(path):
     return redraw.LISTING.findall(path.read_text(encoding="utf-8"))
 
 
-def test_the_index_links_all_eight_lessons():
+def test_the_index_links_all_ten_lessons():
     links = re.findall(r"\]\((\d[\w-]+\.md)\)", (COURSE / "index.md").read_text(encoding="utf-8"))
     assert links == [path.name for path in redraw.LESSONS]
-    assert len(links) == 8
+    assert len(links) == 10
 
 
 @every_lesson
@@ -210,3 +210,10 @@ def test_factors_grow_quadratically_with_hubs_and_linearly_on_a_ring():
     assert np.log2(eight.growth) == pytest.approx([1, 2], abs=0.2)
     assert np.log2(eight.ring[-1, 1] / eight.ring[-2, 1]) == pytest.approx(1, abs=0.1)
     assert eight.ring[-1, 0] == pytest.approx(eight.social[-1, 0], rel=0.02)
+
+
+def test_a_plan_for_the_random_process_gains_and_stays_below_the_equations_promise():
+    nine = lesson(9)
+    careful = nine.careful.objective
+    assert nine.real.objective + 0.1 < careful < nine.verdict.upper_bound < nine.hopeful.objective
+    assert nine.objective(nine.by_hand) == pytest.approx(careful, abs=0.015)

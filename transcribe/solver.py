@@ -89,7 +89,7 @@ def solve(
     force : bool
         Insist on the full form for a network that is too large for it.
     max_iterations : int
-        The most iterations in one run of IPOPT.
+        The most iterations on one mesh.
     progress : bool, optional
         Whether to show a status line. By default long solves do, on a terminal.
 

@@ -15,7 +15,9 @@ import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 from PIL import Image
 
-LESSONS = sorted(Path(__file__).parent.glob("[0-9]*.md"))
+LESSONS = sorted(
+    Path(__file__).parent.glob("[0-9]*.md"), key=lambda path: int(path.stem.partition("-")[0])
+)
 # A listing, and the block after it that shows what it prints.
 LISTING = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.M | re.S)
 
