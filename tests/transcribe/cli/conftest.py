@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 from typing import NamedTuple
 
@@ -23,4 +24,10 @@ def run(tmp_path, monkeypatch, capsys):
     """Run a command line in an empty folder that holds karate.txt."""
     monkeypatch.chdir(tmp_path)
     nx.write_edgelist(nx.karate_club_graph(), "karate.txt", data=False)
-    return lambda line: Outcome(main(shlex.split(line)), *capsys.readouterr())
+
+    def outcome(line):
+        status, (out, err) = main(shlex.split(line)), capsys.readouterr()
+        # Whichever test comes first on a machine is told of the compiling.
+        return Outcome(status, out, re.sub("netcampaign: compiling .*\n", "", err))
+
+    return outcome
