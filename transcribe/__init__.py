@@ -1,7 +1,7 @@
 """The direct method: collocation in CasADi, solved by IPOPT; and what uses both methods.
 
-Read `collocation/nlp.py` first: it is the NLP. `solver` is the entry, and the tuned code lies behind
-`condensed/march.py`.
+Read `collocation/nlp.py` first: it is the NLP. `solver` is the entry, and the tuned code lies
+behind `condensed/march.py`.
 """
 
 from typing import TYPE_CHECKING
