@@ -13,6 +13,7 @@ import resource
 import subprocess
 import sys
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
@@ -52,7 +53,9 @@ def measure(path, beta):
     problem = joint(nc.Network(sparse.load_npz(path)), float(beta))
     transcribe.solve(joint(heavy_tailed(1000), 0.1))  # loads the kernels and CasADi
     row = {"edges": problem.network.n_edges, "unit": unit(problem.network)}
+    before = time.process_time()
     row["seconds"], found = timed(partial(transcribe.solve, problem))
+    row["cpu"] = time.process_time() - before
     row["error"], row["residual"] = found.error_estimate, found.kkt_residual
     status = Path("/proc/self/status")
     if status.exists():  # on Linux, ru_maxrss starts at the parent's peak
@@ -66,9 +69,9 @@ def draw(sizes, rows, path):
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8, 3.2), layout="constrained")
-    time, memory = figure.subplots(1, 2)
-    time.loglog(sizes, [row["seconds"] for row in rows], "o-", c="#0072B2")
-    time.set(xlabel="nodes", ylabel="seconds")
+    cpu, memory = figure.subplots(1, 2)
+    cpu.loglog(sizes, [row["cpu"] for row in rows], "o-", c="#0072B2")
+    cpu.set(xlabel="nodes", ylabel="CPU seconds")
     memory.semilogx(sizes, [row["peak"] / 1e9 for row in rows], "o-", c="#0072B2")
     memory.set(xlabel="nodes", ylabel="peak memory (GB)", ylim=(0, None))
     figure.savefig(path, dpi=100)
@@ -82,7 +85,7 @@ def main():
     options = parser.parse_args()
     if options.measure:
         return measure(*options.measure)
-    print("    nodes     edges    beta  unit ms  seconds  units  peak GB  error  KKT")
+    print("    nodes     edges    beta  unit ms  seconds  units  CPU s  units  peak GB  error  KKT")
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "network.npz")
@@ -95,6 +98,7 @@ def main():
             print(
                 f"{nodes:9,} {row['edges']:9,} {beta:7.4f} {1e3 * row['unit']:8.2f} "
                 f"{row['seconds']:8.2f} {row['seconds'] / row['unit']:6.0f} "
+                f"{row['cpu']:6.2f} {row['cpu'] / row['unit']:6.0f} "
                 f"{row['peak'] / 1e9:8.2f} {row['error']:6.0e} {row['residual']:.0e}",
                 flush=True,
             )

@@ -82,7 +82,7 @@ def models(folder):
             ratios = []
             for kind in kinds:
                 pair = [si.replace(**kind), si.replace(model=model, **kind)]
-                base, ours = median_seconds([partial(method.solve, one) for one in pair], 3)
+                base, ours = median_seconds([partial(method.solve, one) for one in pair], 1)
                 ratios.append(f"{ours / base:9.1f}")
             print(f"{method.__name__:10} {type(model).__name__:12}{''.join(ratios)}", flush=True)
 
@@ -146,15 +146,17 @@ def command(folder):
 
 def first(folder):
     code = (
-        "import pathlib, sys, measuring, transcribe\n"
+        "import pathlib, sys, time, measuring, transcribe\n"
         "problem = measuring.snap(pathlib.Path(sys.argv[1]), 'Facebook')\n"
-        "print(measuring.timed(lambda: transcribe.solve(problem))[0])"
+        "start = time.process_time()\n"
+        "transcribe.solve(problem)\n"
+        "print(time.process_time() - start)"
     )
     line, here = [sys.executable, "-c", code, folder.resolve()], Path(__file__).parent
     with tempfile.TemporaryDirectory() as cache:
         settings = {"env": os.environ | {"NUMBA_CACHE_DIR": cache}, "cwd": here}
         cold, cached = (float(subprocess.check_output(line, **settings)) for _ in range(2))
-    print(f"a process's first solve: {cold:.1f} s compiling, {cached:.1f} s from the cache")
+    print(f"the first solve's CPU time: {cold:.1f} s compiling, {cached:.1f} s from the cache")
 
 
 if __name__ == "__main__":
