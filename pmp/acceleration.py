@@ -33,7 +33,7 @@ class Climb:
     def __init__(self, sweeper: Sweeper, first: Round, asked: Piecewise | None = None) -> None:
         self.sweeper, self.now, self.rounds = sweeper, first, 1
         self._memory = [mixing.remembered(first, asked)]
-        self.caution, self._length, self._accuracy = 1.0, 1 / first.scale, COARSEST
+        self.caution, self._length, self._accuracy = 1.0, seeds.first_length(first), COARSEST
         self._failures = 0
 
     def proposal(self, caution: float = 1.0) -> tuple[Piecewise, Array]:
@@ -106,6 +106,11 @@ class Climb:
     def _count(self) -> None:
         if self.rounds >= (limit := self.sweeper.limit):
             raise Stopped(f"the sweep used all {limit} rounds. Raise max_iterations", self.now)
+        now, rival = self.now, self.sweeper.rival
+        if self.rounds > _LONG / 3 and now.merit < rival:
+            hope = now.merit + now.gaps.control + seeds.promise(now)
+            if hope < rival:
+                raise Stopped("these seeds are far behind the best", now)
         self.rounds += 1
 
     @property

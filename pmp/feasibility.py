@@ -26,12 +26,14 @@ from pmp.sweep import Round, Stopped, Sweeper
 # Beside multipliers this many times `dear`, the objective no longer counts.
 _OVERWHELMING = 1e6
 _ACCURACY = 1e-9
-# How near, as a part of its size, the nearest value must be found.
+# How near, as a part of its size, the nearest value is sought. A slow search settles for 1 %.
 _NEAR = 3e-4
 
 
 def diagnose(terms: Terms) -> Plan | None:
     """Return a plan that meets the floors and the target, or None if none had to be found.
+
+    Where that is too close to call, the plan is the nearest found.
 
     Raises
     ------
@@ -44,10 +46,12 @@ def diagnose(terms: Terms) -> Plan | None:
     unlimited &= terms.flows.is_si and bool(np.isinf(terms.spending.upper).all())
     if not wishes or (unlimited and terms.seeding.initial is None and wishes.least.max() < 1):
         return None
-    nearest, hopeless = _least_short(curved(terms, 1e-4), thorough=True)
+    # A bent fee is never dearer than the true one, so what it cannot meet, the true one cannot.
+    nearest, hopeless = _least_short(curved(terms, 1e-2), thorough=True)
+    plan = straightened(terms, nearest.run.plan)
     if hopeless:
-        raise Infeasible(_refusal(nearest))
-    return straightened(terms, nearest.run.plan)
+        raise Infeasible(_refusal(Run(terms, *plan, 1e-7, nearest.run), nearest.multipliers))
+    return plan
 
 
 def for_free(terms: Terms) -> Plan | None:
@@ -115,25 +119,24 @@ def _from_seeds(
             if lowest > noise or ceiling < wanted - noise:
                 break
             if ceiling < -noise:
-                if left <= _NEAR * size:
+                if left <= size * _NEAR * min(2 ** (max(climb.rounds - 20, 0) / 3), 30):
                     break
             elif left <= noise / 2:  # too close to call
                 if now.run.accuracy <= 2 * _ACCURACY:
                     break
                 sweeper.accuracy = max(now.run.accuracy / 100, _ACCURACY)
                 climb.sharpen()
-            if climb.rounds > 20:
+            if climb.rounds > 20 and ceiling > -noise:
                 sweeper.accuracy = min(sweeper.accuracy, 1e-6)
     return climb.now, ceiling < -climb.now.run.accuracy
 
 
-def _refusal(nearest: Round) -> str:
+def _refusal(nearest: Run, multipliers: Array) -> str:
     """Name the limits that are missed, and what the nearest plan reaches."""
-    wishes, plain = nearest.wishes, nearest.plain
-    terms, floors = wishes.terms, len(wishes.floored)
-    slack = wishes.slack(Run(terms, *plain.plan, 1e-7, plain))
+    terms, wishes = nearest.terms, Wishes(nearest.terms)
+    slack, floors = wishes.slack(nearest), len(wishes.floored)
     reached, missed = slack + wishes.least, np.flatnonzero(slack < 0)
-    at_fault = missed[np.argsort(-nearest.multipliers[missed], kind="stable")]
+    at_fault = missed[np.argsort(-multipliers[missed], kind="stable")]
     name, changes = wishes.name(int(at_fault[0] if len(missed) else slack.argmin())), []
     if floors == len(terms.groups) > 1 and np.ptp(wishes.least[:floors]) == 0:
         if (slack[:floors] < 0).any():

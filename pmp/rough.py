@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from netcampaign.base.piecewise import Piecewise
 from netcampaign.meanfield import starting_plans
 from netcampaign.meanfield.capping import limits
 from netcampaign.meanfield.integration import Run
@@ -125,8 +124,8 @@ def straightened(terms: Terms, plan: Plan) -> Plan:
     """Return a plan for `curved` terms as one for the terms themselves."""
     if not terms.spending.linear:
         return plan
-    control = plan.control
-    breaks = np.linspace(0, terms.horizon, 33) if terms.periods is None else terms.periods
-    levels = control((breaks[1:] + breaks[:-1]) / 2) + 1e-12
-    stepwise = Control(Piecewise.constant(breaks, levels), terms.spending)
-    return Plan(spend(terms, stepwise), plan.seeds)
+    curve, bent = plan.control.curve, plan.control.spending
+    if plan.control.priced:
+        zero = np.zeros_like(bent.upper)
+        curve = curve.with_values((curve.values - bent.slope(zero)) / bent.curvature(zero + 1))
+    return Plan(spend(terms, Control(curve, terms.spending)), plan.seeds)

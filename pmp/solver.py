@@ -141,6 +141,7 @@ def _best_of_several(
     tol *= max(abs(best.plain.objective), 1)
     for x in starting_plans.other_seeds(terms, best.run.seeds, best.run.seed_gradient, tol):
         sweeper.futile = starting_plans.nearing(terms, x, optima)
+        sweeper.rival = best.merit
         with contextlib.suppress(Stopped):
             other = iterate(sweeper, best.run.control, x)
             optima.append(other.run.seeds)

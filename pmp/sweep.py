@@ -80,6 +80,8 @@ class Sweeper:
         The most rounds from one start.
     futile : callable
         Says of some seeds that going on from them is not worth while.
+    rival : float
+        The merit that another start has reached.
     penalty : Penalty or None
         On the floors and the target, at present.
     """
@@ -90,6 +92,7 @@ class Sweeper:
     limit: int
     history: list[Iterate] = field(default_factory=list)
     futile: Callable[[Array], bool] = lambda seeds: False
+    rival: float = -np.inf
     penalty: Penalty | None = None
 
     def fine(self, now: Round) -> float:

@@ -61,3 +61,9 @@ def test_a_target_that_the_seeds_meet_alone_costs_nothing():
         found = pmp.solve(karate(target=target))
         assert (found.cost, found.objective, found.prices["target"]) == (0, 0, 0)
         assert plain.reach(found.problem, found.control, found.seeds) >= target
+
+
+def test_the_nearest_target_with_a_fixed_fee_is_what_the_cap_buys():
+    settings = {"beta": 0, "n_groups": 1, "cost": nc.Linear(2), "max_spending_rate": 0.4}
+    bought = 1 - 0.99 * np.exp(-0.4 / 2)  # nothing spreads
+    assert bought - 2e-4 < nearest(karate(target=0.5, **settings), "target") < bought

@@ -66,3 +66,9 @@ def test_a_nearly_linear_cost_switches_off_on_a_larger_network():
     assert found.objective == pytest.approx(carried_out, abs=1e-7)
     assert (found.control(0).max(), found.control(1).max()) == (0.2, 0)
     assert found.iterations < 20
+
+
+def test_starts_that_cannot_win_are_dropped_when_nearly_everyone_is_reached():
+    found = pmp.solve(karate(budget=2000, seed_fraction=0.2))
+    assert found.iterations < 250
+    assert found.reach > pmp.solve(found.problem.replace(seeds="uniform")).reach + 1e-5
