@@ -50,7 +50,8 @@ def diagnose(terms: Terms) -> Plan | None:
     nearest, hopeless = _least_short(curved(terms, 1e-2), thorough=True)
     plan = straightened(terms, nearest.run.plan)
     if hopeless:
-        raise Infeasible(_refusal(Run(terms, *plan, 1e-7, nearest.run), nearest.multipliers))
+        slack = wishes.slack(Run(terms, *plan, 1e-7, nearest.run))
+        raise Infeasible(refusal(wishes, slack, nearest.multipliers))
     return plan
 
 
@@ -131,10 +132,9 @@ def _from_seeds(
     return climb.now, ceiling < -climb.now.run.accuracy
 
 
-def _refusal(nearest: Run, multipliers: Array) -> str:
-    """Name the limits that are missed, and what the nearest plan reaches."""
-    terms, wishes = nearest.terms, Wishes(nearest.terms)
-    slack, floors = wishes.slack(nearest), len(wishes.floored)
+def refusal(wishes: Wishes, slack: Array, multipliers: Array) -> str:
+    """Name the limits that are missed, and what the nearest plan reaches. Arrays are (K,)."""
+    terms, floors = wishes.terms, len(wishes.floored)
     reached, missed = slack + wishes.least, np.flatnonzero(slack < 0)
     at_fault = missed[np.argsort(-multipliers[missed], kind="stable")]
     name, changes = wishes.name(int(at_fault[0] if len(missed) else slack.argmin())), []
