@@ -5,6 +5,7 @@ Usage: python benchmarks/constraints.py FOLDER [--network Facebook] [--only NAME
 
 import argparse
 import time
+from pathlib import Path
 
 import numpy as np
 from measuring import SOURCES, snap
@@ -59,7 +60,7 @@ def run(job, clock):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", help="holds the SNAP files")
+    parser.add_argument("folder", type=Path, help="holds the SNAP files")
     parser.add_argument("--network", default="Facebook", choices=list(SOURCES))
     parser.add_argument("--only", nargs="+", metavar="NAME")
     parser.add_argument("--repeats", type=int, default=5)

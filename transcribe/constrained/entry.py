@@ -86,9 +86,9 @@ def solve_casadi(
         unchecked = dataclasses.replace(
             options, form="auto", scheme=schemes.gauss(), intervals=None, check=False
         )
-        return solve_statement(free, unchecked, None)
+        return solve_statement(free, unchecked, "sweep")
 
-    start = None if warm_start is None else starting_plans.warm(statement.terms, warm_start)
+    start = "sweep" if warm_start is None else starting_plans.warm(statement.terms, warm_start)
     with solving(progress):
         answer = solve_statement(statement, options, start)
         return conclude(model.problem, answer, started, without_steps)

@@ -1,4 +1,4 @@
-"""Which constraints cannot be met, and how nearly: the NLP in which they give way."""
+"""Which of a user's constraints cannot be met, and how nearly: the NLP in which one gives way."""
 
 from __future__ import annotations
 
@@ -8,24 +8,51 @@ import casadi as ca
 import numpy as np
 
 from netcampaign.base.errors import Infeasible
-from netcampaign.plan.answer import Plan
-from netcampaign.plan.control import Control
+from netcampaign.base.piecewise import Array
 from transcribe.constrained.discrete.transcription import Optimum
-from transcribe.constrained.search import Search, Start
+from transcribe.constrained.search import Search, Start, Stuck, coarse_mesh
 from transcribe.constrained.stating.formulas import Formulas
-from transcribe.constrained.stating.statement import OWN, SIMPLEX, Constraint
+from transcribe.constrained.stating.statement import OWN, SIMPLEX, Constraint, Statement
+
+# Shares of a constraint's size: a miss that a coarse mesh cannot cause, and one that counts at all.
+_PLAINLY_SHORT, _SHORT = 0.02, 1e-6
+_FINE_INTERVALS = 48
 
 
-def nearest_plan(search: Search, start: Start) -> Plan:
-    """Return a plan that meets the constraints, or raise Infeasible with what stands in the way.
+def feasible_seeds(search: Search, start: Start) -> Array:
+    """Return the seeds of a plan that meets a user's constraints, or raise Infeasible.
 
-    The user's own constraints give way, each in proportion to its size, and by as little as can be.
+    The blame falls on the first constraint that cannot be met together with those before it.
     """
-    formulas, statement = search.formulas, search.formulas.statement.copy()
-    nlp, marcher = search.transcribe(start)
+    formulas, statement = search.formulas, search.formulas.statement
+    sizes, horizon = _sizes(search, start), formulas.terms.horizon
+    settings = dataclasses.replace(search.settings, gap=1e-9, max_iterations=200)
+    fine = start.mesh.split(np.ceil(_FINE_INTERVALS * start.mesh.widths / horizon).astype(int))
+    for count in range(len(statement.constraints), 0, -1):
+        name = statement.constraints[count - 1].name
+        if name in OWN:
+            break
+        elastic = Formulas(_giving_way(statement, count, sizes[name]))
+        nearest = Search(elastic, "condensed", settings, search.tol, fixed=False, flat=False)
+        try:
+            optimum = nearest.optimise(Start(coarse_mesh(formulas), start.plan))
+            if -optimum.objective < _PLAINLY_SHORT:
+                nearest.flat = True
+                optimum = nearest.optimise(Start(fine, start.plan))
+        except Stuck:
+            continue
+        if -optimum.objective > _SHORT and optimum.status == "solved":
+            raise Infeasible(_reason(optimum, name, sizes))
+        return optimum.point.seeds
+    return start.plan.seeds
+
+
+def _sizes(search: Search, start: Start) -> dict[str, Array]:
+    """Return the size of each constraint's rows at the start."""
+    formulas, (nlp, marcher) = search.formulas, search.transcribe(start)
     values = nlp.values(nlp.start, formulas.weights @ marcher.reached)
     times = nlp.layout.check_times.reshape(len(values.y), len(formulas.path))
-    sizes = {
+    return {
         name: size[place]
         for rows, size in [
             (formulas.ends, formulas.ends.sizes(*formulas.at_end(values.z))),
@@ -33,48 +60,35 @@ def nearest_plan(search: Search, start: Start) -> Plan:
         ]
         for name, place in rows.places.items()
     }
-    names = [item.name for item in statement.constraints]
-    yielding = [name for name in names if name not in OWN] or [n for n in names if n != SIMPLEX]
-    constraints = []
-    for item in statement.constraints:
-        if item.name not in yielding:
-            constraints.append(item)
-            continue
-        over, leeway = item.left - item.right, ca.DM(sizes[item.name]) * statement.leeway
-        sides = (
-            (ca.vertcat(over, -over), ca.vertcat(leeway, leeway)) if item.equal else (over, leeway)
-        )
-        constraints.append(Constraint(item.name, *sides, limit=item.limit))
-    statement.constraints, statement.objective = constraints, -statement.leeway
-    statement.elastic = True
-    settings = dataclasses.replace(search.settings, gap=1e-10, max_iterations=200)
-    elastic = Search(Formulas(statement), "condensed", settings, search.tol, search.fixed, False)
-    elastic.wary = False
-    optimum = elastic.optimise(Start(start.mesh, start.plan))
-    if -optimum.objective > 1e-7 or optimum.breach > 1e-6:
-        raise Infeasible(_reason(optimum, yielding, sizes))
-    u = optimum.point.u
-    levels = (optimum.point.mesh.scheme.b @ u).reshape(len(u), -1)
-    control = Control.stepwise(formulas.terms.spending, optimum.point.mesh.breaks, levels)
-    return Plan(control, optimum.point.seeds)
 
 
-def _reason(optimum: Optimum, yielding: list[str], sizes: dict[str, np.ndarray]) -> str:
+def _giving_way(statement: Statement, count: int, size: Array) -> Statement:
+    """Return the first `count` constraints, of which the last gives way by as little as can be."""
+    elastic = statement.copy()
+    *kept, last = statement.constraints[:count]
+    over, leeway = last.left - last.right, ca.DM(size) * statement.leeway
+    if last.equal:
+        over, leeway = ca.vertcat(over, -over), ca.vertcat(leeway, leeway)
+    elastic.constraints = [*kept, Constraint(last.name, over, leeway)]
+    elastic.objective, elastic.elastic = -statement.leeway, True
+    return elastic
+
+
+def _reason(optimum: Optimum, name: str, sizes: dict[str, Array]) -> str:
     formulas, multipliers = optimum.nlp.formulas, optimum.multipliers
     blame = {
-        name: np.abs(found[place]) * np.resize(sizes[name], len(found[place]))
+        other: np.abs(found[place]) * np.resize(sizes[other], len(found[place]))
         for rows, found in [
             (formulas.ends, multipliers.ends),
             (formulas.path, multipliers.path.sum(axis=0)),
         ]
-        for name, place in rows.places.items()
-        if name not in ("", SIMPLEX)
+        for other, place in rows.places.items()
+        if other not in ("", SIMPLEX)
     }
-    first = max(yielding, key=lambda name: (blame[name].sum() > 1e-4, yielding.index(name)))
-    others = [repr(name) for name in blame if name != first and blame[name].sum() > 1e-4]
-    miss = -optimum.objective * np.resize(sizes[first], len(blame[first]))[blame[first].argmax()]
+    others = [repr(other) for other in blame if other != name and blame[other].sum() > 1e-4]
+    miss = -optimum.objective * sizes[name][blame[name].argmax() % len(sizes[name])]
     together = f" together with {' and '.join(others)}" if others else ""
     return (
-        f"No plan was found that meets {first!r}{together}. The nearest misses it by about "
-        f"{miss:.4g}. Relax {'one of them' if others else 'it'}, or the controls' bounds."
+        f"No plan was found that meets {name!r}{together}. The nearest misses it by about "
+        f"{miss:.3g}. Relax {'one of them' if others else 'it'}, or any max_control."
     )

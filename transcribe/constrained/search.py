@@ -15,6 +15,7 @@ from netcampaign.plan.answer import Iterate, Plan
 from transcribe.collocation.mesh import Mesh
 from transcribe.collocation.optimum import Settings
 from transcribe.collocation.point import Point
+from transcribe.collocation.schemes import gauss
 from transcribe.condensed.march import MOST_INTERVALS, march
 from transcribe.condensed.marching import Marcher
 from transcribe.constrained.continuous import recovery
@@ -26,7 +27,8 @@ from transcribe.constrained.stating.formulas import Formulas
 from transcribe.constrained.verdict import Verdict, verify
 from transcribe.search.accuracy import refine
 
-_MOST_TESTS, _MOST_SHARPENINGS = 14, 14
+_MOST_TESTS, _MOST_SHARPENINGS, _MOST_FLAT_INTERVALS = 14, 14, 400
+_MOST_FIRST_KINKS = 12
 # The share of its size by which a constraint may be broken.
 MOST_BREACH = 4e-7
 # The first mesh with no curvature. Brief arcs are commonest at the ends; one elsewhere is found by
@@ -66,6 +68,12 @@ class Start:
     shift: Array | float = 0.0
 
 
+def coarse_mesh(formulas: Formulas) -> Mesh:
+    """Return a mesh of about two intervals."""
+    mesh = Mesh(formulas.breaks, gauss())
+    return mesh.split(np.ceil(2 * mesh.widths / mesh.breaks[-1] - 1e-6).astype(int))
+
+
 @dataclass
 class Search:
     """Solves one statement, and keeps count.
@@ -101,6 +109,28 @@ class Search:
         verdict = found.verdict
         return verdict.error <= self.allowed(found) and verdict.breach <= MOST_BREACH
 
+    def warmed_up(self, start: Start) -> Start:
+        """Return a better start, from a loose solve on a coarse mesh, with a break at each kink."""
+        loose = dataclasses.replace(self.settings, gap=1e-6, max_iterations=30)
+        optimum = self._aside(loose).optimise(Start(coarse_mesh(self.formulas), start.plan))
+        if optimum.status != "solved" or (not self._stepped and recovery.is_flat(optimum)):
+            return start
+        control, mesh = recovery.recover(optimum, None)[0], start.mesh
+        kinks = control.corners
+        apart = np.abs(kinks[:, None] - mesh.breaks)
+        kinks = kinks[apart.min(axis=1) > 2e-3 * mesh.breaks[-1]]
+        if not self.fixed and len(kinks) <= _MOST_FIRST_KINKS:
+            mesh = mesh.split(1, kinks)
+        return Start(mesh, Plan(control, optimum.point.seeds), optimum, optimum.point)
+
+    def _aside(self, settings: Settings) -> Search:
+        """Return a search for a solve on the side, whose iterations are not counted."""
+        return dataclasses.replace(self, form="condensed", settings=settings, history=[], wary=True)
+
+    @property
+    def _stepped(self) -> bool:
+        return self.formulas.terms.periods is not None
+
     def local(self, start: Start) -> Found:
         """Optimise, test and refine, until the plan passes."""
         base = start.mesh.breaks
@@ -109,7 +139,7 @@ class Search:
             verdict, fine = verify(optimum, structure, self.settings.inner)
             found, mesh = Found(optimum, verdict), optimum.point.mesh
             coarse = verdict.needs.sum() > self.allowed(found) and not self.fixed
-            if optimum.nlp.layout.flat and self.formulas.terms.periods is None:
+            if self.flat and not self._stepped:
                 coarse = verdict.error - verdict.slackness > self.allowed(found) and not self.fixed
             if (self.passes(found) and not coarse) or optimum.status == "limit":
                 break
@@ -122,7 +152,7 @@ class Search:
             elif coarse:
                 finer = self._refined(found)
                 base = merge_times(base[-1], base, np.setdiff1d(finer.breaks, mesh.breaks))
-                if len(mesh := finer) > MOST_INTERVALS:
+                if len(mesh := finer) > (_MOST_FLAT_INTERVALS if self.flat else MOST_INTERVALS):
                     break
             else:  # the mesh will do, once the NLP knows by how much its totals are off
                 totals = self.formulas.totals
@@ -138,11 +168,11 @@ class Search:
         terms, scheme = self.formulas.terms, start.mesh.scheme
         if not self.flat:
             optimum = self.optimise(start)
-            if terms.periods is not None or not recovery.is_flat(optimum):
+            if self._stepped or not recovery.is_flat(optimum):
                 return optimum, None, base
             self.flat = True
             start = dataclasses.replace(start, like=optimum.point)
-        if self.fixed or terms.periods is not None:
+        if self.fixed or self._stepped:
             return self.optimise(start), None, base
         cuts = np.ceil(np.diff(base) * _FLAT_INTERVALS / terms.horizon - 1e-6).astype(int)
         if base[1] > _NEAR_THE_ENDS[0] * terms.horizon * 1.001 or cuts.max() > 1:
@@ -159,7 +189,7 @@ class Search:
 
     def _refined(self, found: Found) -> Mesh:
         mesh, verdict, allowed = found.optimum.point.mesh, found.verdict, self.allowed(found)
-        if not self.flat or self.formulas.terms.periods is not None:
+        if not self.flat or self._stepped:
             return refine(mesh, verdict, allowed)  # type: ignore[arg-type]
         needs = verdict.errors / 10 + verdict.shortfalls
         return mesh.split(1 + (needs > min(allowed / (2 * len(mesh)), needs.max() / 2)))
@@ -177,17 +207,15 @@ class Search:
     def transcribe(self, start: Start) -> tuple[Transcription, Marcher]:
         """Return the NLP on a mesh, and the states at its start."""
         formulas, earlier, control = self.formulas, start.earlier, start.plan.control
-        terms, rough = formulas.terms, self.settings.rough
-        if isinstance(earlier, Optimum):
-            terms = earlier.point.terms
+        terms, rough = (formulas.terms, 1e-4) if earlier is None else (earlier.point.terms, 1e-8)
         marcher = march(terms, start.mesh, *start.plan, rough, like=start.like, patient=self.fixed)
         totals = formulas.weights @ marcher.reached, formulas.counted @ control.spent.sum(axis=0)
         z = np.concatenate([start.plan.seeds, [0.0], *totals])
         layout = lay_out(formulas, marcher.mesh, self.flat, control, z)
         for check in self._more_checks:
             layout = layout.also_at(*check)
-        unit = formulas.unit(z, earlier.nlp.unit if isinstance(earlier, Optimum) else 1.0)
-        if not isinstance(earlier, Optimum):  # the reach's weights stand in for the Lagrangian's
+        unit = formulas.unit(z, 1.0 if earlier is None else earlier.nlp.unit)
+        if earlier is None:  # the reach's weights stand in for the Lagrangian's
             marcher.stage_worth = marcher.stage_worth * unit
         return Transcription(formulas, layout, marcher, z, start.shift + 0 * z, unit), marcher
 
@@ -201,7 +229,9 @@ class Search:
         steps = [Iterate(value * nlp.unit, residual) for value, residual in history]
         self.history += steps[bool(self.history) :]
         self.iterations += max(len(steps) - 1, 0)
-        if self.wary and (optimum.status == condensed.STUCK or optimum.breach > 1e-6):
+        gave_up = optimum.status not in ("solved", "limit") or not len(optimum.v)
+        stuck = optimum.status == condensed.STUCK or (gave_up and optimum.breach > 1e-6)
+        if self.wary and stuck:
             raise Stuck
         return optimum
 
@@ -226,9 +256,8 @@ class Search:
     def _better(self, found: Found, start: Start) -> Found:
         """Return the optimum reached from `start` if it beats `found`, and otherwise `found`."""
         quick = dataclasses.replace(self.settings, gap=self.tol / 1e3)
-        screen = dataclasses.replace(self, form="condensed", settings=quick, wary=True)
         try:
-            other = screen.optimise(start)
+            other = self._aside(quick).optimise(start)
             if other.objective <= found.optimum.objective + self.allowed(found):
                 return found
             plan = Plan(recovery.recover(other, None)[0], other.point.seeds)

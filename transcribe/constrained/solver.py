@@ -13,6 +13,7 @@ from netcampaign.base.errors import AccuracyWarning, InputError, outside_level
 from netcampaign.base.piecewise import Array
 from netcampaign.meanfield import capping, starting_plans
 from netcampaign.meanfield.optimality import proved_bound, reply
+from netcampaign.meanfield.wishes import Wishes
 from netcampaign.plan.answer import Answer, Plan
 from netcampaign.plan.control import Control
 from netcampaign.problem.terms import Terms
@@ -20,7 +21,7 @@ from pmp import feasibility
 from transcribe.collocation.mesh import first_mesh
 from transcribe.collocation.optimum import Settings
 from transcribe.constrained.continuous.recovery import path_multipliers
-from transcribe.constrained.impossible import nearest_plan
+from transcribe.constrained.impossible import feasible_seeds
 from transcribe.constrained.search import MOST_BREACH, Found, Search, Start, Stuck
 from transcribe.constrained.stating.formulas import Formulas
 from transcribe.constrained.stating.statement import BUDGET, FLOORS, SIMPLEX, Statement
@@ -36,7 +37,7 @@ def solve(terms: Terms, options: Options, start: Plan | str | None) -> Answer:
 
 
 def solve_statement(statement: Statement, options: Options, plan: Plan | str | None) -> Answer:
-    """Solve from a plan, from a few coarse sweeps ("sweep"), or from a cold start (None)."""
+    """Solve from a plan, from a loose solve on a coarse mesh ("sweep"), or from a cold start (None)."""
     started, terms = time.perf_counter(), statement.terms
     if options.certify and terms.seeding.fixed is None:
         raise InputError(
@@ -46,11 +47,14 @@ def solve_statement(statement: Statement, options: Options, plan: Plan | str | N
     search, start = prepare(statement, options, plan)
     setup_time = time.perf_counter() - started
     try:
-        found = search.local(start)
+        warm = isinstance(plan, str) and not search.flat
+        found = search.local(search.warmed_up(start) if warm else start)
     except Stuck:
-        start = Start(start.mesh, nearest_plan(search, start))
+        met = feasibility.diagnose(terms)
+        start = Start(start.mesh, Plan(start.plan.control, (met or start.plan).seeds))
+        seeds = feasible_seeds(search, start)
         search.wary = False
-        found = search.local(start)
+        found = search.local(Start(start.mesh, Plan(start.plan.control, seeds)))
     if found.optimum.status != "limit":
         found = search.best_of_several(found)
     return answer(search, found, options.check, setup_time)
@@ -65,23 +69,23 @@ def prepare(
         "condensed" if options.form == "auto" else chosen_form(terms, options.form, options.force)
     )
     capping.check_spendable(terms)
-    feasible = feasibility.diagnose(terms)
+    if Wishes(terms).least.max(initial=0) >= 1:  # ever dearer plans come ever nearer to that
+        feasibility.diagnose(terms)
     mesh = first_mesh(terms, options.scheme, options.intervals).split(1, formulas.breaks)
     tol = min(options.tol, options.gap / 10) if options.certify else options.tol
-    gap = min(max(1e-5 * tol, 1e-16), 1e-12 if terms.spending.linear else 1e-10)
+    gap = min(max(2e-4 * tol, 1e-16), 1e-10)
     settings = Settings(options.driver, gap, options.max_iterations, warm=True)
     fixed = options.intervals is not None
     search = Search(formulas, form, settings, tol, fixed, flat=terms.spending.linear)
     if not isinstance(plan, Plan) or plan.control.cost == 0 or terms.spending.linear:
-        known = plan if isinstance(plan, Plan) else feasible
-        plan = Plan(_cold(terms), terms.seeding.default() if known is None else known.seeds)
+        plan = Plan(_cold(terms), plan.seeds if isinstance(plan, Plan) else terms.seeding.default())
     return search, Start(mesh, plan)
 
 
 def _cold(terms: Terms) -> Control:
     """Return a control of about the right size."""
-    spending, conditions, horizon = terms.spending, terms.conditions, terms.horizon
-    wish = max(conditions.target or 0, 0 if conditions.floors is None else conditions.floors.max())
+    spending, horizon = terms.spending, terms.horizon
+    wish = Wishes(terms).least.max(initial=0)
     if not (spending.linear or wish) and (control := starting_plans.cold(terms).control).cost:
         return control
     exposure = -np.log1p(-min(wish or 0.3, 0.99)) / 2

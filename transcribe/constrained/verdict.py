@@ -94,7 +94,7 @@ def verify(optimum: Optimum, structure: Structure | None, inner: float) -> tuple
     brief = optimum.nlp.layout.flat & (mesh.widths < 5e-4 * terms.horizon)  # just for a switch
     breaks = mesh.split(2 - brief, control.corners).breaks
     finer = Mesh(breaks, schemes.gauss(max(4, len(mesh.scheme.c))))
-    fine = march(point.terms, finer, control, seeds, 30 * inner, like=point)
+    fine = march(point.terms, finer, control, seeds, inner, like=point)
 
     reached, z = fine.reached, optimum.values.z.copy()
     z[: formulas.n_seeds], z[formulas.sums] = seeds, formulas.weights @ reached
@@ -119,7 +119,7 @@ def verify(optimum: Optimum, structure: Structure | None, inner: float) -> tuple
         z=z,
         reach=float(terms.worth @ reached),
         objective=float(0.0 - ends[0]),
-        errors=_errors(optimum, fine, control) + 300 * inner * optimum.nlp.unit / len(mesh),
+        errors=_errors(optimum, fine, control) + 10 * inner * optimum.nlp.unit / len(mesh),
         shortfalls=_shortfalls(optimum, control, fine.worth),
         seed_gap=float(seed_gap),
         slackness=float(np.abs(optimum.multipliers.ends * ends)[1:].sum()),

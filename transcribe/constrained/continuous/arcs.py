@@ -56,6 +56,8 @@ class Structure:
         self._formulas, self._levels = nlp.formulas, optimum.values.levels
         self._breaks = breaks = nlp.layout.mesh.breaks
         self._horizon, self._binding = breaks[-1], _binding(optimum)
+        terms = optimum.point.terms
+        self._plain_si = terms.flows.is_si and terms.spending.linear and terms.worth.min() >= 0
         self.arcs: list[Arc] = []
         self.gaps: list[Gap] = []
         stops = np.abs(breaks[:, None] - nlp.formulas.breaks).argmin(axis=0)
@@ -161,7 +163,10 @@ class Structure:
         totals = np.cumsum(np.diff(self._breaks)[:, None] * self._levels, axis=0)
         totals = np.vstack([np.zeros(C), totals])[arc.first : arc.stop + 1]
         widths, length = np.diff(times), times[-1] - times[0]
-        if not (arc.singular or (arc.binding[2 * C :] & self._formulas.path.timed).any()):
+        rows = arc.binding[2 * C :]
+        # In SI a worth stands still only where nothing spreads, and timing then makes no difference.
+        indifferent = self._plain_si and not rows.any()
+        if indifferent or not (arc.singular or (rows & self._formulas.path.timed).any()):
             line = np.array([totals[-1] + totals[0], totals[-1] - totals[0]]) / 2
             return _Fit(times[0], length, line)
         count = length**2 / (widths @ widths)  # of intervals, as if all were equally wide

@@ -22,32 +22,39 @@ STUCK = "the constraints seem to leave no plan"
 # Beyond this many variables a dense factorisation costs more than L-BFGS's extra iterations.
 _DENSE_UP_TO = 1200
 # Scaled multipliers are about 1. They grow without bound as IPOPT nears a wish that cannot be met.
-_SUSPECT = 1e5
+_SUSPECT = 2e3
+# How far v may move, and for how many steps, before each sum gets an adjoint of its own again.
+_STALE, _MOST_MENDINGS = 0.05, 8
 
 
 class Reduced:
     """The NLP as a function of v alone, solved only as finely as IPOPT's steps can tell."""
 
-    def __init__(self, nlp: Transcription, marcher: Marcher, settings: Settings) -> None:
+    def __init__(
+        self, nlp: Transcription, marcher: Marcher, settings: Settings, earlier: Optimum | None
+    ) -> None:
         self.nlp, self.settings, self.sums = nlp, settings, Sums(marcher, nlp.formulas.weights)
-        self.stuck, self._tolerance = False, settings.rough
-        self._at, self._values = np.full_like(nlp.start, np.nan), None
+        self.stuck, self._step = False, 1e-1 if earlier is None else 1e-3
+        self._at, self._values = nlp.start, None
         self._gradients: Array | None = None
+        self._factors: Array | None = None  # the sums' weights in the Lagrangian, as last known
+        self._fresh_at, self._mendings = nlp.start, 0
+        if earlier is not None:
+            self._factors = earlier.multipliers.worth[nlp.formulas.sums]
+            self.slopes = earlier.slopes.moved(earlier.point.mesh, marcher.mesh)
         nlp.balance(*self._accepted(nlp.start))
         self._values = nlp.values(nlp.start, self.sums.values)
 
     def values(self, v: Array) -> Values | None:
         """Return the formulas at v, or nothing if the states diverge."""
-        if self._values is None or not np.array_equal(v, self._at):
-            step, settings = v - self._at, self.settings
-            if np.isfinite(step).all():
-                self._tolerance = min(
-                    max(1e-5 * float(step @ step), settings.inner), settings.rough
-                )
+        if moved := not np.array_equal(v, self._at):
+            self._step = float(np.linalg.norm(v - self._at))
+        if moved or self._values is None:
             self._at, self._values, self._gradients = v.copy(), None, None
+            tolerance = min(max(1e-5 * self._step**2, self.settings.inner), 1e-7)
             try:
                 with np.errstate(all="ignore"):
-                    self.sums.marcher.forward(*self.nlp.plan(v), self._tolerance)
+                    self.sums.marcher.forward(*self.nlp.plan(v), tolerance)
                     self._values = self.nlp.values(v, self.sums.values)
             except NoContraction:  # IPOPT answers NaN with a shorter step
                 pass
@@ -56,16 +63,23 @@ class Reduced:
     def gradients(self, v: Array) -> Array | None:
         """Return the totals' gradients at v, shape (Q + J, len(v))."""
         if (values := self.values(v)) is not None and self._gradients is None:
-            count, tolerance = self.sums.weights.shape[0], 30 * self._tolerance
+            tolerance = min(max(1e-3 * self._step, 30 * self.settings.inner), 1e-4)
             try:
                 with np.errstate(all="ignore"):
-                    found = [self.sums.gradient(k, tolerance) for k in range(count)]
+                    self._renew_slopes(v, tolerance)
             except NoContraction:
                 return None
-            self.worths = np.array([worth for worth, _ in found])
-            of_sums = np.array([self.nlp.pull_back(*pair) for pair in found])
-            self._gradients = self.nlp.gradients(values, of_sums)
+            self._gradients = self.nlp.gradients(values, self.nlp.pull_back(*self.slopes))
         return self._gradients
+
+    def _renew_slopes(self, v: Array, tolerance: float) -> None:
+        if self._factors is None or len(self._factors) == 1:
+            self.slopes, self._fresh_at = self.sums.each(tolerance), v.copy()
+            return
+        self._mendings += 1
+        if np.linalg.norm(v - self._fresh_at) > _STALE or self._mendings > _MOST_MENDINGS:
+            self.slopes, self._fresh_at, self._mendings = self.sums.each(1e-3), v.copy(), 0
+        self.slopes = self.sums.mended(self.slopes, self._factors, tolerance)
 
     def _accepted(self, v: Array) -> tuple[Values, Array]:
         """Return the values and gradients at a point from which there is no stepping back."""
@@ -101,7 +115,8 @@ class Reduced:
             self.stuck |= wary and (scaled[0] == 0 or np.abs(scaled).max() > _SUSPECT)
             multipliers = nlp.multipliers(values, scaled)
             curvature.learn(v, gradients[:count])
-            of_sums = curvature(multipliers.worth[nlp.formulas.sums] / nlp.unit, self.worths)
+            self._factors = multipliers.worth[nlp.formulas.sums]
+            of_sums = curvature(self._factors / nlp.unit, self.slopes.by_controls)
             return (nlp.hessian(values, gradients, multipliers) + of_sums)[triangle]
 
         start_duals = None
@@ -122,14 +137,13 @@ class Reduced:
             hessian_pattern=triangle,
             duals=start_duals,
             done=lambda: self.stuck,
-            options=ipopt_options(nlp, self.settings, duals is not None),
+            options=ipopt_options(nlp, self.settings),
         )
 
     def optimum(self, v: Array, scaled: Array, status: str) -> Optimum:
         """Leave the marcher at v, with the costates of the Lagrangian."""
         nlp, inner = self.nlp, self.settings.inner
-        if self._tolerance > 30 * inner or not np.array_equal(v, self._at):
-            self._at, self._values, self._tolerance = np.full_like(v, np.nan), None, inner
+        self._at, self._values, self._step = v, None, 0.0
         if (values := self.values(v)) is None:
             v, status = nlp.start, "the states diverged"
             values = self.values(v)
@@ -143,7 +157,7 @@ class Reduced:
         with np.errstate(all="ignore"):
             self.sums.fold(factors, 30 * inner)
         descent = lagrangian_slope(nlp, values, scaled, point.stage_worth, point.seed_gradient)
-        return Optimum(nlp, point, v, values, scaled, multipliers, descent, status)
+        return Optimum(nlp, point, v, values, scaled, multipliers, self.slopes, descent, status)
 
 
 def lagrangian_slope(
@@ -154,12 +168,12 @@ def lagrangian_slope(
     return nlp.descent(values, but_states, scaled) - nlp.pull_back(by_control, by_seeds) / nlp.unit
 
 
-def ipopt_options(nlp: Transcription, settings: Settings, warm: bool) -> dict[str, Any]:
+def ipopt_options(nlp: Transcription, settings: Settings) -> dict[str, Any]:
     """Return IPOPT's tolerances, and how it should treat its barrier."""
     size = max(len(nlp.start), 1)
     tolerance, barrier = math.sqrt(2 * settings.gap / size), settings.gap / size
     if nlp.layout.flat:  # a switch moves with the gradient's error, and not with its square root
-        tolerance, barrier = tolerance / 10, barrier / 10
+        tolerance, barrier = min(tolerance / 30, 1e-8), min(barrier / 100, 1e-15)
     options: dict[str, Any] = {
         "tol": tolerance,
         "constr_viol_tol": tolerance / 100,
@@ -177,10 +191,10 @@ def ipopt_options(nlp: Transcription, settings: Settings, warm: bool) -> dict[st
         "slack_bound_push": 1e-3,
         "bound_mult_init_val": 1e-2,
     }
-    if warm:
-        for name in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"):
-            options[f"warm_start_{name}"] = 1e-5
-        options["warm_start_mult_bound_push"] = 1e-6
+    push = 1e-5 if nlp.layout.flat else 1e-7
+    for name in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"):
+        options[f"warm_start_{name}"] = 1e-9 if nlp.shift.any() else push
+    options["warm_start_mult_bound_push"] = options["warm_start_bound_push"] / 10
     return options
 
 
@@ -192,7 +206,7 @@ def optimise(
     wary: bool,
 ) -> tuple[Optimum, list[Iterate]]:
     """Optimise from the transcription's start, with the multipliers of any `earlier` optimum."""
-    reduced = Reduced(nlp, marcher, settings)
+    reduced = Reduced(nlp, marcher, settings, earlier)
     if not len(nlp.start):
         return reduced.optimum(nlp.start, np.eye(len(nlp.most))[0], "solved"), []
     duals = None if earlier is None else earlier.scaled_for(nlp)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,9 +48,15 @@ class Layout:
     wanted: Array
 
     def integrate(self, values: Array) -> Array:
-        """Integrate values at the points, (n, K, any), over each slot."""
-        weighted = (self.mesh.weights[..., None] * values).reshape(self.slot.size, -1)
-        return np.add.reduceat(weighted, np.flatnonzero(np.diff(self.slot.ravel(), prepend=-1)))
+        """Integrate values at the points, (..., n, K, any), over each slot."""
+        weights, firsts = self._quadrature
+        weighted = (weights * values).reshape(*values.shape[:-3], self.slot.size, -1)
+        return np.add.reduceat(weighted, firsts, axis=-2)
+
+    @functools.cached_property
+    def _quadrature(self) -> tuple[Array, Array]:
+        firsts = np.flatnonzero(np.diff(self.slot.ravel(), prepend=-1))
+        return self.mesh.weights[..., None], firsts
 
     @property
     def durations(self) -> Array:

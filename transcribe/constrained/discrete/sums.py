@@ -1,45 +1,81 @@
-"""The weighted sums of the states at the deadline: one march forwards, and one back for each."""
+"""The weighted sums of the states at the deadline, and their gradients from few adjoints."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from netcampaign.base.piecewise import Array
+from netcampaign.base.piecewise import Array, Piecewise
+from transcribe.collocation.mesh import Mesh
 from transcribe.condensed.marching import Marcher
 
 
+class Slopes(NamedTuple):
+    """Q sums' derivatives by the controls, per unit time, (Q, n, K, M), and by the seeds, (Q, S)."""
+
+    by_controls: Array
+    by_seeds: Array
+
+    def moved(self, old: Mesh, new: Mesh) -> Slopes:
+        """Return them at the points of another mesh."""
+        curve = Piecewise(old.breaks, old.scheme.c, np.moveaxis(self.by_controls, 0, 2))
+        return Slopes(np.moveaxis(curve(new.times), 2, 0), self.by_seeds)
+
+
 class Sums:
-    """Q sums, with the `weights`, (Q, N). Each adjoint starts from what it found the last time."""
+    """Q sums, with the `weights`, (Q, N). Each adjoint starts from what it found the last time.
+
+    The optimum rests on one combination of the gradients alone, that of the Lagrangian, and one
+    adjoint gives it. The single gradients only steer the steps, so they may be a little old.
+    """
 
     def __init__(self, marcher: Marcher, weights: Any) -> None:
         self.marcher, self.weights = marcher, weights
         self._guesses: dict[int, Array] = {}
+        self._folded = False
 
     @property
     def values(self) -> Array:
         """Shape (Q,), for the marcher's plan."""
         return self.weights @ self.marcher.reached
 
-    def gradient(self, k: int, tolerance: float) -> tuple[Array, Array]:
-        """Return sum k's derivatives by the controls per unit time, (n, K, M), and by the seeds."""
-        marcher, unit = self.marcher, np.arange(self.weights.shape[0]) == k
-        if len(unit) > 1:
-            marcher.known[1] = k in self._guesses
-            marcher.guesses[1][:] = self._guesses.get(k, 0)
-        marcher.reweigh(unit @ self.weights)
-        marcher.backward(tolerance)
-        if len(unit) > 1:
-            self._guesses[k] = marcher.guesses[1].copy()
-        return marcher.stage_worth.copy(), marcher.seed_gradient.copy()
+    def each(self, tolerance: float) -> Slopes:
+        """Return the gradients of all sums, from one adjoint each."""
+        marcher, count = self.marcher, self.weights.shape[0]
+        by_controls, by_seeds = [], []
+        for k in range(count):
+            if count > 1:
+                marcher.known[1] = k in self._guesses
+                marcher.guesses[1][:] = self._guesses.get(k, 0)
+            marcher.reweigh((np.arange(count) == k) @ self.weights)
+            marcher.backward(tolerance)
+            if count > 1:
+                self._guesses[k] = marcher.guesses[1].copy()
+            by_controls.append(marcher.stage_worth.copy())
+            by_seeds.append(marcher.seed_gradient.copy())
+        self._folded = False
+        return Slopes(np.array(by_controls), np.array(by_seeds))
+
+    def mended(self, old: Slopes, factors: Array, tolerance: float) -> Slopes:
+        """Return older gradients, changed the least so that their combination is exact."""
+        self.fold(factors, tolerance)
+        shares = factors / (factors @ factors + 1e-300)
+        exact = self.marcher.stage_worth, self.marcher.seed_gradient
+        return Slopes(
+            *(
+                part + np.multiply.outer(shares, whole - np.tensordot(factors, part, 1))
+                for part, whole in zip(old, exact, strict=True)
+            )
+        )
 
     def fold(self, factors: Array, tolerance: float) -> None:
         """Leave the marcher with the costates of the sums' combination with `factors`, (Q,)."""
-        marcher = self.marcher
-        if len(self._guesses) == len(factors):
+        marcher, weights = self.marcher, factors @ self.weights
+        if len(self._guesses) == len(factors) and not self._folded:
             marcher.guesses[1][:] = sum(factors[k] * guess for k, guess in self._guesses.items())
         elif (before := np.abs(marcher.terms.worth).sum()) > 0:
-            marcher.guesses[1][:] *= np.abs(factors @ self.weights).sum() / before
-        marcher.reweigh(factors @ self.weights)
+            marcher.guesses[1][:] *= np.abs(weights).sum() / before
+        marcher.reweigh(weights)
         marcher.backward(tolerance)
+        self._folded = True

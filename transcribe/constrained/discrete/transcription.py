@@ -11,6 +11,7 @@ from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
 from transcribe.collocation.point import Point
 from transcribe.constrained.discrete.layout import Layout
+from transcribe.constrained.discrete.sums import Slopes
 from transcribe.constrained.stating.formulas import Formulas
 from transcribe.constrained.stating.statement import BUDGET, CAP
 
@@ -191,9 +192,13 @@ class Transcription:
         return self.formulas.portions.join(levels[self.layout.slot] + self.layout.shape), rest[:-1]
 
     def pull_back(self, by_control: Array, by_seeds: Array) -> Array:
-        """Turn derivatives by the controls, per unit time, and by the seeds into those by v."""
-        by_levels = self.layout.integrate(by_control)[:, self.formulas.portions.group]
-        return np.concatenate([by_levels.ravel(), by_seeds, [0.0]])[self.free] / self.scale
+        """Turn derivatives by the controls, per unit time, and by the seeds into those by v.
+
+        Their shapes are (..., n, K, M) and (..., S).
+        """
+        by_levels = self.layout.integrate(by_control)[..., self.formulas.portions.group]
+        parts = by_levels.reshape(*by_seeds.shape[:-1], -1), by_seeds, 0 * by_seeds[..., :1]
+        return np.concatenate(parts, axis=-1)[..., self.free] / self.scale
 
     def _by_levels(self, values: Array) -> Array:
         """Return the entries of values, (..., slots, C), that belong to v."""
@@ -311,6 +316,8 @@ class Optimum:
         Its weights are those of the Lagrangian, so its costates are the NLP's multipliers.
     scaled : ndarray
         The multipliers of the scaled rows, with 1 for the objective.
+    slopes : Slopes
+        Of each sum, roughly.
     descent : ndarray, shaped like v
         The gradient of the scaled Lagrangian.
     """
@@ -321,6 +328,7 @@ class Optimum:
     values: Values
     scaled: Array
     multipliers: Multipliers
+    slopes: Slopes
     descent: Array
     status: str
 

@@ -36,7 +36,7 @@ class Whole:
     """
 
     def __init__(self, nlp: Transcription, marcher: Marcher, settings: Settings) -> None:
-        self._reduced, intervals = Reduced(nlp, marcher, settings), range(len(marcher.mesh))
+        self._reduced, intervals = Reduced(nlp, marcher, settings, None), range(len(marcher.mesh))
         states = [np.append(marcher.stages(n), marcher.state(n + 1)) for n in intervals]
         parts = [nlp.start, self._reduced.sums.values, *states]
         self.start = np.concatenate(parts)
@@ -107,7 +107,7 @@ def optimise(
     nlp: Transcription, marcher: Marcher, settings: Settings, *_: Any
 ) -> tuple[Optimum, list[Iterate]]:
     """Give IPOPT the whole NLP, with exact sparse derivatives."""
-    whole, options = Whole(nlp, marcher, settings), ipopt_options(nlp, settings, warm=False)
+    whole, options = Whole(nlp, marcher, settings), ipopt_options(nlp, settings)
     options["constr_viol_tol"] = options["acceptable_constr_viol_tol"] = 10 * settings.inner
     # Each state's multiplier is of the order 1/N, and it is their sum that counts.
     options["tol"] /= nlp.formulas.terms.network.n_nodes**0.5

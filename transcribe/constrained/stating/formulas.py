@@ -97,7 +97,7 @@ class Formulas:
     @property
     def only_a_cap(self) -> bool:
         """Whether nothing holds at all times, except perhaps the problem's own cap."""
-        return set(self.path.places) <= {CAP} and not (self.statement.elastic and len(self.path))
+        return set(self.path.places) <= {CAP}
 
     @functools.cached_property
     def breaks(self) -> Array:
