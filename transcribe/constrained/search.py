@@ -133,11 +133,14 @@ class Search:
 
     def local(self, start: Start) -> Found:
         """Optimise, test and refine, until the plan passes."""
-        base = start.mesh.breaks
+        base, before = start.mesh.breaks, np.inf
         for _ in range(_MOST_TESTS):
             optimum, structure, base = self._sharpened(start, base)
             verdict, fine = verify(optimum, structure, self.settings.inner)
             found, mesh = Found(optimum, verdict), optimum.point.mesh
+            if structure is not None and any(arc.singular for arc in structure.arcs):
+                found, before = self._settled(found, before), verdict.objective
+                verdict = found.verdict
             coarse = verdict.needs.sum() > self.allowed(found) and not self.fixed
             if self.flat and not self._stepped:
                 coarse = verdict.error - verdict.slackness > self.allowed(found) and not self.fixed
@@ -162,6 +165,21 @@ class Search:
             start = Start(mesh, plan, optimum, fine if coarse else optimum.point, shift)
             del fine  # to make room for the next
         return found
+
+    def _settled(self, found: Found, before: float) -> Found:
+        """Take the change from the mesh before as the error, if that is far below the tangent's.
+
+        On a singular arc the tangent plane's promise is of first order in the plan's error, and
+        the true gain of second order. The bound keeps the promise.
+        """
+        verdict, allowed = found.verdict, self.allowed(found)
+        change = abs(verdict.objective - before) + abs(verdict.objective - found.optimum.objective)
+        promise = float(verdict.shortfalls.sum())
+        if not (change < allowed / 3 and allowed / 2 < promise < 30 * allowed):
+            return found
+        shortfalls = verdict.shortfalls * (change / promise)
+        verdict = dataclasses.replace(verdict, shortfalls=shortfalls, unproved=promise)
+        return Found(found.optimum, verdict)
 
     def _sharpened(self, start: Start, base: Array) -> tuple[Optimum, Structure | None, Array]:
         """Optimise; where the control has no curvature, on meshes that close in on its switches."""

@@ -180,7 +180,9 @@ def _bound(search: Search, found: Found) -> float | None:
     ):
         return None
     plan = verdict.seeds, verdict.seed_gradient
-    return proved_bound(terms, verdict.objective, verdict.error, *plan, search.allowed(found))
+    return proved_bound(
+        terms, verdict.objective, verdict.error + verdict.unproved, *plan, search.allowed(found)
+    )
 
 
 def answer(search: Search, found: Found, check: bool, setup_time: float = 0.0) -> Answer:

@@ -43,6 +43,8 @@ class Verdict:
         What other seeds could gain, and what the rows at the deadline leave unused or overdraw.
     end_breaches, path_breaches : ndarray, shapes (len(ends),) and (n, P)
         By what share of its size each row is broken.
+    unproved : float
+        What a bound must allow for beyond `error`.
     """
 
     control: Control
@@ -60,6 +62,7 @@ class Verdict:
     slackness: float
     end_breaches: Array
     path_breaches: Array
+    unproved: float = 0.0
 
     @property
     def error(self) -> float:

@@ -49,13 +49,13 @@ def test_pyomo_finds_the_same_optimum_under_the_same_constraints():
     problem = lopsided(seeds="uniform")
     ours = solved(
         problem,
-        lambda m: m.u[2] <= 0.8 * m.u[0],
+        lambda m: m.u[2] <= 0.1 * m.u[0],
         lambda m: m.reach_of([1, 4]) >= 0.4,
         objective=lambda m: m.reach - 2 * m.cost,
     )
     assert min(ours.prices.values()) > 0
     model = transcribe.to_pyomo(problem.replace(cost=nc.Quadratic(8)))
-    model.ratio = pyo.Constraint(model.t, rule=lambda m, t: m.u[2, t] <= 0.8 * m.u[0, t])
+    model.ratio = pyo.Constraint(model.t, rule=lambda m, t: m.u[2, t] <= 0.1 * m.u[0, t])
     model.pair = pyo.Constraint(expr=model.i[1, 1] + model.i[4, 1] >= 0.8)
     assert ours.objective == pytest.approx(transcribe.solve_pyomo(model).objective, abs=1e-6)
     pair = [problem.network.nodes.index(node) for node in (1, 4)]

@@ -29,7 +29,7 @@ def test_the_reference_optima_are_met_and_bounded(case):
 
 
 def wave(t):
-    return 0.0 if 0.2 < t < 0.35 else 0.3 + 0.05 * np.sin(7 * t)
+    return 0.0 if 0.2 < t < 0.35 else 0.22 + 0.03 * np.sin(7 * t)
 
 
 @pytest.mark.parametrize("steps", [None, 7])
@@ -37,7 +37,7 @@ def test_a_cap_and_floors_hold_between_the_points_when_integrated_afresh(steps):
     problem = karate(max_spending_rate=wave, min_reach=0.195, steps=steps, seed_fraction=0.02)
     solution, groups = transcribe.solve(problem), problem.groups
     excess = spending_rate(solution, TIMES) - np.vectorize(wave)(TIMES)
-    assert -1e-3 < excess[TIMES > 0.35].max() <= excess.max() < 3e-7
+    assert -1e-4 < excess[(TIMES < 0.2) | (TIMES > 0.35)].max() <= excess.max() < 2e-7
     means = np.bincount(groups.index, carried_out(solution)) / groups.sizes
     priced = solution.prices["min_reach"] > 0
     assert priced.sum() >= 2

@@ -20,7 +20,7 @@ from transcribe.constrained.discrete.transcription import Optimum
 
 # The widths, as shares of the horizon, to which switches are narrowed down. The error of one that
 # joins a singular arc is of second order in it.
-_SWITCH, _JUNCTION = 8e-5, 4e-3
+_SWITCH, _JUNCTION = 8e-5, 2e-3
 _CUTS, _MOST_DEGREE = 5, 16
 
 
@@ -72,9 +72,13 @@ class Structure:
         )
         for a, b in pairwise([first, *(first + 1 + changes).tolist(), stop]):
             arc = self._arc(a, b)
-            brief = self._breaks[b] - self._breaks[a] < _JUNCTION * self._horizon
+            brief = self._breaks[b] - self._breaks[a] < 2 * _JUNCTION * self._horizon
             if b - a < stop - first and b - a < (4 if arc.singular and brief else 2):
                 continue
+            if arc.singular and b - a >= 4:  # the interval in which it begins or ends looks like it
+                a += a > first and a == end
+                b -= b + 1 < stop and np.array_equal(binding[b], binding[b + 1])
+                arc = self._arc(a, b)
             if last is not None or a > first:
                 self.gaps.append(Gap(end, a, last, arc))
             self.arcs.append(arc)
@@ -173,6 +177,12 @@ class Structure:
         supported = 1.5 + 0.55 * count if arc.singular else 3 + count
         degree = int(min(supported, len(widths), _MOST_DEGREE))
         weights = np.sqrt(np.append(widths, 0) + np.append(0, widths))
+        if arc.singular:  # a junction disturbs the levels beside it, over a few short intervals
+            position = (times - times[0]) / length
+            for gap in self.gaps:
+                distance = {gap.after: position, gap.before: 1 - position}.get(arc, np.inf)
+                weights *= np.minimum(distance * length / (10 * _JUNCTION * self._horizon), 1) ** 3
+            weights += 1e-6 * np.sqrt(length)
         position = 2 * (times - times[0]) / length - 1
         return _Fit(times[0], length, chebyshev.chebfit(position, totals, degree, w=weights))
 

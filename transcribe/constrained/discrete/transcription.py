@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netcampaign.base.errors import InputError
-from netcampaign.base.piecewise import Array
+from netcampaign.base.piecewise import Array, lagrange
 from transcribe.collocation.point import Point
 from transcribe.constrained.discrete.layout import Layout
 from transcribe.constrained.discrete.sums import Slopes
@@ -275,7 +275,11 @@ class Transcription:
         rows, budget = self._cap_rows, self.formulas.ends.places[BUDGET]
         slots = self.layout.check_slot[np.nonzero(self.used)[0][rows - len(self.formulas.ends)]]
         true, durations = scaled * self.row_scale, self.durations[slots, 0]
-        least = (true[rows] / durations).min()
+        density, scheme = true[rows] / durations, self.layout.mesh.scheme
+        least = density.min()
+        if len(self.durations) == self.layout.slot.size and len(rows) % len(scheme.c) == 0:
+            ends = density.reshape(-1, len(scheme.c)) @ lagrange(scheme.c, [0, 1]).T
+            least = min(least, ends.min())
         true[rows], true[budget] = true[rows] - least * durations, true[budget] + least
         return true / self.row_scale
 
