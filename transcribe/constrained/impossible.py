@@ -1,4 +1,4 @@
-"""Which of a user's constraints cannot be met, and how nearly: the NLP in which one gives way."""
+"""Which constraints cannot be met, and how nearly: the NLP in which they give way."""
 
 from __future__ import annotations
 
@@ -9,10 +9,25 @@ import numpy as np
 
 from netcampaign.base.errors import Infeasible
 from netcampaign.base.piecewise import Array
+from netcampaign.meanfield.integration import Run
+from netcampaign.meanfield.wishes import Wishes
+from netcampaign.plan.answer import Plan
+from netcampaign.problem.terms import Terms
+from pmp import feasibility
+from transcribe.collocation.mesh import Mesh
+from transcribe.collocation.optimum import Settings
+from transcribe.collocation.schemes import gauss
 from transcribe.constrained.discrete.transcription import Optimum
 from transcribe.constrained.search import Search, Start, Stuck, coarse_mesh
 from transcribe.constrained.stating.formulas import Formulas
-from transcribe.constrained.stating.statement import OWN, SIMPLEX, Constraint, Statement
+from transcribe.constrained.stating.statement import (
+    FLOORS,
+    OWN,
+    SIMPLEX,
+    TARGET,
+    Constraint,
+    Statement,
+)
 
 # Shares of a constraint's size: a miss that a coarse mesh cannot cause, and one that counts at all.
 _PLAINLY_SHORT, _SHORT = 0.02, 1e-6
@@ -20,14 +35,21 @@ _FINE_INTERVALS = 48
 
 
 def feasible_seeds(search: Search, start: Start) -> Array:
-    """Return the seeds of a plan that meets a user's constraints, or raise Infeasible.
+    """Return the seeds of a plan that meets the constraints, or raise Infeasible.
 
-    The blame falls on the first constraint that cannot be met together with those before it.
+    The problem's own conditions are tried first. Of a user's constraints, the blame falls on the
+    first that cannot be met together with those before it.
     """
     formulas, statement = search.formulas, search.formulas.statement
-    sizes, horizon = _sizes(search, start), formulas.terms.horizon
+    terms, sizes = formulas.terms, _sizes(search, start)
     settings = dataclasses.replace(search.settings, gap=1e-9, max_iterations=200)
-    fine = start.mesh.split(np.ceil(_FINE_INTERVALS * start.mesh.widths / horizon).astype(int))
+    cuts = np.ceil(_FINE_INTERVALS * start.mesh.widths / terms.horizon)
+    fine = Mesh(start.mesh.split(cuts.astype(int)).breaks, gauss())
+    if terms.spending.linear and Wishes(terms):  # sweeps cannot follow a fixed fee
+        seeds = _seeds_for_wishes(terms, settings, Start(fine, start.plan))
+    else:
+        seeds = (feasibility.diagnose(terms) or start.plan).seeds
+    start = Start(start.mesh, Plan(start.plan.control, seeds))
     for count in range(len(statement.constraints), 0, -1):
         name = statement.constraints[count - 1].name
         if name in OWN:
@@ -45,6 +67,26 @@ def feasible_seeds(search: Search, start: Start) -> Array:
             raise Infeasible(_reason(optimum, name, sizes))
         return optimum.point.seeds
     return start.plan.seeds
+
+
+def _seeds_for_wishes(terms: Terms, settings: Settings, start: Start) -> Array:
+    """Lower the largest shortfall from the floors and the target, and refuse one that stays."""
+    statement, wishes = Statement(terms), Wishes(terms)
+    statement.constraints = [
+        dataclasses.replace(item, right=item.right + statement.leeway)
+        if item.name in (FLOORS, TARGET)
+        else item
+        for item in statement.constraints
+    ]
+    statement.objective, statement.elastic = -statement.leeway, True
+    nearest = Search(Formulas(statement), "condensed", settings, 1e-6, True, flat=True, wary=False)
+    optimum, verdict = nearest.local(start)
+    # The mesh does not close in on the switches, so a wish this near may yet be met.
+    if -optimum.objective > 1e-4 * wishes.least.max():
+        slack = wishes.slack(Run(terms, verdict.control, verdict.seeds, 1e-8))
+        multipliers = optimum.multipliers.ends[-len(wishes) :]
+        raise Infeasible(feasibility.refusal(wishes, slack, multipliers))
+    return verdict.seeds
 
 
 def _sizes(search: Search, start: Start) -> dict[str, Array]:

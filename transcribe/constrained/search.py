@@ -133,7 +133,7 @@ class Search:
 
     def local(self, start: Start) -> Found:
         """Optimise, test and refine, until the plan passes."""
-        base, before = start.mesh.breaks, np.inf
+        base, before, errors = start.mesh.breaks, np.inf, []
         for _ in range(_MOST_TESTS):
             optimum, structure, base = self._sharpened(start, base)
             verdict, fine = verify(optimum, structure, self.settings.inner)
@@ -146,6 +146,13 @@ class Search:
                 coarse = verdict.error - verdict.slackness > self.allowed(found) and not self.fixed
             if (self.passes(found) and not coarse) or optimum.status == "limit":
                 break
+            if structure is not None and coarse:  # singular arcs can be beyond a fit
+                errors.append(verdict.error)
+                if (
+                    optimum.status != "solved"
+                    or verdict.error > min(errors[:-3], default=np.inf) / 2
+                ):
+                    break
             plan, shift = Plan(verdict.control, verdict.seeds), 0.0 * verdict.z
             broken = verdict.path_breaches > MOST_BREACH
             if broken.any() and self._check_more(found, broken):
@@ -199,7 +206,7 @@ class Search:
             start = dataclasses.replace(start, mesh=Mesh(base, scheme))
         for _ in range(_MOST_SHARPENINGS):
             structure = Structure(optimum := self.optimise(start))
-            if structure.sharp or optimum.status == "limit":
+            if structure.sharp or optimum.status != "solved":
                 break
             plan = Plan(recovery.as_control(optimum, structure.curve()[0]), optimum.point.seeds)
             start = Start(Mesh(structure.closer(base), scheme), plan, optimum, optimum.point)
@@ -276,7 +283,8 @@ class Search:
         quick = dataclasses.replace(self.settings, gap=self.tol / 1e3)
         try:
             other = self._aside(quick).optimise(start)
-            if other.objective <= found.optimum.objective + self.allowed(found):
+            gain = other.objective - found.optimum.objective
+            if other.status != "solved" or gain <= self.allowed(found):
                 return found
             plan = Plan(recovery.recover(other, None)[0], other.point.seeds)
             better = self.local(Start(start.mesh, plan, other, other.point))

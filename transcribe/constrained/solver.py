@@ -30,6 +30,9 @@ from transcribe.search.accuracy import replay
 from transcribe.search.options import Options
 from transcribe.search.solver import chosen_form
 
+# Each weighted sum depends on every group's control. Beyond this many pairs IPOPT takes minutes.
+_MOST_PAIRS = 20_000
+
 
 def solve(terms: Terms, options: Options, start: Plan | str | None) -> Answer:
     """Solve under the problem's own conditions."""
@@ -37,7 +40,7 @@ def solve(terms: Terms, options: Options, start: Plan | str | None) -> Answer:
 
 
 def solve_statement(statement: Statement, options: Options, plan: Plan | str | None) -> Answer:
-    """Solve from a plan, from a loose solve on a coarse mesh ("sweep"), or from a cold start (None)."""
+    """Solve from a plan, from a loose solve on a coarse mesh ("sweep"), or cold (None)."""
     started, terms = time.perf_counter(), statement.terms
     if options.certify and terms.seeding.fixed is None:
         raise InputError(
@@ -50,12 +53,10 @@ def solve_statement(statement: Statement, options: Options, plan: Plan | str | N
         warm = isinstance(plan, str) and not search.flat
         found = search.local(search.warmed_up(start) if warm else start)
     except Stuck:
-        met = feasibility.diagnose(terms)
-        start = Start(start.mesh, Plan(start.plan.control, (met or start.plan).seeds))
         seeds = feasible_seeds(search, start)
         search.wary = False
         found = search.local(Start(start.mesh, Plan(start.plan.control, seeds)))
-    if found.optimum.status != "limit":
+    if search.passes(found) or (search.fixed and found.optimum.status == "solved"):
         found = search.best_of_several(found)
     return answer(search, found, options.check, setup_time)
 
@@ -69,7 +70,13 @@ def prepare(
         "condensed" if options.form == "auto" else chosen_form(terms, options.form, options.force)
     )
     capping.check_spendable(terms)
-    if Wishes(terms).least.max(initial=0) >= 1:  # ever dearer plans come ever nearer to that
+    if (count := formulas.weights.shape[0]) * len(terms.groups) > _MOST_PAIRS and not options.force:
+        raise InputError(
+            f"{count:,} floors or other reaches with {len(terms.groups):,} groups make the NLP "
+            "dense and slow. pmp.solve takes any number of floors; to insist, add force=True."
+        )
+    # With no limit, ever dearer plans come ever nearer to everyone, and IPOPT would follow them.
+    if Wishes(terms).least.max(initial=0) >= 1 and not terms.spending.linear:
         feasibility.diagnose(terms)
     mesh = first_mesh(terms, options.scheme, options.intervals).split(1, formulas.breaks)
     tol = min(options.tol, options.gap / 10) if options.certify else options.tol
@@ -77,7 +84,7 @@ def prepare(
     settings = Settings(options.driver, gap, options.max_iterations, warm=True)
     fixed = options.intervals is not None
     search = Search(formulas, form, settings, tol, fixed, flat=terms.spending.linear)
-    if not isinstance(plan, Plan) or plan.control.cost == 0 or terms.spending.linear:
+    if not isinstance(plan, Plan) or terms.spending.linear or plan.control.cost == 0:
         plan = Plan(_cold(terms), plan.seeds if isinstance(plan, Plan) else terms.seeding.default())
     return search, Start(mesh, plan)
 
@@ -122,11 +129,16 @@ def _fault(search: Search, found: Found, kkt_residual: float | None) -> str:
             return (
                 f"IPOPT used all {search.settings.max_iterations} iterations. Raise max_iterations"
             )
+        if search.flat and not search.fixed and search.formulas.terms.periods is None:
+            return (
+                f"the arcs between the switches do not settle to tol={search.tol:g}. Raise tol, "
+                "or ask for a level per interval, as with intervals=64"
+            )
         if status != "solved":
             return f"IPOPT stopped early ({status.rstrip('.')}). Raise tol, or try the other form"
         if not search.fixed:
             missed = f"{len(found.optimum.point.mesh)} intervals do not reach tol={search.tol:g}"
-            return f"{_broken(search, found) or missed}. Raise tol, or give the problem steps"
+            return f"{_broken(search, found) or missed}. Raise tol, or use a scheme of higher order"
     if kkt_residual is not None and not kkt_residual <= max(search.tol**0.5 / 10, 1e-6):
         return f"the first-order conditions fail by {kkt_residual:.1e}. Try the other form"
     return ""

@@ -56,6 +56,10 @@ class Structure:
         self._formulas, self._levels = nlp.formulas, optimum.values.levels
         self._breaks = breaks = nlp.layout.mesh.breaks
         self._horizon, self._binding = breaks[-1], _binding(optimum)
+        self._totals = np.cumsum(np.vstack([0 * self._levels[0], nlp.durations * self._levels]), 0)
+        self._mesh = mesh = nlp.layout.mesh
+        rise = mesh.scheme.a @ (self._levels[:, None] + nlp.layout.shape)
+        self._inner_totals = self._totals[:-1, None] + mesh.widths[:, None, None] * rise
         terms = optimum.point.terms
         self._plain_si = terms.flows.is_si and terms.spending.linear and terms.worth.min() >= 0
         self.arcs: list[Arc] = []
@@ -129,6 +133,12 @@ class Structure:
                 if reach * step < 0.04 * self._horizon:
                     near = max(reach / 3, 0.5) * step
                     wanted += [(near, low - reach * step), (near, high + reach * step)]
+        for arc in self.arcs:
+            start, end = self._breaks[[arc.first, arc.stop]]
+            if arc.singular and not self._indifferent(arc):  # enough intervals to show its shape
+                parts = max(int(24 * (end - start) / self._horizon), 6)
+                near = (end - start) / (3 * parts)
+                wanted += [(near, t) for t in np.linspace(start, end, parts + 1)[1:-1]]
         widths = np.diff(base)
         wanted += zip(np.minimum(widths[1:], widths[:-1]) / 4, base[1:-1], strict=True)
         kept = self._formulas.breaks
@@ -156,35 +166,48 @@ class Structure:
         nodes = chebyshev_points(degree + 1) if degree else np.array([0.5])
         curve = Piecewise(breaks, nodes, np.empty(0), breaks[1:-1])
         values = np.array([fits[arc].level(t) for arc, t in zip(arcs, curve.times, strict=True)])
+        # Two fits need not quite meet. A singular arc makes up for that, or it would add up.
+        meetings = [0 * self._totals[0]]
+        for (one, other), t in zip(pairwise(arcs), breaks[1:], strict=False):
+            trusted = [arc for arc in (one, other) if not arc.singular] or [one, other]
+            meetings.append(np.mean([fits[arc].total(t) for arc in trusted], axis=0))
+        for k, wanted in enumerate(np.diff([*meetings, self._totals[-1]], axis=0)):
+            if arcs[k].singular:
+                (start, end), fit = breaks[k : k + 2], fits[arcs[k]]
+                values[k] += (wanted - fit.total(end) + fit.total(start)) / (end - start)
         binding, portions = np.array([arc.binding for arc in arcs]), self._formulas.portions
         at_low, at_high, _ = np.split(binding[:, None], [len(portions), 2 * len(portions)], axis=2)
         values = np.where(at_low, portions.low, np.where(at_high, portions.high, values))
         return curve.with_values(values), binding
 
+    def _indifferent(self, arc: Arc) -> bool:
+        """In SI a worth stands still only where nothing spreads, and timing is of no account."""
+        return self._plain_si and not arc.binding[2 * self._levels.shape[1] :].any()
+
     def _fit(self, arc: Arc) -> _Fit:
         """Fit a polynomial to the integral of the control over an arc."""
-        times, C = self._breaks[arc.first : arc.stop + 1], self._levels.shape[1]
-        totals = np.cumsum(np.diff(self._breaks)[:, None] * self._levels, axis=0)
-        totals = np.vstack([np.zeros(C), totals])[arc.first : arc.stop + 1]
+        times, totals = (part[arc.first : arc.stop + 1] for part in (self._breaks, self._totals))
         widths, length = np.diff(times), times[-1] - times[0]
-        rows = arc.binding[2 * C :]
-        # In SI a worth stands still only where nothing spreads, and timing then makes no difference.
-        indifferent = self._plain_si and not rows.any()
-        if indifferent or not (arc.singular or (rows & self._formulas.path.timed).any()):
+        rows = arc.binding[2 * totals.shape[1] :]
+        if self._indifferent(arc) or not (arc.singular or (rows & self._formulas.path.timed).any()):
             line = np.array([totals[-1] + totals[0], totals[-1] - totals[0]]) / 2
             return _Fit(times[0], length, line)
         count = length**2 / (widths @ widths)  # of intervals, as if all were equally wide
-        supported = 1.5 + 0.55 * count if arc.singular else 3 + count
-        degree = int(min(supported, len(widths), _MOST_DEGREE))
-        weights = np.sqrt(np.append(widths, 0) + np.append(0, widths))
-        if arc.singular:  # a junction disturbs the levels beside it, over a few short intervals
-            position = (times - times[0]) / length
-            for gap in self.gaps:
+        position, degree = (times - times[0]) / length, min(3 + count, len(widths))
+        weights = np.append(widths, 0) + np.append(0, widths)
+        if arc.singular:
+            # The NLP's integral is right in the mean over each interval, more so than at its ends.
+            cells, degree = slice(arc.first, arc.stop), 1.5 + 0.4 * count
+            position = (self._mesh.times[cells].ravel() - times[0]) / length
+            totals = self._inner_totals[cells].reshape(len(position), -1)
+            weights = self._mesh.weights[cells].ravel()
+            disturbed = min(5 * _JUNCTION * self._horizon / length, 0.25)
+            for gap in self.gaps:  # a junction disturbs the levels beside it
                 distance = {gap.after: position, gap.before: 1 - position}.get(arc, np.inf)
-                weights *= np.minimum(distance * length / (10 * _JUNCTION * self._horizon), 1) ** 3
-            weights += 1e-6 * np.sqrt(length)
-        position = 2 * (times - times[0]) / length - 1
-        return _Fit(times[0], length, chebyshev.chebfit(position, totals, degree, w=weights))
+                weights = weights * np.minimum(distance / disturbed, 1) ** 2
+        degree = int(min(degree, _MOST_DEGREE, len(position) - 1)) or 1
+        series = chebyshev.chebfit(2 * position - 1, totals, degree, w=np.sqrt(weights))
+        return _Fit(times[0], length, series)
 
     def _crossing(self, gap: Gap, before: _Fit, after: _Fit) -> float:
         breaks = self._breaks

@@ -39,6 +39,9 @@ class Reduced:
         self._gradients: Array | None = None
         self._factors: Array | None = None  # the sums' weights in the Lagrangian, as last known
         self._fresh_at, self._mendings = nlp.start, 0
+        # With no curvature of the cost's own, the steps magnify the gradients' errors.
+        self._care = 1e-2 if nlp.layout.flat else 1.0
+        self._inner = max(self._care * settings.inner, 1e-14)
         if earlier is not None:
             self._factors = earlier.multipliers.worth[nlp.formulas.sums]
             self.slopes = earlier.slopes.moved(earlier.point.mesh, marcher.mesh)
@@ -51,7 +54,7 @@ class Reduced:
             self._step = float(np.linalg.norm(v - self._at))
         if moved or self._values is None:
             self._at, self._values, self._gradients = v.copy(), None, None
-            tolerance = min(max(1e-5 * self._step**2, self.settings.inner), 1e-7)
+            tolerance = min(max(1e-5 * self._step**2, self._inner), 1e-7)
             try:
                 with np.errstate(all="ignore"):
                     self.sums.marcher.forward(*self.nlp.plan(v), tolerance)
@@ -63,7 +66,7 @@ class Reduced:
     def gradients(self, v: Array) -> Array | None:
         """Return the totals' gradients at v, shape (Q + J, len(v))."""
         if (values := self.values(v)) is not None and self._gradients is None:
-            tolerance = min(max(1e-3 * self._step, 30 * self.settings.inner), 1e-4)
+            tolerance = min(max(1e-3 * self._care * self._step, 30 * self._inner), 1e-4)
             try:
                 with np.errstate(all="ignore"):
                     self._renew_slopes(v, tolerance)
@@ -142,7 +145,7 @@ class Reduced:
 
     def optimum(self, v: Array, scaled: Array, status: str) -> Optimum:
         """Leave the marcher at v, with the costates of the Lagrangian."""
-        nlp, inner = self.nlp, self.settings.inner
+        nlp, inner = self.nlp, self._inner
         self._at, self._values, self._step = v, None, 0.0
         if (values := self.values(v)) is None:
             v, status = nlp.start, "the states diverged"

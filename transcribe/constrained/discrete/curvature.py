@@ -7,7 +7,7 @@ import numpy as np
 from netcampaign.base.piecewise import Array
 from transcribe.constrained.discrete.transcription import Transcription
 
-_MEMORY = 40
+_MEMORY = 100
 
 
 class Curvature:
@@ -26,11 +26,14 @@ class Curvature:
         first, second = np.nonzero(self._group[:, None] == self._group)
         exposure = nlp.durations[slot, 0] / nlp.scale[: len(slot)]
         effect = nlp.formulas.terms.effect[self._group[first]]
+        flows = nlp.formulas.terms.flows
+        rates = flows.rates(nlp.layout.mesh.times)[..., ~flows.contact].sum(axis=-1, keepdims=True)
+        self._turnover = nlp.layout.integrate(4 * rates + 1 / nlp.formulas.terms.horizon)
         self._pairs, self._factor = (first, second), effect * exposure[first] * exposure[second]
 
     def learn(self, v: Array, gradients: Array) -> None:
         """Take note of the sums' gradients, (Q, len(v)), at an iterate."""
-        if self._last is not None and np.linalg.norm(v - self._last[0]) > 1e-9:
+        if self._last is not None and np.linalg.norm(v - self._last[0]) > 1e-8:
             self._steps = [*self._steps[-_MEMORY:], (v - self._last[0], self._last[1] - gradients)]
         self._last = v.copy(), gradients
 
@@ -40,7 +43,7 @@ class Curvature:
         worth = nlp.layout.integrate(np.tensordot(factors, worths, 1)) / nlp.durations
         fall = np.abs(np.diff(worth, axis=0, append=0))
         if not nlp.formulas.terms.flows.is_si:  # its worth may stand still while people turn over
-            fall += np.abs(worth) * nlp.durations / nlp.formulas.terms.horizon
+            fall += np.abs(worth) * self._turnover
         left = np.cumsum(fall[::-1], axis=0)[::-1]
         # Within one slot the later of two times lies two thirds of the way through.
         gap = (nlp.durations[1:] + nlp.durations[:-1]) / 2
@@ -53,9 +56,12 @@ class Curvature:
             return hessian
         steps = np.array([step for step, _ in self._steps])
         misses = np.array([factors @ change for _, change in self._steps]) - steps @ hessian
-        weights = np.zeros(len(steps))
+        weights, first_misses = np.zeros(len(steps)), np.linalg.norm(misses, axis=1)
         for k, (step, miss) in enumerate(zip(steps, misses, strict=True)):
             miss -= (weights[:k] * (misses[:k] @ step)) @ misses[:k]
-            if abs(miss @ step) > 1e-2 * np.linalg.norm(miss) * np.linalg.norm(step):
+            size = np.linalg.norm(miss)  # one that the updates have blown up would feed on itself
+            if size < 10 * first_misses[k] and abs(miss @ step) > 1e-2 * size * np.linalg.norm(
+                step
+            ):
                 weights[k] = 1 / (miss @ step)
         return hessian + (misses.T * weights) @ misses

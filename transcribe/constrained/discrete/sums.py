@@ -12,7 +12,7 @@ from transcribe.condensed.marching import Marcher
 
 
 class Slopes(NamedTuple):
-    """Q sums' derivatives by the controls, per unit time, (Q, n, K, M), and by the seeds, (Q, S)."""
+    """Derivatives by the controls, per unit time, (Q, n, K, M), and by the seeds, (Q, S)."""
 
     by_controls: Array
     by_seeds: Array
