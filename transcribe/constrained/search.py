@@ -182,7 +182,8 @@ class Search:
         verdict, allowed = found.verdict, self.allowed(found)
         change = abs(verdict.objective - before) + abs(verdict.objective - found.optimum.objective)
         promise = float(verdict.shortfalls.sum())
-        if not (change < allowed / 3 and allowed / 2 < promise < 30 * allowed):
+        most = 30 * allowed if self.formulas.terms.flows.is_si else np.inf  # SI has a bound to keep
+        if not (change < allowed / 3 and allowed / 2 < promise < most):
             return found
         shortfalls = verdict.shortfalls * (change / promise)
         verdict = dataclasses.replace(verdict, shortfalls=shortfalls, unproved=promise)

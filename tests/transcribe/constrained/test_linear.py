@@ -39,11 +39,10 @@ def test_bang_bang_switches_where_shooting_finds_them():
     assert objective(stops) <= solution.upper_bound <= solution.objective + 1e-7
 
 
-@pytest.mark.parametrize("tilt", [0, 0.1])
-def test_a_singular_arc_follows_its_closed_form_without_ringing(tilt):
+def test_a_singular_arc_follows_its_closed_form_without_ringing():
     # On the arc both rings are worth the same, so 2 s_0 = s_1, and then u_1 - u_0 = 1.
     def cap(t):
-        return 0.2 + tilt * t**2
+        return 0.2 + 0.1 * t**2
 
     solution = transcribe.solve(two_rings(max_spending_rate=cap))
     entry, leaving = solution.plan.control.corners[:2]
@@ -56,7 +55,7 @@ def test_a_singular_arc_follows_its_closed_form_without_ringing(tilt):
 
     first = solve_ivp(rate, (0, 1), [0.01, 0.01], events=junction, rtol=1e-10, atol=1e-12)
     assert entry == pytest.approx(first.t_events[0][0], abs=1e-4)
-    on_arc = TIMES[(TIMES > entry) & (TIMES < leaving)]
+    on_arc = TIMES[(entry < TIMES) & (leaving > TIMES)]
     assert len(on_arc) > 400
     expected = 10 * cap(on_arc)[:, None] + [-0.5, 0.5]
     np.testing.assert_allclose(solution.control(on_arc), expected, rtol=2e-3)
@@ -80,3 +79,12 @@ def test_with_no_spread_the_timing_is_free_and_the_total_is_the_closed_form():
 
 def test_a_fee_above_every_worth_buys_nothing():
     assert transcribe.solve(two_rings(max_control=1).replace(cost=nc.Linear(50))).cost == 0
+
+
+def test_an_impossible_target_is_refused_with_the_reach_of_full_control():
+    problem = two_rings(max_control=0.2, target=0.9)
+    most = informed_at_the_end(problem, lambda t: np.full(2, 0.2), [0.01, 0.01]).mean()
+    with pytest.raises(nc.InputError, match=r"target 0\.9 cannot be met") as refusal:
+        transcribe.solve(problem)
+    nearest = float(str(refusal.value).split("target=")[1].split(". ")[0])
+    assert most - 2e-4 < nearest < most

@@ -29,7 +29,7 @@ def test_the_reference_optima_are_met_and_bounded(case):
 
 
 def wave(t):
-    return 0.0 if 0.2 < t < 0.35 else 0.22 + 0.03 * np.sin(7 * t)
+    return 0.0 if 0.2 < t < 0.35 else 0.225 + 0.03 * np.sin(7 * t)
 
 
 @pytest.mark.parametrize("steps", [None, 7])

@@ -47,7 +47,7 @@ class Whole:
         fixed[nlp.free] = 0
         place = (1 / nlp.scale, (nlp.free, np.arange(len(nlp.free))))
         values = ca.DM(fixed) + constant(sparse.csc_array(place, (len(fixed), len(nlp.free)))) @ v
-        levels = ca.reshape(values[: nlp.shut.size], nlp.shut.shape[1], -1)
+        levels = ca.reshape(values[: nlp.shut.size], len(nlp.formulas.portions), -1)
         rest = values[nlp.shut.size :]
         rows = _rows(nlp, levels, rest, sums)
         reached, defects = _march(nlp, levels, rest, states)
