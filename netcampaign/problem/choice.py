@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 
@@ -47,6 +48,30 @@ class Choice:
             used += self.fees[taken[-1]].sum()
             order = order[fitting:][self.fits(used + self.fees[order[fitting:]])]
         return np.sort(np.concatenate(taken))
+
+    def every_set(self, most: int) -> list[Array] | None:
+        """Return the places of every set to which no node can be added, or None beyond `most`."""
+        order = np.argsort(-self.fees, kind="stable")  # so a set's last gap is its cheapest one
+        fees, room = self.fees[order].tolist(), self.room * (1 + 1e-12)
+        # Any `fewest` nodes fit, so their number shows at once where there are too many sets.
+        fewest = int(self.fits(np.cumsum(fees)).sum())
+        if math.comb(len(fees), min(fewest, len(fees) - fewest, 30)) > 4 * most:
+            return None
+        sets: list[Array] = []
+        pending: list[tuple[tuple[int, ...], float, float]] = [((), room, math.inf)]
+        for _ in range(20 * most):
+            taken, left, skipped = pending.pop()
+            first = taken[-1] + 1 if taken else 0
+            if left < (fees[-1] if first < len(fees) else skipped):
+                sets.append(np.sort(order[list(taken)]))
+            for k in range(first, len(fees)):
+                if fees[k] <= left:
+                    pending.append(
+                        ((*taken, k), left - fees[k], fees[k - 1] if k > first else skipped)
+                    )
+            if not pending or len(sets) > most:
+                break
+        return None if pending or len(sets) > most else sets
 
     def by_degree(self, network: Network) -> Array:
         """Return the places of the rule of thumb's seeds: the highest degrees for their fees."""

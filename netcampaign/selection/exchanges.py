@@ -24,6 +24,10 @@ class Candidate:
     places: Array
     rough: Rough
 
+    def or_better(self, other: Candidate) -> Candidate:
+        """Return `other` if it is better by more than the error of rough controls."""
+        return other if other.rough.value > self.rough.value + 1e-7 else self
+
 
 class Polisher:
     """A local search, within a fixed amount of work, so that every run does the same.
@@ -36,7 +40,7 @@ class Polisher:
 
     def __init__(self, terms: Terms, choice: Choice, improve: Improver, work: float) -> None:
         self._terms, self._choice, self._improve = terms, choice, improve
-        self._trial_work = work_per_pass(terms.network)
+        self._work, self._trial_work = work, work_per_pass(terms.network)
         self.left = work / self._trial_work
         self._seen: set[bytes] = set()
 
@@ -58,11 +62,24 @@ class Polisher:
             self._seen.add(best.places.tobytes())
             report(f"exchanging seeds: objective {best.rough.value:.6f}")
             for places in self._proposals(best):
-                other = self.settled(places, best.rough)
-                if other.rough.value > best.rough.value + 1e-7:
+                if (other := best.or_better(self.settled(places, best.rough))) is not best:
                     best = other
                     break
         return best
+
+    def leading(self, best: Candidate) -> list[Array]:
+        """Return the best few other sets under the controls of `best`, if all can be tried."""
+        sets = self._choice.every_set(int(self._work / self._trial_work))
+        if sets is None:
+            return []
+        run = best.rough.run
+        trials = Trials(run.terms, run.control, self.nodes(best.places), 1e-4)
+        reach = trials([self.nodes(places) for places in sets])
+        return [
+            sets[k]
+            for k in np.argsort(-reach, kind="stable")[:5]
+            if not np.array_equal(sets[k], best.places)
+        ]
 
     def _proposals(self, best: Candidate) -> Iterator[Array]:
         """Yield the best set under the present controls, or else those that come nearest."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +22,7 @@ from netcampaign.selection.rough import Improver
 Solve = Callable[[Terms, Plan], Answer]
 
 _WORK = 3e7  # of the exchanges: a few tenths of a second
-_MOST_STARTS = 6
+_DRAWS = 5
 
 
 @dataclass(frozen=True)
@@ -114,16 +114,21 @@ def best_nodes(
     best = polisher.settled(rounded, rough)
     del rough
     best = polisher.polish(best)
-    generator = np.random.default_rng(0)
-    for k in range(_MOST_STARTS):
+    for start in _other_starts(terms, choice, x):
         if polisher.left <= 0:
             break
-        # After the rule of thumb come draws, in which a node's fraction weighs for it.
-        draw = (x + x.mean()) / generator.exponential(size=len(x))
-        start = choice.fill(draw) if k else choice.by_degree(terms.network)
-        other = polisher.polish(polisher.settled(start, best.rough))
-        best = other if other.rough.value > best.rough.value + 1e-7 else best
+        best = best.or_better(polisher.polish(polisher.settled(start, best.rough)))
+    for start in polisher.leading(best):
+        best = best.or_better(polisher.settled(start, best.rough))
     return order[polisher.nodes(best.places)], best.rough.plan.control
+
+
+def _other_starts(terms: Terms, choice: Choice, x: Array) -> Iterator[Array]:
+    """Yield the rule of thumb's seeds, and then draws in which a node's fraction weighs for it."""
+    yield choice.by_degree(terms.network)
+    generator = np.random.default_rng(0)
+    for _ in range(_DRAWS):
+        yield choice.fill((x + x.mean()) / generator.exponential(size=len(x)))
 
 
 def _converged(

@@ -13,6 +13,7 @@ from cases import REFERENCE, karate, lopsided, named_problem, problem_on
 import netcampaign as nc
 import pmp
 import transcribe
+from netcampaign.problem.choice import Choice
 from netcampaign.problem.problem import terms_of
 from netcampaign.selection import losses, picking
 from netcampaign.selection.trials import Trials
@@ -63,7 +64,9 @@ def test_both_methods_pick_seeds_whose_reach_and_losses_are_those_of_the_plain_e
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_choice_is_the_best_of_all_sets(seed):
+def test_the_choice_is_the_best_of_all_sets(seed, monkeypatch):
+    if seed < 3:  # the local search must do it alone
+        monkeypatch.setattr(Choice, "every_set", lambda *_: None)
     rng = np.random.default_rng(seed)
     graph = nx.gnp_random_graph(11, 0.3, seed=seed, directed=seed % 2)
     fees, room = (rng.uniform(1, 4, 11), 6) if seed % 3 == 0 else (np.ones(11), 3)
@@ -77,6 +80,15 @@ def test_the_choice_is_the_best_of_all_sets(seed):
     values = [pmp.solve(problem.replace(seeds=nc.Named(s))).objective for s in (nodes, *leading)]
     assert fees[nodes].sum() <= room
     assert values[0] >= max(values) - 2e-6
+
+
+@pytest.mark.parametrize("fees", [np.ones(9), np.arange(9) % 4 + 0.5, np.linspace(3, 1, 9)])
+def test_every_full_set_is_listed_once(fees):
+    choice = Choice(np.arange(9), fees, 4.0, exact=False)
+    subsets = (list(s) for k in range(1, 9) for s in itertools.combinations(range(9), k))
+    full = [s for s in subsets if 0 <= 4 - fees[s].sum() < np.delete(fees, s).min()]
+    assert sorted(s.tolist() for s in choice.every_set(len(full))) == sorted(full)
+    assert choice.every_set(len(full) - 1) is None
 
 
 @pytest.mark.parametrize("name", ["facebook", "condmat-12000", "slashdot-12000", "cliques"])
