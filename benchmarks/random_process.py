@@ -72,13 +72,13 @@ def by_degree(problem):
     return np.argsort(-degrees, kind="stable")[: problem.seeds.count]
 
 
-def by_opim(problem):
-    """OPIM-C knows no deadline. Its links pass with the chance of a contact within the horizon."""
+def by_opim(share, problem):
+    """OPIM-C knows no deadline. Its links pass if a contact comes in this share of the horizon."""
     from pynetim import IMGraph
     from pynetim.algorithms import OPIMCAlgorithm
 
     links = problem.network.adjacency.tocoo()
-    chance = -np.expm1(-problem.model.beta * problem.horizon)
+    chance = -np.expm1(-problem.model.beta * problem.horizon * share)
     edges = list(zip(links.col.tolist(), links.row.tolist(), strict=True))
     graph = IMGraph(edges, weights=float(chance), directed=True, renumber=False)
     return OPIMCAlgorithm(graph, model="IC", random_seed=0).run(problem.seeds.count, epsilon=0.05)
@@ -98,7 +98,11 @@ def plans(folder):
         "equations": transcribe.solve,
         "their seeds": equations_seeds,
         "by degree": partial(advertised, by_degree),
-        **({"OPIM-C": partial(advertised, by_opim)} if find_spec("pynetim") else {}),
+        **{
+            f"OPIM-C, {name}": partial(advertised, partial(by_opim, share))
+            for name, share in [("T", 1), ("T/3", 1 / 3)]
+            if find_spec("pynetim")
+        },
         "random": solve_random,
     }
     header("network", "promised", *ways)

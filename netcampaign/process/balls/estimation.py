@@ -147,9 +147,9 @@ def losses(terms: Terms, plan: Plan, generator: np.random.Generator, balls: int)
     _, place, links = numbering(terms.network)
     tracer = Tracer(links, _rules(terms, plan, terms.worth)._replace(patience=1), generator)
     count = math.ceil(min(balls, MOST_WORK / 4 / tracer.work) / tracer.block)
-    parts = tracer.blocks(count, lambda block: (block.only, block.miss))
+    parts = tracer.blocks(count, lambda b: (b.only[b.only >= 0], b.miss[b.only >= 0]))
     only, miss = map(np.concatenate, zip(*parts, strict=True))
-    lost = np.bincount(only + 1, miss, len(place) + 1)[1:] / len(miss)
+    lost = np.bincount(only, miss, len(place)) / (count * tracer.block)
     return Losses(lost[place[terms.seeding.named]])
 
 

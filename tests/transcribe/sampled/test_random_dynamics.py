@@ -193,7 +193,7 @@ def test_a_solve_that_ipopt_did_not_finish_is_not_called_converged():
         solve(tiny(seeds=NAMED), max_iterations=1)
 
 
-@pytest.mark.parametrize("name", ["facebook", "cliques"])
+@pytest.mark.parametrize("name", ["facebook", "les-miserables"])
 def test_plans_reach_the_reference_figures(name, shared):
     cases = json.loads((shared / "reference" / "named.json").read_text())
     case = next(case for case in cases if case["name"] == name)

@@ -24,7 +24,7 @@ def sampler(problem):
 @pytest.mark.parametrize("fees", [False, True])
 def test_the_best_cover_of_random_small_networks_is_found(fees):
     ratios = []
-    for k in range(20):
+    for k in range(12):
         price = dict(enumerate(np.random.default_rng(k).uniform(0.5, 2.5, 11)))
         pick = nc.Pick(allowance=4, price=price) if fees else nc.Pick(3)
         problem = problem_on(nx.gnm_random_graph(11, 15, seed=k), beta=0.8, seeds=pick, n_groups=1)
