@@ -15,7 +15,7 @@ import transcribe
 
 
 def jobs(problem):
-    """Return each case by name. Every limit is set so that it binds."""
+    """Return each case by name. The limits are set from the plain optimum, to cut it off."""
     plain = transcribe.solve(problem)
     groups, times = problem.groups, np.linspace(0, 1, 101)
 

@@ -125,7 +125,7 @@ class Search:
 
     def _aside(self, settings: Settings) -> Search:
         """Return a search for a solve on the side, whose iterations are not counted."""
-        return dataclasses.replace(self, form="condensed", settings=settings, history=[], wary=True)
+        return dataclasses.replace(self, form="condensed", settings=settings, history=[])
 
     @property
     def _stepped(self) -> bool:
@@ -282,8 +282,10 @@ class Search:
     def _better(self, found: Found, start: Start) -> Found:
         """Return the optimum reached from `start` if it beats `found`, and otherwise `found`."""
         quick = dataclasses.replace(self.settings, gap=self.tol / 1e3)
+        screen = self._aside(quick)
+        screen.wary = True
         try:
-            other = self._aside(quick).optimise(start)
+            other = screen.optimise(start)
             gain = other.objective - found.optimum.objective
             if other.status != "solved" or gain <= self.allowed(found):
                 return found

@@ -49,13 +49,17 @@ def solve_statement(statement: Statement, options: Options, plan: Plan | str | N
         )
     search, start = prepare(statement, options, plan)
     setup_time = time.perf_counter() - started
-    try:
+
+    def local(start: Start) -> Found:
         warm = isinstance(plan, str) and not search.flat
-        found = search.local(search.warmed_up(start) if warm else start)
+        return search.local(search.warmed_up(start) if warm else start)
+
+    try:
+        found = local(start)
     except Stuck:
         seeds = feasible_seeds(search, start)
         search.wary = False
-        found = search.local(Start(start.mesh, Plan(start.plan.control, seeds)))
+        found = local(Start(start.mesh, Plan(start.plan.control, seeds)))
     if search.passes(found) or (search.fixed and found.optimum.status == "solved"):
         found = search.best_of_several(found)
     return answer(search, found, options.check, setup_time)

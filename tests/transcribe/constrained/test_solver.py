@@ -120,6 +120,11 @@ def test_a_fixed_mesh_is_kept_and_its_error_is_told():
     assert 1e-5 < error <= rough.error_estimate
 
 
+def test_a_target_near_everyone_is_dear_but_not_refused():
+    solution = transcribe.solve(karate(target=0.999))
+    assert 1 - carried_out(solution).mean() == pytest.approx(1e-3, rel=1e-4)
+
+
 def test_a_wish_that_needs_no_spending_gets_none():
     solution = transcribe.solve(karate(target=0.02))
     assert solution.cost == solution.objective == solution.prices["target"] == 0

@@ -22,7 +22,8 @@ STUCK = "the constraints seem to leave no plan"
 # Beyond this many variables a dense factorisation costs more than L-BFGS's extra iterations.
 _DENSE_UP_TO = 1200
 # Scaled multipliers are about 1. They grow without bound as IPOPT nears a wish that cannot be met.
-_SUSPECT = 2e3
+# A false alarm in a loose first solve costs only time, so that one gives up sooner.
+_SUSPECT, _SUSPECT_IF_LOOSE, _LOOSE = 2e3, 150, 1e-7
 # How far v may move, and for how many steps, before each sum gets an adjoint of its own again.
 _STALE, _MOST_MENDINGS = 0.05, 8
 
@@ -99,6 +100,7 @@ class Reduced:
         nlp, (rows, columns) = self.nlp, self.nlp.pattern
         curvature = Curvature(nlp) if len(nlp.start) <= _DENSE_UP_TO else None
         triangle = None if curvature is None else np.tril_indices(len(nlp.start))[::-1]
+        suspect = _SUSPECT_IF_LOOSE if self.settings.gap > _LOOSE else _SUSPECT
         own, count = rows == 0, self.sums.weights.shape[0]
 
         def scaled_rows(v: Array) -> Array:
@@ -115,7 +117,7 @@ class Reduced:
             assert curvature is not None
             values, gradients = self._accepted(v)
             scaled = np.append(factor, scaled)
-            self.stuck |= wary and (scaled[0] == 0 or np.abs(scaled).max() > _SUSPECT)
+            self.stuck |= wary and (scaled[0] == 0 or np.abs(scaled).max() > suspect)
             multipliers = nlp.multipliers(values, scaled)
             curvature.learn(v, gradients[:count])
             self._factors = multipliers.worth[nlp.formulas.sums]
