@@ -33,6 +33,7 @@ nav:
       - command-line.md
       - formats.md
       - saved-format.md
+      - pyomo.md
   - Background:
       - theory.md
       - performance.md

@@ -75,6 +75,11 @@ class Result(Answer):
         return self._per_node(self.trajectory.costate, t)
 
     @property
+    def corners(self) -> Array:
+        """The times at which a control may jump or kink; with `Linear`, its switching times."""
+        return frozen(self.plan.control.corners)
+
+    @property
     def resource(self) -> Array:
         """The cost per head in each group, shape (M,); ``groups.fractions @ resource == cost``."""
         return self.plan.control.spent.sum(axis=0) / self.problem.groups.fractions

@@ -35,7 +35,7 @@ def test_bang_bang_switches_where_shooting_finds_them():
         return [(objective(stops + h) - objective(stops - h)) / 2e-4 for h in 1e-4 * np.eye(2)]
 
     stops = root(slopes, (u > 0).mean(axis=0), options={"eps": 1e-6, "xtol": 1e-6}).x
-    np.testing.assert_allclose(solution.plan.control.corners, np.sort(stops), atol=1e-4)
+    np.testing.assert_allclose(solution.corners, np.sort(stops), atol=1e-4)
     assert objective(stops) <= solution.upper_bound <= solution.objective + 1e-7
 
 
@@ -45,7 +45,7 @@ def test_a_singular_arc_follows_its_closed_form_without_ringing():
         return 0.2 + 0.1 * t**2
 
     solution = transcribe.solve(two_rings(max_spending_rate=cap))
-    entry, leaving = solution.plan.control.corners[:2]
+    entry, leaving = solution.corners[:2]
 
     def rate(t, i):
         return (1 - i) * (np.array([2, 1]) * i + [20 * cap(t), 0])
