@@ -102,6 +102,9 @@ def verify(optimum: Optimum, structure: Structure | None, inner: float) -> tuple
     reached, z = fine.reached, optimum.values.z.copy()
     z[: formulas.n_seeds], z[formulas.sums] = seeds, formulas.weights @ reached
     z[formulas.costs] = formulas.counted @ control.spent.sum(axis=0)
+    # The objective is made of the very numbers that are reported, whatever the order of a sum.
+    reach = float(terms.worth @ reached)
+    z[formulas.sums][0], z[formulas.costs][0] = reach, control.cost
     ends = formulas.ends.first(*formulas.at_end(z))[0][0]
     breaches = formulas.ends.excess(*formulas.at_end(z))[0] / formulas.ends.sizes(
         *formulas.at_end(z)
@@ -120,7 +123,7 @@ def verify(optimum: Optimum, structure: Structure | None, inner: float) -> tuple
         worth=fine.worth,
         seed_gradient=fine.seed_gradient,
         z=z,
-        reach=float(terms.worth @ reached),
+        reach=reach,
         objective=float(0.0 - ends[0]),
         errors=_errors(optimum, fine, control) + 10 * inner * optimum.nlp.unit / len(mesh),
         shortfalls=_shortfalls(optimum, control, fine.worth),
