@@ -107,3 +107,21 @@ def test_ipopts_own_blas_runs_on_one_thread(driver, monkeypatch):
     maps = Path("/proc/self/maps")  # beside conda's cyipopt, CasADi shares that IPOPT and its BLAS
     if driver == "casadi" and maps.exists() and "libcasadi-tp-openblas" in maps.read_text():
         assert any("casadi" in library["filepath"] for library in libraries.info())
+
+
+@pytest.mark.parametrize("driver", ["cyipopt"])
+def test_the_openmp_of_mumps_runs_on_one_thread(driver, monkeypatch):
+    transcribe.solve(karate(), driver=driver)
+    loaded, seen = threadpoolctl.ThreadpoolController().select(user_api="openmp"), set()
+    paths = [library["filepath"] for library in loaded.info()]
+    libraries = loaded.select(filepath=[path for path in paths if "site-packages" not in path])
+    if not libraries.info():
+        pytest.skip("needs an IPOPT built with OpenMP, as conda-forge's is")
+    monkeypatch.setattr(
+        "transcribe.ipopt.drivers._tell",
+        lambda *_: seen.update(library["num_threads"] for library in libraries.info()),
+    )
+    with libraries.limit(limits=2):
+        transcribe.solve(karate(), driver=driver)
+        assert {library["num_threads"] for library in libraries.info()} == {2}
+    assert seen == {1}

@@ -67,16 +67,16 @@ def run(driver: str, program: Program) -> Outcome:
     if program.duals is not None:
         options["warm_start_init_point"] = "yes"
     guard = Guard()
-    with _one_at_a_time, _blas(driver).limit(limits=1, user_api="blas"), guard.watching():
+    with _one_at_a_time, _thread_pools(driver).limit(limits=1), guard.watching():
         outcome = _DRIVERS[driver](program, options, guard)
     return dataclasses.replace(outcome, status="solved") if program.done() else outcome
 
 
 @functools.cache
-def _blas(driver: str) -> Any:
-    """Return the control of the BLAS that this driver's IPOPT brings along.
+def _thread_pools(driver: str) -> Any:
+    """Return the control of the BLAS and the OpenMP that this driver's IPOPT brings along.
 
-    Its threads gain nothing, and on a busy machine they make MUMPS ten times slower.
+    Their threads gain nothing, and on a busy machine they make MUMPS ten times slower.
     """
     if driver == "casadi":
         import casadi
