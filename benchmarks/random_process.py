@@ -124,7 +124,8 @@ def samplers(folder):
     header("method", "reach", "ms per run", "seconds to 0.5 %")
     for _ in range(2):
         seconds, verdict = timed(partial(nc.judge, plan, bound=False))
-    row("balls (`nc.judge`)", f"{verdict.reach:.4f}", "", f"{seconds:.2f}")
+    margin = (verdict.interval[1] - verdict.interval[0]) / 2
+    row("balls (`nc.judge`)", f"{verdict.reach:.4f} ± {margin:.4f}", "", f"{seconds:.2f}")
 
     forwards = {"`nc.simulate`": (2000, lambda runs: nc.simulate(plan, runs).outcomes)}
     if find_spec("EoN"):
@@ -133,7 +134,7 @@ def samplers(folder):
         graph = nx.from_scipy_sparse_array(network.adjacency)
         once = partial(EoN.fast_SIR, graph, beta, 0, initial_infecteds=places, tmax=1)
         forwards["EoN `fast_SIR`"] = (
-            40,
+            400,
             lambda runs: [1 - once()[1][-1] / network.n_nodes for _ in range(runs)],
         )
     if find_spec("cynetdiff"):
@@ -141,9 +142,9 @@ def samplers(folder):
     for name, (runs, run) in forwards.items():
         run(2)
         seconds, outcomes = timed(partial(run, runs))
-        needed = (1.96 * np.std(outcomes) / (0.005 * np.mean(outcomes))) ** 2
-        each = seconds / runs
-        row(name, f"{np.mean(outcomes):.4f}", f"{1000 * each:.2f}", f"{needed * each:.2f}")
+        reach, margin = np.mean(outcomes), 1.96 * np.std(outcomes) / np.sqrt(runs)
+        needed = seconds * (margin / (0.005 * reach)) ** 2
+        row(name, f"{reach:.4f} ± {margin:.4f}", f"{1000 * seconds / runs:.2f}", f"{needed:.2f}")
 
 
 def cascades(network, beta, places):
