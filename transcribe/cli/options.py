@@ -115,7 +115,7 @@ class Persons:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Shares:
-    """Who starts, as shares of groups (EACH is one number, or 1,2,3, or name=number,...)"""
+    """Who starts, as shares (EACH is one number, or 1,2,3, or name=number,...)"""
 
     seed_fraction: float = option(0.01, "SHARE", "The share of all nodes that is seeded.")
     seeds: str = option("optimal", "HOW", "optimal, uniform, or the share of EACH group.")
