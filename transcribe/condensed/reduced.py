@@ -11,6 +11,7 @@ from netcampaign.base.piecewise import Array
 from netcampaign.plan.answer import Iterate
 from transcribe.collocation.decisions import Decisions, SeedSpace
 from transcribe.collocation.optimum import Optimum, Settings, barrier_options
+from transcribe.collocation.point import Point
 from transcribe.condensed.curvature import DENSE_UP_TO, Curvature
 from transcribe.condensed.marching import Marcher, NoContraction
 from transcribe.ipopt import drivers
@@ -40,8 +41,8 @@ class _Reduced:
             return np.full_like(v, np.nan)
         gradient = self.decisions.descent(self.marcher)
         left = self.decisions.leftover(v, gradient)
-        if left < math.inf:  # no plan reaches more than everyone
-            left = min(left, 1e-3 * abs(1 - self.marcher.objective))
+        if left < math.inf:
+            left = min(left, headroom(self.marcher))
         self.done = left <= self.settings.gap or self.settings.futile(self.marcher.seeds)
         return gradient
 
@@ -76,6 +77,11 @@ class _Reduced:
                 return False
             self._solved.add(direction)
         return True
+
+
+def headroom(point: Point) -> float:
+    """Return the most that is left, on the scale of `Settings.gap`: none reach more than all."""
+    return 1e-3 * abs(1 - point.objective)
 
 
 def optimise(marcher: Marcher, settings: Settings, space: SeedSpace | None = None) -> Optimum:

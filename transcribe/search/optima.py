@@ -135,7 +135,8 @@ class Search:
 
     def _ipopt(self, settings: Settings, start: Point) -> Optimum:
         optimise: Callable[[Any, Settings], Optimum] = reduced.optimise
-        if self.form == "full":
+        # A start that reaches everyone leaves a flat objective, on which the full form wanders.
+        if self.form == "full" and reduced.headroom(start) > settings.gap:
             from transcribe.collocation.full import (
                 optimise,  # loads CasADi, which "condensed" can do without
             )

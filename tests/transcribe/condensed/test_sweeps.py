@@ -95,6 +95,17 @@ def test_a_budget_that_reaches_nearly_everyone_needs_few_iterations(form):
     assert found.reach > transcribe.solve(problem.replace(seeds="uniform"), form=form).reach
 
 
+@pytest.mark.parametrize("form", ["full", "condensed"])
+@pytest.mark.parametrize("seeds", ["uniform", "optimal"])
+def test_a_budget_that_reaches_everyone_needs_few_iterations(form, seeds):
+    found = transcribe.solve(karate(b=1, budget=20_000, seeds=seeds), form=form)
+    assert found.iterations < 30
+    assert found.cost == pytest.approx(20_000, rel=1e-8)
+    # Advertising alone leaves each node uninformed with the chance exp(-integral of u).
+    assert np.trapezoid(found.control(np.linspace(0, 1, 201)), dx=1 / 200, axis=0).min() > 20
+    assert found.reach == pytest.approx(1, abs=1e-9)
+
+
 def test_seeds_over_named_candidates_try_no_other_start(monkeypatch):
     terms = terms_of(problem_on(GRAPH, beta=0.2, seeds=nc.Named([0])))
     seeding = terms.seeding.over_nodes(np.arange(1, 100), np.ones(99), 5)
