@@ -17,8 +17,11 @@ _NEIGHBOURS = {"neighbors", "neighbours", "friends", "contacts", "targets", "adj
 _GATE = 50_000  # rows, within which the first column of nearly any edge list repeats
 
 
-def from_table(table: Table) -> Edges:
-    """Return the edges of a table without title or header that has a node's list in each row."""
+def from_table(table: Table, *, declared: bool = False) -> Edges:
+    """Return the edges of a table without title or header that has a node's list in each row.
+
+    `declared` says that the user called it so, which turns a doubt into a note.
+    """
     source = table.source
     if len(lacking := np.flatnonzero(_is_empty(table.rows.cells[table.rows.bounds[:-1]]))):
         line = table.rows.line(lacking[0])
@@ -26,6 +29,16 @@ def from_table(table: Table) -> Edges:
     rows = _filled(table.rows)
     codes, labels = nodes.from_cells(source, rows.cells)
     source.notes.append("Read each row as a node and its neighbours.")
+    if len(odd := _other_things(table.rows, rows, codes)):
+        found = headers.some([labels[k] for k in np.unique(codes[odd])[:10]])
+        doubt = f"{found} in one column only, and with no rows of their own"
+        if not declared:
+            raise source.error(
+                f"has {doubt}, so they look like remarks or attributes beside lists of neighbours. "
+                "Remove that column. If they are nodes, pass format='adjlist'.",
+                rows.cells.line(odd[0]),
+            )
+        source.notes.append(f"Took for nodes {doubt}.")
     if (
         rows.widths[0] == 1
         and not (codes[1:] == codes[0]).any()
@@ -34,6 +47,25 @@ def from_table(table: Table) -> Edges:
         first = headers.some([labels[codes[0]]])
         source.notes.append(f"Took {first} for a node without edges; header=True skips it.")
     return Edges(labels, *rows.pairs(codes), mirrored=True)
+
+
+def _other_things(table: Rows, rows: Rows, codes: np.ndarray) -> np.ndarray:
+    """Return the cells of a column that holds no nodes, as places in `rows`, the filled cells."""
+    places = np.arange(len(table.cells.starts)) - np.repeat(table.bounds[:-1], table.widths)
+    column = places[~_is_empty(table.cells)]
+    listed = np.isin(codes, codes[column == 0])
+    strange = np.flatnonzero(~listed)
+    if len(strange) < 2:
+        return strange[:0]
+    last, after_gap = np.diff(column, append=0) < 0, np.diff(column, prepend=0) > 1
+    for within in (column == np.bincount(column[strange]).argmax(), last):
+        others = ~within & (column > 0)
+        # A few neighbours without rows can share a column by chance, but then with no gap before.
+        regular = within.sum() > max(len(rows) / 2, 2) or after_gap[within].sum() > 1
+        apart = not listed[within].any() and not np.isin(codes[within], codes[~within]).any()
+        if regular and apart and listed[others].sum() > max(0.8 * others.sum(), 4):
+            return np.flatnonzero(within)
+    return strange[:0]
 
 
 def _is_empty(cells: Cells) -> np.ndarray:

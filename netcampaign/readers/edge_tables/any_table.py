@@ -34,4 +34,4 @@ def read_lists(source: Source) -> Edges:
     if survey := surveys.find(table, declared=True):
         return surveys.edges(table, survey)
     table.skip(adjacency.title_rows(table))
-    return adjacency.from_table(table)
+    return adjacency.from_table(table, declared=True)

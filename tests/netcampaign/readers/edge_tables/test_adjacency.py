@@ -50,3 +50,31 @@ def test_what_may_as_well_be_edges_needs_its_format(read, text, edges):
 def test_a_list_without_its_node_is_refused(read):
     with pytest.raises(nc.InputError, match="line 2, lacks a node"):
         read("a,b,c\n,c,d\n", format="adjlist")
+
+
+LISTS = [[f"n{k}" for k in (node, *near)] for node, near in nx.karate_club_graph().adjacency()]
+PADDED = [row + [""] * (18 - len(row)) for row in LISTS]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [[*row, "checked"] for row in LISTS],
+        [[*row, "checked"] for row in PADDED],
+        [[*row, "" if k % 9 else f"call back {k}"] for k, row in enumerate(PADDED)],
+        [[*row[:4], "checked", *row[4:]] for row in PADDED],
+        [[row[0], "fm"[k % 2], *row[1:]] for k, row in enumerate(LISTS)],
+    ],
+)
+def test_a_column_of_other_things_does_not_become_nodes_unseen(read, rows):
+    text = "\n".join(map(",".join, rows))
+    with pytest.raises(nc.InputError, match="look like remarks or attributes"):
+        read(text)
+    assert any("in one column only" in note for note in read(text, format="adjlist").notes)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_neighbours_without_rows_of_their_own_are_nodes(read, links, seed):
+    graph = nx.relabel_nodes(nx.gnp_random_graph(25, 0.1, seed, directed=True), "n{}".format)
+    text = "\n".join(",".join([node, *graph[node]]) for node in graph if graph[node])
+    assert set(links(read(text, directed=True))) == set(graph.edges)
