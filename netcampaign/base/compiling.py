@@ -10,12 +10,15 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
 from numba.core.runtime import rtsys
+
+from netcampaign.base import interrupts
 
 _kernels: list[Any] = []
 _IMPORT = re.compile(r"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
@@ -134,5 +137,7 @@ def over_rows(function: Callable[..., Any], cuts: Sequence[int], *arguments: Any
     if len(cuts) == 2:
         return [function(*cuts, *arguments)]
     pool = _pool(thread_count(), os.getpid())
-    others = [pool.submit(function, *cuts[k : k + 2], *arguments) for k in range(1, len(cuts) - 1)]
-    return [function(*cuts[:2], *arguments), *(other.result() for other in others)]
+    first, *rest = pairwise(cuts)
+    with interrupts.deferred():
+        others = [pool.submit(function, *rows, *arguments) for rows in rest]
+        return [function(*first, *arguments), *(other.result() for other in others)]

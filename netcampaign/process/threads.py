@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from netcampaign.base import compiling
+from netcampaign.base import compiling, interrupts
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report
 
@@ -22,11 +22,12 @@ def side_by_side(work: Callable[[Any, Array], T], items: Sequence[Any], doing: s
     """
     stop = np.zeros(1)
     pool = ThreadPoolExecutor(min(compiling.thread_count(), len(items)))
-    try:
-        jobs = [pool.submit(work, item, stop) for item in items]
-        while left := wait(jobs, timeout=0.1).not_done:  # on Windows an endless wait ignores Ctrl-C
-            report(f"{doing}: {1 - len(left) / len(jobs):.0%}")
-    finally:
-        stop[0] = 1
-        pool.shutdown(cancel_futures=True)
+    with interrupts.deferred() as pressed:
+        try:
+            jobs = [pool.submit(work, item, stop) for item in items]
+            while not pressed and (left := wait(jobs, timeout=0.1).not_done):
+                report(f"{doing}: {1 - len(left) / len(jobs):.0%}")
+        finally:
+            stop[0] = 1
+            pool.shutdown(cancel_futures=True)
     return [job.result() for job in jobs]

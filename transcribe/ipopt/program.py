@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import contextlib
-import signal
-import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from netcampaign.base import interrupts
 from netcampaign.base.piecewise import Array
 from netcampaign.plan.answer import Iterate
 
@@ -83,7 +82,7 @@ class Guard:
 
         return guarded
 
-    def _interrupted(self, *_: Any) -> None:
+    def _interrupted(self) -> None:
         self.error = KeyboardInterrupt()
         if self._in_python:
             raise self.error
@@ -91,14 +90,7 @@ class Guard:
     @contextlib.contextmanager
     def watching(self) -> Iterator[None]:
         """Surround the call of IPOPT; what was caught is raised at the end."""
-        main = threading.current_thread() is threading.main_thread()
-        ours = main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        if ours:
-            signal.signal(signal.SIGINT, self._interrupted)
-        try:
+        with interrupts.diverted(self._interrupted):
             yield
-        finally:
-            if ours:
-                signal.signal(signal.SIGINT, signal.default_int_handler)
         if self.error is not None:
             raise self.error

@@ -5,7 +5,10 @@ from __future__ import annotations
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from typing import TypeVar
+
+from netcampaign.base import interrupts
 
 _Piece = TypeVar("_Piece")
 _Result = TypeVar("_Result")
@@ -23,8 +26,10 @@ def each(work: Callable[[_Piece], _Result], pieces: Iterable[_Piece]) -> Iterato
 
     with ThreadPoolExecutor(workers) as pool:
         waiting: deque[Future[_Result]] = deque()
-        for piece in pieces:
-            waiting.append(pool.submit(work, piece))
-            if len(waiting) > 2 * workers:
-                yield waiting.popleft().result()
-        yield from (future.result() for future in waiting)
+        ahead = iter(pieces)
+        for _ in pieces:
+            with interrupts.deferred():
+                more = islice(ahead, 2 * workers + 1 - len(waiting))
+                waiting.extend(pool.submit(work, piece) for piece in more)
+                result = waiting.popleft().result()
+            yield result
