@@ -25,6 +25,7 @@ def side_by_side(work: Callable[[Any, Array], T], items: Sequence[Any], doing: s
     with interrupts.deferred() as pressed:
         try:
             jobs = [pool.submit(work, item, stop) for item in items]
+            # The timeout lets the loop see Ctrl-C, and show progress.
             while not pressed and (left := wait(jobs, timeout=0.1).not_done):
                 report(f"{doing}: {1 - len(left) / len(jobs):.0%}")
         finally:

@@ -51,19 +51,19 @@ def from_table(table: Table, *, declared: bool = False) -> Edges:
 
 def _other_things(table: Rows, rows: Rows, codes: np.ndarray) -> np.ndarray:
     """Return the cells of a column that holds no nodes, as places in `rows`, the filled cells."""
-    places = np.arange(len(table.cells.starts)) - np.repeat(table.bounds[:-1], table.widths)
-    column = places[~_is_empty(table.cells)]
+    column = table.columns()[~_is_empty(table.cells)]
     listed = np.isin(codes, codes[column == 0])
     strange = np.flatnonzero(~listed)
     if len(strange) < 2:
         return strange[:0]
     last, after_gap = np.diff(column, append=0) < 0, np.diff(column, prepend=0) > 1
     for within in (column == np.bincount(column[strange]).argmax(), last):
-        others = ~within & (column > 0)
         # A few neighbours without rows can share a column by chance, but then with no gap before.
         regular = within.sum() > max(len(rows) / 2, 2) or after_gap[within].sum() > 1
-        apart = not listed[within].any() and not np.isin(codes[within], codes[~within]).any()
-        if regular and apart and listed[others].sum() > max(0.8 * others.sum(), 4):
+        if not regular or listed[within].any() or np.isin(codes[within], codes[~within]).any():
+            continue
+        others = ~within & (column > 0)
+        if listed[others].sum() > max(0.8 * others.sum(), 4):
             return np.flatnonzero(within)
     return strange[:0]
 
@@ -146,7 +146,7 @@ def _evidence(table: Table) -> tuple[Rows, bool, float, float] | None:
             return None
     rows = _filled(rows)
     codes, _ = words.distinct(rows.cells)
-    column = np.arange(len(codes)) - np.repeat(rows.bounds[:-1], rows.widths)
+    column = rows.columns()
     if not (column > 1).any():
         return rows, numeric, 1.0, float(np.isin(codes, codes[column == 0]).mean())
     known, own = (np.isin(codes[column > 1], codes[column <= k]).mean() for k in (1, 0))

@@ -85,6 +85,10 @@ class Rows:
         """(R,) the number of cells in each row."""
         return np.diff(self.bounds)
 
+    def columns(self) -> NDArray[Any]:
+        """Return each cell's place in its row, from 0."""
+        return np.asarray(np.arange(len(self.cells)) - np.repeat(self.bounds[:-1], self.widths))
+
     def all_have(self, width: int) -> bool:
         """Say whether every row has `width` cells, without the memory that `widths` takes."""
         pieces = (self.bounds[k : k + _CHUNK // 8 + 1] for k in range(0, len(self), _CHUNK // 8))
