@@ -25,7 +25,7 @@ def state_curve(terms: Terms, plan: Plan, reach: float, key: int) -> Piecewise:
     with solving(None):
         runner = Runner(terms, plan)
         runs = int(np.clip(runner.affordable(_WORK + _PASSES * runner.size, generator), *_RUNS))
-        moved = runner.run(runs, generator, parts)[2].cumsum(axis=0, dtype=np.int32) / runs
+        moved = runner.run(runs, generator, parts).moves.cumsum(axis=0, dtype=np.int32) / runs
     # The start is known exactly, so only the moves carry noise.
     heard = np.minimum(-moved[:, 0], start[0])
     wanted, found = max(reach - terms.worth @ (1 - start[0]), 0), terms.worth @ heard[-1]

@@ -41,6 +41,8 @@ class Process(NamedTuple):
         The number of nodes in the pool, and the expected number that are drawn.
     seeded : int
     reached : ndarray of bool, shape (C,)
+    floor, needed : ndarray of int, shapes (N,) and (F,)
+        The floor that each node counts towards, and how many reached nodes meet it.
     """
 
     source: Array
@@ -59,6 +61,8 @@ class Process(NamedTuple):
     seeds: Array
     seeded: int
     reached: Array
+    floor: Array
+    needed: Array
 
 
 @kernel
@@ -67,13 +71,14 @@ def run(
     rates: Intensities,
     keys: Array,
     reach: Array,
+    floors_met: Array,
     hits: Array,
     changes: Array,
     most: float,
     tree: Array,
     stop: Array,
 ) -> float:
-    """Do one run per random key: write its `reach`, and count in `hits` the nodes that it reached.
+    """Do one run per random key: write its `reach` and `floors_met`, and count its nodes in `hits`.
 
     Return the work, in nodes and links visited, and give up once that exceeds `most`. Unless it is
     empty, `changes`, shape (K, C, N), adds up the moves in each of K equal parts of the time.
@@ -117,11 +122,13 @@ def run(
                         changes[part, process.target[r], j] += 1
                     work += process.indptr[j + 1] - process.indptr[j]
                     _move(process, j, process.target[r], state, weight, drivers, tree)
-        reach[k] = 0.0
+        reach[k], lacking = 0.0, process.needed.copy()
         for j in range(n):
             if process.reached[state[j]]:
                 reach[k] += process.worth[j]
                 hits[j] += 1
+                lacking[process.floor[j]] -= 1
+        floors_met[k] = lacking.max() <= 0
     return work
 
 

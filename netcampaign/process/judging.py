@@ -14,15 +14,17 @@ from netcampaign.base.piecewise import Array
 from netcampaign.base.status import solving
 from netcampaign.plan.result import Result, checked_result
 from netcampaign.problem.problem import terms_of
+from netcampaign.process import intervals
 from netcampaign.process.balls import estimation
 from netcampaign.process.balls.bound import upper_bound
 from netcampaign.process.balls.estimation import Estimate, Reaches
 from netcampaign.process.balls.layout import SERVED, traceable
-from netcampaign.process.simulation import Runner
+from netcampaign.process.simulation import Runner, chance_clause, has_goals
 from netcampaign.process.student import t_factor
 
 _MOST_WORK = 2e9  # nodes and links that forward runs may visit
-_FIRST_RUNS = 100
+_FIRST_RUNS, _FEWEST_RUNS = 100, 4
+_CHANCE_RUNS, _CHANCE_WORK = 2500, 1e8  # a chance to ±0.02, if about a second's work buys that
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -45,6 +47,12 @@ class Judgement:
     confidence : float
     message : str
         What was proved, or why nothing was.
+    chance : float or None
+        The chance that one campaign meets the target and every floor, from up to 2,500 forward
+        runs. None if the problem has neither. A plan that just meets a target on average has about
+        an even chance.
+    chance_interval : (float, float) or None
+        Its interval, at `confidence`.
     """
 
     reach: float
@@ -55,6 +63,8 @@ class Judgement:
     ratio: float | None
     confidence: float
     message: str
+    chance: float | None = None
+    chance_interval: tuple[float, float] | None = None
 
     def __repr__(self) -> str:
         proved = "no bound" if self.upper_bound is None else f"upper bound {self.upper_bound:.4f}"
@@ -62,7 +72,7 @@ class Judgement:
         return (
             f"<Judgement: reach {self.reach:.4f} ({100 * self.confidence:g} % interval "
             f"{self.interval[0]:.4f} to {self.interval[1]:.4f}), objective {self.objective:.4f}, "
-            f"{proved}>"
+            f"{proved}{chance_clause(self.chance)}>"
         )
 
 
@@ -128,6 +138,7 @@ def judge(
                 precision=precision,
                 confidence=confidence,
             )
+        chance, chance_interval = _chance(solution, generator, confidence)
     objective, missed = terms.objective(found.reach, solution.cost), _missed(solution, found)
     ratio = None if most is None or missed else _ratio(objective, most, terms.conditions.target)
     if most is not None:
@@ -146,6 +157,8 @@ def judge(
         ratio=ratio,
         confidence=float(confidence),
         message=" ".join(filter(None, [missed, proved, rough])),
+        chance=chance,
+        chance_interval=chance_interval,
     )
 
 
@@ -174,8 +187,9 @@ def _missed(solution: Result, found: Estimate) -> str:
     short = reaches.levels - found.values - 1.5 * found.margins  # wider, as there may be several
     if short[k := int(short.argmax())] <= 0:
         return ""
-    wish = f"min_reach of group {names[reaches.floored[k - 1]]!r}" if k else "target"
-    return f"The plan misses the {wish}: it reaches {found.values[k]:.4g} of {reaches.levels[k]:g}."
+    constraint = f"min_reach of group {names[reaches.floored[k - 1]]!r}" if k else "target"
+    reached = f"{found.values[k]:.4g} of {reaches.levels[k]:g}"
+    return f"The plan misses the {constraint}: it reaches {reached}."
 
 
 def _simulated(
@@ -183,17 +197,29 @@ def _simulated(
 ) -> Estimate:
     """Return the estimate from forward runs. A floor's error is the most that its mean allows."""
     terms, runner = solution.terms, Runner(solution.terms, solution.plan)
-    most = max(runner.affordable(_MOST_WORK, generator), 4)
+    most = max(runner.affordable(_MOST_WORK, generator), _FEWEST_RUNS)
     outcomes, hits, more = np.empty(0), np.zeros(len(terms.worth)), min(_FIRST_RUNS, most)
     while more > 0:
-        new, reached, _ = runner.run(more, generator)
-        outcomes, hits = np.append(outcomes, new), hits + reached
+        new = runner.run(more, generator)
+        outcomes, hits = np.append(outcomes, new.outcomes), hits + new.hits
         runs, reach = len(outcomes), float(outcomes.mean())
-        factor, error = t_factor(runs, confidence), outcomes.std(ddof=1) / runs**0.5
-        wanted = max(precision * estimation.scale(terms, reach, solution.plan), 1e-12)
-        growth = (factor * error / wanted) ** 2
-        more = 0 if growth <= 1 else min(math.ceil(runs * min(1.05 * growth - 1, 7)), most - runs)
+        margin = float(runner.margins(outcomes, confidence).max())
+        ratio = margin / estimation.wanted_margin(terms, reach, solution.plan, precision)
+        # The margin for unseen outcomes falls faster than Student's, so the runs grow in steps.
+        more = 0 if ratio <= 1 else min(math.ceil(runs * min(1.05 * ratio**2 - 1, 1)), most - runs)
     groups = terms.groups
     means = (np.bincount(groups.index, hits) / groups.sizes / runs)[Reaches(terms).floored]
-    errors = np.append(error, np.sqrt(means * (1 - means) / runs))
-    return Estimate(np.append(reach, means), errors, factor * errors, runs)
+    errors = np.sqrt(np.append(outcomes.var(ddof=1), means * (1 - means)) / runs)
+    margins = intervals.margin(t_factor(runs, confidence) * errors[1:], 1, runs, confidence)
+    return Estimate(np.append(reach, means), errors, np.append(margin, margins), runs)
+
+
+def _chance(
+    solution: Result, generator: np.random.Generator, confidence: float
+) -> tuple[float, tuple[float, float]] | tuple[None, None]:
+    """Return the chance that one campaign meets the target and floors, from runs of its own."""
+    if not has_goals(solution.terms):
+        return None, None
+    runner = Runner(solution.terms, solution.plan)
+    runs = int(np.clip(runner.affordable(_CHANCE_WORK, generator), _FEWEST_RUNS, _CHANCE_RUNS))
+    return runner.chance(runner.run(runs, generator).met, confidence)

@@ -12,6 +12,7 @@ from netcampaign.base.errors import AccuracyWarning, outside_level
 from netcampaign.base.piecewise import Array
 from netcampaign.plan.answer import Losses, Plan
 from netcampaign.problem.terms import Terms
+from netcampaign.process import intervals
 from netcampaign.process.balls.growth import Block, Rules
 from netcampaign.process.balls.layout import dose_of, numbering, rules_of, time_grid
 from netcampaign.process.balls.tracing import Tracer
@@ -31,6 +32,8 @@ class Reaches:
         The target, or 0, and the floors.
     odds : ndarray, shape (N,)
         Each node's chance to be a centre. Small groups with a floor get more than their worth.
+    heaviest : float
+        The most that one ball weighs in the reach.
     """
 
     def __init__(self, terms: Terms) -> None:
@@ -43,6 +46,7 @@ class Reaches:
         self.odds = (terms.worth + even) / len(self.levels)
         drawn = np.where(self.odds > 0, self.odds, 1)
         self._worth, self._even = (terms.worth / drawn)[order], (even / drawn)[order]
+        self.heaviest = float(self._worth.max())
         self._row = (np.cumsum(floors > 0) * (floors > 0))[groups.index[order]]
 
     def sums(self, centre: Array, values: Array) -> Array:
@@ -105,13 +109,12 @@ def estimate(
         misses += tracer.blocks(more, digest)
         count = len(misses)
         errors, balls = np.std(misses, axis=0, ddof=1) / math.sqrt(count), count * tracer.block
-        # The second term covers what is too rare to have been seen.
-        margins = np.hypot(t_factor(count, confidence) * errors, math.log(1 - confidence) / balls)
+        student = t_factor(count, confidence) * errors
+        margins = intervals.margin(student, reaches.heaviest, balls, confidence)
         found = Estimate(np.clip(1 - np.mean(misses, axis=0), 0, 1), errors, margins, balls)
         wanted = precision * np.append(scale(terms, found.reach, plan), reaches.levels[1:])
         wanted[1:] = np.maximum(wanted, np.abs(found.values - reaches.levels) / 5)[1:]
-        if not found.reach:
-            wanted[0] = precision**2  # no share of 0 can be had
+        wanted[0] = wanted_margin(terms, found.reach, plan, precision)
         growth = float(np.max(margins / np.maximum(wanted, 1e-12))) ** 2
         hopeless = growth * tracer.visited > 20 * MOST_WORK
         left = (MOST_WORK / 20 if hopeless else MOST_WORK) / tracer.visited - 1
@@ -129,14 +132,19 @@ def scale(terms: Terms, reach: float, plan: Plan) -> float:
     return reach if has_target else max(abs(terms.objective(reach, plan.control.cost)), reach / 10)
 
 
+def wanted_margin(terms: Terms, reach: float, plan: Plan, precision: float) -> float:
+    """Return the margin of the reach that `precision` asks for. No share of 0 can be had."""
+    return precision * (scale(terms, reach, plan) if reach else precision)
+
+
 def warn_if_rough(terms: Terms, plan: Plan, found: Estimate, precision: float) -> str:
     """Warn if the sampling stopped short of `precision`. Return the warning's text, or ""."""
-    margin, size = found.margins[0], scale(terms, found.reach, plan)
-    if margin <= precision * (size if found.reach else precision):
+    margin, wanted = found.margins[0], wanted_margin(terms, found.reach, plan, precision)
+    if margin <= wanted:
         return ""
     text = (
         f"The sampling stopped at its limit of work, with the reach known to ±{margin:.2g}. "
-        f"precision={precision:g} asks for ±{precision * size:.2g}. Raise it to accept this."
+        f"precision={precision:g} asks for ±{wanted:.2g}. Raise it to accept this."
     )
     warnings.warn(text, AccuracyWarning, stacklevel=outside_level())
     return text
