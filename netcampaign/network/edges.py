@@ -34,6 +34,8 @@ class Edges:
         The source is a matrix, so that an undirected edge appears twice by nature.
     parallel : bool
         Repeats are separate ties, as in a multigraph, so that their weights add up.
+    columns : dict
+        The role of each column of a table that was used, by the column's name.
     """
 
     nodes: Sequence[Hashable]
@@ -46,6 +48,7 @@ class Edges:
     parallel: bool = False
     notes: list[str] = field(default_factory=list)
     attributes: dict[str, Sequence[Any]] = field(default_factory=dict)
+    columns: dict[str, str] = field(default_factory=dict)
 
 
 def counted(n: int, noun: str) -> str:
@@ -116,6 +119,7 @@ def simplify(edges: Edges, name: str, *, directed: bool, weighted: bool) -> dict
         "weighted": weighted,
         "notes": notes,
         "attributes": edges.attributes,
+        "columns": edges.columns,
         "self_loops": loops,
         "repeated_edges": repeats,
     }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 
 def _set(text: str) -> frozenset[str]:
@@ -91,6 +91,12 @@ def weight(names: Sequence[str], taken: Sequence[int]) -> int | None:
         if len(found) == 1:
             return found[0]
     return None
+
+
+def described(columns: Mapping[str, str]) -> str:
+    """Return "'ego' (source), 'alter' (target)" for the role of each column, by its name."""
+    roles = {role: [n for n in columns if columns[n] == role] for role in columns.values()}
+    return ", ".join(f"{some(names, 12)} ({role})" for role, names in roles.items())
 
 
 def some(names: Sequence[object], most: int = 6) -> str:

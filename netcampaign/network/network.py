@@ -45,6 +45,8 @@ class Network:
         All that was dropped, merged or ignored on the way in.
     attributes : mapping of str to tuple of N values
         The nodes' attributes, with None where a node lacks one.
+    columns : mapping of str to str
+        If it was read from a table: the role of each column that was used, by the column's name.
 
     Examples
     --------
@@ -59,6 +61,7 @@ class Network:
     weighted: bool
     notes: tuple[str, ...]
     attributes: Mapping[str, tuple[Any, ...]]
+    columns: Mapping[str, str]
     _self_loops: int
     _repeated_edges: int
 
@@ -112,7 +115,7 @@ class Network:
             ``nodes``, ``edges``, ``directed``, ``weighted``, ``components``, ``giant_component``
             (its number of nodes), ``isolated_nodes``, ``mean_degree`` and ``max_degree`` (counting
             the nodes that a node can inform), ``self_loops`` (dropped), ``repeated_edges``
-            (merged), ``attributes`` (their names) and ``notes``.
+            (merged), ``attributes`` (their names), ``columns`` and ``notes``.
         """
         sizes = np.bincount(self._component)
         degrees = np.bincount(self.adjacency.indices, minlength=self.n_nodes)
@@ -129,6 +132,7 @@ class Network:
             "self_loops": self._self_loops,
             "repeated_edges": self._repeated_edges,
             "attributes": list(self.attributes),
+            "columns": dict(self.columns),
             "notes": list(self.notes),
         }
 
@@ -233,6 +237,7 @@ def assemble(
     attributes: Mapping[str, Sequence[Any]] | None = None,
     self_loops: int = 0,
     repeated_edges: int = 0,
+    columns: Mapping[str, str] | None = None,
 ) -> Network:
     """Make a network of parts that are already clean. It takes over `adjacency`'s arrays."""
     nodes = tuple(nodes)
@@ -252,6 +257,7 @@ def assemble(
         weighted=bool(weighted),
         notes=tuple(notes),
         attributes=MappingProxyType({k: tuple(v) for k, v in (attributes or {}).items()}),
+        columns=MappingProxyType(dict(columns or {})),
         _self_loops=int(self_loops),
         _repeated_edges=int(repeated_edges),
     )
@@ -267,6 +273,7 @@ def parts_of(network: Network) -> dict[str, Any]:
         "weighted": network.weighted,
         "notes": network.notes,
         "attributes": dict(network.attributes),
+        "columns": dict(network.columns),
         "self_loops": network._self_loops,
         "repeated_edges": network._repeated_edges,
     }

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import netcampaign as nc
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
 from transcribe.cli import parsing
-from transcribe.cli.options import Grouping, Reading, at_most_one, given, needs
+from transcribe.cli.options import Grouping, Reading, Watch, at_most_one, given, needs
+
+if TYPE_CHECKING:
+    from netcampaign.readers.node_tables.adoptions import Adoptions
 
 
 def _limits(reading: Reading) -> nc.Limits:
@@ -48,6 +52,28 @@ def network(file: Path, reading: Reading) -> nc.Network:
     if not 0 < reading.sample <= read.n_nodes:
         raise InputError(f"--sample must be from 1 to the network's {read.n_nodes:,} nodes.")
     return read.sample(reading.sample, rng=reading.rng)
+
+
+def adoptions(
+    files: Sequence[Path], network: nc.Network, watch: Watch, reading: Reading
+) -> list[Adoptions]:
+    """Read the cascades, of which a file may hold several."""
+    cascades = [
+        nc.read_adoptions(
+            file,
+            network,
+            unit=watch.unit,
+            start=watch.start,
+            dayfirst=watch.dayfirst,
+            skip_unknown=bool(given(reading, "giant_component", "sample")),
+            columns=parsing.columns(watch.adoptions_columns),
+            **common(reading),
+        )
+        for file in files
+    ]
+    if len({cascade.unit for cascade in cascades}) > 1:
+        raise InputError("Some adoptions are dates and some are numbers. Write them all alike.")
+    return cascades
 
 
 def samples(grouping: Grouping) -> Any:

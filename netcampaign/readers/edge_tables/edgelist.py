@@ -84,6 +84,10 @@ def from_table(table: Table) -> Edges:
     weight = chosen[2] if len(chosen) > 2 else _weight(source, names, grid, ends, others)
     if weight is not None and source.weighted:
         edges.weights = numerals.weights(source, grid[:, weight], table.separator)
+    edges.columns = {
+        names[k] if names and names[k] else f"column {k}": role
+        for k, role in zip(ends, ("source", "target"), strict=True)
+    }
     edges.has_weights = weight is not None
     if others := [k for k in others if k != weight]:
         shown = [names[k] if names and names[k] else k for k in others]

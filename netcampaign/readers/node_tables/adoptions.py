@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from datetime import date, datetime
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -38,11 +39,48 @@ class Adoptions(dict[Hashable, float]):
         What time 0 is: a date if the file has dates, and otherwise a number.
     unit : str or None
         The unit of the times, if the file has dates.
+    until : float or None
+        The end of the observation, if the table gives those who did not adopt a time too.
+    name : str
+        The file, and the cascade if it has several.
+    columns : dict
+        The role of each column that was used, by the column's name.
+    notes : tuple of str
+        All that was skipped, assumed or doubted on the way in.
     """
 
     start: datetime | float = 0.0
     unit: str | None = None
+    until: float | None = None
+    name: str = ""
+    columns: Mapping[str, str] = MappingProxyType({})
+    notes: tuple[str, ...] = ()
+    _people: int = 0
     _dayfirst: bool | None = None
+
+    def info(self) -> dict[str, Any]:
+        """Return the attributes and the counts of people, in a dictionary fit for JSON."""
+        return {
+            "name": self.name,
+            "columns": dict(self.columns),
+            "people": self._people,
+            "adopters": len(self),
+            "seeds": sum(time <= 0 for time in self.values()),
+            "non_adopters": self._people - len(self),
+            "start": self.start if isinstance(self.start, float) else self.start.isoformat(),
+            "unit": self.unit,
+            "until": self.until,
+            "notes": list(self.notes),
+        }
+
+    def describe(self) -> str:
+        """Say in one line which columns were read, and how many people adopted."""
+        facts = self.info()
+        return (
+            f"{self.name}: {headers.described(self.columns)}. Of {self._people:,} people, "
+            f"{len(self):,} adopted ({facts['seeds']:,} by time 0) and "
+            f"{facts['non_adopters']:,} did not."
+        )
 
     def time_of(self, when: When, name: str = "until") -> float:
         """Return a date as a time on this clock, such as `fit` takes for ``until``.
@@ -131,6 +169,11 @@ def read_adoptions(
     rows = np.flatnonzero(table.found >= 0)
     by_node = table.by_node(rows, times[codes[rows]].tolist())
     result.update((node, time) for node, time in by_node.items() if time < math.inf)
+    result.name, result.notes, result._people = source.name, tuple(source.notes), network.n_nodes
+    result.columns = {
+        table.names[k] if table.names else f"column {k}": role
+        for k, role in ((table.key, "node"), (table.column or 0, "time"))
+    }
     return result
 
 
