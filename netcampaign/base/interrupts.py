@@ -1,4 +1,7 @@
-"""Ctrl-C, kept out of code that an exception at an arbitrary moment would break."""
+"""The one owner of Ctrl-C, which keeps it out of code that an exception at any moment would break.
+
+Blocks nest. The outermost one takes the signal from Python, and the innermost one hears it.
+"""
 
 from __future__ import annotations
 
@@ -7,30 +10,45 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 
+_handlers: list[Callable[[], object]] = []
+
+
+def _dispatch(*_: object) -> None:
+    _handlers[-1]()
+
 
 @contextlib.contextmanager
 def diverted(handler: Callable[[], object]) -> Iterator[None]:
     """Call `handler` on Ctrl-C within the block, unless the program has a handler of its own."""
     main = threading.current_thread() is threading.main_thread()
-    if not (main and signal.getsignal(signal.SIGINT) is signal.default_int_handler):
+    owner = signal.getsignal(signal.SIGINT) if main else None
+    outermost = owner is signal.default_int_handler
+    if not outermost and owner is not _dispatch:
         yield
         return
+    depth = 0 if outermost else len(_handlers)
     try:
-        signal.signal(signal.SIGINT, lambda *_: handler())
+        _handlers[depth:] = [handler]
+        if outermost:
+            signal.signal(signal.SIGINT, _dispatch)
         yield
     finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if outermost:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        del _handlers[depth:]
 
 
 @contextlib.contextmanager
 def deferred() -> Iterator[list[bool]]:
-    """Raise Ctrl-C only at the end of the block. The list is empty until it has been pressed.
+    """Hold Ctrl-C back until the end of the block. The list is empty until it has been pressed.
 
-    Every use of a thread pool needs this: an exception while the pool takes one of its locks
-    leaves that held, and its threads then wait for ever.
+    Work on other threads needs this, or it would run on after its caller has gone. The block
+    around this one then hears the signal; with none, it is a KeyboardInterrupt.
     """
     pressed: list[bool] = []
-    with diverted(lambda: pressed.append(True)):
-        yield pressed
-    if pressed:
-        raise KeyboardInterrupt
+    try:
+        with diverted(lambda: pressed.append(True)):
+            yield pressed
+    finally:
+        if pressed:
+            signal.raise_signal(signal.SIGINT)

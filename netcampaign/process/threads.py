@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from netcampaign.base import compiling, interrupts
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report
+from netcampaign.base.threads import Task, wait_for
 
 T = TypeVar("T")
 
@@ -20,15 +21,29 @@ def side_by_side(work: Callable[[Any, Array], T], items: Sequence[Any], doing: s
 
     Call the kernel once beforehand, so that it compiles in a thread which Ctrl-C can reach.
     """
-    stop = np.zeros(1)
-    pool = ThreadPoolExecutor(min(compiling.thread_count(), len(items)))
+    stop, waiting = np.zeros(1), deque(enumerate(items))
+    found: dict[int, T] = {}
+
+    def drain() -> None:
+        while not (stop[0] or pressed):
+            try:
+                k, item = waiting.popleft()
+            except IndexError:
+                return
+            found[k] = work(item, stop)
+
+    tasks: list[Task[None]] = []
     with interrupts.deferred() as pressed:
         try:
-            jobs = [pool.submit(work, item, stop) for item in items]
-            # The timeout lets the loop see Ctrl-C, and show progress.
-            while not pressed and (left := wait(jobs, timeout=0.1).not_done):
-                report(f"{doing}: {1 - len(left) / len(jobs):.0%}")
+            tasks.extend(Task(drain) for _ in range(min(compiling.thread_count(), len(items))))
+            for task in tasks:
+                while not task.wait(0.1):  # the timeout lets this loop see Ctrl-C
+                    stop[0] = bool(pressed)
+                    report(f"{doing}: {len(found) / len(items):.0%}")
+                task.result()
         finally:
             stop[0] = 1
-            pool.shutdown(cancel_futures=True)
-    return [job.result() for job in jobs]
+            wait_for(tasks)
+    if pressed:  # a block around this one may only have noted it, but the work is cut short
+        raise KeyboardInterrupt
+    return [found[k] for k in range(len(items))]

@@ -9,6 +9,7 @@ from itertools import islice
 from typing import TypeVar
 
 from netcampaign.base import interrupts
+from netcampaign.base.threads import Task, wait_for
 
 _Piece = TypeVar("_Piece")
 _Result = TypeVar("_Result")
@@ -22,14 +23,14 @@ def each(work: Callable[[_Piece], _Result], pieces: Iterable[_Piece]) -> Iterato
     if workers == 1 or len(pieces) < 16:
         yield from map(work, pieces)
         return
-    from concurrent.futures import Future, ThreadPoolExecutor
-
-    with ThreadPoolExecutor(workers) as pool:
-        waiting: deque[Future[_Result]] = deque()
-        ahead = iter(pieces)
+    running: deque[Task[_Result]] = deque()
+    ahead = iter(pieces)
+    try:
         for _ in pieces:
             with interrupts.deferred():
-                more = islice(ahead, 2 * workers + 1 - len(waiting))
-                waiting.extend(pool.submit(work, piece) for piece in more)
-                result = waiting.popleft().result()
+                more = islice(ahead, workers + 1 - len(running))
+                running.extend(Task(work, piece) for piece in more)
+                result = running.popleft().result()
             yield result
+    finally:
+        wait_for(running)
