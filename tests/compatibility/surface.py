@@ -31,6 +31,8 @@ COMMANDS = [
     f"solve {PROBLEM} --budget 0.05 --steps 2 --pick-seeds --simulate 10 --out solve",
     f"compare {PROBLEM} --out compare",
     f"study {PROBLEM} --vary budget=0.05 --gain --out study",
+    f"solve {PROBLEM} --pick 2 --min-reach 0.1 --judge --precision 0.05 --out named",
+    "fit karate.txt adoptions.csv --until 6",
 ]
 
 
@@ -97,7 +99,8 @@ def _instances():
     network = nc.Network(nx.path_graph(3))
     models = nc.SI(1), nc.SIS(1, 1), nc.SIR(1, 1), nc.SIRS(1, 1, 1), nc.MakiThompson(1, 1)
     costs = nc.Quadratic(1), nc.PowerLaw(1, 3), nc.LinearQuadratic(1, 1), nc.Cost(lambda u: u**2)
-    for thing in (network, nc.group_by(network, "degree", 2), *models, *costs):
+    others = nc.Linear(1), nc.Pick(1), nc.Named([0])
+    for thing in (network, nc.group_by(network, "degree", 2), *models, *costs, *others):
         public = (name for name in dir(thing) if not name.startswith("_"))
         yield from (f"netcampaign.{type(thing).__name__}.{name}" for name in public)
 
@@ -114,14 +117,16 @@ def _flags():
 
 
 def _outputs():
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         nx.write_edgelist(nx.karate_club_graph(), "karate.txt", data=False)
+        rows = [f"{node},{node / 4}" for node in range(20)]
+        Path("adoptions.csv").write_text("\n".join(["node,time", *rows]))
         for line in COMMANDS:
-            name = line.split()[0]
+            name, folder = line.split()[0], line.partition("--out ")[2] or "none"
             with contextlib.redirect_stdout(io.StringIO()) as printed:
                 yield f"$ {name} exits with {main([*line.split(), '--json'])}"
             yield from _keys(f"$ {name} prints ", json.loads(printed.getvalue()))
-            for path in Path(name).glob("*.*"):
+            for path in Path(folder).glob("*.*"):
                 yield (writes := f"$ {name} writes {path.name}")
                 if path.suffix == ".json":
                     yield from _keys(f"{writes} ", json.loads(path.read_bytes()))
