@@ -117,7 +117,7 @@ def curved(terms: Terms, part: float) -> Terms:
     if terms.conditions.cap is not None:
         most = limits(terms, terms.conditions.cap.curve.times).max()
         level = np.minimum(level, (most or 1) / spending.slope(np.ones_like(level)))
-    return terms.replace(spending=spending.curved(terms.groups, level, part))
+    return terms.replace(spending=spending.curved(level, part))
 
 
 def straightened(terms: Terms, plan: Plan) -> Plan:

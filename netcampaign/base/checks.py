@@ -45,6 +45,15 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def real(name: str, value: Any) -> float:
+    """Return `value` as a finite float of either sign."""
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if not isinstance(value, numbers.Real) or isinstance(value, bool) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
 def choice(name: str, value: Any, choices: Collection[str]) -> str:
     """Return `value` if it is one of `choices`."""
     if not isinstance(value, str) or value not in choices:

@@ -1,4 +1,4 @@
-"""What must hold besides the budget: a cap on the spending rate, floors per group, a target."""
+"""What must hold besides the budget: a cap on spending, floors, a target, limits on states."""
 
 from __future__ import annotations
 
@@ -75,11 +75,14 @@ class Conditions:
         The least mean chance of being reached in each group, with 0 for no floor.
     target : float or None
         The least reach. The objective is then minus the cost.
+    ceiling : ndarray of shape (C,), or None
+        The largest weighted share of the nodes in each state at any time; infinite for no limit.
     """
 
     cap: Cap | None = None
     floors: Array | None = None
     target: float | None = None
+    ceiling: Array | None = None
 
     def __bool__(self) -> bool:
-        return not (self.cap is None and self.floors is None and self.target is None)
+        return any(part is not None for part in vars(self).values())

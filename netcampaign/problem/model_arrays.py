@@ -1,96 +1,230 @@
-"""A model's declaration as arrays: the table that solvers and the simulation work from."""
+"""A model and its controls as arrays: the table that solvers and the simulation work from."""
 
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from netcampaign.base import checks
+from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array, Piecewise, approximate
+from netcampaign.network.layers import Layer
+from netcampaign.network.network import Network
+from netcampaign.problem.controls import Channel
 from netcampaign.problem.models import Model, Transition
 
 
-class Flows:
-    """The R transitions of a model with C states, leaving out those whose rate is 0.
+class Action(NamedTuple):
+    """What one control adds to one transition's rate: ``gain * u[column]``, for each of Q classes.
 
-    Transition r moves node j from `source[r]` to `target[r]` at the rate ``rates(t)[r]``, times
-    ``(A @ (by[r] @ p))[j]`` if `contact[r]`; `outgoing[r]` swaps A for its transpose. The control
-    is not among them: it moves nodes from `control[0]` to `control[1]`.
+    The class is that of the node that changes or, with `sender`, that of each of its neighbours.
+    """
+
+    transition: int
+    sender: bool
+    column: Array
+    gain: Array
+
+    def rate(self, u: Array) -> Array:
+        """Return the added rate, shape (..., Q), for controls of shape (..., K)."""
+        return self.gain * u.take(self.column, axis=-1)
+
+
+class Flows:
+    """The R transitions of a model with C states, but for those that never happen.
+
+    Transition r moves node j from `source[r]` to `target[r]` at the rate ``rates(t)[r]``, plus what
+    its `actions` add. If `contact[r]`, that counts once per neighbour in a state of `by[r]`, in the
+    layer ``layers[layer[r]]``, which `outgoing[r]` transposes.
 
     Attributes
     ----------
     transitions : tuple of Transition
-    source, target : ndarray of int, shape (R,)
+        The model's, and last its `control` move if that is used and none of them makes it.
+    source, target, layer : ndarray of int, shape (R,)
     by : ndarray, shape (R, C)
     contact, outgoing : ndarray of bool, shape (R,)
+    layers : list of Layer
+        The first is the problem's network.
     curves : list of float or Piecewise
         The rates. A user's function of time is held as a piecewise polynomial.
     corners : ndarray
         The times at which a rate jumps or has a kink.
+    classes : ndarray of int, shape (N,)
+        Nodes of one class get the same from every control. With one control, these are its groups.
+    actions : list of Action
     control : (int, int)
+        The model's own move.
     seeded : int
     reached : ndarray, shape (C,)
     is_si : bool
-        Whether the model is SI, for which hazard coordinates and the optimality bounds hold.
+        Whether the model is SI, its controls only advertise, and more informed nodes are never
+        worse. Hazard coordinates and the optimality bounds then hold.
     """
 
-    def __init__(self, model: Model, horizon: float) -> None:
+    def __init__(
+        self,
+        model: Model,
+        horizon: float,
+        network: Network,
+        channels: Sequence[Channel],
+        monotone: bool = True,
+    ) -> None:
         states, number = model.states, model.states.index
-        self.transitions = steps = tuple(t for t in model.transitions if t.rate != 0)
+        steps, named = _controlled(model, channels)
+        kept = [r for r, step in enumerate(steps) if step.rate != 0 or any(r in n for n in named)]
+        self.transitions = steps = tuple(steps[r] for r in kept)
         self.n_states = len(states)
         self.source = np.array([number(t.source) for t in steps], dtype=np.intp)
         self.target = np.array([number(t.target) for t in steps], dtype=np.intp)
         self.by = np.array([[s in t.by for s in states] for t in steps], dtype=float)
-        self.by = self.by.reshape(len(steps), len(states))
         self.contact = np.array([bool(t.by) for t in steps], dtype=bool)
         self.outgoing = np.array([t.outgoing for t in steps], dtype=bool)
+        self.layers, self.layer = _layers(steps, network)
         self.control = number(model.control[0]), number(model.control[1])
         self.seeded = number(model.seeded)
         self.reached = np.array([s in model.reached for s in states], dtype=float)
-        self.curves = [_curve(t, horizon) for t in steps]
-        self._varying = [(r, c) for r, c in enumerate(self.curves) if isinstance(c, Piecewise)]
-        self._steady = np.array([0.0 if isinstance(c, Piecewise) else c for c in self.curves])
-        self.corners = np.unique(np.concatenate([[], *(c.corners for _, c in self._varying)]))
+        self.curves = [as_curve(t.name, t.rate, horizon) for t in steps]
+        self.classes, members = _classes(channels)
+        self.actions = [
+            _action(kept.index(r), gain, channel, index)
+            for channel, gains, index in zip(channels, named, members, strict=True)
+            for r, gain in gains.items()
+        ]
+        self._check_signs(channels)
         self.is_si = (
-            self.reached.tolist() == [0, 1]
-            and self.control == (0, 1)
+            monotone
+            and self.reached.tolist() == [0, 1]
             and all(
-                t.source == states[0] and t.by in ((), states[1:]) and not t.outgoing
-                for t in model.transitions
+                t.source == states[0] and t.by in ((), states[1:]) and not t.outgoing for t in steps
             )
+            and all(not self.contact[a.transition] and a.gain.min() >= 0 for a in self.actions)
         )
 
+    @functools.cached_property
+    def corners(self) -> Array:
+        """The times at which a rate jumps or has a kink."""
+        return np.unique(np.concatenate([[], *(c.corners for _, c in self._varying)]))
+
+    @functools.cached_property
+    def _varying(self) -> list[tuple[int, Piecewise]]:
+        return [(r, c) for r, c in enumerate(self.curves) if isinstance(c, Piecewise)]
+
+    @functools.cached_property
+    def _steady(self) -> Array:
+        return np.array([0.0 if isinstance(c, Piecewise) else c for c in self.curves])
+
     def rates(self, t: ArrayLike) -> Array:
-        """Return the rates at a time or an array of times, shape (*t.shape, R)."""
+        """Return the rates with no control, at a time or an array of times: (*t.shape, R)."""
         single = isinstance(t, float)
         rates = self._steady.copy() if single else np.zeros((*np.shape(t), 1)) + self._steady
         for r, curve in self._varying:
             rates[..., r] = np.maximum(curve.at(t) if isinstance(t, float) else curve(t), 0)
         return rates
 
+    def advertising(self, u: Array) -> Array:
+        """Return the rate, (..., Q), at which controls, (..., K), inform each class in SI."""
+        first, *others = (action.rate(u) for action in self.actions)
+        return sum(others, first)
+
     @functools.cached_property
     def _si_sums(self) -> Array:
-        return np.array([self.contact, ~self.contact], dtype=float).T
+        layers = [self.contact & (self.layer == k) for k in range(len(self.layers))]
+        return np.array([*layers, ~self.contact], dtype=float).T
 
     def si_rates(self, t: ArrayLike) -> Array:
-        """Return beta and the spontaneous rate of an SI model, shape (*t.shape, 2)."""
+        """Return SI's beta in each of L layers, then its spontaneous rate: (*t.shape, L + 1)."""
         return self.rates(t) @ self._si_sums
 
+    def _check_signs(self, channels: Sequence[Channel]) -> None:
+        lower = np.concatenate([channel.lower for channel in channels])
+        upper = np.concatenate([channel.upper for channel in channels])
+        for r in {action.transition for action in self.actions if action.gain.min() < 0}:
+            curve, sides = self.curves[r], [0.0, 0.0]
+            least = curve.values.min() if isinstance(curve, Piecewise) else curve
+            for a in self.actions:
+                if a.transition == r:
+                    worst = np.where(a.gain < 0, upper[a.column], lower[a.column])
+                    sides[a.sender] = sides[a.sender] + a.gain * worst
+            if (lowest := least + np.min(sides[0]) + np.min(sides[1])) < -1e-12 * least:
+                name = self.transitions[r].name
+                blamed = [c.name for c in channels if (c.control.on or {}).get(name, 0) < 0]
+                raise InputError(
+                    f"Control {' and '.join(map(repr, blamed))} can take the rate {name!r} from "
+                    f"{least:g} to {lowest:g}, and a rate cannot be negative. Give a max_control "
+                    "at which it is still at least 0."
+                )
 
-def _curve(transition: Transition, horizon: float) -> float | Piecewise:
-    rate = transition.rate
-    if not callable(rate):
-        return rate
-    if isinstance(rate, Piecewise):  # from a saved solution
-        if rate.breaks[-1] == horizon:
-            return rate
-        checks.number(f"With a saved {transition.name}, horizon", horizon, most=rate.breaks[-1])
-        saved = rate
-        return approximate(transition.name, lambda t: np.maximum(saved.at(t), 0), horizon)
 
-    def checked(t: float) -> Array:
-        return np.array(checks.number(f"{transition.name}({t:.6g})", rate(t)))
+def _controlled(
+    model: Model, channels: Sequence[Channel]
+) -> tuple[tuple[Transition, ...], list[dict[int, float]]]:
+    """Return the transitions, and for each channel its gain on some of them, by their position."""
+    steps = model.transitions
+    own = (r for r, t in enumerate(steps) if (t.source, t.target) == model.control and not t.by)
+    move = next(own, len(steps))
+    names, named = [step.name for step in steps], []
+    steps += (Transition(model.control[0], model.control[1], 0.0, name="control"),)
+    for channel in channels:
+        on, where = channel.control.on, f"Control {channel.name!r}"
+        for name in on or ():
+            checks.choice(f"{where}: a transition in on", name, dict.fromkeys(names))
+            if names.count(name) > 1:
+                raise InputError(
+                    f"{where} names {name!r}, as {names.count(name)} transitions are called. Give "
+                    "each a name of its own, with Transition(..., name=)."
+                )
+        named.append({move: 1.0} if on is None else {names.index(n): g for n, g in on.items()})
+        alone = [steps[r].name for r in named[-1] if not steps[r].by]
+        if channel.control.sender and alone:
+            what = "advertising" if on is None else f"the transition {alone[0]!r}"
+            raise InputError(
+                f"{where} has sender=True, but {what} needs no contact, so it has no sender. Name "
+                "in on only transitions that have by=, or leave sender out."
+            )
+    return steps, named
 
-    return approximate(transition.name, checked, horizon)
+
+def _layers(steps: Sequence[Transition], network: Network) -> tuple[list[Layer], Array]:
+    layers = {id(network): Layer("network", network, network)}
+    for step in steps:
+        if step.over is not None and id(step.over) not in layers:
+            layers[id(step.over)] = Layer(f"The layer of {step.name!r}", step.over, network)
+    numbers = [0 if step.over is None else list(layers).index(id(step.over)) for step in steps]
+    return list(layers.values()), np.array(numbers, dtype=np.intp)
+
+
+def _classes(channels: Sequence[Channel]) -> tuple[Array, list[Array]]:
+    """Return each node's class, and for each channel the group of each class."""
+    if len(channels) == 1 and channels[0].control.audience is None:
+        return channels[0].index, [np.arange(len(channels[0].groups))]
+    classes = np.zeros_like(channels[0].index)
+    for channel in channels:
+        combined = classes * (len(channel.groups) + 1) + channel.index
+        _, first, classes = np.unique(combined, return_index=True, return_inverse=True)
+    return classes, [channel.index[first] for channel in channels]
+
+
+def _action(transition: int, gain: float, channel: Channel, group: Array) -> Action:
+    column = channel.columns.start + np.minimum(group, len(channel.groups) - 1)
+    gains = gain * np.append(channel.effect, 0.0)[group]
+    return Action(transition, channel.control.sender, column, gains)
+
+
+def as_curve(
+    name: str, value: Any, horizon: float, check: Callable[[str, Any], float] = checks.number
+) -> float | Piecewise:
+    """Return a number as it is, and a function of time as a piecewise polynomial."""
+    if not callable(value):
+        return value
+    if isinstance(value, Piecewise):  # from a saved solution
+        if value.breaks[-1] == horizon:
+            return value
+        checks.number(f"With a saved {name}, horizon", horizon, most=value.breaks[-1])
+        least = 0.0 if check is checks.number else -np.inf
+        return approximate(name, lambda t: np.maximum(value.at(t), least), horizon)
+    return approximate(name, lambda t: np.array(check(f"{name}({t:.6g})", value(t))), horizon)

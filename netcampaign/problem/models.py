@@ -9,6 +9,8 @@ from typing import Any
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
 from netcampaign.base.frozen import FrozenMapping
+from netcampaign.network.groups import Groups
+from netcampaign.network.network import Network
 
 Rate = float | Callable[[float], float]
 
@@ -37,7 +39,11 @@ class Transition:
         On a directed network, count the neighbours that the node informs, instead of those that
         inform it.
     name : str
-        What messages call the rate.
+        What messages and controls call the rate.
+    over : Network or Groups, optional
+        The layer of contact, with the same labels as the problem's network, which is the default.
+        Within `Groups` everyone mixes: `rate` is multiplied by the share of the group's other
+        members who are in `by`.
     """
 
     source: str
@@ -47,11 +53,21 @@ class Transition:
     by: Sequence[str] = ()
     outgoing: bool = False
     name: str = "rate"
+    over: Network | Groups | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "rate", _rate(self.name, self.rate))
         object.__setattr__(self, "by", _names(self.by))
         object.__setattr__(self, "outgoing", checks.flag("outgoing", self.outgoing))
+        if not isinstance(self.over, Network | Groups | None):
+            raise InputError(
+                f"over cannot be a {type(self.over).__name__}. Give an nc.Network or nc.Groups."
+            )
+        if self.over is not None and not self.by:
+            raise InputError(
+                f"The transition {self.name!r} has a layer, but no contact. Say with by= which "
+                "neighbours cause it, or leave over out."
+            )
         if self.source == self.target:
             raise InputError(
                 f"A transition's source and target must differ: both are {self.source!r}."

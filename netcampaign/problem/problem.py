@@ -8,25 +8,19 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
-from netcampaign.base.frozen import FrozenMapping, StaysFrozen, frozen
+from netcampaign.base.frozen import FrozenMapping, StaysFrozen
 from netcampaign.base.piecewise import Array
 from netcampaign.network.groups import Groups
 from netcampaign.network.network import Network
-from netcampaign.network.per_group import PerGroup, checked_per_group, per_group
-from netcampaign.network.per_node import per_node
-from netcampaign.problem.choice import choice_of, open_nodes
-from netcampaign.problem.conditions import Cap, Conditions
+from netcampaign.network.per_group import PerGroup, checked_per_group
+from netcampaign.problem.binding import bind, checked_weights
+from netcampaign.problem.controls import Control, checked_controls
 from netcampaign.problem.costs import AnyCost, Quadratic
-from netcampaign.problem.initial import checked_initial, initial_states
-from netcampaign.problem.model_arrays import Flows
-from netcampaign.problem.models import Model
-from netcampaign.problem.seeding import Seeding, chosen_shares, given_shares
+from netcampaign.problem.initial import checked_initial
+from netcampaign.problem.models import Model, Rate
 from netcampaign.problem.seeds import Named, Pick
-from netcampaign.problem.spending import Spending
 from netcampaign.problem.terms import Terms
 
 _PAPERS_COST = Quadratic(25.0)
@@ -36,9 +30,10 @@ _PAPERS_COST = Quadratic(25.0)
 class Problem(StaysFrozen):
     """Whom to seed, and how hard to advertise to each group over time.
 
-    With no budget the objective is ``reach - cost``. With one it is the reach, at ``cost ==
-    budget``, and with a target it is minus the cost. A value "per group" is one number, an array
-    of shape (M,), or a mapping from group names, in which groups left out keep the default.
+    With no budget the objective is ``value - cost``. With one it is the value, at ``cost ==
+    budget``, and with a target it is minus the cost. The value is the reach, unless `reach_value`
+    or `state_value` say otherwise. A value "per group" is one number, an array of shape (M,), or a
+    mapping from group names, in which groups left out keep the default.
 
     Parameters
     ----------
@@ -47,6 +42,7 @@ class Problem(StaysFrozen):
     model : Model
         Such as ``SI(beta=0.035)``.
     cost : Quadratic, PowerLaw, LinearQuadratic, Linear or Cost
+        By default ``Quadratic(25)``. It is None in a problem with `controls`.
     horizon : float
         The deadline T.
     seed_fraction : float
@@ -60,7 +56,7 @@ class Problem(StaysFrozen):
     max_control : per group, optional
         The largest control. 0 marks a group that cannot be controlled.
     weights : mapping from node label to float, or array of shape (N,), optional
-        The worth of reaching each node, scaled to sum to 1. Every node needs one.
+        How much each node counts, scaled to sum to 1. Every node needs one.
     control_effect : per group
         A control u informs the group's nodes at the rate ``control_effect * u``.
     seed_price : per group
@@ -78,6 +74,15 @@ class Problem(StaysFrozen):
         The least mean chance that a group's nodes are reached by the deadline.
     target : float, optional
         Find the cheapest plan whose reach is at least this.
+    controls : mapping from name to Control, optional
+        Several controls, in place of the one that `cost`, `max_control` and `control_effect` state.
+        A budget and `max_spending_rate` cover them together.
+    state_value : mapping from state to float or function of time, optional
+        What the weighted share of the nodes in a state earns per unit time; below 0, what it costs.
+    reach_value : float
+        What the reach earns at the deadline.
+    max_share : mapping from state to float, optional
+        The largest weighted share of the nodes that may be in a state at any time.
 
     Raises
     ------
@@ -88,7 +93,7 @@ class Problem(StaysFrozen):
     network: Network
     groups: Groups
     model: Model
-    cost: AnyCost
+    cost: AnyCost | None
     horizon: float
     seed_fraction: float
     seeds: str | PerGroup | Pick | Named
@@ -103,13 +108,17 @@ class Problem(StaysFrozen):
     max_spending_rate: float | Callable[[float], Any] | None
     min_reach: PerGroup | None
     target: float | None
+    controls: Mapping[str, Control] | None
+    state_value: Mapping[str, Rate] | None
+    reach_value: float
+    max_share: Mapping[str, float] | None
 
     def __init__(
         self,
         network: Network,
         groups: Groups,
         model: Model,
-        cost: AnyCost = _PAPERS_COST,
+        cost: AnyCost | None = _PAPERS_COST,
         horizon: float = 1.0,
         seed_fraction: float = 0.01,
         seeds: str | PerGroup | Pick | Named = "optimal",
@@ -125,10 +134,17 @@ class Problem(StaysFrozen):
         max_spending_rate: float | Callable[[float], Any] | None = None,
         min_reach: PerGroup | None = None,
         target: float | None = None,
+        controls: Mapping[str, Control] | None = None,
+        state_value: Mapping[str, Rate] | None = None,
+        reach_value: float = 1.0,
+        max_share: Mapping[str, float] | None = None,
         **unknown: Any,
     ) -> None:
         checks.no_unknown("Problem", unknown, [field.name for field in dataclasses.fields(self)])
+        cost = _PAPERS_COST if cost is None else cost
         _check_parts(network, groups, model, cost)
+        if controls is not None:
+            _check_alone(cost, max_control, control_effect)
         if max_control is not None:
             max_control = checked_per_group("max_control", max_control, endless=True)
         if max_spending_rate is not None and not callable(max_spending_rate):
@@ -139,13 +155,13 @@ class Problem(StaysFrozen):
             network=network,
             groups=groups,
             model=model,
-            cost=cost,
+            cost=cost if controls is None else None,
             horizon=checks.number("horizon", horizon, positive=True),
             seed_fraction=checks.number("seed_fraction", seed_fraction, most=1),
             seeds=_checked_seeds(seeds),
             budget=None if budget is None else checks.number("budget", budget),
             max_control=max_control,
-            weights=_checked_weights(weights),
+            weights=checked_weights(weights),
             control_effect=checked_per_group("control_effect", control_effect),
             seed_price=checked_per_group("seed_price", seed_price, positive=True),
             max_seeds=checked_per_group("max_seeds", max_seeds, most=1),
@@ -154,16 +170,25 @@ class Problem(StaysFrozen):
             max_spending_rate=max_spending_rate,
             min_reach=min_reach,
             target=None if target is None else checks.number("target", target, most=1),
+            controls=checked_controls(controls),
+            state_value=_by_state("state_value", state_value, model, _value),
+            reach_value=checks.number("reach_value", reach_value),
+            max_share=_by_state("max_share", max_share, model, _share),
         )
         _ = self._terms  # refuses, now, a problem that no plan can satisfy
 
     @functools.cached_property
     def _terms(self) -> Terms:
-        return _terms(self)
+        return bind(self)
 
     def replace(self, **changes: Any) -> Problem:
-        """Return a copy with some arguments changed, validated like any other problem."""
+        """Return a copy with some arguments changed, validated like any other problem.
+
+        New `controls` take the place of the single control.
+        """
         current = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        if changes.get("controls") is not None:
+            current.update(cost=None, max_control=None, control_effect=1.0)
         return Problem(**{**current, **changes})
 
     def __repr__(self) -> str:
@@ -203,33 +228,40 @@ def _check_parts(network: Any, groups: Any, model: Any, cost: Any) -> None:
         raise InputError("groups were made for another network. Group this network's nodes.")
 
 
-def _checked_weights(weights: Any) -> Any:
-    if weights is None:
+def _check_alone(cost: AnyCost, max_control: Any, effect: Any) -> None:
+    given = {
+        "cost": cost is not _PAPERS_COST,
+        "max_control": max_control is not None,
+        "control_effect": not isinstance(effect, int | float) or effect != 1,
+    }
+    if name := next((name for name in given if given[name]), None):
+        raise InputError(
+            f"{name} belongs to the single control, which controls replaces. Give it to each "
+            f"nc.Control instead{', as effect' * (name == 'control_effect')}."
+        )
+
+
+def _value(name: str, value: Any) -> Rate:
+    return value if callable(value) else checks.real(name, value)
+
+
+def _share(name: str, value: Any) -> float:
+    return checks.number(name, value, positive=True, most=1)
+
+
+def _by_state(name: str, given: Any, model: Model, check: Callable[[str, Any], Any]) -> Any:
+    if given is None:
         return None
-    if hasattr(weights, "items"):
-        return FrozenMapping(weights.items())
-    try:
-        return frozen(weights)
-    except (TypeError, ValueError):
-        raise InputError("weights must map each node's label to a number.") from None
-
-
-def _worth(problem: Problem) -> Array:
-    network, weights = problem.network, problem.weights
-    if weights is None:
-        return frozen(np.full(network.n_nodes, 1 / network.n_nodes))
-    if isinstance(weights, Mapping):
-        weights = _checked_weights(per_node("weights", weights, network, "weight"))
-    worth = np.asarray(weights)
-    if worth.shape != (network.n_nodes,):
-        raise InputError(f"weights has shape {worth.shape}; give one number for each node.")
-    bad = np.flatnonzero(~(np.isfinite(worth) & (worth >= 0)))
-    if len(bad):
-        checks.number(f"weights[{network.nodes[bad[0]]!r}]", float(worth[bad[0]]))
-    if not worth.any():
-        raise InputError("weights are all 0. Give at least one node a positive weight.")
-    worth = worth / worth.max()
-    return frozen(worth / worth.sum())
+    if not hasattr(given, "items"):
+        raise InputError(f'{name} must map states to numbers, such as {{"{model.seeded}": 0.1}}.')
+    pairs = [
+        (
+            checks.choice(f"A state in {name}", state, model.states),
+            check(f"{name}[{state!r}]", item),
+        )
+        for state, item in given.items()
+    ]
+    return FrozenMapping(pairs) if pairs else None
 
 
 def _checked_seeds(seeds: Any) -> Any:
@@ -240,78 +272,3 @@ def _checked_seeds(seeds: Any) -> Any:
             "seeds takes a share per group. To seed these nodes, use nc.Named(labels)."
         )
     return seeds if isinstance(seeds, Pick | Named) else checked_per_group("seeds", seeds, most=1)
-
-
-def _terms(problem: Problem) -> Terms:
-    groups, horizon = problem.groups, problem.horizon
-    worth, flows = _worth(problem), Flows(problem.model, horizon)
-    effect = per_group("control_effect", problem.control_effect, groups, 1.0)
-    upper = per_group("max_control", problem.max_control, groups, np.inf)
-    spending = Spending(problem.cost, groups, np.where(effect > 0, upper, 0.0))
-    return Terms(
-        network=problem.network,
-        groups=groups,
-        horizon=horizon,
-        worth=worth,
-        flows=flows,
-        seeding=_seeding(problem),
-        effect=effect,
-        spending=spending,
-        budget=problem.budget,
-        fixed_control=_fixed_control(problem, spending),
-        periods=None if problem.steps is None else np.linspace(0, horizon, problem.steps + 1),
-        conditions=_conditions(problem, spending),
-    )
-
-
-def _seeding(problem: Problem) -> Seeding:
-    network, groups, seeds = problem.network, problem.groups, problem.seeds
-    initial = initial_states(problem.initial, problem.model, network)
-    price = per_group("seed_price", problem.seed_price, groups, 1.0)
-    most = per_group("max_seeds", problem.max_seeds, groups, 1.0)
-    if isinstance(seeds, str):
-        total = problem.seed_fraction
-        return chosen_shares(groups, initial, price, most, total, uniform=seeds == "uniform")
-    if not isinstance(seeds, Pick | Named):
-        return given_shares(per_group("seeds", seeds, groups, 0.0), groups, initial)
-    nobody = given_shares(np.zeros(len(groups)), groups, initial)
-    if isinstance(seeds, Named):
-        return nobody.with_nodes(open_nodes("Named", seeds.labels, network, initial), groups)
-    if (price != 1).any() or not np.isin(most, [0, 1]).all():
-        raise InputError(
-            "seed_price, and max_seeds other than 0 or 1, apply to shares of groups. With Pick, "
-            "give each node's fee as price=, or limit the candidates with among=."
-        )
-    included, choice = choice_of(seeds, network, initial, most[groups.index] > 0)
-    return dataclasses.replace(nobody.with_nodes(included, groups), choice=choice)
-
-
-def _conditions(problem: Problem, spending: Spending) -> Conditions:
-    if problem.target is not None and problem.budget is not None:
-        raise InputError(
-            "target asks for the least cost, and budget fixes the cost. Give one of them."
-        )
-    limit = problem.max_spending_rate
-    cap = None if limit is None else Cap.of(limit, problem.horizon)
-    capped = cap is not None and np.isfinite(cap(cap.curve.times)).all()
-    if spending.linear and np.isinf(spending.upper).any() and not capped:
-        raise InputError(
-            "A Linear cost would spend everything in one instant. Give every group a max_control, "
-            "or a max_spending_rate that holds at all times."
-        )
-    floors = per_group("min_reach", problem.min_reach, problem.groups, 0.0)
-    return Conditions(cap, floors if floors.any() else None, problem.target)
-
-
-def _fixed_control(problem: Problem, spending: Spending) -> Array | None:
-    upper, budget = spending.upper, problem.budget
-    if budget is not None and np.isfinite(upper).all():
-        most = problem.horizon * spending.rate(upper).sum()
-        if budget > most * (1 + 1e-10):
-            raise InputError(
-                f"budget {budget:g} cannot be spent: with every group at its max_control the cost "
-                f"is {most:.6g}. Lower the budget, or raise max_control."
-            )
-        if budget >= most * (1 - 1e-10):
-            return upper
-    return np.zeros_like(upper) if budget == 0 or not upper.any() else None

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from netcampaign.base.piecewise import Array, merge_times
+from netcampaign.base.piecewise import Array, Piecewise, merge_times
 from netcampaign.network.groups import Groups
 from netcampaign.network.network import Network
 from netcampaign.problem.conditions import Conditions
+from netcampaign.problem.controls import Channel
 from netcampaign.problem.model_arrays import Flows
 from netcampaign.problem.seeding import Seeding
 from netcampaign.problem.spending import Spending
@@ -27,18 +28,25 @@ class Terms:
     network : Network
     groups : Groups
     horizon : float
+    weights : ndarray, shape (N,)
+        The node weights w of the reach and of the states' shares. They sum to 1.
     worth : ndarray, shape (N,)
-        The weights w of the reach. A problem's own sum to 1.
+        The value of each node that is reached at the deadline: ``reach_value * weights``, or the
+        weights of a Lagrangian.
+    state_value : Piecewise of shape (C,) per time, or None
+        The value per unit time of each state's share.
     flows : Flows
         How the message spreads.
     seeding : Seeding
         Who starts.
-    effect : ndarray, shape (M,)
-        The rate of conversion per unit of control.
+    channels : tuple of Channel
+        The controls, whose groups are the K columns of the control vector.
+    effect : ndarray, shape (K,)
+        By how much a unit of each column changes rates: the sum of their absolute changes.
     spending : Spending
         What control costs, and its bounds.
     budget : float or None
-    fixed_control : ndarray of shape (M,), or None
+    fixed_control : ndarray of shape (K,), or None
         The constant control, where the bounds and the budget leave no choice.
     periods : ndarray of shape (steps + 1,), or None
         The times between which the control must be constant.
@@ -48,9 +56,12 @@ class Terms:
     network: Network
     groups: Groups
     horizon: float
+    weights: Array
     worth: Array
+    state_value: Piecewise | None
     flows: Flows
     seeding: Seeding
+    channels: tuple[Channel, ...]
     effect: Array
     spending: Spending
     budget: float | None
@@ -63,13 +74,19 @@ class Terms:
         """0, T and every time between them that a mesh must contain."""
         periods = np.empty(0) if self.periods is None else self.periods
         cap = () if self.conditions.cap is None else self.conditions.cap.corners
-        return merge_times(self.horizon, periods, self.flows.corners, cap)
+        value = () if self.state_value is None else self.state_value.corners
+        return merge_times(self.horizon, periods, self.flows.corners, cap, value)
 
-    def objective(self, reach: float, cost: float) -> float:
-        """Return reach less cost; with a budget the reach, and with a target minus the cost."""
+    @property
+    def reach_value(self) -> float:
+        """The value of reaching everyone at the deadline."""
+        return float(self.worth.sum())
+
+    def objective(self, value: float, cost: float) -> float:
+        """Return value less cost; with a budget the value, and with a target minus the cost."""
         if self.conditions.target is not None:
             return 0.0 - cost
-        return reach - cost if self.budget is None else reach
+        return value - cost if self.budget is None else value
 
     def replace(self, **changes: Any) -> Terms:
         """Return a copy with some parts changed. Nothing is checked again."""

@@ -14,7 +14,7 @@ from netcampaign.network.groups import Groups
 from netcampaign.network.network import Network, parts_of
 from netcampaign.network.per_node import per_node
 from netcampaign.plan.result import Result
-from netcampaign.problem.costs import COSTS, AnyCost
+from netcampaign.problem.costs import COSTS
 from netcampaign.problem.expression import Expression
 from netcampaign.problem.models import MODELS
 from netcampaign.problem.problem import Problem, terms_of
@@ -154,7 +154,7 @@ def _model(problem: Problem, arrays: Arrays) -> dict[str, Any]:
     for k, step in enumerate(model.transitions):
         rate = fitted.get(id(step), 0.0)
         saved = _curve(f"rate{k}", rate, arrays) if isinstance(rate, Piecewise) else rate
-        transitions.append(vars(step) | {"rate": saved})
+        transitions.append({k: v for k, v in vars(step).items() if k != "over"} | {"rate": saved})
     name = type(model).__name__
     return {
         "name": name if MODELS.get(name) is type(model) else None,
@@ -166,7 +166,7 @@ def _model(problem: Problem, arrays: Arrays) -> dict[str, Any]:
     }
 
 
-def _cost(cost: AnyCost) -> dict[str, Any]:
+def _cost(cost: Any) -> dict[str, Any]:
     name = next(name for name, kind in COSTS.items() if isinstance(cost, kind))
     return {"name": name, "arguments": _fields(cost)}
 

@@ -1,0 +1,215 @@
+"""Turn a problem's arguments into checked arrays, and refuse those that no plan can satisfy."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from netcampaign.base import checks
+from netcampaign.base.errors import InputError
+from netcampaign.base.frozen import FrozenMapping, frozen
+from netcampaign.base.piecewise import Array, Piecewise, approximate
+from netcampaign.network.per_group import per_group
+from netcampaign.network.per_node import per_node
+from netcampaign.problem.choice import choice_of, open_nodes
+from netcampaign.problem.conditions import Cap, Conditions
+from netcampaign.problem.controls import Channel, Control, bound, channels_of
+from netcampaign.problem.initial import initial_states
+from netcampaign.problem.model_arrays import Flows, as_curve
+from netcampaign.problem.seeding import Seeding, chosen_shares, given_shares
+from netcampaign.problem.seeds import Named, Pick
+from netcampaign.problem.spending import Spending
+from netcampaign.problem.terms import Terms
+
+
+def bind(problem: Any) -> Terms:
+    """Return the arrays of a `Problem`."""
+    horizon, channels = problem.horizon, _channels(problem)
+    weights, spending, value = _weights(problem), Spending.of(channels), _state_value(problem)
+    # In a model of two states, being informed must never be worse than not.
+    monotone = (
+        value is None or np.diff(value.values[..., :2]).min() >= -1e-12 * abs(value.values).max()
+    )
+    flows = Flows(
+        problem.model, horizon, problem.network, channels, monotone and not problem.max_share
+    )
+    seeding = _seeding(problem)
+    gains = (sum(map(abs, (c.control.on or {"": 1}).values())) * c.effect for c in channels)
+    return Terms(
+        network=problem.network,
+        groups=problem.groups,
+        horizon=horizon,
+        weights=weights,
+        worth=weights if problem.reach_value == 1 else frozen(problem.reach_value * weights),
+        state_value=value,
+        flows=flows,
+        seeding=seeding,
+        channels=channels,
+        effect=np.concatenate(list(gains)),
+        spending=spending,
+        budget=problem.budget,
+        fixed_control=_fixed_control(problem, spending),
+        periods=None if problem.steps is None else np.linspace(0, horizon, problem.steps + 1),
+        conditions=Conditions(
+            _cap(problem, spending),
+            _floors(problem),
+            _target(problem),
+            _ceiling(problem, flows, seeding, weights),
+        ),
+    )
+
+
+def _channels(problem: Any) -> tuple[Channel, ...]:
+    network, groups = problem.network, problem.groups
+    if problem.controls is not None:
+        return channels_of(problem.controls, network, groups)
+    effect = per_group("control_effect", problem.control_effect, groups, 1.0)
+    single = Control(problem.cost, effect=effect, max_control=problem.max_control)
+    return (bound("control", single, network, groups),)
+
+
+def checked_weights(weights: Any) -> Any:
+    """Return node weights as a frozen mapping or array."""
+    if weights is None:
+        return None
+    if hasattr(weights, "items"):
+        return FrozenMapping(weights.items())
+    try:
+        return frozen(weights)
+    except (TypeError, ValueError):
+        raise InputError("weights must map each node's label to a number.") from None
+
+
+def _weights(problem: Any) -> Array:
+    network, weights = problem.network, problem.weights
+    if weights is None:
+        return frozen(np.full(network.n_nodes, 1 / network.n_nodes))
+    if isinstance(weights, Mapping):
+        weights = checked_weights(per_node("weights", weights, network, "weight"))
+    scaled = np.asarray(weights)
+    if scaled.shape != (network.n_nodes,):
+        raise InputError(f"weights has shape {scaled.shape}; give one number for each node.")
+    bad = np.flatnonzero(~(np.isfinite(scaled) & (scaled >= 0)))
+    if len(bad):
+        checks.number(f"weights[{network.nodes[bad[0]]!r}]", float(scaled[bad[0]]))
+    if not scaled.any():
+        raise InputError("weights are all 0. Give at least one node a positive weight.")
+    scaled = scaled / scaled.max()
+    return frozen(scaled / scaled.sum())
+
+
+def _state_value(problem: Any) -> Piecewise | None:
+    given, horizon = problem.state_value or {}, problem.horizon
+    curves: list[Any] = [
+        as_curve(f"state_value[{state!r}]", given.get(state, 0.0), horizon, checks.real)
+        for state in problem.model.states
+    ]
+    if not any(isinstance(curve, Piecewise) for curve in curves):
+        return Piecewise.constant([0, horizon], np.array([curves])) if any(curves) else None
+    return approximate(
+        "state_value",
+        lambda t: np.array([c.at(t) if isinstance(c, Piecewise) else c for c in curves]),
+        horizon,
+    )
+
+
+def _seeding(problem: Any) -> Seeding:
+    network, groups, seeds = problem.network, problem.groups, problem.seeds
+    initial = initial_states(problem.initial, problem.model, network)
+    price = per_group("seed_price", problem.seed_price, groups, 1.0)
+    most = per_group("max_seeds", problem.max_seeds, groups, 1.0)
+    if isinstance(seeds, str):
+        total = problem.seed_fraction
+        return chosen_shares(groups, initial, price, most, total, uniform=seeds == "uniform")
+    if not isinstance(seeds, Pick | Named):
+        return given_shares(per_group("seeds", seeds, groups, 0.0), groups, initial)
+    nobody = given_shares(np.zeros(len(groups)), groups, initial)
+    if isinstance(seeds, Named):
+        return nobody.with_nodes(open_nodes("Named", seeds.labels, network, initial), groups)
+    if (price != 1).any() or not np.isin(most, [0, 1]).all():
+        raise InputError(
+            "seed_price, and max_seeds other than 0 or 1, apply to shares of groups. With Pick, "
+            "give each node's fee as price=, or limit the candidates with among=."
+        )
+    included, choice = choice_of(seeds, network, initial, most[groups.index] > 0)
+    return dataclasses.replace(nobody.with_nodes(included, groups), choice=choice)
+
+
+def _cap(problem: Any, spending: Spending) -> Cap | None:
+    limit = problem.max_spending_rate
+    cap = None if limit is None else Cap.of(limit, problem.horizon)
+    limits = np.array(np.inf) if cap is None else cap(cap.curve.times)
+    if np.isinf(spending.upper[spending.flat]).any() and np.isinf(limits).any():
+        raise InputError(
+            "A Linear cost would spend everything in one instant. Give every group a max_control, "
+            "or a max_spending_rate that holds at all times."
+        )
+    if (least := spending.rate(spending.lower).sum()) > limits.min() * (1 + 1e-10):
+        raise InputError(
+            f"max_spending_rate falls to {limits.min():.6g}, but the controls cost {least:.6g} per "
+            "unit time at their min_control. Raise the one, or lower the other."
+        )
+    return cap
+
+
+def _floors(problem: Any) -> Array | None:
+    floors = per_group("min_reach", problem.min_reach, problem.groups, 0.0)
+    return floors if floors.any() else None
+
+
+def _target(problem: Any) -> float | None:
+    if problem.target is not None and problem.budget is not None:
+        raise InputError(
+            "target asks for the least cost, and budget fixes the cost. Give one of them."
+        )
+    if problem.target is not None and (problem.state_value or problem.reach_value != 1):
+        raise InputError(
+            "target asks for the least cost, in which state_value and reach_value play no part. "
+            "Leave them out, or drop the target."
+        )
+    return problem.target
+
+
+def _ceiling(problem: Any, flows: Flows, seeding: Seeding, weights: Array) -> Array | None:
+    if problem.max_share is None:
+        return None
+    states = problem.model.states
+    ceiling = np.array([problem.max_share.get(state, np.inf) for state in states])
+    # Seeds move weight from the first state to the seeded one: as little or as much as they can.
+    seeds, moved = [seeding.default()], seeding.by_variable(weights)
+    if seeding.fixed is None:
+        seeds = [seeding.simplex.fill(sign * moved / seeding.simplex.price) for sign in (-1, 1)]
+    least = np.min([seeding.start(x, flows) @ weights for x in seeds], axis=0)
+    if seeding.choice is not None:
+        least[0] = 0
+    if (over := least > ceiling * (1 + 1e-12)).any():
+        c = int(over.argmax())
+        raise InputError(
+            f"max_share[{states[c]!r}] is {ceiling[c]:g}, but the initial state and the seeds put "
+            f"a share of {least[c]:.6g} there at time 0. Raise the limit, or start with fewer."
+        )
+    return ceiling
+
+
+def _fixed_control(problem: Any, spending: Spending) -> Array | None:
+    lower, upper, budget = spending.lower, spending.upper, problem.budget
+    if budget is None:
+        return lower if (upper == lower).all() else None
+    least = problem.horizon * spending.rate(lower).sum()
+    most = problem.horizon * spending.rate(upper).sum() if np.isfinite(upper).all() else np.inf
+    if budget > most * (1 + 1e-10):
+        raise InputError(
+            f"budget {budget:g} cannot be spent: with every group at its max_control the cost "
+            f"is {most:.6g}. Lower the budget, or raise max_control."
+        )
+    if budget < least * (1 - 1e-10):
+        raise InputError(
+            f"budget {budget:g} does not pay for every group's min_control, which costs "
+            f"{least:.6g}. Raise the budget, or lower min_control."
+        )
+    if budget >= most * (1 - 1e-10):
+        return upper
+    return lower if budget <= least * (1 + 1e-10) else None
