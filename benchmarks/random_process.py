@@ -125,7 +125,7 @@ def samplers(folder):
     for _ in range(2):
         seconds, verdict = timed(partial(nc.judge, plan, bound=False))
     margin = (verdict.interval[1] - verdict.interval[0]) / 2
-    row("balls (`nc.judge`)", f"{verdict.reach:.4f} ± {margin:.4f}", "", f"{seconds:.2f}")
+    row("RR sets (`nc.judge`)", f"{verdict.reach:.4f} ± {margin:.4f}", "", f"{seconds:.2f}")
 
     forwards = {"`nc.simulate`": (2000, lambda runs: nc.simulate(plan, runs).outcomes)}
     if find_spec("EoN"):

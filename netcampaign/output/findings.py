@@ -91,7 +91,7 @@ class Findings:
     @property
     def can_be_sampled(self) -> bool:
         """Whether a plan can be made for the random process of this model."""
-        from netcampaign.process.balls.layout import traceable
+        from netcampaign.process.reverse.layout import traceable
 
         return traceable(self.solution.terms.flows)
 

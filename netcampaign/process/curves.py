@@ -1,4 +1,4 @@
-"""The state probabilities of a plan over time, from forward runs."""
+"""Monte Carlo estimates of the state probabilities over time, from forward runs."""
 
 from __future__ import annotations
 
@@ -27,18 +27,18 @@ def state_curve(terms: Terms, plan: Plan, reach: float, key: int) -> Piecewise:
         runs = int(np.clip(runner.affordable(_WORK + _PASSES * runner.size, generator), *_RUNS))
         moved = runner.run(runs, generator, parts).moves.cumsum(axis=0, dtype=np.int32) / runs
     # The start is known exactly, so only the moves carry noise.
-    heard = np.minimum(-moved[:, 0], start[0])
-    wanted, found = max(reach - terms.worth @ (1 - start[0]), 0), terms.worth @ heard[-1]
+    reached = np.minimum(-moved[:, 0], start[0])
+    wanted, found = max(reach - terms.worth @ (1 - start[0]), 0), terms.worth @ reached[-1]
     if wanted <= found:
-        heard *= wanted / (found or 1)
+        reached *= wanted / (found or 1)
     else:  # those who can hear at all make up the rest, as the others did over time
-        left, progress = (start[0] - heard[-1]), np.linspace(0, 1, parts + 1)[1:]
-        progress = heard @ terms.worth / found if found else progress
-        able = left * (heard[-1] > 0)
+        left, progress = (start[0] - reached[-1]), np.linspace(0, 1, parts + 1)[1:]
+        progress = reached @ terms.worth / found if found else progress
+        able = left * (reached[-1] > 0)
         left = able if terms.worth @ able >= wanted - found else left
-        heard += np.outer(progress, left) * min((wanted - found) / (terms.worth @ left or 1), 1)
+        reached += np.outer(progress, left) * min((wanted - found) / (terms.worth @ left or 1), 1)
     p = np.repeat(start[None], parts + 1, axis=0)
-    p[1:, 0] = np.maximum(start[0] - heard, 0)
+    p[1:, 0] = np.maximum(start[0] - reached, 0)
     p[1:, 2:] = np.minimum(start[2:] + moved[:, 2:], 1 - p[1:, :1])
     p[1:, 1] = np.maximum(1 - p[1:, 0] - p[1:, 2:].sum(axis=1), 0)
     times = np.linspace(0, terms.horizon, parts + 1)

@@ -1,4 +1,4 @@
-"""The compiled event loop of the stochastic process: Gillespie's direct method, with thinning.
+"""Gillespie's direct method, with thinning: the compiled event loop of the random process.
 
 Each transition, and the control, is a channel. A channel keeps the weight of every node in a tree
 of sums, so that drawing a node and changing a weight both take O(log N). Events are proposed at a

@@ -15,10 +15,10 @@ from netcampaign.base.status import solving
 from netcampaign.plan.result import Result, checked_result
 from netcampaign.problem.problem import terms_of
 from netcampaign.process import intervals
-from netcampaign.process.balls import estimation
-from netcampaign.process.balls.bound import upper_bound
-from netcampaign.process.balls.estimation import Estimate, Reaches
-from netcampaign.process.balls.layout import SERVED, traceable
+from netcampaign.process.reverse import estimation
+from netcampaign.process.reverse.bound import upper_bound
+from netcampaign.process.reverse.estimation import Estimate, Reaches
+from netcampaign.process.reverse.layout import SERVED, traceable
 from netcampaign.process.simulation import Runner, chance_clause, has_goals
 from netcampaign.process.student import t_factor
 

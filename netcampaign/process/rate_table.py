@@ -1,4 +1,4 @@
-"""The rates and controls of a plan as one table, which a compiled loop can evaluate and bound."""
+"""Piecewise Chebyshev series of a plan's rates, which a compiled loop can evaluate and bound."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Random numbers for compiled loops, by SplitMix64. Each run or ball has a stream of its own."""
+"""SplitMix64: random numbers for compiled loops. Each run or RR set has its own stream."""
 
 from __future__ import annotations
 

@@ -84,10 +84,10 @@ def _places(own: Network, other: Network) -> Array:
 def _cost(control: Control, index: Array, other: Terms) -> float:
     """Return the cost at the other problem's prices, where node j hears control ``index[j]``."""
     pairs, people = np.unique(index * len(other.groups) + other.groups.index, return_counts=True)
-    heard, priced = np.divmod(pairs, len(other.groups))
+    reached, priced = np.divmod(pairs, len(other.groups))
     even = np.linspace(0, other.horizon, 33)
     breaks = merge_times(other.horizon, control.curve.breaks, control.corners, even)
     shares, total = people / other.groups.sizes[priced], 0.0
     for times, weights in zip(*quadrature(breaks, 12), strict=True):
-        total += weights @ other.spending.rate(control(times)[:, heard], priced) @ shares
+        total += weights @ other.spending.rate(control(times)[:, reached], priced) @ shares
     return float(total)

@@ -1,4 +1,4 @@
-"""Controls as a few values per group, and how to make them keep to the cap and budget exactly."""
+"""Control parametrisation: a few values per group, made to keep to the cap and budget."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from netcampaign.base.piecewise import Array, Piecewise, merge_times, quadrature
 from netcampaign.plan.control import Control
 from netcampaign.problem.conditions import Cap
 from netcampaign.problem.terms import Terms
-from netcampaign.process.balls.layout import running_integral, time_grid
+from netcampaign.process.reverse.layout import running_integral, time_grid
 
 _PIECES, _FEWER_PIECES, _MANY_GROUPS = 16, 8, 20
 _SWITCHES = 48  # the steps of a control whose cost is linear
@@ -21,7 +21,7 @@ class Basis:
     Attributes
     ----------
     times : ndarray, shape (G + 1,)
-        The grid of the balls.
+        The grid of the RR sets.
     curves : ndarray, shape (G + 1, K)
         The integral of each basis function up to those times.
     points, weights : ndarray, shapes (Q, K) and (Q,)

@@ -1,7 +1,7 @@
-"""The best controls for given seeds, on a sample of balls: a convex NLP, solved by IPOPT.
+"""The best controls for given seeds, on a sample of RR sets: a convex NLP, solved by IPOPT.
 
 The variables are the control's values, and one more, `met`: the share of the floors and the target
-that must be reached. It is held at 1, except while looking for the nearest wish that can be met.
+that must be reached. It is held at 1, except while looking for the nearest feasible levels.
 """
 
 from __future__ import annotations
@@ -15,8 +15,8 @@ from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
 from netcampaign.plan.control import Control
 from netcampaign.problem.terms import Terms
-from netcampaign.process.balls.estimation import Reaches
-from netcampaign.process.balls.sample import Balls
+from netcampaign.process.reverse.estimation import Reaches
+from netcampaign.process.reverse.sample import RRSets
 from transcribe.ipopt import drivers
 from transcribe.ipopt.program import Outcome, Program
 from transcribe.sampled.basis import Basis
@@ -37,9 +37,9 @@ class Fit:
     met : float
         1, or the largest share of the levels that can be met; the control is then the one for that.
     factors : ndarray, shape (1 + F,)
-        What a unit of each reach is worth: the Lagrangian's factors.
+        The factor of each reach in the Lagrangian.
     cost_price, cap_price : float
-        The Lagrangian's factor of the cost, and the worth of a cap that is higher at all times.
+        The Lagrangian's factor of the cost, and the price of a cap that is higher at all times.
     """
 
     control: Control
@@ -64,9 +64,9 @@ class Fitter:
                 'too much for dynamics="random". Use fewer groups, or the equations.'
             )
 
-    def fit(self, balls: Balls, levels: Array) -> Fit:
-        """Return the best control whose reaches on `balls` are at least `levels`, (1 + F,)."""
-        nlp = _Nlp(self, balls, levels)
+    def fit(self, sets: RRSets, levels: Array) -> Fit:
+        """Return the best control whose reaches on `sets` are at least `levels`, (1 + F,)."""
+        nlp = _Nlp(self, sets, levels)
         limited = self.terms.budget is not None or np.isfinite(self.basis.upper).any()
         limited = limited or np.isfinite(self.basis.caps).any() or levels.max() >= 1
         if limited and len(nlp.rows) and (nearest := nlp.solve(nearest=True)).met < 1:
@@ -77,11 +77,11 @@ class Fitter:
 class _Nlp:
     """Its rows are the levels that need control, any budget, and the caps, each scaled to 1."""
 
-    def __init__(self, fitter: Fitter, balls: Balls, levels: Array) -> None:
+    def __init__(self, fitter: Fitter, sets: RRSets, levels: Array) -> None:
         self._terms = terms = fitter.terms
         self._basis = basis = fitter.basis
         self._options, self._levels, self._spending = fitter.options, levels, terms.spending
-        self._reach = SampledReach(balls, fitter.reaches, basis, terms.effect)
+        self._reach = SampledReach(sets, fitter.reaches, basis, terms.effect)
         self._shape, self._each = basis.upper.shape, np.eye(len(levels))
         fixed = terms.fixed_control
         self._lower = np.zeros(self._shape) + (0 if fixed is None else fixed)
@@ -90,19 +90,19 @@ class _Nlp:
         free = fixed is None
         self._capped = np.flatnonzero(np.isfinite(basis.caps) & (basis.caps > 0) & free)
         self._budgets = np.array([terms.budget] if terms.budget and free else [])
-        self._unit, self._size = self._scales(balls.first(3000), fitter.reaches)
+        self._unit, self._size = self._scales(sets.first(3000), fitter.reaches)
 
-    def _scales(self, balls: Balls, reaches: Reaches) -> tuple[Array, float]:
+    def _scales(self, sets: RRSets, reaches: Reaches) -> tuple[Array, float]:
         """Return a constant control of about the right size, and what is at stake in the aim."""
-        terms, reach = self._terms, SampledReach(balls, reaches, self._basis, self._terms.effect)
+        terms, reach = self._terms, SampledReach(sets, reaches, self._basis, self._terms.effect)
         plain = 1 / (np.where(terms.effect > 0, terms.effect, 1) * terms.horizon)
-        exposure = balls.exposure(reach.dose((self._upper > 0) * plain))
+        exposure = sets.exposure(reach.dose((self._upper > 0) * plain))
         sizes = np.geomspace(1e-6, 30, 40)
         controls = np.minimum(sizes[:, None] * plain, self._spending.upper)
         with np.errstate(over="ignore"):
             rates = self._spending.rate(controls).sum(axis=1)
         costs = terms.horizon * rates
-        values = np.array([reach.of_misses(balls.miss * np.exp(-s * exposure)) for s in sizes])
+        values = np.array([reach.of_misses(sets.miss * np.exp(-s * exposure)) for s in sizes])
         gains, enough = values[:, 0] - values[0, 0], (values >= self._levels)[:, self.rows]
         k = 0 if terms.conditions.target is not None else int(np.argmax(gains - costs))
         k = max(k, int((~enough.all(axis=1)).sum()), 0 if len(self.rows) else 8)
@@ -168,9 +168,11 @@ class _Nlp:
         if self._terms.budget != 0 and not blackout.all():
             return price, 0.0
         spans = basis.curves[-1]
-        worth = self._reach.gradient(values, factors) / spans[:, None] * (self._spending.upper > 0)
+        switching = (
+            self._reach.gradient(values, factors) / spans[:, None] * (self._spending.upper > 0)
+        )
         fees = self._spending.slope(0 * values)
-        ratio = np.divide(worth, fees, out=np.where(worth > 0, np.inf, 0.0), where=fees > 0)
+        ratio = np.divide(switching, fees, out=np.where(switching > 0, np.inf, 0.0), where=fees > 0)
         best = ratio.max(axis=1)
         if self._terms.budget == 0:
             return float(best[~blackout].max(initial=0)), 0.0

@@ -1,4 +1,4 @@
-"""The reaches on a sample of balls, and the cost, as smooth functions of a control's values."""
+"""The reaches on a sample of RR sets, and the cost, as smooth functions of a control's values."""
 
 from __future__ import annotations
 
@@ -8,19 +8,19 @@ import numpy as np
 
 from netcampaign.base.piecewise import Array
 from netcampaign.problem.spending import Spending
-from netcampaign.process.balls.estimation import Reaches
-from netcampaign.process.balls.sample import Balls
+from netcampaign.process.reverse.estimation import Reaches
+from netcampaign.process.reverse.sample import RRSets
 from transcribe.sampled.basis import Basis
 
-_HESSIAN_WORK, _HESSIAN_BALLS = 4e7, 4000
+_HESSIAN_WORK, _HESSIAN_SETS = 4e7, 4000
 _ROUNDING = 0.01  # of a tariff's kink, as a share of the control at which it lies
 
 
 class SampledReach:
     """``1 - mean of miss * exp(-a . values)``, concave in the values, (K, M), for each reach."""
 
-    def __init__(self, balls: Balls, reaches: Reaches, basis: Basis, effect: Array) -> None:
-        self._balls, self._reaches, self._curves = balls, reaches, basis.curves
+    def __init__(self, sets: RRSets, reaches: Reaches, basis: Basis, effect: Array) -> None:
+        self._rr_sets, self._reaches, self._curves = sets, reaches, basis.curves
         self._effect = effect
         self._last: tuple[Array, Array] | None = None
 
@@ -33,35 +33,35 @@ class SampledReach:
         return self.of_misses(self._missed(values))
 
     def of_misses(self, missed: Array) -> Array:
-        """Return the same from each ball's chance to be missed."""
-        return 1 - self._reaches.sums(self._balls.centre, missed) / self._balls.count
+        """Return the same from each RR set's chance to be missed."""
+        return 1 - self._reaches.sums(self._rr_sets.root, missed) / self._rr_sets.count
 
     def gradient(self, values: Array, factors: Array) -> Array:
         """Return the derivative of ``factors @ self(values)``, shape (K, M)."""
-        balls = self._balls
-        weights = self._reaches.weights(balls.centre, factors) * self._missed(values) / balls.count
-        by_dose = balls.by_dose(weights, (len(self._curves), len(self._effect)))
+        sets = self._rr_sets
+        weights = self._reaches.weights(sets.root, factors) * self._missed(values) / sets.count
+        by_dose = sets.by_dose(weights, (len(self._curves), len(self._effect)))
         return self._curves.T @ by_dose * self._effect
 
     def curvature(self, values: Array, factors: Array) -> Array:
         """Return minus its second derivative, (K M, K M). Part of the sample is enough for that."""
         some, features = self._features
         missed = self._missed(values)[: len(features)]
-        weights = self._reaches.weights(some.centre, factors) * missed / some.count
+        weights = self._reaches.weights(some.root, factors) * missed / some.count
         scaled = features * np.sqrt(np.maximum(weights, 0))[:, None]
         return scaled.T @ scaled
 
     @functools.cached_property
-    def _features(self) -> tuple[Balls, Array]:
+    def _features(self) -> tuple[RRSets, Array]:
         size = self._curves.shape[1] * len(self._effect)
-        some = self._balls.first(max(int(_HESSIAN_WORK / size**2), _HESSIAN_BALLS))
+        some = self._rr_sets.first(max(int(_HESSIAN_WORK / size**2), _HESSIAN_SETS))
         features = some.features(self._curves, len(self._effect)) * self._effect
         return some, features.reshape(len(features), size)
 
     def _missed(self, values: Array) -> Array:
         if self._last is None or not np.array_equal(values, self._last[0]):
-            exposure = self._balls.exposure(self.dose(values))
-            self._last = values.copy(), self._balls.miss * np.exp(-exposure)
+            exposure = self._rr_sets.exposure(self.dose(values))
+            self._last = values.copy(), self._rr_sets.miss * np.exp(-exposure)
         return self._last[1]
 
 

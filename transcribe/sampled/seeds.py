@@ -1,4 +1,4 @@
-"""Who starts on the random process: seeds and controls are improved in turn, on one sample."""
+"""Block coordinate ascent: seeds and controls are improved in turn, on one sample."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ import numpy as np
 from netcampaign.base.piecewise import Array
 from netcampaign.plan.answer import Plan
 from netcampaign.problem.terms import Terms
-from netcampaign.process.balls import estimation
-from netcampaign.process.balls.coverage import Coverage
-from netcampaign.process.balls.layout import numbering
-from netcampaign.process.balls.sample import Balls, Sampler
-from netcampaign.process.balls.shares import Shares
+from netcampaign.process.reverse import estimation
+from netcampaign.process.reverse.coverage import Coverage
+from netcampaign.process.reverse.layout import numbering
+from netcampaign.process.reverse.sample import RRSets, Sampler
+from netcampaign.process.reverse.shares import Shares
 from transcribe.sampled.controls import Fit, Fitter
 
-_SEED_BALLS, _BALLS_PER_SEED, _CONTROL_BALLS = 800, 2, 100  # each divided by the precision
+_SEED_SETS, _SETS_PER_SEED, _CONTROL_SETS = 800, 2, 100  # each divided by the precision
 _ROUNDS, _ROUNDS_WITH_FLOORS = 3, 8
 
 
@@ -43,27 +43,27 @@ def choose(
     """Choose the seeds, from a control that suits some plain ones.
 
     Seeds look better on the sample that chose them than they are. The sample grows until fresh
-    balls show that this optimism, and with it the loss from a wrong choice, is small.
+    RR sets show that this optimism, and with it the loss from a wrong choice, is small.
     """
-    count, sampler = round(_SEED_BALLS / precision), None
-    if (choice := terms.seeding.choice) is not None:  # each seed's bad luck costs a ball or two
+    count, sampler = round(_SEED_SETS / precision), None
+    if (choice := terms.seeding.choice) is not None:  # each seed's bad luck costs an RR set or two
         named, reach = len(choice.fill(-choice.fees)), max(float(start.reaches[0]), 1e-3)
-        count = max(count, round(_BALLS_PER_SEED * named / (precision * reach)))
+        count = max(count, round(_SETS_PER_SEED * named / (precision * reach)))
     while True:
         if sampler is None:
             sampler = Sampler(terms, fitter.basis.times, fitter.reaches.odds, generator)
         if sampler.most < count and (pinned := _pin(terms, sampler, fitter, start)):
             terms, sampler = pinned, None
             continue
-        balls = sampler.draw(min(count, sampler.most))
-        seeds, start, seen = _alternate(terms, balls, fitter, start, precision)
-        drawn, chosen = balls.count, with_seeds(terms, seeds)
-        del balls
+        sets = sampler.draw(min(count, sampler.most))
+        seeds, start, seen = _alternate(terms, sets, fitter, start, precision)
+        drawn, chosen = sets.count, with_seeds(terms, seeds)
+        del sets
         plan = Plan(start.control, chosen.seeding.default())
         fresh = estimation.estimate(chosen, plan, generator, 3 * precision)
         size = max(estimation.scale(chosen, fresh.reach, plan), fresh.reach / 4)
         optimism = seen - fresh.reach
-        noise = fresh.errors[0] * np.sqrt(1 + fresh.balls / drawn)
+        noise = fresh.errors[0] * np.sqrt(1 + fresh.sets / drawn)
         if optimism <= 2 * precision * size + 2 * noise + 3 / drawn:
             return Chosen(chosen)
         if drawn < count:
@@ -76,23 +76,23 @@ def choose(
 
 
 def _alternate(
-    terms: Terms, balls: Balls, fitter: Fitter, fit: Fit, precision: float
+    terms: Terms, sets: RRSets, fitter: Fitter, fit: Fit, precision: float
 ) -> tuple[Array, Fit, float]:
     """Return the best seeds that were met, their control, and their reach on the whole sample."""
     seeding, reaches = terms.seeding, fitter.reaches
     chooser: Coverage | Shares
     if seeding.choice is not None:
-        chooser = Coverage(balls, seeding.choice, numbering(terms.network).place)
+        chooser = Coverage(sets, seeding.choice, numbering(terms.network).place)
     else:
         sizes = np.bincount(terms.groups.index, seeding.open > 0)
-        chooser = Shares(balls, seeding.simplex, sizes)
+        chooser = Shares(sets, seeding.simplex, sizes)
     floors = len(reaches.floored)
-    some = balls.first(round((1 + floors) * _CONTROL_BALLS / precision))
+    some = sets.first(round((1 + floors) * _CONTROL_SETS / precision))
     levels = reaches.levels + 2 * precision * np.minimum(reaches.levels, 1 - reaches.levels)
     tried: list[tuple[tuple[float, float], Array, Fit]] = []
     seeds, factors = None, _direction(fit)
     for turn in range(_ROUNDS_WITH_FLOORS if floors else _ROUNDS):
-        seeds = chooser.improve(_weights(balls, fitter, fit, factors), seeds)
+        seeds = chooser.improve(_weights(sets, fitter, fit, factors), seeds)
         if same := [old for _, known, old in tried if np.array_equal(known, seeds)]:
             fit = same[0]
             if np.allclose(factors, _direction(fit), atol=0.02):
@@ -106,32 +106,32 @@ def _alternate(
     # Without floors each round is an ascent on the whole sample, which `some` judges less well.
     _, seeds, fit = max(tried, key=lambda entry: entry[0]) if floors else tried[-1]
     plain = np.eye(1 + floors)[0]
-    missed = _weights(balls, fitter, fit, plain) @ chooser.unseeded(seeds)
-    return seeds, fit, 1 - float(missed) / balls.count
+    missed = _weights(sets, fitter, fit, plain) @ chooser.unseeded(seeds)
+    return seeds, fit, 1 - float(missed) / sets.count
 
 
 def _direction(fit: Fit) -> Array:
-    """Return what each reach is worth, scaled to sum to 1. If none is, the whole counts."""
+    """Return the factors of the reaches, scaled to sum to 1. If all are 0, the whole counts."""
     factors = fit.factors + 1e-9 * np.eye(len(fit.factors))[0]
     return factors / factors.sum()
 
 
-def _weights(balls: Balls, fitter: Fitter, fit: Fit, factors: Array) -> Array:
-    """Return what a seed in each ball would gain."""
-    missed = balls.miss * np.exp(-balls.exposure(fit.dose))
-    return fitter.reaches.weights(balls.centre, factors) * missed
+def _weights(sets: RRSets, fitter: Fitter, fit: Fit, factors: Array) -> Array:
+    """Return what a seed in each RR set would gain."""
+    missed = sets.miss * np.exp(-sets.exposure(fit.dose))
+    return fitter.reaches.weights(sets.root, factors) * missed
 
 
 def _pin(terms: Terms, sampler: Sampler, fitter: Fitter, fit: Fit) -> Terms | None:
-    """Fix the first few greedy seeds, if that halves the balls: they then stop at those seeds."""
+    """Fix the first few greedy seeds, if that halves the RR sets: they then stop at those seeds."""
     choice = terms.seeding.choice
     if choice is None:
         return None
-    balls = sampler.draw(max(sampler.most // 8, 1))
-    coverage = Coverage(balls, choice, numbering(terms.network).place)
-    order, size = coverage.greedy(_weights(balls, fitter, fit, _direction(fit))), 1
+    sets = sampler.draw(max(sampler.most // 8, 1))
+    coverage = Coverage(sets, choice, numbering(terms.network).place)
+    order, size = coverage.greedy(_weights(sets, fitter, fit, _direction(fit))), 1
     while size <= len(order) / 2:
-        if np.diff(balls.starts) @ coverage.unseeded(order[:size]) < len(balls.nodes) / 2:
+        if np.diff(sets.starts) @ coverage.unseeded(order[:size]) < len(sets.nodes) / 2:
             room = choice.room - choice.fees[order[:size]].sum()
             rest = choice.fees <= room * (1 + 1e-12)
             rest[order[:size]] = False

@@ -1,4 +1,4 @@
-"""The solver for the random process: choose the seeds, fit the controls, measure on fresh balls."""
+"""Sample average approximation: choose seeds, fit controls, and measure on a fresh sample."""
 
 from __future__ import annotations
 
@@ -14,22 +14,22 @@ from netcampaign.network.network import label_ranks
 from netcampaign.plan.answer import Answer, Plan
 from netcampaign.plan.trajectory import Trajectory
 from netcampaign.problem.terms import Terms
-from netcampaign.process.balls import estimation
-from netcampaign.process.balls.estimation import Estimate
-from netcampaign.process.balls.layout import SERVED, traceable
-from netcampaign.process.balls.sample import Balls, Sampler
 from netcampaign.process.curves import state_curve
+from netcampaign.process.reverse import estimation
+from netcampaign.process.reverse.estimation import Estimate
+from netcampaign.process.reverse.layout import SERVED, traceable
+from netcampaign.process.reverse.sample import RRSets, Sampler
 from transcribe.sampled import seeds
 from transcribe.sampled.controls import Fit, Fitter
 from transcribe.search.options import Options
 
-_BALLS, _BALLS_PER_GROUP = 200, 10  # for the controls; each divided by the precision
+_SETS, _SETS_PER_GROUP = 200, 10  # for the controls; each divided by the precision
 _SAFETY = 3.3  # the standard errors by which a plan aims above its floors and target
 _ATTEMPTS = 4
 
 
 class _Measured(NamedTuple):
-    """A control for terms with fixed seeds, and what fresh balls say of it."""
+    """A control for terms with fixed seeds, and what fresh RR sets say of it."""
 
     terms: Terms
     fit: Fit
@@ -58,26 +58,28 @@ def solve(
         return steps.answer(steps.settle(terms))
     plain = terms.seeding.default() if choice is None else choice.by_degree(terms.network)
     simple = seeds.with_seeds(terms, plain)
-    balls, start = steps.first_fit(simple)
-    rival = None
+    sets, start = steps.first_fit(simple)
+    baseline = None
     if choice is not None:
         try:
-            rival = steps.settle(simple, (balls, start))
+            baseline = steps.settle(simple, (sets, start))
         except Infeasible:
-            rival = None
-    del balls
+            baseline = None
+    del sets
     chosen, note = seeds.choose(terms, steps.fitter, start, generator, precision)
-    if rival is None:
+    if baseline is None:
         return steps.answer(steps.settle(chosen), note=note)
-    best = rival
-    if not np.array_equal(_in_order(chosen).seeding.named, rival.terms.seeding.named):  # type: ignore[arg-type]
+    best = baseline
+    if not np.array_equal(_in_order(chosen).seeding.named, baseline.terms.seeding.named):  # type: ignore[arg-type]
         try:
             best = steps.settle(chosen)
         except Infeasible:
-            best = rival
-        if best.objective < rival.objective:  # its estimate has won a contest, so it is not fresh
-            best = rival = steps.settle(simple)
-    return steps.answer(best, rival.objective, note)
+            best = baseline
+        if (
+            best.objective < baseline.objective
+        ):  # its estimate has won a contest, so it is not fresh
+            best = baseline = steps.settle(simple)
+    return steps.answer(best, baseline.objective, note)
 
 
 def _in_order(terms: Terms) -> Terms:
@@ -94,27 +96,27 @@ class _Steps:
         self.fitter, self._generator, self._precision = fitter, generator, precision
         self._levels = fitter.reaches.levels
 
-    def first_fit(self, terms: Terms) -> tuple[Balls, Fit]:
-        """Return new balls under the terms' seeds, and the best control on them."""
+    def first_fit(self, terms: Terms) -> tuple[RRSets, Fit]:
+        """Return new RR sets under the terms' seeds, and the best control on them."""
         fitter = self.fitter
         sampler = Sampler(terms, fitter.basis.times, fitter.reaches.odds, self._generator)
-        wanted = max(_BALLS * math.sqrt(len(self._levels)), _BALLS_PER_GROUP * len(terms.groups))
-        balls = sampler.draw(min(math.ceil(wanted / self._precision), sampler.most))
-        return balls, fitter.fit(balls, self._levels)
+        wanted = max(_SETS * math.sqrt(len(self._levels)), _SETS_PER_GROUP * len(terms.groups))
+        sets = sampler.draw(min(math.ceil(wanted / self._precision), sampler.most))
+        return sets, fitter.fit(sets, self._levels)
 
-    def settle(self, terms: Terms, first: tuple[Balls, Fit] | None = None) -> _Measured:
+    def settle(self, terms: Terms, first: tuple[RRSets, Fit] | None = None) -> _Measured:
         """Fit the control and measure it.
 
         Floors and a target are then raised by what the fit's sample overstates, and by a margin for
         that measurement. The control is fitted again, and measured again.
         """
         terms, levels = _in_order(terms), self._levels
-        balls, fit = first or self.first_fit(terms)
+        sets, fit = first or self.first_fit(terms)
         result = self._measured(terms, fit)
         for _ in range(_ATTEMPTS if levels.any() else 0):
             found = result.found
             allowance = (fit.reaches - found.values + _SAFETY * found.errors) * (levels > 0)
-            fit = self.fitter.fit(balls, np.maximum(levels + allowance, 0))
+            fit = self.fitter.fit(sets, np.maximum(levels + allowance, 0))
             if fit.met < 1:
                 raise self._refusal(fit.reaches - allowance - 2 * _SAFETY * found.errors)
             result = self._measured(terms, fit)
@@ -130,15 +132,17 @@ class _Steps:
 
     def _refusal(self, safe: Array) -> Infeasible:
         """`safe` holds reaches that one plan surely attains."""
-        levels, safe, wishes = self._levels, np.clip(safe, 0, 1 - 1e-6), []
+        levels, safe, nearest_levels = self._levels, np.clip(safe, 0, 1 - 1e-6), []
         if safe[0] < levels[0]:
-            wishes.append(("target", f"target={_floor(safe[0])}"))
+            nearest_levels.append(("target", f"target={_floor(safe[0])}"))
         if (safe[1:] < levels[1:]).any():
             names = [self.fitter.terms.groups.names[m] for m in self.fitter.reaches.floored]
             nearest = dict(zip(names, map(_floor, np.minimum(safe, levels)[1:]), strict=True))
             alike = np.ptp(levels[1:]) == 0
-            wishes.append(("min_reach", f"min_reach={min(nearest.values()) if alike else nearest}"))
-        names_, values = (" and ".join(part) for part in zip(*wishes, strict=True))
+            nearest_levels.append(
+                ("min_reach", f"min_reach={min(nearest.values()) if alike else nearest}")
+            )
+        names_, values = (" and ".join(part) for part in zip(*nearest_levels, strict=True))
         return Infeasible(
             f"No plan was found that surely meets {names_} on the random process. The nearest that "
             f"can be met is about {values}. Ask for that, or allow more seeds or spending."
@@ -148,7 +152,9 @@ class _Steps:
         """Return the answer, whose curves and losses are sampled when they are first read."""
         (terms, fit, found), plan, outcome = best, best.plan, best.fit.outcome
         curve_key, loss_key = self._generator.integers(2**63, size=2).tolist()
-        message = f"Optimised on sampled balls, and measured on {found.balls:,} fresh ones."
+        message = (
+            f"Optimised on a sample, and measured on {found.sets:,} fresh reverse-reachable sets."
+        )
         converged = outcome.status == "solved" and bool((found.values >= self._levels).all())
         if outcome.status == "limit":
             message = "IPOPT stopped at max_iterations. Raise it."
@@ -158,7 +164,7 @@ class _Steps:
             message = "Fresh samples fall short of min_reach or target. Ask for a finer precision."
         rough = estimation.warn_if_rough(terms, plan, found, self._precision)
         losses = functools.partial(
-            estimation.losses, terms, plan, np.random.default_rng(loss_key), found.balls
+            estimation.losses, terms, plan, np.random.default_rng(loss_key), found.sets
         )
         return Answer(
             plan=plan,

@@ -7,7 +7,7 @@ from master_equation import LINKS, Exact, holding, tiny
 
 import netcampaign as nc
 import pmp
-from netcampaign.process.balls import estimation, tracing
+from netcampaign.process.reverse import estimation, tracing
 
 JUMPS = [0, 0.5, 0.83, 1.2], [[0.9, 0], [0, 0.05], [0.3, 0.4]]
 NAMED = nc.Named([1])
@@ -39,7 +39,7 @@ def small_blocks(monkeypatch):
 
 
 @pytest.mark.parametrize("name", PROCESSES)
-def test_balls_and_forward_runs_both_match_the_master_equation(name):
+def test_rr_sets_and_forward_runs_both_match_the_master_equation(name):
     problem = tiny(**PROCESSES[name])
     solution = holding(problem, *JUMPS)
     exact = Exact(problem).reach(solution)
@@ -93,7 +93,7 @@ def test_the_bound_covers_shares_that_are_still_to_be_chosen():
 
 
 @pytest.mark.usefixtures("small_blocks")
-def test_on_few_balls_it_is_the_margin_that_keeps_the_bound_true():
+def test_on_few_rr_sets_it_is_the_margin_that_keeps_the_bound_true():
     problem = tiny(seeds=NAMED, max_control=0)
     solution = holding(problem, [0, 1.2], [[0, 0]])
     exact = Exact(problem).reach(solution)

@@ -15,7 +15,7 @@ import transcribe
 from netcampaign.base import compiling
 from netcampaign.base.errors import Infeasible
 from netcampaign.process import curves
-from netcampaign.process.balls import sample
+from netcampaign.process.reverse import sample
 
 solve = functools.partial(transcribe.solve, dynamics="random", precision=0.02)
 ONE, NAMED = nc.Pick(1), nc.Named([1])
@@ -107,7 +107,7 @@ def test_a_cap_that_varies_holds_at_all_times(cost):
 
 
 @pytest.mark.parametrize(
-    ("name", "wish", "settings"),
+    ("name", "level", "settings"),
     [
         ("target", 0.95, {"max_control": 0.2}),
         ("target", 1.0, {}),
@@ -115,8 +115,8 @@ def test_a_cap_that_varies_holds_at_all_times(cost):
         ("budget", 1.0, {"max_spending_rate": 0.1}),
     ],
 )
-def test_an_impossible_wish_names_a_nearest_value_that_can_be_met(name, wish, settings):
-    problem = tiny(seeds=NAMED, **{name: wish}, **settings)
+def test_an_impossible_level_names_a_nearest_value_that_can_be_met(name, level, settings):
+    problem = tiny(seeds=NAMED, **{name: level}, **settings)
     with pytest.raises(Infeasible, match=name) as caught:
         solve(problem)
     nearest = float(re.search(r"nearest.*?(\d\.\d+)", str(caught.value))[1])
@@ -166,7 +166,7 @@ def test_a_pick_keeps_to_its_lists_and_ties_go_by_label():
     assert sorted(solve(karate(beta=100, seeds=pick)).seed_nodes) == [2, 3, 4, 19]
 
 
-def test_huge_balls_stop_at_the_first_seeds_and_the_rest_are_still_chosen_well(monkeypatch):
+def test_huge_rr_sets_stop_at_the_first_seeds_and_the_rest_are_still_chosen_well(monkeypatch):
     stars = [nx.star_graph(k) for k in (9, 8, 2)]
     graph = nx.disjoint_union_all([nx.random_regular_graph(6, 60, seed=0), *stars])
     monkeypatch.setattr(sample, "MOST_BYTES", 1e7)

@@ -1,4 +1,4 @@
-"""A problem as the arrays from which balls grow: renumbered links, and a grid of time."""
+"""A problem as the arrays from which RR sets grow: renumbered links, and a grid of time."""
 
 from __future__ import annotations
 
@@ -15,13 +15,13 @@ from netcampaign.network.network import Network, label_ranks
 from netcampaign.plan.control import Control
 from netcampaign.problem.model_arrays import Flows
 from netcampaign.problem.terms import Terms
-from netcampaign.process.balls.growth import Links, Rules
+from netcampaign.process.reverse.growth import Links, Rules
 
 SERVED = "SI, whose rates may vary, and SIR with constant beta and gamma"
 
 
 def traceable(flows: Flows) -> bool:
-    """Say whether balls describe the model: see `SERVED`. It goes by the transitions, not names."""
+    """Say whether RR sets describe the model, by its transitions: see `SERVED`."""
     if flows.is_si:
         return True
     if flows.reached.tolist() != [0, 1, 1] or flows.control != (0, 1) or flows.seeded != 1:
@@ -95,7 +95,7 @@ def dose_of(terms: Terms, control: Control, times: Array) -> Array:
 
 
 def rules_of(terms: Terms, times: Array, odds: Array, shares: Array, dose: Array | float) -> Rules:
-    """Return the rules for centres drawn by `odds`, (N,), under seed variables and a `dose`."""
+    """Return the rules for roots drawn by `odds`, (N,), under seed variables and a `dose`."""
     flows, seeding, (order, place, _) = terms.flows, terms.seeding, numbering(terms.network)
     hearing = flows.source == 0
     kinds = np.array([flows.contact, hearing & ~flows.contact, ~hearing], dtype=float).T
@@ -108,12 +108,12 @@ def rules_of(terms: Terms, times: Array, odds: Array, shares: Array, dose: Array
     initial = np.empty((0, 2))
     if seeding.initial is not None:
         initial = np.column_stack([seeding.initial[1], 1 - seeding.initial[0]])[order]
-    # Centres that are alike lie side by side, which makes the strata effective.
-    centres = np.argsort(group, kind="stable")
+    # Roots that are alike lie side by side, which makes the strata effective.
+    roots = np.argsort(group, kind="stable")
     sizes = np.bincount(group[pool], minlength=len(terms.groups)).astype(float)
     return Rules(
-        centres=centres.astype(np.int32),
-        odds=odds[order[centres]].cumsum(),
+        roots=roots.astype(np.int32),
+        odds=odds[order[roots]].cumsum(),
         group=group,
         clock=clock.copy(),
         guide=np.searchsorted(clock[1:-1], marks),

@@ -1,4 +1,4 @@
-"""Stored balls, on which the reach of any control and any seeds can be worked out."""
+"""Sample average approximation: stored RR sets, which give the reach of any plan."""
 
 from __future__ import annotations
 
@@ -11,36 +11,36 @@ import numpy as np
 from netcampaign.base.compiling import kernel
 from netcampaign.base.piecewise import Array
 from netcampaign.problem.terms import Terms
-from netcampaign.process.balls.growth import Block
-from netcampaign.process.balls.layout import numbering, rules_of
-from netcampaign.process.balls.tracing import Tracer
+from netcampaign.process.reverse.growth import Block
+from netcampaign.process.reverse.layout import numbering, rules_of
+from netcampaign.process.reverse.tracing import Tracer
 
-# The memory for one sample, with all that is derived from it, and what a member and a ball take.
+# The memory for one sample, with all that is derived from it, and what a member and an RR set take.
 MOST_BYTES = 1e9
-_MEMBER_BYTES, _BALL_BYTES = 24, 120
+_MEMBER_BYTES, _SET_BYTES = 24, 120
 _MOST_WORK = 4e8  # the jumps along links for one sample
 
 
 @dataclass(frozen=True, eq=False)
-class Balls:
-    """The R of `count` balls whose centre can still be missed, with nodes in their `Numbering`.
+class RRSets:
+    """The R of `count` RR sets whose root can still be missed, with nodes in their `Numbering`.
 
-    A plan misses centre r with the chance ``miss[r] * exp(-exposure[r])``, unless the ball holds
+    A plan misses root r with the chance ``miss[r] * exp(-exposure[r])``, unless the RR set holds
     one of its further seeds.
 
     Attributes
     ----------
     count : int
-    centre, miss : ndarray, shape (R,)
+    root, miss : ndarray, shape (R,)
     starts : ndarray of int, shape (R + 1,)
-        Where each ball begins in `nodes` and `cells`.
+        Where each RR set begins in `nodes` and `cells`.
     nodes, cells : ndarray
         The members, and their slack as a place on the grid of time.
     group : ndarray of int, shape (N,)
     """
 
     count: int
-    centre: Array
+    root: Array
     miss: Array
     starts: Array
     nodes: Array
@@ -48,7 +48,7 @@ class Balls:
     group: Array
 
     def exposure(self, dose: Array) -> Array:
-        """Return the sum over each ball of its members' `dose`, (G + 1, M), at their slack."""
+        """Return the sum over each RR set of its members' `dose`, (G + 1, M), at their slack."""
         return _exposure(self.starts, self.nodes, self.cells, self.group, dose)
 
     def by_dose(self, weights: Array, shape: tuple[int, ...]) -> Array:
@@ -62,43 +62,43 @@ class Balls:
         return out.transpose(0, 2, 1)
 
     def total(self, values: Array) -> Array:
-        """Return the sum over each ball of a value per node."""
+        """Return the sum over each RR set of a value per node."""
         return _total(self.starts, self.nodes, values)
 
     def by_node(self, weights: Array) -> Array:
-        """Return, for each node, the sum of `weights` over the balls that hold it."""
+        """Return, for each node, the sum of `weights` over the RR sets that hold it."""
         return _by_node(self.starts, self.nodes, weights, np.zeros(len(self.group), weights.dtype))
 
-    def given(self, unseeded: Array) -> Balls:
-        """Return the balls under further seeds, which each lacks with the chance `unseeded`."""
+    def given(self, unseeded: Array) -> RRSets:
+        """Return the RR sets under further seeds, which each lacks with the chance `unseeded`."""
         miss = self.miss * unseeded
         kept, sizes = miss > 0, np.diff(self.starts)
         members = np.repeat(kept, sizes)
         return dataclasses.replace(
             self,
-            centre=self.centre[kept],
+            root=self.root[kept],
             miss=miss[kept],
             starts=np.append(0, sizes[kept].cumsum()),
             nodes=self.nodes[members],
             cells=self.cells[members],
         )
 
-    def first(self, size: int) -> Balls:
-        """Return a view of about the first `size` stored balls, which stand for their share."""
+    def first(self, size: int) -> RRSets:
+        """Return a view of about the first `size` stored RR sets, which stand for their share."""
         if size >= len(self.miss):
             return self
         end, count = self.starts[size], round(self.count * size / len(self.miss))
-        parts = self.centre[:size], self.miss[:size], self.starts[: size + 1]
-        return Balls(count, *parts, self.nodes[:end], self.cells[:end], self.group)
+        parts = self.root[:size], self.miss[:size], self.starts[: size + 1]
+        return RRSets(count, *parts, self.nodes[:end], self.cells[:end], self.group)
 
 
 class Sampler:
-    """Draws balls under the named seeds and any fixed shares, and under no control.
+    """Draws RR sets under the named seeds and any fixed shares, and under no control.
 
     Attributes
     ----------
     most : int
-        About how many balls the limits of memory and work allow in one sample.
+        About how many RR sets the limits of memory and work allow in one sample.
     """
 
     def __init__(
@@ -109,28 +109,28 @@ class Sampler:
         rules = rules_of(terms, times, odds, shares, 0.0)
         self._group = rules.group
         self._tracer = tracer = Tracer(numbering(terms.network).links, rules, generator)
-        room = MOST_BYTES / (_BALL_BYTES + _MEMBER_BYTES * tracer.members)
+        room = MOST_BYTES / (_SET_BYTES + _MEMBER_BYTES * tracer.members)
         self.most = max(int(min(room, _MOST_WORK / tracer.work)), 1)
 
-    def draw(self, count: int) -> Balls:
-        """Return about `count` new balls, or as many as the limits allow."""
+    def draw(self, count: int) -> RRSets:
+        """Return about `count` new RR sets, or as many as the limits allow."""
         tracer, used = self._tracer, 0
         blocks: list[tuple[Array, ...]] = []
         wanted, limit = math.ceil(count / tracer.block), tracer.visited + _MOST_WORK
         while len(blocks) < wanted and used < MOST_BYTES and tracer.visited < limit:
-            # The pilot may have missed rare, huge balls, so the room is filled in steps.
+            # The pilot may have missed rare, huge RR sets, so the room is filled in steps.
             fitting = (MOST_BYTES - used) * len(blocks) / used if used else 4
             more = math.ceil(min(wanted - len(blocks), max(3 * len(blocks), 4), fitting / 2 + 1))
             blocks += tracer.blocks(more, _missed, keep=True)
-            used = sum(_BALL_BYTES * len(b[0]) + _MEMBER_BYTES * len(b[3]) + 1 for b in blocks)
-        centre, miss, sizes, nodes, cells = map(np.concatenate, zip(*blocks, strict=True))
+            used = sum(_SET_BYTES * len(b[0]) + _MEMBER_BYTES * len(b[3]) + 1 for b in blocks)
+        root, miss, sizes, nodes, cells = map(np.concatenate, zip(*blocks, strict=True))
         starts = np.append(0, sizes.cumsum(dtype=np.intp))
-        return Balls(len(blocks) * tracer.block, centre, miss, starts, nodes, cells, self._group)
+        return RRSets(len(blocks) * tracer.block, root, miss, starts, nodes, cells, self._group)
 
 
 def _missed(block: Block) -> tuple[Array, ...]:
     kept = block.miss > 0
-    return block.centre[kept], block.miss[kept], block.size[kept], block.nodes, block.cells
+    return block.root[kept], block.miss[kept], block.size[kept], block.nodes, block.cells
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Whom to name: the nodes that cover the most weight of balls, by greedy steps and exchanges."""
+"""Weighted maximum coverage of RR sets: lazy greedy, exchanges, and branch and bound."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from netcampaign.base.compiling import kernel
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report
 from netcampaign.problem.choice import Choice
-from netcampaign.process.balls.sample import Balls
+from netcampaign.process.reverse.sample import RRSets
 
 _PASSES = 6
 _FORCED, _FEW = 24, 12  # with unequal fees or few seeds, so many candidates are tried by force
@@ -19,20 +19,20 @@ _SMALL, _BRANCHES = 100, 300  # few seeds among so many candidates get a search 
 class Coverage:
     """Seeds are places in ``choice.candidates``. Sums are integers, so that ties go by label.
 
-    `place` turns positions in the network into the numbering of the balls.
+    `place` turns positions in the network into the numbering of the RR sets.
     """
 
-    def __init__(self, balls: Balls, choice: Choice, place: Array) -> None:
-        self._balls, self._choice, self._nodes = balls, choice, place[choice.candidates]
-        self._index = _holders(balls.starts, balls.nodes, len(place))
+    def __init__(self, sets: RRSets, choice: Choice, place: Array) -> None:
+        self._rr_sets, self._choice, self._nodes = sets, choice, place[choice.candidates]
+        self._index = _holders(sets.starts, sets.nodes, len(place))
         # A node without a fee is worth having at any gain.
         self._fees = np.maximum(choice.fees, 1e-12 * (choice.room or 1))
 
     def unseeded(self, seeds: Array) -> Array:
-        """Return 1 for each ball that holds none of the seeds, and else 0."""
-        chosen = np.zeros(len(self._balls.group))
+        """Return 1 for each RR set that holds none of the seeds, and else 0."""
+        chosen = np.zeros(len(self._rr_sets.group))
         chosen[self._nodes[seeds]] = 1
-        return 1.0 * (self._balls.total(chosen) == 0)
+        return 1.0 * (self._rr_sets.total(chosen) == 0)
 
     def greedy(self, weights: Array) -> Array:
         """Return the seeds in the order in which each adds the most for its fee."""
@@ -64,12 +64,12 @@ class Coverage:
 
     def _reset(self, weights: Array) -> None:
         self._weights = np.rint(weights * (2.0**32 / weights.max(initial=1e-200))).astype(np.int64)
-        self._gains = self._balls.by_node(self._weights)
+        self._gains = self._rr_sets.by_node(self._weights)
         self._covers = np.zeros(len(weights), np.int32)
         alone = self._gains[self._nodes]
         self._merit = alone / self._fees
         self._ranking = np.argsort(-self._merit, kind="stable")
-        forced = int(np.clip(_FORCED_WORK / (len(self._balls.nodes) + 1), 4, _FORCED))
+        forced = int(np.clip(_FORCED_WORK / (len(self._rr_sets.nodes) + 1), 4, _FORCED))
         self._strongest = np.argsort(-alone, kind="stable")[:forced].tolist()
         self._taken = np.zeros(len(alone), bool)
         self._seeds: dict[int, None] = {}
@@ -78,7 +78,7 @@ class Coverage:
     def _add(self, k: int, sign: int = 1) -> None:
         state = self._weights, self._covers, self._gains
         self._value += _toggle(
-            self._nodes[k], sign, *self._index, self._balls.starts, self._balls.nodes, *state
+            self._nodes[k], sign, *self._index, self._rr_sets.starts, self._rr_sets.nodes, *state
         )
         self._paid += sign * self._choice.fees[k]
         self._taken[k] = sign > 0
@@ -161,7 +161,7 @@ class Coverage:
 
 @kernel
 def _holders(starts: Array, nodes: Array, n: int) -> tuple[Array, Array]:
-    """Return the balls that hold each node, as CSR."""
+    """Return the RR sets that hold each node, as CSR."""
     firsts = np.zeros(n + 2, np.intp)
     for v in nodes:
         firsts[v + 2] += 1

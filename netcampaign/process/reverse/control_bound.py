@@ -1,4 +1,4 @@
-"""The most that any allowed control can gain, when its worth at each time is known."""
+"""Lagrangian duality: the most that any control can gain from a given switching function."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _RANGE, _HALVINGS = 40.0, 24  # a price is sought between exp(-_RANGE) and exp(_
 
 
 class BestControl:
-    """Maximises ``integral of worth * u - price * cost``, or the first term within a `budget`.
+    """Maximises ``integral of switching * u - price * cost``, or the first term within a `budget`.
 
     A budget and a cap enter by their multipliers, so the value is a bound even where those are
     not exact. The control is any function of time, unless the terms have periods.
@@ -43,15 +43,15 @@ class BestControl:
 
         `by_dose`, shape (G + 1, M), is the derivative of a sum of exposures by the dose.
         """
-        # The worth falls with time. These are its value at 0, its mean in each cell, and 0.
+        # The switching function falls. These are its value at 0, its mean in each cell, and 0.
         falling = np.vstack([by_dose[::-1].cumsum(axis=0)[::-1], 0 * by_dose[:1]]) * self._effect
-        worth = np.add.reduceat(falling[1:-1] * self._widths[:, None], self._firsts)
-        worth /= self._lengths[:, None]
+        switching = np.add.reduceat(falling[1:-1] * self._widths[:, None], self._firsts)
+        switching /= self._lengths[:, None]
 
         def rate(prices: Array) -> Array:
-            return self._spending.rate(self._best(worth, prices)).sum(axis=1)
+            return self._spending.rate(self._best(switching, prices)).sum(axis=1)
 
-        low = high = np.zeros(len(worth))
+        low = high = np.zeros(len(switching))
         if self._cap is not None:
             low, high = _prices(rate, self._cap)
         price = cheaper = self._price
@@ -61,18 +61,18 @@ class BestControl:
             )
         prices = np.maximum(price, high)
         if self._stepped:
-            gain = self._gain(worth, prices)
-        else:  # the gain is convex in the worth, which lies between that of the cells beside
+            gain = self._gain(switching, prices)
+        else:  # the gain is convex in the switching, which lies between that of the cells beside
             above, below = falling[:-2], falling[2:]
-            share = np.clip((worth - below) / np.maximum(above - below, 1e-300), 0, 1)
+            share = np.clip((switching - below) / np.maximum(above - below, 1e-300), 0, 1)
             gain = share * self._gain(above, prices) + (1 - share) * self._gain(below, prices)
         most = self._lengths @ gain.sum(axis=1) + price * (self._budget or 0.0)
         if self._cap is not None:
             most += self._lengths @ ((prices - price) * np.where(prices > price, self._cap, 0))
 
-        u = self._best(worth, prices)
+        u = self._best(switching, prices)
         if self._spending.linear:  # at the very price, any amount is as good: use up the limits
-            more = self._best(worth, np.maximum(cheaper, low)) - u
+            more = self._best(switching, np.maximum(cheaper, low)) - u
             if self._cap is not None:
                 extra = self._spending.rate(more).sum(axis=1)
                 more *= _share(self._cap - rate(prices), extra)[:, None]
@@ -83,13 +83,13 @@ class BestControl:
         dose = (u[self._span] * self._widths[:, None]).cumsum(axis=0) * self._effect
         return float(most), float(price), np.vstack([0 * dose[:1], dose])
 
-    def _best(self, worth: Array, prices: Array) -> Array:
-        return np.minimum(self._spending.best(worth / prices[:, None]), self._most)
+    def _best(self, switching: Array, prices: Array) -> Array:
+        return np.minimum(self._spending.best(switching / prices[:, None]), self._most)
 
-    def _gain(self, worth: Array, prices: Array) -> Array:
-        u = self._best(worth, prices)
+    def _gain(self, switching: Array, prices: Array) -> Array:
+        u = self._best(switching, prices)
         with np.errstate(over="ignore"):
-            return worth * u - prices[:, None] * self._spending.rate(u)
+            return switching * u - prices[:, None] * self._spending.rate(u)
 
 
 def _prices(spent: Callable[[Array], Array], limits: Array) -> tuple[Array, Array]:

@@ -1,8 +1,8 @@
-"""The compiled loop that grows balls: Dijkstra's method, backwards in time.
+"""Dijkstra's method, backwards in time: the compiled loop that grows RR sets.
 
 Time runs on the clock B(t), the integral of beta, on which a link of weight w makes contacts at
 the rate w. A node's slack is the last reading of that clock at which it can still inform the
-centre. Links with no contact in time are never looked at: one exponential draw jumps over them,
+root. Links with no contact in time are never looked at: one exponential draw jumps over them,
 and where it lands within the next link gives the time of that link's last contact.
 """
 
@@ -16,11 +16,11 @@ from netcampaign.base.compiling import kernel
 from netcampaign.base.piecewise import Array
 from netcampaign.process.streams import STEP, scrambled, uniform_at
 
-# Russian roulette: a ball whose chance to be missed falls below this either counts as reached or
-# has the chance raised to this. The mean stays exact, and large balls end early.
+# Russian roulette: an RR set whose chance to be missed falls below this either counts as reached or
+# has the chance raised to this. The mean stays exact, and large RR sets end early.
 _FAINT = 0.05
-_BALL_WORK = 4  # starting a ball takes about as long as this many jumps
-_MET = 1e-300  # the slack of a node whose recovery time is drawn, but that is not in the ball
+_SET_WORK = 4  # starting an RR set takes about as long as this many jumps
+_MET = 1e-300  # the slack of a node whose recovery time is drawn, but that is not in the RR set
 
 
 class Links(NamedTuple):
@@ -32,12 +32,12 @@ class Links(NamedTuple):
 
 
 class Rules(NamedTuple):
-    """All else that shapes a ball, on a grid of G cells of time.
+    """All else that shapes an RR set, on a grid of G cells of time.
 
     Attributes
     ----------
-    centres, odds : ndarray, shape (N,)
-        The nodes, and the running sum of their chances to be the centre.
+    roots, odds : ndarray, shape (N,)
+        The nodes, and the running sum of their chances to be the root.
     group : ndarray of int, shape (N,)
     clock : ndarray, shape (G + 1,)
     guide : ndarray of int, shape (H + 1,)
@@ -53,10 +53,10 @@ class Rules(NamedTuple):
     sizes, drawn : ndarray, shape (M,)
         The number of nodes in the pool, and the expected number of seeds among them.
     patience : int
-        A ball counts as reached once it holds more named seeds than this.
+        An RR set counts as reached once it holds more named seeds than this.
     """
 
-    centres: Array
+    roots: Array
     odds: Array
     group: Array
     clock: Array
@@ -72,7 +72,7 @@ class Rules(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """One thread's working space. `slack` and `held` are all 0 between balls."""
+    """One thread's working space. `slack` and `held` are all 0 between RR sets."""
 
     slack: Array
     life: Array
@@ -83,21 +83,21 @@ class Scratch(NamedTuple):
 
 
 class Block(NamedTuple):
-    """What is written of B balls. `nodes` and `cells` are empty unless members are kept.
+    """What is written of B RR sets. `nodes` and `cells` are empty unless members are kept.
 
     Attributes
     ----------
-    centre : ndarray of int, shape (B,)
+    root : ndarray of int, shape (B,)
     miss : ndarray, shape (B,)
-        The chance that the centre is not reached, given the ball.
+        The chance that the root is not reached, given the RR set.
     only : ndarray of int, shape (B,)
         The named seed that `patience` let pass, or -1.
     size : ndarray of int, shape (B,)
     nodes, cells : ndarray
-        The members of the balls that can be missed, and their slack as a place on the grid.
+        The members of the RR sets that can be missed, and their slack as a place on the grid.
     """
 
-    centre: Array
+    root: Array
     miss: Array
     only: Array
     size: Array
@@ -109,10 +109,10 @@ class Block(NamedTuple):
 def grow(
     links: Links, rules: Rules, key: np.uint64, first: int, out: Block, work: Scratch, stop: Array
 ) -> tuple[int, int, int]:
-    """Grow a block's balls from number `first`, until they are done or the next might not fit.
+    """Grow a block's RR sets from number `first`, until they are done or the next might not fit.
 
-    Return the next ball's number, the members written, and the work, in jumps. Ball r has its
-    centre in the r-th of B equally likely strata.
+    Return the next RR set's number, the members written, and the work, in jumps. RR set r has its
+    root in the r-th of B equally likely strata.
     """
     indptr, indices, ends = links
     slack, life, touched, held, heap_slack, heap_node = work
@@ -126,15 +126,15 @@ def grow(
             return r, used, visited
         state = scrambled(key + np.uint64(r) * STEP)
         spot = (r + uniform_at(state)) / count * rules.odds[-1]
-        centre = rules.centres[min(np.searchsorted(rules.odds, spot, "right"), len(group) - 1)]
+        root = rules.roots[min(np.searchsorted(rules.odds, spot, "right"), len(group) - 1)]
         state += STEP + STEP
         faint = _FAINT * (1 - uniform_at(state - STEP))
         enough, exposure, unseeded = -np.log(faint), 0.0, 1.0
-        if len(initial) and uniform_at(state) < initial[centre, 1]:
+        if len(initial) and uniform_at(state) < initial[root, 1]:
             unseeded = 0.0
-        seeds, only, size = int(seed[centre]), centre if seed[centre] else -1, 0
-        slack[centre], touched[0], met = whole, centre, 1
-        heap_slack[0], heap_node[0], waiting = whole, centre, 1
+        seeds, only, size = int(seed[root]), root if seed[root] else -1, 0
+        slack[root], touched[0], met = whole, root, 1
+        heap_slack[0], heap_node[0], waiting = whole, root, 1
 
         while waiting and seeds <= rules.patience and unseeded > faint and exposure < enough:
             s, v = heap_slack[0], heap_node[0]
@@ -143,7 +143,7 @@ def grow(
             if s < slack[v]:
                 continue  # it was reached again, with more slack
             c, part, m = last, 1.0, group[v]
-            if v != centre:
+            if v != root:
                 c = guide[int(s / whole * (len(guide) - 1))]
                 while c < last and clock[c + 1] <= s:
                     c += 1
@@ -203,9 +203,9 @@ def grow(
                 held[group[touched[place]]] = 0
         miss = unseeded * np.exp(-exposure) if seeds <= rules.patience and not waiting else 0.0
         miss = max(miss, _FAINT) if miss > faint else 0.0
-        out.centre[r], out.miss[r], out.only[r], out.size[r] = centre, miss, only, size * (miss > 0)
+        out.root[r], out.miss[r], out.only[r], out.size[r] = root, miss, only, size * (miss > 0)
         used += out.size[r] if len(nodes) else 0
-        visited += _BALL_WORK
+        visited += _SET_WORK
     return count, used, visited
 
 

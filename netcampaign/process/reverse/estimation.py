@@ -1,4 +1,4 @@
-"""What a plan achieves on the random process, from fresh balls that are not kept."""
+"""Sequential, stratified Monte Carlo estimates of a plan, from RR sets that are not kept."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ from netcampaign.base.piecewise import Array
 from netcampaign.plan.answer import Losses, Plan
 from netcampaign.problem.terms import Terms
 from netcampaign.process import intervals
-from netcampaign.process.balls.growth import Block, Rules
-from netcampaign.process.balls.layout import dose_of, numbering, rules_of, time_grid
-from netcampaign.process.balls.tracing import Tracer
+from netcampaign.process.reverse.growth import Block, Rules
+from netcampaign.process.reverse.layout import dose_of, numbering, rules_of, time_grid
+from netcampaign.process.reverse.tracing import Tracer
 from netcampaign.process.student import t_factor
 
 MOST_WORK = 1e9  # the jumps along links that one estimate may take
@@ -31,9 +31,9 @@ class Reaches:
     levels : ndarray, shape (1 + F,)
         The target, or 0, and the floors.
     odds : ndarray, shape (N,)
-        Each node's chance to be a centre. Small groups with a floor get more than their worth.
+        Each node's chance to be a root. Small groups with a floor get more than their weight.
     heaviest : float
-        The most that one ball weighs in the reach.
+        The most that one RR set weighs in the reach.
     """
 
     def __init__(self, terms: Terms) -> None:
@@ -49,21 +49,21 @@ class Reaches:
         self.heaviest = float(self._worth.max())
         self._row = (np.cumsum(floors > 0) * (floors > 0))[groups.index[order]]
 
-    def sums(self, centre: Array, values: Array) -> Array:
-        """Return the sums, (1 + F,), whose means estimate each reach from a value per ball."""
+    def sums(self, root: Array, values: Array) -> Array:
+        """Return the sums, (1 + F,), whose means estimate each reach from a value per RR set."""
         sums = np.zeros(len(self.levels))
         if len(self.floored):
-            sums += np.bincount(self._row[centre], self._even[centre] * values, len(sums))
-        sums[0] = (self._worth[centre] * values).sum()
+            sums += np.bincount(self._row[root], self._even[root] * values, len(sums))
+        sums[0] = (self._worth[root] * values).sum()
         return sums
 
-    def weights(self, centre: Array, factors: Array) -> Array:
-        """Return each ball's weight in ``factors @ sums``."""
-        return factors[0] * self._worth[centre] + factors[self._row[centre]] * self._even[centre]
+    def weights(self, root: Array, factors: Array) -> Array:
+        """Return each RR set's weight in ``factors @ sums``."""
+        return factors[0] * self._worth[root] + factors[self._row[root]] * self._even[root]
 
-    def rows(self, centre: Array) -> Array:
-        """Return the floor that each ball serves, from 1, or else 0."""
-        return self._row[centre]
+    def rows(self, root: Array) -> Array:
+        """Return the floor that each RR set serves, from 1, or else 0."""
+        return self._row[root]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ class Estimate:
     values: Array
     errors: Array
     margins: Array
-    balls: int
+    sets: int
 
     @property
     def reach(self) -> float:
@@ -102,16 +102,16 @@ def estimate(
     tracer = Tracer(numbering(terms.network).links, _rules(terms, plan, reaches.odds), generator)
 
     def digest(block: Block) -> Array:
-        return reaches.sums(block.centre, block.miss) / tracer.block
+        return reaches.sums(block.root, block.miss) / tracer.block
 
     misses, more = [], _FIRST_BLOCKS
     while True:
         misses += tracer.blocks(more, digest)
         count = len(misses)
-        errors, balls = np.std(misses, axis=0, ddof=1) / math.sqrt(count), count * tracer.block
+        errors, sets = np.std(misses, axis=0, ddof=1) / math.sqrt(count), count * tracer.block
         student = t_factor(count, confidence) * errors
-        margins = intervals.margin(student, reaches.heaviest, balls, confidence)
-        found = Estimate(np.clip(1 - np.mean(misses, axis=0), 0, 1), errors, margins, balls)
+        margins = intervals.margin(student, reaches.heaviest, sets, confidence)
+        found = Estimate(np.clip(1 - np.mean(misses, axis=0), 0, 1), errors, margins, sets)
         wanted = precision * np.append(scale(terms, found.reach, plan), reaches.levels[1:])
         wanted[1:] = np.maximum(wanted, np.abs(found.values - reaches.levels) / 5)[1:]
         wanted[0] = wanted_margin(terms, found.reach, plan, precision)
@@ -150,11 +150,11 @@ def warn_if_rough(terms: Terms, plan: Plan, found: Estimate, precision: float) -
     return text
 
 
-def losses(terms: Terms, plan: Plan, generator: np.random.Generator, balls: int) -> Losses:
-    """Return the reach lost without each named seed, from the balls that hold no other."""
+def losses(terms: Terms, plan: Plan, generator: np.random.Generator, sets: int) -> Losses:
+    """Return the reach lost without each named seed, from the RR sets that hold no other."""
     _, place, links = numbering(terms.network)
     tracer = Tracer(links, _rules(terms, plan, terms.worth)._replace(patience=1), generator)
-    count = math.ceil(min(balls, MOST_WORK / 4 / tracer.work) / tracer.block)
+    count = math.ceil(min(sets, MOST_WORK / 4 / tracer.work) / tracer.block)
     parts = tracer.blocks(count, lambda b: (b.only[b.only >= 0], b.miss[b.only >= 0]))
     only, miss = map(np.concatenate, zip(*parts, strict=True))
     lost = np.bincount(only, miss, len(place)) / (count * tracer.block)

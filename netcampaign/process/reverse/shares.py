@@ -1,4 +1,4 @@
-"""Which shares of the groups to seed, when their seeds are drawn as the simulation draws them.
+"""Projected gradient ascent and local search for the shares of the groups to seed.
 
 A group of P open nodes gets k = P x seeds, rounded at random. The reach is then linear in k between
 whole numbers, and kinks at each.
@@ -13,21 +13,21 @@ from scipy.sparse import csr_array
 
 from netcampaign.base.piecewise import Array
 from netcampaign.problem.simplex import Simplex
-from netcampaign.process.balls.sample import Balls
+from netcampaign.process.reverse.sample import RRSets
 
-_STEPS, _RIVALS = 25, 5
+_STEPS, _TRIED = 25, 5
 
 
 class Shares:
     """Seeds are the variables x of `simplex`. `sizes`, (M,), counts each group's open nodes."""
 
-    def __init__(self, balls: Balls, simplex: Simplex, sizes: Array) -> None:
+    def __init__(self, sets: RRSets, simplex: Simplex, sizes: Array) -> None:
         self._simplex, self._sizes = simplex, np.maximum(sizes, 1)
-        shape = len(balls.miss), len(sizes)
-        parts = np.ones(len(balls.nodes), np.int32), balls.group[balls.nodes], balls.starts.copy()
+        shape = len(sets.miss), len(sizes)
+        parts = np.ones(len(sets.nodes), np.int32), sets.group[sets.nodes], sets.starts.copy()
         held = csr_array(parts, shape).tocsc()
         held.sum_duplicates()
-        # A ball matters only by how many nodes of each group it holds, and such pairs are few.
+        # An RR set matters only by how many nodes of each group it holds, and such pairs are few.
         base = int(held.data.max(initial=0)) + 1
         codes = np.repeat(np.arange(shape[1]), np.diff(held.indptr)) * base + held.data
         pairs, column = np.unique(codes, return_inverse=True)
@@ -37,11 +37,11 @@ class Shares:
         )
 
     def unseeded(self, x: Array) -> Array:
-        """Return each ball's chance to hold no seed."""
+        """Return each RR set's chance to hold no seed."""
         return np.exp(self._pairs @ self._logs(x * self._sizes))
 
     def improve(self, weights: Array, x: Array | None) -> Array:
-        """Return shares that miss less weight of balls, and that no tried move improves."""
+        """Return shares that miss less weight of RR sets, and that no tried move improves."""
         simplex = self._simplex
 
         def missed(shares: Array) -> float:
@@ -49,7 +49,7 @@ class Shares:
 
         x = simplex.uniform() if x is None else x
         merit = self._merit(weights, x)
-        firsts = np.argsort(-merit, kind="stable")[:_RIVALS]
+        firsts = np.argsort(-merit, kind="stable")[:_TRIED]
         corners = [simplex.fill(np.where(np.arange(len(x)) == m, np.inf, merit)) for m in firsts]
         x = min([x, *corners], key=missed)
         least, step = missed(x), float(x.max())
@@ -92,7 +92,7 @@ class Shares:
         down = (x - np.maximum(np.ceil(counts - 1e-9) - 1, 0) / self._sizes) * price
         up = (np.minimum(np.floor(counts + 1e-9 + 1) / self._sizes, cap) - x) * price
         order = np.argsort(-merit, kind="stable")
-        givers, takers = order[down[order] > 0][-_RIVALS:], order[up[order] > 0][:_RIVALS]
+        givers, takers = order[down[order] > 0][-_TRIED:], order[up[order] > 0][:_TRIED]
         moves = []
         for a, b in itertools.product(givers, takers):
             if a != b:

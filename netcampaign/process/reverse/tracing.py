@@ -1,4 +1,4 @@
-"""Balls in independent blocks, grown on all cores. No result depends on the number of threads."""
+"""RR sets in independent blocks, grown on all cores. No result depends on the number of threads."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from typing import TypeVar
 import numpy as np
 
 from netcampaign.base.piecewise import Array
-from netcampaign.process.balls import growth
-from netcampaign.process.balls.growth import Block, Links, Rules
+from netcampaign.process.reverse import growth
+from netcampaign.process.reverse.growth import Block, Links, Rules
 from netcampaign.process.threads import side_by_side
 
 T = TypeVar("T")
@@ -19,14 +19,14 @@ _LARGEST_BLOCK = 4096
 
 
 class Tracer:
-    """A source of blocks of equally many balls.
+    """A source of blocks of equally many RR sets.
 
     Attributes
     ----------
     block : int
-        The number of balls in each. A pilot sample, which is then dropped, settles it.
+        The number of RR sets in each. A pilot sample, which is then dropped, settles it.
     work, members : float
-        The jumps that a ball takes and the nodes that it keeps, on average, in that pilot.
+        The jumps that an RR set takes and the nodes that it keeps, on average, in that pilot.
     visited : int
         The jumps taken since.
     """
@@ -57,8 +57,8 @@ class Tracer:
     def _grow(self, key: np.uint64, stop: Array, *, keep: bool) -> tuple[Block, int]:
         scratch, nodes, cells = self._space()
         count, room = self.block, len(nodes) * keep
-        centre, only, size = np.empty((3, count), np.int32)
-        out = Block(centre, np.empty(count), only, size, nodes[:room], cells[:room])
+        root, only, size = np.empty((3, count), np.int32)
+        out = Block(root, np.empty(count), only, size, nodes[:room], cells[:room])
         done, visited, parts = 0, 0, [(nodes[:0], cells[:0])]
         while done < count and not stop[0]:
             done, used, more = growth.grow(self._links, self._rules, key, done, out, scratch, stop)
@@ -68,7 +68,7 @@ class Tracer:
         return out._replace(nodes=nodes, cells=cells), visited
 
     def _space(self) -> tuple[growth.Scratch, Array, Array]:
-        """Return this thread's arrays. Pages that no ball touches take no memory."""
+        """Return this thread's arrays. Pages that no RR set touches take no memory."""
         if not hasattr(self._local, "space"):
             n, most = len(self._rules.group), len(self._links.indices) + 2
             held = np.zeros(len(self._rules.sizes), np.intp)

@@ -1,13 +1,13 @@
-"""An upper bound on the true objective of every plan that a problem allows.
+"""Frank-Wolfe's duality bound, with a Chernoff margin, on the true objective of every plan.
 
-A ball with s seeds and exposure z is reached with the chance 1 if s > 0, and else 1 - exp(-z). For
-any y >= 0, with phi = exp(-y) and theta = (1 + y) phi, that is at most
+An RR set with s seeds and exposure z is reached with the chance 1 if s > 0, and else 1 - exp(-z).
+For any y >= 0, with phi = exp(-y) and theta = (1 + y) phi, that is at most
 
     1 - theta + theta s + phi z.
 
-This is linear in the plan, so one y per ball gives a bound on the sample's optimum that is quickly
-worked out: the seeds of most total theta, and at each time the control of most worth less cost.
-Frank-Wolfe steps on the concave envelope of the balls' values find good y.
+This is linear in the plan, so one y per set gives a bound on the sample's optimum that is quickly
+worked out: the seeds of most total theta, and at each time the maximiser of the Hamiltonian.
+Frank-Wolfe steps on the concave envelope of the RR sets' values find good y.
 
 The true optimum is one fixed plan. So one tail inequality, with no union over plans, carries the
 bound from the sample to the process. Floors enter through their prices, as other weights of nodes.
@@ -24,12 +24,12 @@ from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report
 from netcampaign.plan.answer import Plan
 from netcampaign.problem.terms import Terms
-from netcampaign.process.balls.control_bound import BestControl
-from netcampaign.process.balls.layout import dose_of, numbering, time_grid
-from netcampaign.process.balls.sample import Balls, Sampler
+from netcampaign.process.reverse.control_bound import BestControl
+from netcampaign.process.reverse.layout import dose_of, numbering, time_grid
+from netcampaign.process.reverse.sample import RRSets, Sampler
 
 _STEPS, _WORK = 120, 6e8  # the most steps, and the most members that they may pass over
-_SMOOTHING = 0.05  # keeps y continuous where a ball's seeds add up to 1
+_SMOOTHING = 0.05  # keeps y continuous where an RR set's seeds add up to 1
 
 
 def upper_bound(
@@ -67,18 +67,18 @@ def upper_bound(
     risk, spread = -math.log(1 - confidence), min(max(reach, 1e-6), 0.25)
     count = 2 * spread * risk / (2 * precision * max(reach, 1e-3)) ** 2
     count = min(count, max(2 * risk / precision**2, 5 * len(odds)))
-    if terms.seeding.choice is not None:  # with few balls per seed, luck would raise the bound
+    if terms.seeding.choice is not None:  # with few RR sets per seed, luck would raise the bound
         count = max(count, 2 / precision * seeded.sum() / max(reach, 1e-3))
     count = min(math.ceil(count), sampler.most)
-    balls = sampler.draw(count)
-    stretch, shift = _tail(spread, risk, count, balls.count)
+    sets = sampler.draw(count)
+    stretch, shift = _tail(spread, risk, count, sets.count)
 
     # The bound is on stretch * (the sample's reach) - price * cost, or under a budget.
     has_target, cost = conditions.target is not None, plan.control.cost
     budget = cost if has_target else terms.budget
     best = BestControl(terms, times, budget, 1 / (total * stretch))
     dose = dose_of(terms, plan.control, times)
-    value, price = _sample_bound(terms, balls, best, dose, seeded)
+    value, price = _sample_bound(terms, sets, best, dose, seeded)
     value = stretch * value + shift
     if has_target:  # every plan reaches at most value + price * (its cost - cost)
         needed = (prices[0] * (conditions.target or 0.0) + floors) / total
@@ -99,20 +99,20 @@ def _tail(spread: float, risk: float, planned: int, count: int) -> tuple[float, 
 
 
 def _sample_bound(
-    terms: Terms, balls: Balls, best: BestControl, dose: Array, seeded: Array
+    terms: Terms, sets: RRSets, best: BestControl, dose: Array, seeded: Array
 ) -> tuple[float, float]:
     """Return the least bound that the steps find, and the price of cost in it."""
-    weights, best_seeds = balls.miss / balls.count, _seed_oracle(terms, balls)
+    weights, best_seeds = sets.miss / sets.count, _seed_oracle(terms, sets)
     order, free = numbering(terms.network).order, _chooses(terms)
     x = (seeded * (terms.seeding.open > 0))[order] * free
-    steps = int(np.clip(_WORK / (len(balls.nodes) + 4 * len(weights) + 1), 30, _STEPS))
+    steps = int(np.clip(_WORK / (len(sets.nodes) + 4 * len(weights) + 1), 30, _STEPS))
     least, mean, checked = (math.inf, 0.0), None, math.inf
     for step in range(steps):
-        s = balls.total(x) if free else np.zeros(len(weights))
-        y = np.minimum((balls.exposure(dose) + _SMOOTHING * s) / np.maximum(1 - s, 1e-9), 50)
+        s = sets.total(x) if free else np.zeros(len(weights))
+        y = np.minimum((sets.exposure(dose) + _SMOOTHING * s) / np.maximum(1 - s, 1e-9), 50)
         phi = weights * np.exp(-y)
         theta = phi * (1 + y)
-        plane = 1 - theta.sum(), balls.by_node(theta * free), balls.by_dose(phi, dose.shape)
+        plane = 1 - theta.sum(), sets.by_node(theta * free), sets.by_dose(phi, dose.shape)
         # The mean of valid planes is valid too, and often lower than any of them.
         share = 3 / (step + 3)
         mean = [(1 - share) * a + share * b for a, b in zip(mean or plane, plane, strict=True)]
@@ -133,7 +133,7 @@ def _chooses(terms: Terms) -> bool:
     return terms.seeding.choice is not None or terms.seeding.fixed is None
 
 
-def _seed_oracle(terms: Terms, balls: Balls) -> Callable[[Array], tuple[float, Array]]:
+def _seed_oracle(terms: Terms, sets: RRSets) -> Callable[[Array], tuple[float, Array]]:
     """Return the function from gains per node to the most that seeds can gain, and those seeds."""
     seeding, (order, place, _) = terms.seeding, numbering(terms.network)
     choice, pool = seeding.choice, seeding.open[order] > 0
@@ -149,8 +149,8 @@ def _seed_oracle(terms: Terms, balls: Balls) -> Callable[[Array], tuple[float, A
             left = choice.room * (1 + 1e-12) + 1e-20 - np.append(0, fees[top].cumsum()[:-1])
             x[nodes[top]] = np.clip(left / fees[top], 0, 1)
         elif seeding.fixed is None:
-            by_group = np.bincount(balls.group, gains, len(terms.groups))
-            x = seeding.simplex.fill(by_group / seeding.simplex.price)[balls.group] * pool
+            by_group = np.bincount(sets.group, gains, len(terms.groups))
+            x = seeding.simplex.fill(by_group / seeding.simplex.price)[sets.group] * pool
         return float(gains @ x), x
 
     return best
