@@ -25,7 +25,7 @@ from scipy.optimize import newton
 import netcampaign as nc
 import transcribe
 from netcampaign.meanfield.integration import Run
-from netcampaign.plan.control import Control
+from netcampaign.plan.control import ControlCurve
 from netcampaign.problem.problem import terms_of
 
 
@@ -43,7 +43,7 @@ def rough_beta(network):
 
     def miss(beta):
         terms = terms_of(joint(network, beta))
-        nothing = Control.stepwise(terms.spending, [0, 1], np.zeros((1, 5)))
+        nothing = ControlCurve.stepwise(terms.spending, [0, 1], np.zeros((1, 5)))
         return np.log(Run(terms, nothing, terms.seeding.default(), 1e-3).reach / 0.1)
 
     return float(f"{newton(miss, 0.08, x1=0.1, tol=2e-4):.3g}")

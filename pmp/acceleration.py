@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from netcampaign.base.piecewise import Array, Piecewise
-from netcampaign.meanfield.optimality import reply
-from netcampaign.plan.control import Control
+from netcampaign.meanfield.optimality import maximiser
+from netcampaign.plan.control import ControlCurve
 from pmp import mixing, seeds
 from pmp.mixing import Memory
 from pmp.penalty import Penalty
@@ -20,7 +20,7 @@ _MEMORY = 20
 _LONG = 60
 
 
-class Climb:
+class Ascent:
     """Rounds that raise the merit. A step that lowers it is undone, and another is tried.
 
     Parameters
@@ -33,13 +33,13 @@ class Climb:
     def __init__(self, sweeper: Sweeper, first: Round, asked: Piecewise | None = None) -> None:
         self.sweeper, self.now, self.rounds = sweeper, first, 1
         self._memory = [mixing.remembered(first, asked)]
-        self.caution, self._length, self._accuracy = 1.0, seeds.first_length(first), COARSEST
+        self.damping, self._length, self._accuracy = 1.0, seeds.first_length(first), COARSEST
         self._failures = 0
 
-    def proposal(self, caution: float = 1.0) -> tuple[Piecewise, Array]:
+    def proposal(self, damping: float = 1.0) -> tuple[Piecewise, Array]:
         """Return the next worth and seeds to try."""
-        caution *= self.caution
-        return mixing.mix(self.now, self._memory, caution, self._length, self.sweeper.penalty)
+        damping *= self.damping
+        return mixing.mix(self.now, self._memory, damping, self._length, self.sweeper.penalty)
 
     def step(self, left: float) -> bool:
         """Try one step, where about `left` remains to gain. Return false if none can improve."""
@@ -49,15 +49,15 @@ class Climb:
         accuracy = min(self._accuracy, 1e-3 * math.sqrt(left))
         if left <= 1e3 * sweeper.target:
             accuracy = min(accuracy, sweeper.fine(now))
-        self._accuracy = max(accuracy, sweeper.fine(now) * self.caution, 1e-13)
+        self._accuracy = max(accuracy, sweeper.fine(now) * self.damping, 1e-13)
         asked, x = self.proposal()
-        trial = sweeper.sweep(reply(sweeper.terms, asked)[0], x, self._accuracy, now)
+        trial = sweeper.sweep(maximiser(sweeper.terms, asked)[0], x, self._accuracy, now)
         length, seen = seeds.next_length(now, trial, self._length), mixing.remembered(trial, asked)
         # A change of face makes the memory describe another function.
         alike = _faces(now) == _faces(trial)
         if _improves(now, trial):
             self._memory = [*self._memory[-_MEMORY:], seen] if alike else [seen]
-            self.now, self._length, self.caution = trial, length, min(1.0, 1.5 * self.caution)
+            self.now, self._length, self.damping = trial, length, min(1.0, 1.5 * self.damping)
             self._failures = 0
             return True
         self._failures += 1
@@ -67,10 +67,10 @@ class Climb:
         if len(self._memory) > 1:
             self._memory = self._memory[-1:]
             return True
-        if self.caution < 0.2:
+        if self.damping < 0.2:
             self._memory = [mixing.restarted(now, self._memory[0])]
-        self.caution, self._length = self.caution / 3, min(self._length / 3, length)
-        return self.caution > 1e-7
+        self.damping, self._length = self.damping / 3, min(self._length / 3, length)
+        return self.damping > 1e-7
 
     def sharpen(self, accuracy: float | None = None) -> bool:
         """Repeat the round at the final accuracy. Return false if it had that already."""
@@ -106,10 +106,10 @@ class Climb:
     def _count(self) -> None:
         if self.rounds >= (limit := self.sweeper.limit):
             raise Stopped(f"the sweep used all {limit} rounds. Raise max_iterations", self.now)
-        now, rival = self.now, self.sweeper.rival
-        if self.rounds > _LONG / 3 and now.merit < rival:
-            hope = now.merit + now.gaps.control + seeds.promise(now)
-            if hope < rival:
+        now, incumbent = self.now, self.sweeper.incumbent
+        if self.rounds > _LONG / 3 and now.merit < incumbent:
+            ceiling = now.merit + now.gaps.control + seeds.promise(now)
+            if ceiling < incumbent:
                 raise Stopped("these seeds are far behind the best", now)
         self.rounds += 1
 
@@ -132,9 +132,9 @@ class Climb:
         return self.now
 
 
-def accelerated(sweeper: Sweeper, u: Control, x: Array) -> Round:
+def accelerated(sweeper: Sweeper, u: ControlCurve, x: Array) -> Round:
     """Sweep to convergence from a plan."""
-    return Climb(sweeper, sweeper.sweep(u, x, max(COARSEST, sweeper.accuracy))).finish()
+    return Ascent(sweeper, sweeper.sweep(u, x, max(COARSEST, sweeper.accuracy))).finish()
 
 
 def _improves(now: Round, trial: Round) -> bool:
@@ -149,7 +149,7 @@ def _improves(now: Round, trial: Round) -> bool:
     spending, u, v = after.terms.spending, before.control(gaps.times), gaps.own
     if now.residual > 1e-6 and np.allclose(u, v, 1e-12, 0) and abs(change) < 1e-12:
         return True  # the worth moves through a range in which the control stays
-    gain = ((before.worth(gaps.times) + gaps.worth) / 2 * (v - u)).sum(axis=1)
+    gain = ((before.switching(gaps.times) + gaps.switching) / 2 * (v - u)).sum(axis=1)
     if after.terms.fixed_control is None:
         rate = spending.rate(v).sum(axis=1)
         more = rate - spending.rate(u).sum(axis=1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netcampaign.base.piecewise import Array, Piecewise, merge_times
-from netcampaign.plan.control import Control
+from netcampaign.plan.control import ControlCurve
 from pmp.penalty import Penalty
 from pmp.sweep import Round
 
@@ -36,7 +36,7 @@ def remembered(now: Round, asked: Piecewise | None = None) -> Memory:
         price = now.mean_price if now.on_cap else now.gaps.price
         return _implied(now, price if np.isfinite(price) else 1.0)
     if run.terms.periods is None:
-        return Memory(asked, run.worth, run.seeds, run.seed_gradient)
+        return Memory(asked, run.switching, run.seeds, run.seed_gradient)
     slopes = _slopes(run.control, run.control.curve(asked.times))
     sizes = [np.abs(values).sum(axis=2, keepdims=True) for values in (asked.values, slopes)]
     return _implied(now, np.where(sizes[1] > 0, sizes[0], 1) / np.where(sizes[1] > 0, sizes[1], 1))
@@ -48,7 +48,7 @@ def renewed(now: Round, old: Memory, factor: float = 1.0) -> Memory:
     if now.run.terms.periods is not None and price is not None:
         return _implied(now, price)
     asked = old.asked.with_values(old.asked.values * factor)
-    return Memory(asked, now.run.worth, old.seeds, now.run.seed_gradient, price)
+    return Memory(asked, now.run.switching, old.seeds, now.run.seed_gradient, price)
 
 
 def restarted(now: Round, old: Memory) -> Memory:
@@ -63,8 +63,8 @@ def _implied(now: Round, price: Array | float) -> Memory:
     Beyond a bound any worth gives the same control. One that lies far out would take many damped
     steps to come back.
     """
-    run, best, periods = now.run, now.gaps.reply, now.run.terms.periods
-    terms, control, found = run.terms, run.control, run.worth
+    run, best, periods = now.run, now.gaps.maximiser, now.run.terms.periods
+    terms, control, found = run.terms, run.control, run.switching
     if periods is None:
         kinks = control.corners, best.corners, control.curve.breaks
         breaks = merge_times(terms.horizon, terms.breaks, *kinks, found.breaks)
@@ -77,7 +77,7 @@ def _implied(now: Round, price: Array | float) -> Memory:
     return Memory(asked, found, run.seeds, run.seed_gradient, price)
 
 
-def _slopes(control: Control, values: Array) -> Array:
+def _slopes(control: ControlCurve, values: Array) -> Array:
     return values if control.priced else control.spending.slope(control.law(values))
 
 
@@ -98,11 +98,11 @@ def values_on(grid: Piecewise, curve: Piecewise) -> Array:
 
 
 def mix(
-    now: Round, memory: list[Memory], caution: float, length: float, penalty: Penalty | None
+    now: Round, memory: list[Memory], damping: float, length: float, penalty: Penalty | None
 ) -> tuple[Piecewise, Array]:
     """Return the next worth and seeds. The last of `memory` is that of `now`.
 
-    `caution` shortens the controls' step, and `length` is the seeds'.
+    `damping` shortens the controls' step, and `length` is the seeds'.
     """
     terms, gaps = now.run.terms, now.gaps
     level = gaps.weights @ (gaps.own + gaps.best) / (2 * terms.horizon)
@@ -113,10 +113,10 @@ def mix(
     asked = np.array([values_on(grid, m.asked) for m in memory])
     miss = np.array([values_on(grid, m.found) for m in memory]) - asked
 
-    damping = caution * _damping(now, penalty, memory[-1].price is not None)
-    if (terms.budget is not None or terms.conditions) and caution < 0.2:
+    step = damping * _damping(now, penalty, memory[-1].price is not None)
+    if (terms.budget is not None or terms.conditions) and damping < 0.2:
         # A price ties the groups together, so only an even step is sure to lead uphill.
-        damping = damping.min()
+        step = step.min()
 
     simplex, x = terms.seeding.simplex, terms.seeding.fixed
     if x is None:
@@ -127,14 +127,14 @@ def mix(
     blend = np.ones(1)
     if len(memory) > 1:
         # A miss hardly counts where the control is on a bound, and stays there.
-        live = _live(now, now.run.control(grid.times), gaps.reply(grid.times))
+        live = _live(now, now.run.control(grid.times), gaps.maximiser(grid.times))
         widths = (live + 1e-3) * np.diff(grid.breaks)[:, None, None] / len(grid.nodes)
         residuals = (miss * np.sqrt(widths / stiffness)).reshape(len(memory), -1)
         if x is None:
             residuals = np.hstack([residuals, (moved - seeds) * np.sqrt(simplex.price / length)])
         blend = _least_blend(residuals)
-    worth = grid.with_values(np.tensordot(blend, asked + damping * miss, 1))
-    return worth, simplex.tidy(blend @ moved) if x is None else x
+    switching = grid.with_values(np.tensordot(blend, asked + step * miss, 1))
+    return switching, simplex.tidy(blend @ moved) if x is None else x
 
 
 def _refined(now: Round, asked: Piecewise, stiffness: Array) -> Piecewise:
@@ -146,7 +146,7 @@ def _refined(now: Round, asked: Piecewise, stiffness: Array) -> Piecewise:
     gaps, n = now.gaps, len(asked.breaks) - 1
     if now.run.terms.periods is not None or n >= _MOST_PIECES:
         return asked
-    error = asked.with_values(values_on(asked, now.run.worth))(gaps.times) - gaps.worth
+    error = asked.with_values(values_on(asked, now.run.switching))(gaps.times) - gaps.switching
     error *= _live(now, gaps.own, gaps.best)
     piece = np.searchsorted(asked.breaks[1:-1], gaps.times)
     loss = np.bincount(piece, gaps.weights * (error**2 / stiffness).sum(axis=1), n)
@@ -160,7 +160,8 @@ def _refined(now: Round, asked: Piecewise, stiffness: Array) -> Piecewise:
 
 def _live(now: Round, u: Array, v: Array) -> Array:
     """Say where two controls are not on the same bound."""
-    return (np.maximum(u, v) > 0) & (np.minimum(u, v) < now.run.terms.spending.upper)
+    spending = now.run.terms.spending
+    return (np.maximum(u, v) > spending.lower) & (np.minimum(u, v) < spending.upper)
 
 
 def _damping(now: Round, penalty: Penalty | None, drawn_in: bool) -> Array:
@@ -171,25 +172,25 @@ def _damping(now: Round, penalty: Penalty | None, drawn_in: bool) -> Array:
     """
     terms, times, weights = now.run.terms, now.gaps.times, now.gaps.weights
     spending = terms.spending
-    here, there = (_slopes(u, u.curve(times)) for u in (now.run.control, now.gaps.reply))
+    here, there = (_slopes(u, u.curve(times)) for u in (now.run.control, now.gaps.maximiser))
     if drawn_in:
         here = _drawn_in(now, here, there)
     miss, ladder, u = there - here, _LADDER[:, None], spending.best(here)
     moves = np.abs(spending.best(here + ladder[..., None] * miss) - u)
     lost = terms.effect * (weights @ (np.abs(there) * moves)) * (weights @ moves)
     feedback = lost / (ladder * (weights @ (np.abs(miss) * moves)) + 1e-300)
-    damping = np.minimum(ladder, 1 / (1 + feedback)).max(axis=0)
+    step = np.minimum(ladder, 1 / (1 + feedback)).max(axis=0)
     if penalty is None:
-        return damping
+        return step
     best = 0.0
     for part in _LADDER:
-        doses = weights[:, None] * (spending.best(here + part * damping * miss) - u)
+        doses = weights[:, None] * (spending.best(here + part * step * miss) - u)
         gain = float(now.gaps.prices @ (miss * doses).sum(axis=1))
         lost = max(penalty.pushback(now.slack, times, doses), 0)
         best = max(best, min(part, 1 / (1 + lost / (part * gain)) if gain > 0 else 1))
         if best >= part / 4:
             break
-    return best * damping
+    return best * step
 
 
 def _least_blend(residuals: Array) -> Array:

@@ -8,25 +8,32 @@ from collections.abc import Iterator
 import numpy as np
 
 from netcampaign.base.piecewise import Array
-from netcampaign.meanfield.integration import Run
-from netcampaign.meanfield.wishes import Wishes
-from netcampaign.plan.control import Control
-from pmp.acceleration import COARSEST, STUCK, Climb
-from pmp.penalty import Levers, Penalty, dear, units
+from netcampaign.meanfield.integration import Integration
+from netcampaign.meanfield.terminal import TerminalConstraints
+from netcampaign.plan.control import ControlCurve
+from pmp.acceleration import COARSEST, STUCK, Ascent
+from pmp.penalty import Penalty, Sensitivities, large_multiplier, units
 from pmp.sweep import Round, Stopped, Sweeper
 
 GAIN = 3.0
 _MOST_GAIN = 1e9
 
 
-def first_penalty(run: Run, gain: float, most: float) -> Penalty:
-    """Return a penalty in proportion to the problem; `most` is a multiple of `dear`."""
-    wishes = Wishes(run.terms)
-    levers = Levers(wishes, run)
-    unit = units(wishes, run, levers)
+def first_penalty(run: Integration, gain: float, most: float) -> Penalty:
+    """Return a penalty in proportion to the problem; `most` is a multiple of `large_multiplier`."""
+    terminal = TerminalConstraints(run.terms)
+    sensitivities = Sensitivities(terminal, run)
+    unit = units(terminal, run, sensitivities)
     if run.terms.budget is not None:
         unit = unit * (Round(run, None).mean_price or 1.0)
-    return Penalty(wishes, levers, 0 * unit, unit, np.full(len(unit), gain), most * dear(run.terms))
+    return Penalty(
+        terminal,
+        sensitivities,
+        0 * unit,
+        unit,
+        np.full(len(unit), gain),
+        most * large_multiplier(run.terms),
+    )
 
 
 class _Ray:
@@ -53,22 +60,22 @@ class _Ray:
         return math.exp(min(max(short / self._slope, -0.4), 0.7))
 
 
-def searching(climb: Climb) -> Iterator[Round]:
+def searching(ascent: Ascent) -> Iterator[Round]:
     """Yield each round of a climb in which the penalty's centre follows the multipliers."""
     last: Array | None = None
     ray = _Ray()
     while True:
-        yield climb.now
-        now, penalty = climb.now, climb.sweeper.penalty
+        yield ascent.now
+        now, penalty = ascent.now, ascent.sweeper.penalty
         assert penalty is not None
         off = (now.multipliers - penalty.centre) / penalty.rate
         pull = float(penalty.rate @ off**2) / now.scale
         if now.residual > max(0.3 * pull, 1e-15):
-            if climb.step(max(now.residual, pull)):
+            if ascent.step(max(now.residual, pull)):
                 continue
-            if now.residual > 1e4 * climb.sweeper.target:
+            if now.residual > 1e4 * ascent.sweeper.target:
                 raise Stopped(STUCK, now)
-            climb.caution = 1e-2
+            ascent.damping = 1e-2
         # The plan has settled for this centre. A limit that it hardly came nearer to costs more.
         slow = np.zeros(len(off), bool) if last is None else np.abs(off) > 0.5 * np.abs(last).max()
         slow &= (np.abs(off) > 0.1 * now.run.accuracy) & (penalty.gain < _MOST_GAIN)
@@ -78,34 +85,34 @@ def searching(climb: Climb) -> Iterator[Round]:
             slow &= growth == 1 or penalty.gain < 4 * GAIN
         alike = not slow.any() and abs(growth - 1) < 0.05
         if not penalty.shared and (not alike or pull > 1e-4):
-            penalty = penalty.replace(levers=Levers(now.wishes, now.plain))
+            penalty = penalty.replace(sensitivities=Sensitivities(now.terminal, now.plain))
         penalty = penalty.replace(
             centre=np.minimum(growth * now.multipliers, penalty.most),
             gain=penalty.gain * np.where(slow, 4, 1),
             unit=penalty.unit * (1 if alike else growth),
         )
-        climb.charge(penalty, alike=alike)
-        if not climb.step(max(climb.now.residual, pull)):
-            climb.caution = 1e-2
+        ascent.charge(penalty, alike=alike)
+        if not ascent.step(max(ascent.now.residual, pull)):
+            ascent.damping = 1e-2
 
 
-def settled(climb: Climb) -> Round:
+def settled(ascent: Ascent) -> Round:
     """Climb until the plan is optimal, meets every limit, and pays nothing for slack."""
-    sweeper, rounds = climb.sweeper, searching(climb)
+    sweeper, rounds = ascent.sweeper, searching(ascent)
     while True:
         now = next(rounds)
         allowed = sweeper.accuracy * max(abs(now.plain.objective), 1)
         met = now.shortfall <= sweeper.accuracy and now.multipliers @ np.abs(now.slack) <= allowed
-        if met and climb.level and not climb.sharpen():
+        if met and ascent.level and not ascent.sharpen():
             return now
         assert sweeper.penalty is not None
         if (sweeper.penalty.centre >= sweeper.penalty.most).any():
-            name = now.wishes.name(int(now.multipliers.argmax()))
+            name = now.terminal.name(int(now.multipliers.argmax()))
             raise Stopped(f"{name} is at the very edge of what can be met. Lower it", now)
 
 
-def meeting(sweeper: Sweeper, u: Control, x: Array) -> Round:
+def meeting(sweeper: Sweeper, u: ControlCurve, x: Array) -> Round:
     """Sweep from a plan to the best one that meets the floors and the target."""
-    run = Run(sweeper.terms, u, x, max(COARSEST, sweeper.accuracy))
+    run = sweeper.integrate(u, x, max(COARSEST, sweeper.accuracy))
     sweeper.penalty = first_penalty(run, GAIN, 1e7)
-    return settled(Climb(sweeper, sweeper.record(run)))
+    return settled(Ascent(sweeper, sweeper.record(run)))

@@ -7,32 +7,38 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from netcampaign.base.piecewise import Array, quadrature
-from netcampaign.meanfield.integration import Run
-from netcampaign.meanfield.wishes import Wishes
+from netcampaign.meanfield.integration import Integration
+from netcampaign.meanfield.terminal import TerminalConstraints
+from netcampaign.problem.data import ProblemData
 from netcampaign.problem.simplex import Simplex
-from netcampaign.problem.terms import Terms
 
 
-class Levers:
-    """Roughly how the sums of some `Wishes` answer the controls, from two costates of one run."""
+class Sensitivities:
+    """Roughly how the sums of some `TerminalConstraints` answer the controls, from two costates of one run."""
 
-    def __init__(self, wishes: Wishes, run: Run) -> None:
-        groups, self._floored = wishes.terms.groups, wishes.floored
+    def __init__(self, terminal: TerminalConstraints, run: Integration) -> None:
+        groups, self._floored = terminal.terms.groups, terminal.floored
         self.floors = self.target = None
         if len(self._floored):
+            self._overlap = _overlap(terminal.terms)[self._floored]
             chosen = np.bincount(self._floored, minlength=len(groups)) / groups.sizes
-            self.floors = run.weighted(chosen.take(groups.index)).worth
-        if wishes.terms.conditions.target is not None:
-            self.target = run.worth
+            self.floors = run.weighted(chosen.take(groups.index), running=False).switching
+        if terminal.terms.conditions.target is not None:
+            self.target = run.switching
+
+    def own(self, by_column: Array) -> Array:
+        """Credit each floor with the columns that reach its nodes: (K,) to one per floor."""
+        return np.atleast_1d(self._overlap @ by_column)
 
     def response(self, times: Array, doses: Array) -> Array:
         """Return the change in each sum, shape (K,). A floor is credited with its own group."""
         change = np.empty(0)
         if self.floors is not None:
             by_group = (self.floors(times) * doses).sum(axis=0)
-            change = by_group[self._floored]
+            change = self.own(by_group)
             change += (by_group.sum() - change.sum()) / len(change)
         if self.target is not None:
             change = np.append(change, (self.target(times) * doses).sum())
@@ -41,11 +47,11 @@ class Levers:
 
 @dataclass(frozen=True, eq=False)
 class Penalty:
-    """What K `Wishes` add to the objective. Arrays have shape (K,).
+    """What K `TerminalConstraints` add to the objective. Arrays have shape (K,).
 
     Attributes
     ----------
-    levers : Levers
+    levers : Sensitivities
     centre : ndarray
         The multipliers of a plan that meets every limit exactly.
     unit : ndarray
@@ -58,8 +64,8 @@ class Penalty:
         Whether they must sum to `most`. The penalty is then that times the largest shortfall.
     """
 
-    wishes: Wishes
-    levers: Levers
+    terminal: TerminalConstraints
+    sensitivities: Sensitivities
     centre: Array
     unit: Array
     gain: Array
@@ -89,7 +95,7 @@ class Penalty:
 
         `doses`, shape (len(times), M), is the change times the weights of a quadrature rule.
         """
-        change = self.levers.response(times, doses)
+        change = self.sensitivities.response(times, doses)
         return float((self.multipliers(slack) - self.multipliers(slack + change)) @ change)
 
     def replace(self, **changes: Any) -> Penalty:
@@ -97,9 +103,20 @@ class Penalty:
         return dataclasses.replace(self, **changes)
 
 
-def dear(terms: Terms) -> float:
+def _overlap(terms: ProblemData) -> Any:
+    """Return the part of each column's audience that lies in each of the problem's groups: (M, K)."""
+    groups, blocks = terms.groups, []
+    for channel in terms.channels:
+        size = len(channel.groups)
+        pairs = np.ones(len(groups.index)), (groups.index, channel.index)
+        blocks.append(sparse.csr_array(pairs, (len(groups), size + 1))[:, :size])
+    sizes = terms.spending.shares * len(groups.index)
+    return sparse.csr_array(sparse.hstack(blocks).multiply(1 / sizes))
+
+
+def large_multiplier(terms: ProblemData) -> float:
     """Return the size of a multiplier that outweighs the objective."""
-    usable = terms.spending.upper > 0
+    usable = terms.spending.upper > terms.spending.lower
     if terms.budget is not None or not usable.any():
         return 1.0
     effect = np.where(usable, terms.effect, 1)
@@ -108,24 +125,24 @@ def dear(terms: Terms) -> float:
     return cost if terms.conditions.target is not None else max(cost, 1.0)
 
 
-def units(wishes: Wishes, run: Run, levers: Levers) -> Array:
+def units(terminal: TerminalConstraints, run: Integration, sensitivities: Sensitivities) -> Array:
     """Estimate the multiplier that raises each sum by 1 when cost has the price 1, shape (K,)."""
-    terms, floored = wishes.terms, wishes.floored
-    groups, spending = terms.groups, terms.spending
+    terms, spending = terminal.terms, terminal.terms.spending
     effect = np.where(terms.effect > 0, terms.effect, terms.effect.max() or 1.0)
-    times, weights = (part.ravel() for part in quadrature(run.states.breaks, 3))
+    times, weights = (part.ravel() for part in quadrature(run.switching.breaks, 3))
     # The level that closes half the widest gap unaided, unless the plan's own is higher.
-    missing = max(-wishes.slack(run).min(), 1e-3) / 2
+    missing = max(-terminal.slack(run).min(), 1e-3) / 2
     level = np.maximum(weights @ run.control(times), missing / effect) / terms.horizon
     level = np.where(spending.upper > 0, spending.clip(level), level)
     bend = np.maximum(spending.curvature(level), spending.slope(level) / level)
 
     # No less than advertising alone would give, at the limit itself.
-    alone, left = terms.horizon * effect**2 / bend, np.maximum(1 - wishes.least, 1e-3)
-    responses, direct = np.empty(0), alone[floored]
-    if levers.floors is not None:
-        responses = (weights @ levers.floors(times) ** 2 / bend)[floored]
-    if levers.target is not None:
-        responses = np.append(responses, (weights @ levers.target(times) ** 2 / bend).sum())
-        direct = np.append(direct, groups.fractions**2 @ alone)
-    return 1 / np.maximum(responses, direct * left**2)
+    alone, left = terms.horizon * effect**2 / bend, np.maximum(1 - terminal.least, 1e-3)
+    responses = direct = np.empty(0)
+    if sensitivities.floors is not None:
+        responses = sensitivities.own(weights @ sensitivities.floors(times) ** 2 / bend)
+        direct = sensitivities.own(alone)
+    if sensitivities.target is not None:
+        responses = np.append(responses, (weights @ sensitivities.target(times) ** 2 / bend).sum())
+        direct = np.append(direct, spending.shares**2 @ alone)
+    return 1 / np.maximum(np.maximum(responses, direct * left**2), 1e-12 * alone.min())

@@ -9,12 +9,12 @@ import numpy as np
 from netcampaign.base.piecewise import Array, Piecewise
 from netcampaign.meanfield.integration import Run
 from netcampaign.meanfield.optimality import gaps
-from netcampaign.plan.control import Control
+from netcampaign.plan.control import ControlCurve
 from pmp import equations, seeds
 from pmp.sweep import Round, Stopped, Sweeper
 
 
-def plain(sweeper: Sweeper, u: Control, x: Array) -> Round:
+def plain(sweeper: Sweeper, u: ControlCurve, x: Array) -> Round:
     """Improve the seeds in an outer loop, with a whole plain sweep for each trial."""
     now, length = _for_seeds(sweeper, u, x), 1.0
     for _ in range(sweeper.limit):
@@ -28,14 +28,14 @@ def plain(sweeper: Sweeper, u: Control, x: Array) -> Round:
     raise Stopped(f"the seeds still moved after {sweeper.limit} steps. Raise max_iterations", now)
 
 
-def _for_seeds(sweeper: Sweeper, u: Control, x: Array) -> Round:
+def _for_seeds(sweeper: Sweeper, u: ControlCurve, x: Array) -> Round:
     terms, times = sweeper.terms, np.linspace(0, sweeper.terms.horizon, 17)
     earlier: deque[Array] = deque(maxlen=8)
     lowest, lowest_at, reason = np.inf, 0, ""
     for count in range(1, sweeper.limit + 1):
-        reach, worth = _sweep(sweeper, u, x)
-        objective, v = terms.objective(reach, u.cost), equations.control_law(terms, worth)
-        gap = abs(gaps(terms, u, x, objective, worth, 0 * x).control)
+        reach, switching = _sweep(sweeper, u, x)
+        objective, v = terms.objective(reach, u.cost), equations.control_law(terms, switching)
+        gap = abs(gaps(terms, u, x, objective, switching, 0 * x).control)
         if gap <= sweeper.target / 2:
             break
         earlier.appendleft(u(times))
@@ -57,8 +57,8 @@ def _for_seeds(sweeper: Sweeper, u: Control, x: Array) -> Round:
     return sweeper.sweep(u, x, sweeper.accuracy)
 
 
-def _sweep(sweeper: Sweeper, u: Control, x: Array) -> tuple[float, Piecewise]:
-    if sweeper.terms.flows.is_si:
+def _sweep(sweeper: Sweeper, u: ControlCurve, x: Array) -> tuple[float, Piecewise]:
+    if equations.cover(sweeper.terms):
         return equations.sweep(sweeper.terms, u, x, sweeper.accuracy)
     run = Run(sweeper.terms, u, x, sweeper.accuracy)
-    return run.reach, run.worth
+    return run.value, run.switching

@@ -10,13 +10,13 @@ import numpy as np
 
 from netcampaign.meanfield import starting_plans
 from netcampaign.meanfield.capping import limits
-from netcampaign.meanfield.integration import Run
-from netcampaign.meanfield.optimality import reply, spend
-from netcampaign.meanfield.wishes import Wishes
+from netcampaign.meanfield.integration import Integration, Run
+from netcampaign.meanfield.optimality import maximiser, spend
+from netcampaign.meanfield.terminal import TerminalConstraints
 from netcampaign.plan.answer import Plan
-from netcampaign.plan.control import Control
-from netcampaign.problem.terms import Terms
-from pmp.acceleration import COARSEST, Climb
+from netcampaign.plan.control import ControlCurve
+from netcampaign.problem.data import ProblemData
+from pmp.acceleration import COARSEST, Ascent
 from pmp.multipliers import GAIN, first_penalty, settled
 from pmp.sweep import Stopped, Sweeper
 
@@ -25,14 +25,14 @@ from pmp.sweep import Stopped, Sweeper
 class Rough:
     """A rough plan. A fixed fee is bent a little, everywhere but in `plan`."""
 
-    _terms: Terms
-    _climb: Climb
-    _caution: float
+    _terms: ProblemData
+    _ascent: Ascent
+    _damping: float
 
     @property
-    def run(self) -> Run:
-        """The last run, with the Lagrangian's weights as ``run.terms.worth``."""
-        return self._climb.now.run
+    def run(self) -> Integration:
+        """The last run, with the Lagrangian's weights as ``run.terms.final_weights``."""
+        return self._ascent.now.run
 
     @property
     def plan(self) -> Plan:
@@ -42,28 +42,28 @@ class Rough:
     @property
     def gap(self) -> float:
         """About how far `value` is from its optimum."""
-        now = self._climb.now
+        now = self._ascent.now
         return now.residual * now.scale + float(now.multipliers @ np.abs(now.slack))
 
     @property
     def value(self) -> float:
         """The objective, less a penalty for floors and a target that are missed."""
-        return self._climb.now.merit
+        return self._ascent.now.merit
 
     @property
     def price(self) -> float:
         """Of cost: 1, or the budget's."""
-        return self._climb.now.gaps.price
+        return self._ascent.now.gaps.price
 
     @property
     def multipliers(self) -> dict[str, Any]:
-        """Of the floors and the target, under the keys of `Answer.prices`."""
-        now = self._climb.now
-        return now.wishes.named(now.multipliers)
+        """Of the floors and the target, under the keys of `SolverResult.prices`."""
+        now = self._ascent.now
+        return now.terminal.named(now.multipliers)
 
 
 def rough(
-    terms: Terms,
+    terms: ProblemData,
     like: Rough | None = None,
     *,
     rounds: int = 1,
@@ -78,37 +78,41 @@ def rough(
     bent = curved(terms, 0.2)
     sweeper = Sweeper(bent, gap, accuracy, rounds)
     # A single round cannot learn how the multipliers answer a step, so they move gently.
-    gain, caution = GAIN if rounds > 3 else 1.0, 1.0
+    gain, damping = GAIN if rounds > 3 else 1.0, 1.0
     if like is None:
         run = Run(bent, *starting_plans.cold(bent), max(accuracy, COARSEST))
-        sweeper.penalty = first_penalty(run, gain, 30) if Wishes(terms) else None
-        climb = Climb(sweeper, sweeper.record(run))
+        sweeper.penalty = first_penalty(run, gain, 30) if TerminalConstraints(terms) else None
+        ascent = Ascent(sweeper, sweeper.record(run))
     else:
-        before = like._climb
-        asked = before.proposal(like._caution)[0]
+        before = like._ascent
+        asked = before.proposal(like._damping)[0]
         if (penalty := before.sweeper.penalty) is not None:
             sweeper.penalty = penalty.replace(
-                wishes=Wishes(bent), centre=before.now.multipliers, gain=0 * penalty.gain + gain
+                terminal=TerminalConstraints(bent),
+                centre=before.now.multipliers,
+                gain=0 * penalty.gain + gain,
             )
-        first = sweeper.sweep(reply(bent, asked)[0], bent.seeding.default(), accuracy, before.now)
-        climb = Climb(sweeper, first, asked)
-        caution = like._caution * (0.5 if _overshot(before, climb) else 1.2)
+        first = sweeper.sweep(
+            maximiser(bent, asked)[0], bent.seeding.default(), accuracy, before.now
+        )
+        ascent = Ascent(sweeper, first, asked)
+        damping = like._damping * (0.5 if _overshot(before, ascent) else 1.2)
     if rounds > 1:
         with contextlib.suppress(Stopped):
-            settled(climb) if sweeper.penalty else climb.finish()
-    return Rough(terms, climb, min(max(caution, 1e-3), 1.0))
+            settled(ascent) if sweeper.penalty else ascent.finish()
+    return Rough(terms, ascent, min(max(damping, 1e-3), 1.0))
 
 
-def _overshot(before: Climb, after: Climb) -> bool:
+def _overshot(before: Ascent, after: Ascent) -> bool:
     """Whether the best reply lies back the way that the control came, by over half the step."""
     gaps = after.now.gaps
     u, v = before.now.run.control(gaps.times), after.now.run.control(gaps.times)
-    ahead = before.now.gaps.reply(gaps.times) - u
-    weights = np.outer(gaps.weights, after.sweeper.terms.groups.fractions) * (v - u)
-    return bool((weights * (gaps.reply(gaps.times) - v + ahead / 2)).sum() < 0)
+    ahead = before.now.gaps.maximiser(gaps.times) - u
+    weights = np.outer(gaps.weights, after.sweeper.terms.spending.shares) * (v - u)
+    return bool((weights * (gaps.maximiser(gaps.times) - v + ahead / 2)).sum() < 0)
 
 
-def curved(terms: Terms, part: float) -> Terms:
+def curved(terms: ProblemData, part: float) -> ProblemData:
     """Return the terms with a fixed fee bent, so that the worth settles the control."""
     spending = terms.spending
     if not spending.linear:
@@ -120,7 +124,7 @@ def curved(terms: Terms, part: float) -> Terms:
     return terms.replace(spending=spending.curved(level, part))
 
 
-def straightened(terms: Terms, plan: Plan) -> Plan:
+def straightened(terms: ProblemData, plan: Plan) -> Plan:
     """Return a plan for `curved` terms as one for the terms themselves."""
     if not terms.spending.linear:
         return plan
@@ -128,4 +132,4 @@ def straightened(terms: Terms, plan: Plan) -> Plan:
     if plan.control.priced:
         zero = np.zeros_like(bent.upper)
         curve = curve.with_values((curve.values - bent.slope(zero)) / bent.curvature(zero + 1))
-    return Plan(spend(terms, Control(curve, terms.spending)), plan.seeds)
+    return Plan(spend(terms, ControlCurve(curve, terms.spending)), plan.seeds)

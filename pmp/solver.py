@@ -15,12 +15,13 @@ from netcampaign.base import checks
 from netcampaign.base.errors import InputError
 from netcampaign.base.status import solving
 from netcampaign.meanfield import starting_plans
-from netcampaign.meanfield.capping import overspending
+from netcampaign.meanfield.capping import check_spendable, overspending
 from netcampaign.meanfield.integration import Run
-from netcampaign.meanfield.wishes import Wishes
-from netcampaign.plan.answer import Answer, Plan
+from netcampaign.meanfield.terminal import TerminalConstraints
+from netcampaign.plan.answer import Plan, SolverResult
+from netcampaign.plan.scaling import Units
+from netcampaign.problem.data import ProblemData
 from netcampaign.problem.problem import Problem, checked_problem, terms_of
-from netcampaign.problem.terms import Terms
 from netcampaign.selection.picking import Method, pick
 from netcampaign.solution.from_answer import conclude
 from netcampaign.solution.solution import Solution
@@ -55,7 +56,7 @@ def solve(
         `min_reach` or `target`.
     tol : float
         The error allowed in the objective, integration included, and in `min_reach` and `target`.
-        With those it is relative to an objective that is larger than 1 in size.
+        It is relative to the value at stake, which is 1 for the reach, or to a larger objective.
     warm_start : Solution, optional
         Of a similar problem with as many groups.
     steps : int, optional
@@ -85,22 +86,33 @@ def solve(
     limit = checks.count("max_iterations", max_iterations)
     terms = terms_of(problem)
     check_solvable(terms, method)
-    iterate = meeting if Wishes(terms) else iterate
-    settle = functools.partial(_answer, iterate=iterate, tol=tol, limit=limit)
+    iterate = meeting if TerminalConstraints(terms) else iterate
+    check_spendable(terms)
+
+    def settle(terms: ProblemData, start: Plan | None = None) -> SolverResult:
+        units = Units(terms)
+        start = start and units.inward(start)
+        return units.outward(_answer(units.scaled, start, iterate=iterate, tol=tol, limit=limit))
+
     with solving(progress):
         start = None if warm_start is None else starting_plans.warm(terms, warm_start)
-        return conclude(problem, settle(terms, start), started, lambda free: settle(free, None))
+        return conclude(problem, settle(terms, start), started, settle)
 
 
-def check_solvable(terms: Terms, method: str) -> None:
+def check_solvable(terms: ProblemData, method: str) -> None:
     """Refuse what this kind of sweep cannot solve, and say why."""
     if terms.spending.linear:
         raise InputError(
             "The sweep cannot solve a Linear cost: its control law divides by the cost's "
-            "curvature, and on a singular arc the worth does not settle the control at all. Use "
+            "curvature, and on a singular arc the switching function does not settle the control. Use "
             "transcribe.solve, or LinearQuadratic with a small b."
         )
-    if method == "plain" and Wishes(terms):
+    if terms.conditions.ceiling is not None:
+        raise InputError(
+            "The sweep cannot keep to max_share: on a limit on states the costates jump, at times "
+            "that it has no way to find. Use transcribe.solve."
+        )
+    if method == "plain" and TerminalConstraints(terms):
         raise InputError(
             "The plain sweep has no search for the multipliers of min_reach and target. Use "
             'method="accelerated".'
@@ -108,8 +120,8 @@ def check_solvable(terms: Terms, method: str) -> None:
 
 
 def _answer(
-    terms: Terms, start: Plan | None, *, iterate: Callable[..., Round], tol: float, limit: int
-) -> Answer:
+    terms: ProblemData, start: Plan | None, *, iterate: Callable[..., Round], tol: float, limit: int
+) -> SolverResult:
     """Sweep from `start`, or from a cold one, and verify the result."""
     if terms.seeding.choice is not None:
         again = functools.partial(_answer, iterate=iterate, tol=tol, limit=limit)
@@ -140,8 +152,8 @@ def _best_of_several(
     terms, optima = sweeper.terms, [best.run.seeds]
     tol *= max(abs(best.plain.objective), 1)
     for x in starting_plans.other_seeds(terms, best.run.seeds, best.run.seed_gradient, tol):
-        sweeper.futile = starting_plans.nearing(terms, x, optima)
-        sweeper.rival = best.merit
+        sweeper.redundant = starting_plans.near_known(terms, x, optima)
+        sweeper.incumbent = best.merit
         with contextlib.suppress(Stopped):
             other = iterate(sweeper, best.run.control, x)
             optima.append(other.run.seeds)
@@ -149,37 +161,43 @@ def _best_of_several(
     return best
 
 
-def _verified(sweeper: Sweeper, last: Round, reason: str, tol: float, setup_time: float) -> Answer:
+def _verified(
+    sweeper: Sweeper, last: Round, reason: str, tol: float, setup_time: float
+) -> SolverResult:
     """Integrate the plan again, more finely, until the objective is seen to stand still."""
-    terms, run, wishes = sweeper.terms, last.plain, last.wishes
-    allowed = tol * max(abs(run.objective), 1) if wishes else tol
+    terms, run, terminal = sweeper.terms, last.plain, last.terminal
+    allowed = tol * max(abs(run.objective), 1) if terminal else tol
     # The curve's pieces meet in slight kinks, which an error estimate of high order overlooks.
-    finer, curve = run, run.control.curve
+    finer: Any = run
+    curve = run.control.curve
     curve = dataclasses.replace(curve, corners=np.union1d(curve.corners, curve.breaks[1:-1]))
     control = dataclasses.replace(run.control, curve=curve)
     while True:
         coarser = finer
         finer = Run(terms, control, run.seeds, coarser.accuracy / 30, coarser)
-        noise = 2 * abs(last.run.terms.worth @ (finer.reached - coarser.reached)) + 1e-14
+        moved = last.run.terms.final_weights @ (finer.reached - coarser.reached)
+        noise = 2 * abs(moved + finer.running_value - coarser.running_value) + 1e-14
         if noise <= allowed / 2 or finer.accuracy < 1e-13:
             break
     error = noise + last.error
     if not reason and error > allowed:
         reason = "rounding errors are larger than tol. Raise tol"
-    if not reason and wishes and (slack := wishes.slack(finer)).min() < -tol:
-        reason = f"{wishes.name(int(slack.argmin()))} is missed by {-slack.min():.1e}. Raise tol"
+    if not reason and terminal and (slack := terminal.slack(finer)).min() < -tol:
+        reason = f"{terminal.name(int(slack.argmin()))} is missed by {-slack.min():.1e}. Raise tol"
     if not reason and (excess := overspending(terms, run.control)) > 1e-6:
         reason = f"max_spending_rate is exceeded by {excess:.1e} of its size. Make it smoother"
     budget = terms.budget
     if not reason and budget is not None and abs(run.control.cost - budget) > 1e-8 * budget:
-        reason = f"the plan spends {run.control.cost:.9g}, not the budget. Lower the budget"
+        reason = (
+            f"the plan spends {run.control.cost / budget:.9g} times the budget. Lower the budget"
+        )
     bound = last.upper_bound(noise, allowed)
     rounds = len(sweeper.history)
     state = f"Not converged: {reason}." if reason else f"Converged after {rounds} sweeps."
     answer = finer.answer(
         **last.prices(),
         converged=not reason,
-        message=f"{state} The objective's estimated error is {error:.1e}.",
+        message=f"{state} The objective's estimated error is {error * terms.objective_unit:.1e}.",
         iterations=rounds,
         history=tuple(sweeper.history),
         error_estimate=error,

@@ -11,10 +11,10 @@ from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report
 from netcampaign.meanfield.capping import limits
 from netcampaign.meanfield.duality import Lagrangian
-from netcampaign.meanfield.integration import Run
-from netcampaign.plan.answer import Iterate
-from netcampaign.plan.control import Control
-from netcampaign.problem.terms import Terms
+from netcampaign.meanfield.integration import Integration, Run
+from netcampaign.plan.answer import Iterate, Sweep
+from netcampaign.plan.control import ControlCurve
+from netcampaign.problem.data import ProblemData
 from pmp.penalty import Penalty
 
 
@@ -30,12 +30,12 @@ class Round(Lagrangian):
         a target it is 1.
     """
 
-    def __init__(self, run: Run, penalty: Penalty | None) -> None:
-        super().__init__(run, penalty.multipliers(penalty.wishes.slack(run)) if penalty else {})
+    def __init__(self, run: Integration, penalty: Penalty | None) -> None:
+        super().__init__(run, penalty.multipliers(penalty.terminal.slack(run)) if penalty else {})
         self.merit, self.scale = run.objective, 1.0
         if penalty is not None:
             self.merit += penalty.value(self.slack)
-            self.scale = max(self.run.terms.worth.sum(), 1e-3 * run.control.cost, 1e-300)
+            self.scale = max(self.run.terms.value_scale, 1e-3 * run.control.cost, 1e-300)
 
     @property
     def residual(self) -> float:
@@ -84,16 +84,19 @@ class Sweeper:
         The merit that another start has reached.
     penalty : Penalty or None
         On the floors and the target, at present.
+    integrator : callable
+        Carries out a plan, with the arguments of `Run`.
     """
 
-    terms: Terms
+    terms: ProblemData
     target: float
     accuracy: float
     limit: int
     history: list[Iterate] = field(default_factory=list)
-    futile: Callable[[Array], bool] = lambda seeds: False
-    rival: float = -np.inf
+    redundant: Callable[[Array], bool] = lambda seeds: False
+    incumbent: float = -np.inf
     penalty: Penalty | None = None
+    integrator: Callable[..., Integration] = Run
 
     def fine(self, now: Round) -> float:
         """Return the final accuracy, which large multipliers make stricter."""
@@ -101,19 +104,26 @@ class Sweeper:
             return self.accuracy
         return max(self.accuracy * min(max(abs(now.plain.objective), 1) / now.scale, 1), 1e-13)
 
-    def sweep(self, u: Control, x: Array, accuracy: float, like: Round | None = None) -> Round:
+    def sweep(self, u: ControlCurve, x: Array, accuracy: float, like: Round | None = None) -> Round:
         """States forward, costates backward, and the control that they ask for."""
-        return self.record(Run(self.terms, u, x, accuracy, like.run if like else None), like)
+        return self.record(self.integrate(u, x, accuracy, like), like)
 
-    def record(self, run: Run, like: Round | None = None) -> Round:
+    def integrate(
+        self, u: ControlCurve, x: Array, accuracy: float, like: Round | None = None
+    ) -> Integration:
+        """Carry out a plan."""
+        return self.integrator(self.terms, u, x, accuracy, like.run if like else None)
+
+    def record(self, run: Integration, like: Round | None = None) -> Round:
         """Return the round of a run, and note it."""
         result = Round(run, self.penalty)
         self.note(run.objective, result.residual)
-        if self.futile(run.seeds) and (like is None or result.merit >= like.merit):
+        if self.redundant(run.seeds) and (like is None or result.merit >= like.merit):
             raise Stopped("these seeds lead to a known optimum", result)
         return result
 
     def note(self, objective: float, residual: float) -> None:
         """Enter a round in the history."""
-        self.history.append(Iterate(objective, residual))
-        report(f"sweep {len(self.history)}: objective {objective:.7f}, gap {residual:.0e}")
+        self.history.append(Sweep(objective, residual))
+        shown = objective * self.terms.objective_unit
+        report(f"sweep {len(self.history)}: objective {shown:.7f}, gap {residual:.0e}")

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 
 import netcampaign as nc
 from netcampaign.plan.answer import Plan
-from netcampaign.plan.control import Control
+from netcampaign.plan.control import ControlCurve
 from netcampaign.plan.trajectory import Trajectory
 from netcampaign.problem.problem import terms_of
 
@@ -36,7 +36,7 @@ def tiny(model=None, links=LINKS, **settings):
 def holding(problem, breaks, levels):
     """A Solution with the problem's own seeds and a control in steps."""
     terms = terms_of(problem)
-    plan = Plan(Control.stepwise(terms.spending, breaks, levels), terms.seeding.default())
+    plan = Plan(ControlCurve.stepwise(terms.spending, breaks, levels), terms.seeding.default())
     return nc.Solution(
         problem=problem,
         objective=np.nan,
@@ -122,7 +122,7 @@ class Exact:
         return self.chances(solution, until) @ self.reached
 
     def reach(self, solution):
-        return self.informed(solution) @ terms_of(self.problem).worth
+        return self.informed(solution) @ terms_of(self.problem).weights
 
     def informed_by_steps(self, start, levels):
         """Each node's chance under constant rates, and controls that are held for equal periods."""
@@ -147,7 +147,7 @@ class Exact:
             return terms.spending.rate(u.reshape(shape)).sum(axis=1)
 
         def reach(u):
-            return informed(tuple(u)) @ terms.worth
+            return informed(tuple(u)) @ terms.final_weights
 
         def cost(u):
             return rates(u).mean() * problem.horizon

@@ -16,7 +16,7 @@ import netcampaign as nc
 import pmp
 from netcampaign.base import checks, formatting
 from netcampaign.base.frozen import FrozenMapping
-from netcampaign.meanfield.duality import Lagrangian, breach
+from netcampaign.meanfield.duality import Lagrangian, violation
 from netcampaign.meanfield.integration import ACCURACY, Run
 from netcampaign.problem.problem import Problem, checked_problem, terms_of
 from netcampaign.solution.solution import Solution
@@ -220,11 +220,14 @@ def _judge(nlp: Solution, sweep: Solution, tol: float) -> Comparison:
     gap, allowed, broken = differences["objective"], 10 * tol, []
     if nlp.terms.conditions:
         allowed *= max(abs(nlp.objective), 1)
-        breaches = {"NLP": breach(nlp.terms, nlp.plan), "sweep": breach(sweep.terms, sweep.plan)}
-        differences["conditions"] = max(size for size, _ in breaches.values())
+        violations = {
+            "NLP": violation(nlp.terms, nlp.plan),
+            "sweep": violation(sweep.terms, sweep.plan),
+        }
+        differences["conditions"] = max(size for size, _ in violations.values())
         broken = [
             f"the {name}'s plan breaks {what} by {size:.1e}"
-            for name, (size, what) in breaches.items()
+            for name, (size, what) in violations.items()
             if size > max(10 * tol, 1e-6)
         ]
     plan = sorted(apart & {"controls", "seeds"})

@@ -72,8 +72,15 @@ def regroup(problem: Problem, n_groups: int, *, progress: bool | None = None) ->
 def _refuse_values_per_group(problem: Problem) -> None:
     names = "seeds max_control control_effect seed_price max_seeds min_reach"
     values = {name: getattr(problem, name) for name in names.split()}
-    for field in dataclasses.fields(problem.cost):
-        values[f"The cost's {field.name}"] = getattr(problem.cost, field.name)
+    for channel in terms_of(problem).channels:
+        control = channel.control
+        if control.groups is None:
+            own = {
+                name: getattr(control, name) for name in ("effect", "min_control", "max_control")
+            }
+            values |= {f"The control's {name}": value for name, value in own.items()}
+            for field in dataclasses.fields(control.cost):
+                values[f"The cost's {field.name}"] = getattr(control.cost, field.name)
     for name, value in values.items():
         if isinstance(value, tuple | dict):
             raise InputError(

@@ -14,9 +14,9 @@ from netcampaign.base import checks
 from netcampaign.base.errors import InputError
 from netcampaign.base.status import solving
 from netcampaign.meanfield import starting_plans
-from netcampaign.plan.answer import Answer, Plan
+from netcampaign.plan.answer import Plan, SolverResult
+from netcampaign.problem.data import ProblemData
 from netcampaign.problem.problem import Problem, checked_problem, terms_of
-from netcampaign.problem.terms import Terms
 from netcampaign.solution.from_answer import conclude
 from netcampaign.solution.solution import Solution
 from pmp.rough import rough
@@ -156,20 +156,20 @@ def solve(
         )
 
 
-def _start(terms: Terms, warm_start: Any) -> Plan | str | None:
+def _start(terms: ProblemData, warm_start: Any) -> Plan | str | None:
     if isinstance(warm_start, str):
         return checks.choice("warm_start", warm_start, ["sweep"])
     return None if warm_start is None else starting_plans.warm(terms, warm_start)
 
 
-def _mean_field(terms: Terms, options: Options, start: Plan | str | None) -> Answer:
+def _mean_field(terms: ProblemData, options: Options, start: Plan | str | None) -> SolverResult:
     if terms.seeding.choice is not None:
         from netcampaign.selection.picking import Method, pick
 
         unchecked = _unchecked(options)
         loose = dataclasses.replace(unchecked, form="condensed", tol=1e-2, max_iterations=15)
 
-        def solver(how: Options) -> Callable[[Terms, Plan], Answer]:
+        def solver(how: Options) -> Callable[[ProblemData, Plan], SolverResult]:
             return lambda named, plan: _mean_field(named, how, plan)
 
         return pick(terms, Method(rough, solver(options), solver(unchecked), solver(loose)))

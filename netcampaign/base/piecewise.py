@@ -110,6 +110,15 @@ class Piecewise:
         """Return another curve on the same points."""
         return Piecewise(self.breaks, self.nodes, values, self.corners)
 
+    def scaled(self, time: float, size: Array | float, end: float | None = None) -> Piecewise:
+        """Return ``t -> size * curve(t / time)``. `end` is its last break, free of rounding."""
+        breaks = self.breaks * time
+        if end is None and abs(breaks[-1] - 1) < 1e-15:
+            end = 1.0
+        breaks[-1] = end or breaks[-1]
+        values = self.values if np.all(size == 1) else self.values * size
+        return Piecewise(breaks, self.nodes, values, self.corners * time)
+
     @functools.cached_property
     def _lookup(self) -> tuple[list[float], Array, Array, Array]:
         flat = self.values.reshape(*self.values.shape[:2], -1)

@@ -14,11 +14,11 @@ from netcampaign.base.piecewise import merge_times, quadrature
 from netcampaign.meanfield.capping import limits, within_cap
 from netcampaign.meanfield.integration import ACCURACY, Run
 from netcampaign.meanfield.optimality import spend
-from netcampaign.meanfield.wishes import Wishes
-from netcampaign.plan.answer import Answer
-from netcampaign.plan.control import Control
+from netcampaign.meanfield.terminal import TerminalConstraints
+from netcampaign.plan.answer import SolverResult
+from netcampaign.plan.control import ControlCurve
 from netcampaign.problem.conditions import Conditions
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 
 # The part of the horizon for which each baseline advertises.
 _PARTS = {"no control": 0.0, "static": 1.0, "two-stage": 0.5}
@@ -26,7 +26,7 @@ _PARTS = {"no control": 0.0, "static": 1.0, "two-stage": 0.5}
 _PLENTY = 1e3
 
 
-def with_simple_seeds(terms: Terms) -> Terms:
+def with_simple_seeds(terms: ProblemData) -> ProblemData:
     """Return the terms with uniform shares for optimal ones, or the highest degrees for `Pick`."""
     seeding = terms.seeding
     if seeding.choice is None or seeding.named is None:
@@ -35,7 +35,7 @@ def with_simple_seeds(terms: Terms) -> Terms:
     return terms.with_seed_nodes(np.append(seeding.named, picked))
 
 
-def baseline(terms: Terms, name: str, *, quick: bool = False) -> Answer:
+def baseline(terms: ProblemData, name: str, *, quick: bool = False) -> SolverResult:
     """Return the best plan of the kind "no control", "static" or "two-stage".
 
     Seeds that are left to choose become simple ones, and steps are ignored. The control gives way
@@ -61,15 +61,15 @@ def baseline(terms: Terms, name: str, *, quick: bool = False) -> Answer:
         level = family.first(lambda level: float(np.subtract(*family.margins(level))), 0.0, rtol)
     else:
         level = 0.0
-    if wishes := Wishes(terms):
+    if terminal := TerminalConstraints(terms):
         if terms.budget is None:
-            level = family.first(lambda x: -wishes.slack(family.run(x, accuracy)).min(), level)
-        slack = wishes.slack(family.run(level, accuracy))
+            level = family.first(lambda x: -terminal.slack(family.run(x, accuracy)).min(), level)
+        slack = terminal.slack(family.run(level, accuracy))
         if slack.min() < -10 * accuracy:
             k = int(slack.argmin())
             raise Infeasible(
-                f"The {name} control cannot meet {wishes.name(k)}: it reaches "
-                f"{wishes.least[k] + slack[k]:.6g}. Lower that, or solve for a free control."
+                f"The {name} control cannot meet {terminal.name(k)}: it reaches "
+                f"{terminal.least[k] + slack[k]:.6g}. Lower that, or solve for a free control."
             )
     return family.run(level, accuracy).answer(
         budget_price=price,
@@ -83,7 +83,7 @@ def baseline(terms: Terms, name: str, *, quick: bool = False) -> Answer:
 class _Family:
     """The plans that hold one level for a part of the horizon."""
 
-    def __init__(self, terms: Terms, part: float, accuracy: float) -> None:
+    def __init__(self, terms: ProblemData, part: float, accuracy: float) -> None:
         self._accuracy = accuracy  # of the margins
         self.terms, self.active, self.runs = terms, part * terms.horizon, 0
         self._breaks = np.unique([0, self.active, terms.horizon])
@@ -95,8 +95,8 @@ class _Family:
             plenty = _PLENTY / (self.active * terms.effect[usable].min())
             self.top = float(min(terms.spending.upper.max(), plenty))
 
-    def _uncapped(self, level: float) -> Control:
-        return Control.stepwise(self.terms.spending, self._breaks, level * self._pattern)
+    def _uncapped(self, level: float) -> ControlCurve:
+        return ControlCurve.stepwise(self.terms.spending, self._breaks, level * self._pattern)
 
     def run(self, level: float, accuracy: float) -> Run:
         control, seeds = within_cap(self.terms, self._uncapped(level)), self.terms.seeding.default()
@@ -108,11 +108,14 @@ class _Family:
         terms, spending, run = self.terms, self.terms.spending, self.run(level, self._accuracy)
         rising = (spending.upper >= level) & (spending.upper > 0)
         u = spending.clip(level * self._pattern[0])
-        breaks = merge_times(self.active, run.worth.breaks, run.control.corners)
-        times, weights = (part.ravel() for part in quadrature(breaks, len(run.worth.nodes)))
+        breaks = merge_times(self.active, run.switching.breaks, run.control.corners)
+        times, weights = (part.ravel() for part in quadrature(breaks, len(run.switching.nodes)))
         if terms.conditions.cap is not None:
             weights = weights * (limits(terms, times) > spending.rate(u).sum())
-        gain, cost = weights @ run.worth(times) @ rising, weights.sum() * spending.slope(u) @ rising
+        gain, cost = (
+            weights @ run.switching(times) @ rising,
+            weights.sum() * spending.slope(u) @ rising,
+        )
         return float(gain), float(cost)
 
     def spending(self, budget: float, name: str) -> float:

@@ -16,16 +16,16 @@ from netcampaign.base.piecewise import (
     merge_times,
     quadrature,
 )
-from netcampaign.plan.control import MOST_KINKS, Control
+from netcampaign.plan.control import MOST_KINKS, ControlCurve
+from netcampaign.problem.data import ProblemData
 from netcampaign.problem.spending import Spending
-from netcampaign.problem.terms import Terms
 
 _NODES = gauss_rule(13)[0]
 _SCAN = np.linspace(0, 1, 33)
 _MOST_PIECES = 2000
 
 
-def limits(terms: Terms, times: Array) -> Array:
+def limits(terms: ProblemData, times: Array) -> Array:
     """Return the cap at these times. With steps, it is the least in each time's period."""
     cap, periods = terms.conditions.cap, terms.periods
     assert cap is not None
@@ -34,7 +34,7 @@ def limits(terms: Terms, times: Array) -> Array:
     return cap.least(periods)[np.searchsorted(periods[1:-1], times, side="right")]
 
 
-def spendable(terms: Terms) -> float:
+def spendable(terms: ProblemData) -> float:
     """Return the most that can be spent within the cap and the controls' bounds."""
     cap, upper = terms.conditions.cap, terms.spending.upper
     assert cap is not None
@@ -44,7 +44,7 @@ def spendable(terms: Terms) -> float:
     return float((weights * np.minimum(limits(terms, times), most)).sum())
 
 
-def check_spendable(terms: Terms) -> None:
+def check_spendable(terms: ProblemData) -> None:
     """Refuse a budget that the cap does not let be spent."""
     if terms.budget is None or terms.conditions.cap is None:
         return
@@ -55,7 +55,7 @@ def check_spendable(terms: Terms) -> None:
         )
 
 
-def overspending(terms: Terms, control: Control) -> float:
+def overspending(terms: ProblemData, control: ControlCurve) -> float:
     """Return the most by which a control exceeds the cap, as a part of its fastest spending."""
     if terms.conditions.cap is None:
         return 0.0
@@ -66,7 +66,7 @@ def overspending(terms: Terms, control: Control) -> float:
     return float((rate - terms.conditions.cap(times)).max(initial=0) / (rate.max() or 1))
 
 
-def held(control: Control, values: Array, limit: Array) -> tuple[Array, Array]:
+def held(control: ControlCurve, values: Array, limit: Array) -> tuple[Array, Array]:
     """Return the controls, (n, M), for values of `control.curve`, held to a limit, (n,).
 
     The second result is the factor by which the values had to shrink. For a priced control it is
@@ -74,7 +74,8 @@ def held(control: Control, values: Array, limit: Array) -> tuple[Array, Array]:
     """
     spending = control.spending
     if spending.linear and control.priced:
-        return _dearest_first(spending, values, limit)
+        alike = spending.flat.all() and not spending.lower.any()
+        return (_by_merit if alike else _by_bisection)(spending, values, limit)
     u = control.law(values)
     factor = np.where(limit > 0, 1.0, 0.0)
     over = (spending.rate(u).sum(axis=1) > limit) & (limit > 0)
@@ -89,19 +90,36 @@ def held(control: Control, values: Array, limit: Array) -> tuple[Array, Array]:
     return control.law(values * factor[:, None]), factor
 
 
-def _dearest_first(spending: Spending, worth: Array, limit: Array) -> tuple[Array, Array]:
+def _by_merit(spending: Spending, switching: Array, limit: Array) -> tuple[Array, Array]:
     """With a fixed fee, fill the groups in falling order of their worth for the money."""
     fee = spending.slope(np.ones_like(spending.upper))
-    merit = worth / fee
+    merit = switching / fee
     order = np.argsort(-merit, axis=1, kind="stable")
     ranked = np.take_along_axis(merit, order, 1)
     room = np.where(ranked > 1, (fee * spending.upper)[order], 0)
     wanted = np.cumsum(room, axis=1)
     spent = np.diff(np.minimum(wanted, limit[:, None]), axis=1, prepend=0)
-    u = np.empty_like(worth)
+    u = np.empty_like(switching)
     np.put_along_axis(u, order, spent / fee[order], 1)
     marginal = np.where(wanted > limit[:, None], ranked, 1).max(axis=1)
     return spending.clip(u), np.where(limit > 0, 1 / marginal, 0)
+
+
+def _by_bisection(spending: Spending, switching: Array, limit: Array) -> tuple[Array, Array]:
+    """Fees beside other costs make the spending jump with the price, so blend both its sides."""
+    most = np.where(spending.flat, limit[:, None] / spending.slope(np.ones_like(switching)), np.inf)
+
+    def at(x: Array) -> tuple[Array, Array]:
+        u = np.minimum(spending.best(switching * np.exp(x)[:, None]), most)
+        return u, spending.rate(u).sum(axis=1)
+
+    low, high = np.full(len(limit), -70.0), np.zeros(len(limit))
+    for _ in range(56):  # to the last bit
+        over = at(middle := (low + high) / 2)[1] >= limit
+        low, high = np.where(over, low, middle), np.where(over, middle, high)
+    (less, below), (more, above) = at(low), at(high)
+    part = np.clip((limit - below) / np.maximum(above - below, 1e-200), 0, 1)[:, None]
+    return less + part * (more - less), np.where(limit > 0, np.exp(high), 0)
 
 
 def _roots_below_0(excess: Callable[[Array], Array], n: int) -> Array:
@@ -125,7 +143,7 @@ def _roots_below_0(excess: Callable[[Array], Array], n: int) -> Array:
     return x
 
 
-def within_cap(terms: Terms, control: Control) -> Control:
+def within_cap(terms: ProblemData, control: ControlCurve) -> ControlCurve:
     """Return `control`, with its curve shrunk at the times when it would spend too fast.
 
     If it is the best reply to some worth, the result is the best reply under the cap. With steps,
@@ -144,19 +162,21 @@ def within_cap(terms: Terms, control: Control) -> Control:
         values = curve(times.ravel())
         u, factor = held(control, values, limits(terms, times.ravel()))
         values = u if spending.linear and control.priced else values * factor[:, None]
-        flags = np.column_stack([factor < 1, *(values > levels) & (spending.upper > 0)])
+        flags = np.column_stack(
+            [factor < 1, *(values > levels) & (spending.upper > spending.lower)]
+        )
         return values.reshape(*times.shape, -1), flags.reshape(*times.shape, -1)
 
     if periods is not None:
         values = exact((periods[1:] + periods[:-1]) / 2)[0]
-        return Control(Piecewise.constant(periods, values), spending, priced)
+        return ControlCurve(Piecewise.constant(periods, values), spending, priced)
     law = spending.best if priced else spending.clip
     fitted = _fit(terms, curve, exact, lambda values: spending.rate(law(values)).sum(axis=-1))
-    return Control(fitted, spending, priced)
+    return ControlCurve(fitted, spending, priced)
 
 
 def _fit(
-    terms: Terms,
+    terms: ProblemData,
     curve: Piecewise,
     exact: Callable[[Array], tuple[Array, Array]],
     rate: Callable[[Array], Array],

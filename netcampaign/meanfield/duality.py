@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from netcampaign.base.piecewise import Array
+from netcampaign.base.piecewise import Array, quadrature
 from netcampaign.meanfield.capping import overspending
-from netcampaign.meanfield.integration import ACCURACY, Run
+from netcampaign.meanfield.integration import ACCURACY, Integration, Run
 from netcampaign.meanfield.optimality import Gaps, cap_price, gaps, proved_bound
-from netcampaign.meanfield.wishes import Wishes
+from netcampaign.meanfield.terminal import TerminalConstraints
 from netcampaign.plan.answer import Plan
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 
 
 class Lagrangian:
@@ -24,27 +24,27 @@ class Lagrangian:
 
     Attributes
     ----------
-    plain : Run
-    run : Run
+    plain : Integration
+    run : Integration
         The same with the Lagrangian's weights, and so with its worth and gradients.
     multipliers, slack : ndarray, shape (K,)
-        In the order of `Wishes`.
+        In the order of `TerminalConstraints`.
     """
 
-    def __init__(self, plain: Run, multipliers: Array | Mapping[str, Any]) -> None:
-        self.plain, self.wishes = plain, Wishes(plain.terms)
+    def __init__(self, plain: Integration, multipliers: Array | Mapping[str, Any]) -> None:
+        self.plain, self.terminal = plain, TerminalConstraints(plain.terms)
         if isinstance(multipliers, Mapping):
-            multipliers = self.wishes.listed(multipliers)
+            multipliers = self.terminal.listed(multipliers)
         self.run, self.multipliers, self.slack = plain, multipliers, np.empty(0)
-        if self.wishes:
-            self.run = plain.weighted(self.wishes.weights(multipliers))
-            self.slack = self.wishes.slack(plain)
+        if self.terminal:
+            self.run = plain.weighted(self.terminal.weights(multipliers))
+            self.slack = self.terminal.slack(plain)
 
     @functools.cached_property
     def gaps(self) -> Gaps:
         """What the Lagrangian's tangent plane promises."""
         run = self.run
-        return gaps(run.terms, *run.plan, self.plain.objective, run.worth, run.seed_gradient)
+        return gaps(run.terms, *run.plan, self.plain.objective, run.switching, run.seed_gradient)
 
     @property
     def shortfall(self) -> float:
@@ -68,20 +68,25 @@ class Lagrangian:
         )
 
     def prices(self) -> dict[str, Any]:
-        """Return the fields `budget_price`, `prices` and `multipliers` of an `Answer`."""
+        """Return the fields `budget_price`, `prices` and `multipliers` of a `SolverResult`."""
         terms = self.plain.terms
-        prices, multipliers = (self.wishes.named(self.multipliers) for _ in range(2))
+        prices, multipliers = (self.terminal.named(self.multipliers) for _ in range(2))
         if terms.conditions.cap is not None:
             key = "max_spending_rate"
-            prices[key], multipliers[key] = cap_price(terms, self.run.worth)
+            prices[key], multipliers[key] = cap_price(terms, self.run.switching)
         budget_price = None if terms.budget is None else self.gaps.price
         return {"budget_price": budget_price, "prices": prices, "multipliers": multipliers}
 
 
-def breach(terms: Terms, plan: Plan) -> tuple[float, str]:
+def violation(terms: ProblemData, plan: Plan) -> tuple[float, str]:
     """Carry a plan out afresh. Return the most by which it breaks a condition, and which."""
     found = [(overspending(terms, plan.control), "max_spending_rate")]
-    if wishes := Wishes(terms):
-        slack = wishes.slack(Run(terms, *plan, ACCURACY))
-        found.append((float(-slack.min()), wishes.name(int(slack.argmin()))))
+    terminal, ceiling = TerminalConstraints(terms), terms.conditions.ceiling
+    if terminal or ceiling is not None:
+        run = Run(terms, *plan, ACCURACY)
+        slack = terminal.slack(run)
+        found += [(float(-slack[k]), terminal.name(k)) for k in range(len(slack))]
+        if ceiling is not None:
+            times = np.union1d(quadrature(run.states.breaks, 16)[0], run.states.breaks)
+            found.append((float((run.shares(times) / ceiling).max() - 1), "max_share"))
     return max(found)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,13 +17,13 @@ from netcampaign.base.status import solving
 from netcampaign.meanfield.integration import ACCURACY, Run
 from netcampaign.meanfield.optimality import gaps, seed_gain
 from netcampaign.network.per_group import PerGroup, checked_per_group, per_group
-from netcampaign.plan.control import Control
+from netcampaign.plan.control import ControlCurve
 from netcampaign.plan.result import Result
 from netcampaign.problem.choice import open_nodes
+from netcampaign.problem.data import ProblemData
 from netcampaign.problem.problem import Problem, terms_of
 from netcampaign.problem.seeding import Seeding, given_shares
 from netcampaign.problem.seeds import Named
-from netcampaign.problem.terms import Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Evaluation:
     Attributes
     ----------
     objective : float
-        ``reach - cost``; with a budget, the reach, and with a target, minus the cost. It is not
+        Value less cost; with a budget, the value, and with a target, minus the cost. It is not
         checked that the plan keeps to the budget or the conditions.
     reach, cost : float
     """
@@ -59,14 +59,14 @@ class Evaluation:
             return None
         terms = run.terms.replace(seeding=seeding)
         with solving():
-            gain = gaps(terms, *run.plan, run.objective, run.worth, run.seed_gradient).control
+            gain = gaps(terms, *run.plan, run.objective, run.switching, run.seed_gradient).control
         gain += seed_gain(terms, run.seeds, run.seed_gradient)
-        return min(self.objective + gain + 10 * ACCURACY, 1.0)
+        return min(self.objective + gain + 10 * ACCURACY * terms.value_scale, terms.most_value)
 
 
 def evaluate(
     problem: Problem,
-    control: Callable[[float], ArrayLike] | ArrayLike,
+    control: Callable[[float], ArrayLike] | ArrayLike | Mapping[str, Any],
     seeds: PerGroup | Named | Sequence[Hashable] | None = None,
 ) -> Evaluation:
     """Integrate the problem's equations under a plan of your own.
@@ -74,8 +74,9 @@ def evaluate(
     Parameters
     ----------
     problem : Problem
-    control : function of time that returns shape (M,), or constant values
-        It may jump. One number stands for all groups.
+    control : function of time that returns shape (K,), or constant values
+        The columns of all controls side by side, or a mapping from each control's name to its own
+        function or values. It may jump. One number stands for all groups.
     seeds : Named, or shares of shape (M,), optional
         By default the problem's own, or uniform shares where it chooses shares. For a problem with
         named seeds, a plain list of labels will do, and a solution's `control` brings its own.
@@ -97,7 +98,7 @@ def evaluate(
     return Evaluation(run.objective, run.reach, run.control.cost, run, own.seeding)
 
 
-def _as_seeding(terms: Terms, seeds: Any, source: Result | None) -> Seeding:
+def _as_seeding(terms: ProblemData, seeds: Any, source: Result | None) -> Seeding:
     """`source` is the solution whose control is evaluated, if any."""
     own, groups = terms.seeding, terms.groups
     unsaid = seeds is None and own.choice is not None
@@ -115,10 +116,35 @@ def _as_seeding(terms: Terms, seeds: Any, source: Result | None) -> Seeding:
     return given_shares(shares, groups, own.initial)
 
 
-def _as_control(terms: Terms, control: Any, source: Result | None) -> Control:
-    spending, size = terms.spending, len(terms.groups)
+def _side_by_side(terms: ProblemData, given: Mapping[str, Any]) -> Callable[[float], Array]:
+    """Join controls by name. One that is left out stays at its least."""
+    for name in given:
+        checks.choice("A name in control", name, [channel.name for channel in terms.channels])
+
+    def joined(t: float) -> Array:
+        u = terms.spending.lower.copy()
+        for channel in terms.channels:
+            part = given.get(channel.name, channel.lower)
+            level = part(t) if callable(part) else part
+            try:
+                u[channel.columns] = level
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"control {channel.name!r} must give one number, or {len(channel.groups)}: one "
+                    "per group."
+                ) from None
+        return u
+
+    return joined
+
+
+def _as_control(terms: ProblemData, control: Any, source: Result | None) -> ControlCurve:
+    spending, size = terms.spending, len(terms.effect)
     if source is not None and source.terms.spending is spending:
         return source.plan.control  # its kinks are known, and need not be searched for
+
+    if isinstance(control, Mapping):
+        control = _side_by_side(terms, control)
 
     def checked(t: float) -> Array:
         given = control(t) if callable(control) else control
@@ -126,13 +152,18 @@ def _as_control(terms: Terms, control: Any, source: Result | None) -> Control:
             u = np.broadcast_to(np.asarray(given, dtype=float), size)
         except (TypeError, ValueError):
             raise InputError(f"control must give one number, or {size}: one per group.") from None
-        bad = ~(np.isfinite(u) & (u >= -1e-12) & (u <= spending.upper * (1 + 1e-9)))
+        bad = ~(
+            np.isfinite(u)
+            & (u >= spending.lower * (1 - 1e-9) - 1e-12)
+            & (u <= spending.upper * (1 + 1e-9))
+        )
         if bad.any():
             m = int(bad.argmax())
-            where = f"control of group {terms.groups.names[m]!r} at t = {t:.6g}"
+            where = f"{terms.column_name(m)} at t = {t:.6g}"
             checks.number(where, float(u[m]), most=spending.upper[m])
+            raise InputError(f"{where} is {u[m]:g}, below its min_control. Raise it.")
         return u
 
     if callable(control):
-        return Control(approximate("control", checked, terms.horizon), spending)
-    return Control(Piecewise.constant([0, terms.horizon], checked(0.0)[None]), spending)
+        return ControlCurve(approximate("control", checked, terms.horizon), spending)
+    return ControlCurve(Piecewise.constant([0, terms.horizon], checked(0.0)[None]), spending)

@@ -1,73 +1,76 @@
-"""Adaptive integration of the continuous equations under a plan: states, then costates."""
+"""Adaptive Runge-Kutta integration under a plan (SciPy's DOP853): states, then costates."""
 
 from __future__ import annotations
 
+import abc
 import copy
 import functools
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.integrate import DOP853, RK45
 
 from netcampaign.base.errors import InputError
-from netcampaign.base.piecewise import Array, Piecewise, chebyshev_points, merge_times
-from netcampaign.meanfield.equations import Compartments, Hazards
+from netcampaign.base.piecewise import Array, Piecewise, chebyshev_points, merge_times, quadrature
+from netcampaign.dynamics.equations import equations_of
+from netcampaign.dynamics.transitions import Rate, Transitions
 from netcampaign.network.wiring import wiring
-from netcampaign.plan.answer import Answer, Plan
-from netcampaign.plan.control import Control
+from netcampaign.plan.answer import Plan, SolverResult
+from netcampaign.plan.control import ControlCurve
 from netcampaign.plan.trajectory import Curves, Trajectory, mean_field_trajectory
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 
+# Eight points hold either method's interpolant exactly.
 _NODES = chebyshev_points(8)
-# DOP853's interpolant is y_old plus the sum of F[k] times x, x(1-x), x^2(1-x), x^2(1-x)^2, ...
-_DENSE = np.cumprod([1 - _NODES if k % 2 else _NODES for k in range(7)], axis=0).T
-_POWERS = np.vander(_NODES, 5, increasing=True)[:, 1:]
 # At this accuracy or a coarser one, a step of fifth order is as long as one of eighth.
 _COARSE = 1e-3
 _MOST_STEPS = 20_000
 # Of a run whose numbers are reported.
 ACCURACY = 1e-10
+TOO_FAST = "Check the units of the rates, the controls and the horizon."
 
 
-class Run:
-    """One plan carried out. The costates are integrated when something first needs them.
+class Integration(abc.ABC):
+    """One plan carried out forwards and backwards: what the sweep needs of an integrator.
 
-    Parameters
+    Attributes
     ----------
+    terms : ProblemData
+    control : ControlCurve
+    seeds : ndarray, shape (S,)
     accuracy : float
-        The relative error allowed per step.
-    like : Run, optional
-        A similar run, whose first step sizes are tried first.
+        The relative error allowed in the states.
+    running_value : float
+        The integral of the states' value.
     """
 
-    def __init__(
-        self,
-        terms: Terms,
-        control: Control,
-        seeds: Array,
-        accuracy: float,
-        like: Run | None = None,
-    ) -> None:
-        horizon = terms.horizon
-        self.terms, self.control, self.seeds, self.accuracy = terms, control, seeds, accuracy
-        self._equations = (Hazards if terms.flows.is_si else Compartments)(terms, control, seeds)
-        self._stops = merge_times(horizon, terms.breaks, control.corners)
-        self._first_steps = [horizon / 2, horizon / 2]
-        if like is not None:
-            self._first_steps = [h * (accuracy / like.accuracy) ** 0.125 for h in like._first_steps]
-        # The step control averages over nodes, so it must be stricter where a few hold the worth.
-        self._rtol = max(accuracy / np.sqrt(len(terms.worth) * (terms.worth @ terms.worth)), 3e-14)
-        # Early errors grow with the spread: they must be small beside what starts it.
-        spark = 1 - terms.seeding.unseeded(seeds).mean()
-        spark += terms.groups.fractions @ (horizon * terms.effect * control.at(0.0))
-        spark += (
-            horizon * terms.flows.rates(0.0)[~terms.flows.contact & (terms.flows.source == 0)].sum()
-        )
-        size = min(max(float(spark), 1e-5), 1.0)
-        self.states = self._integrate(self._equations.state_rate, self._equations.start(), size, 0)
-        self.reach = float(self._equations.w @ self._equations.reached(self.states.values[-1, -1]))
+    terms: ProblemData
+    control: ControlCurve
+    seeds: Array
+    accuracy: float
+    running_value: float
+
+    @property
+    @abc.abstractmethod
+    def reached(self) -> Array:
+        """Each node's chance of counting as reached at the deadline, shape (N,)."""
+
+    @property
+    @abc.abstractmethod
+    def switching(self) -> Piecewise:
+        """The derivative of the value by each control at each time: (K,) per time."""
+
+    @property
+    @abc.abstractmethod
+    def node_gradient(self) -> Array:
+        """The derivative of the value by each node's chance of being a seed, shape (N,)."""
+
+    @functools.cached_property
+    def seed_gradient(self) -> Array:
+        """The derivative of the value by the seed variables, shape (S,)."""
+        return self.terms.seeding.by_variable(self.node_gradient)
 
     @property
     def plan(self) -> Plan:
@@ -75,65 +78,142 @@ class Run:
         return Plan(self.control, self.seeds)
 
     @functools.cached_property
-    def reached(self) -> Array:
-        """Each node's chance of counting as reached at the deadline, shape (N,)."""
-        return wiring(self.terms.network).restore(
-            self._equations.reached(self.states.values[-1, -1])
-        )
+    def reach(self) -> float:
+        """The weighted share of the nodes that is reached."""
+        return float(self.terms.weights @ self.reached)
 
-    def weighted(self, worth: Array) -> Run:
-        """Return this run with other weights, (N,), for its reach and costates."""
-        other = object.__new__(Run)
-        vars(other).update({k: v for k, v in vars(self).items() if not hasattr(Run, k)})
-        other.terms, other.reach = self.terms.replace(worth=worth), float(worth @ self.reached)
-        other._equations = copy.copy(self._equations)
-        other._equations.w = worth[wiring(self.terms.network).order]
-        return other
+    @functools.cached_property
+    def value(self) -> float:
+        """What the states earn, at the deadline and until then."""
+        return float(self.terms.final_weights @ self.reached) + self.running_value
 
     @property
     def objective(self) -> float:
         """What the problem maximises."""
-        return self.terms.objective(self.reach, self.control.cost)
+        return self.terms.objective(self.value, self.control.cost)
+
+    def weighted(self, weights: Array, *, running: bool = True) -> Self:
+        """Return this run with other final weights, (N,), and perhaps with no running value."""
+        other, terms = copy.copy(self), self.terms
+        for name in ("value", "costates", "switching", "node_gradient", "seed_gradient"):
+            vars(other).pop(name, None)
+        other.terms = terms.replace(
+            final_weights=weights, state_value=terms.state_value if running else None
+        )
+        other.running_value = self.running_value * running
+        return other
+
+
+class Run(Integration):
+    """The costates are integrated when something first needs them.
+
+    Parameters
+    ----------
+    like : Run, optional
+        A similar run, whose first step sizes are tried first.
+    """
+
+    def __init__(
+        self,
+        terms: ProblemData,
+        control: ControlCurve,
+        seeds: Array,
+        accuracy: float,
+        like: Any = None,
+    ) -> None:
+        horizon, flows, self._wires = terms.horizon, terms.flows, wiring(terms.network)
+        self.terms, self.control, self.seeds, self.accuracy = terms, control, seeds, accuracy
+        order = self._wires.order
+        transitions = Transitions(terms, [layer.wired for layer in flows.layers], order)
+        first = terms.seeding.start(seeds, flows).take(order, axis=1)
+        self._equations = equations = equations_of(terms, transitions, first)
+        self._stops = merge_times(horizon, terms.breaks, control.corners)
+        self._first_steps = [horizon / 2, horizon / 2]
+        if like is not None:
+            self._first_steps = [h * (accuracy / like.accuracy) ** 0.125 for h in like._first_steps]
+        # The step control averages over nodes, so it must be stricter where a few hold the weight.
+        self._rtol = max(accuracy / np.sqrt(len(order) * (terms.weights @ terms.weights)), 3e-14)
+        # Early errors grow with the spread: they must be small beside what starts it.
+        spark = 1 - first[0].mean()
+        spark += terms.spending.shares @ (horizon * terms.effect * control.at(0.0))
+        spark += horizon * flows.rates(0.0)[~flows.contact & (flows.source == 0)].sum()
+        self.states = self._integrate(
+            lambda t, y: equations.state_rate(self._rates(t), y),
+            equations.start(),
+            min(max(float(spark), 1e-5), 1.0),
+            backward=False,
+        )
+        self.running_value = 0.0
+        if terms.state_value is not None:
+            times, weights = self._quadrature()
+            self.running_value = float(
+                weights @ (terms.state_value(times) * self.shares(times)).sum(1)
+            )
+
+    def _rates(self, t: float) -> list[Rate]:
+        return self._equations.transitions.rates(self.terms.flows.rates(t), self.control.at(t))
+
+    def _quadrature(self) -> tuple[Array, Array]:
+        """Return a rule for the shares. A hazard may rise by more in a step than one rule follows."""
+        states, breaks = self.states, self.states.breaks
+        rise = np.abs(states.values[:, -1] - states.values[:, 0]).reshape(len(breaks) - 1, -1)
+        parts = np.minimum(rise.max(axis=1) // 4, 16).astype(int) + 1
+        cuts = [np.linspace(a, b, n + 1) for (a, b), n in zip(pairwise(breaks), parts, strict=True)]
+        times, weights = quadrature(merge_times(breaks[-1], *cuts), 10)
+        return times.ravel(), weights.ravel()
+
+    def shares(self, times: Array) -> Array:
+        """Return the weighted share of the nodes in each state, shape (len(times), C)."""
+        weights, probabilities = (
+            self.terms.weights[self._wires.order],
+            self._equations.probabilities,
+        )
+        return np.array([[p @ weights for p in probabilities(self.states.at(t))] for t in times])
+
+    @functools.cached_property
+    def reached(self) -> Array:
+        return self._wires.restore(self._equations.reached(self.states.values[-1, -1]))
 
     @functools.cached_property
     def costates(self) -> Piecewise:
         """The backward curve."""
-        equations, states = self._equations, self.states
-        final = equations.final_costate(states.values[-1, -1])
-        size = max(final.mean(), 1e-4 / final.size)
-        return self._integrate(
-            lambda t, y: equations.costate_rate(t, y, states.at(t)), final, size, 1
-        )
+        equations, states, terms = self._equations, self.states, self.terms
+        order, value = self._wires.order, terms.state_value
+        weights = terms.weights[order]
+        final = equations.final_costate(terms.final_weights[order], states.values[-1, -1])
+
+        def rate(t: float, y: Array) -> Array:
+            running = None if value is None else np.outer(value.at(t), weights)
+            return equations.costate_rate(self._rates(t), y, states.at(t), running)
+
+        size = max(final.mean(), (1e-4 + 0.1 * terms.running_scale) / final.size)
+        return self._integrate(rate, final, size, backward=True)
 
     @functools.cached_property
-    def worth(self) -> Piecewise:
-        """The derivative of the reach by each group's control at each time: (M,) per time."""
-        values = self._equations.worth(self.states, self.costates)
-        return self.costates.with_values(self.terms.effect * values)
+    def switching(self) -> Piecewise:
+        costates, switching = self.costates, self._equations.switching
+        states: Any = (lambda t: None) if self.terms.flows.is_si else self.states.at
+        values = [
+            [switching(costate, states(t)) for t, costate in zip(times, piece, strict=True)]
+            for times, piece in zip(costates.times, costates.values, strict=True)
+        ]
+        return costates.with_values(np.array(values))
 
     @functools.cached_property
     def node_gradient(self) -> Array:
-        """The derivative of the reach by each node's chance of being a seed, shape (N,)."""
-        gradient = self._equations.node_gradient(self.costates.values[0, 0])
-        return wiring(self.terms.network).restore(gradient)
+        return self._wires.restore(self._equations.node_gradient(self.costates.values[0, 0]))
 
-    @functools.cached_property
-    def seed_gradient(self) -> Array:
-        """The derivative of the reach by the seed variables, shape (S,)."""
-        return self.terms.seeding.by_variable(self.node_gradient)
-
-    def answer(self, **fields: Any) -> Answer:
-        """Return this run as a solver's answer; `fields` say how it was found."""
+    def answer(self, **fields: Any) -> SolverResult:
+        """Return this run as a solver's result; `fields` say how it was found."""
         measured = {"objective": self.objective, "reach": self.reach, "cost": self.control.cost}
         fields = {**measured, "mesh": self.states.breaks, **fields}
-        return Answer(plan=self.plan, trajectory=self.trajectory(), **fields)
+        return SolverResult(plan=self.plan, trajectory=self.trajectory(), **fields)
 
     def trajectory(self) -> Trajectory:
         """Return the states and costates, for a `Solution`."""
 
         def curves() -> Curves:
-            restore = wiring(self.terms.network).restore
-            forward, backward = self.states, self.costates
+            restore, forward, backward = self._wires.restore, self.states, self.costates
             return (
                 forward.with_values(restore(forward.values)),
                 backward.with_values(restore(self._equations.unscaled(backward.values))),
@@ -142,7 +222,7 @@ class Run:
         return mean_field_trajectory(self.terms, self.seeds, curves)
 
     def _integrate(
-        self, rate: Callable[[float, Array], Array], y: Array, size: float, backward: int
+        self, rate: Callable[[float, Array], Array], y: Array, size: float, *, backward: bool
     ) -> Piecewise:
         """Integrate from corner to corner, keeping each step's polynomial."""
         shape, way = y.shape, -1 if backward else 1
@@ -159,8 +239,9 @@ class Run:
                 return rate(min(max(t, low), high), y.reshape(shape)).ravel()
 
             first = abs(end - start) / np.ceil(abs(end - start) / step)
+            method = RK45 if self.accuracy >= _COARSE else DOP853
             with np.errstate(all="ignore"):  # a step that overflows is rejected and shortened
-                solver = (RK45 if self.accuracy >= _COARSE else DOP853)(
+                solver = method(
                     flat_rate,
                     start,
                     y,
@@ -172,25 +253,25 @@ class Run:
                 while solver.status == "running":
                     if solver.step() is not None or len(pieces) > _MOST_STEPS:
                         raise InputError(
-                            f"The equations change too fast to integrate at t = {solver.t:.6g}. "
-                            "Check the units of the rates, the controls and the horizon."
+                            f"The equations change too fast to integrate beyond "
+                            f"{solver.t / self.terms.horizon:.1%} of the horizon. {TOO_FAST}"
                         )
-                    values = _step_values(solver, way)
+                    # SciPy does not document the step that it plans next, so do without if need be.
+                    planned = getattr(solver, "h_abs", solver.step_size)
                     if not pieces:
-                        self._first_steps[backward] = max(solver.h_abs, solver.step_size)
+                        self._first_steps[backward] = max(planned, solver.step_size)
                     times.append(solver.t)
-                    pieces.append(values.reshape(-1, *shape))
-            y, step = solver.y, max(solver.h_abs, step / 2)
+                    pieces.append(_step_values(solver, way).reshape(-1, *shape))
+            y, step = solver.y, max(planned, step / 2)
             vars(solver).clear()  # it refers to itself, and would keep its stages in memory
         return Piecewise(np.array(times[::way]), _NODES, np.array(pieces[::way]))
 
 
 def _step_values(solver: DOP853 | RK45, way: int) -> Array:
-    """Return the last step's interpolant at `_NODES`, with fewer passes than SciPy's own takes."""
-    dense = solver.dense_output()
-    if isinstance(solver, DOP853):
-        values = _DENSE[::way] @ dense.F
-    else:
-        values = (dense.h * _POWERS[::way]) @ dense.Q.T
-    values += solver.y_old
+    """Return the last step's interpolant at `_NODES`, in the order of time: (8, len(y))."""
+    dense, values = solver.dense_output(), np.empty((len(_NODES), solver.n))
+    for row, t in zip(
+        values, solver.t_old + (solver.t - solver.t_old) * _NODES[::way], strict=True
+    ):
+        row[:] = solver.y if t == solver.t else dense(t)
     return values

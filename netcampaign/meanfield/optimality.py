@@ -11,64 +11,64 @@ from scipy.optimize import brentq
 
 from netcampaign.base.piecewise import Array, Piecewise, merge_times, quadrature
 from netcampaign.meanfield.capping import held, limits, within_cap
-from netcampaign.plan.control import Control
-from netcampaign.problem.terms import Terms
+from netcampaign.plan.control import ControlCurve
+from netcampaign.problem.data import ProblemData
 
 # The log of the most by which a curve is scaled to spend a budget.
 _FARTHEST = 150.0
 
 
-def reply(terms: Terms, worth: Piecewise) -> tuple[Control, float]:
+def maximiser(terms: ProblemData, switching: Piecewise) -> tuple[ControlCurve, float]:
     """Return the control that maximises the Hamiltonian for this marginal worth, and the price mu.
 
     It solves ``mu g'(u) = worth`` within the bounds. With a budget, mu makes it spend exactly that.
     While a cap binds, its multiplier nu(t) adds to mu.
     """
-    control, _, price = _reply(terms, worth)
+    control, _, price = _maximiser(terms, switching)
     return control, price
 
 
-def _reply(terms: Terms, worth: Piecewise) -> tuple[Control, Control, float]:
+def _maximiser(
+    terms: ProblemData, switching: Piecewise
+) -> tuple[ControlCurve, ControlCurve, float]:
     """Return the best reply, the same before a cap holds it down, and mu."""
     if terms.periods is not None:
-        means = worth.integrals(terms.periods) / np.diff(terms.periods)[:, None]
-        worth = Piecewise.constant(terms.periods, means)
+        means = switching.integrals(terms.periods) / np.diff(terms.periods)[:, None]
+        switching = Piecewise.constant(terms.periods, means)
     if terms.fixed_control is not None:
-        control = Control.stepwise(terms.spending, [0, terms.horizon], [terms.fixed_control])
-        return control, control, _edge_price(terms, worth, terms.fixed_control)
+        control = ControlCurve.stepwise(terms.spending, [0, terms.horizon], [terms.fixed_control])
+        return control, control, _edge_price(terms, switching, terms.fixed_control)
     if terms.budget is None:
-        wanted = Control(worth, terms.spending, priced=True)
+        wanted = ControlCurve(switching, terms.spending, priced=True)
         return within_cap(terms, wanted), wanted, 1.0
     # Where advertising is worthless or harmful, a budget must be spent all the same.
-    shares = terms.groups.fractions
-    for floor in (1e-30, 1e-30 - 2 * (worth.values / shares).min()):
-        raised = worth.with_values(worth.values + floor * shares)
-        control, scale = _spend(terms, Control(raised, terms.spending, priced=True))
+    shares = terms.spending.shares
+    for floor in (1e-30, 1e-30 - 2 * (switching.values / shares).min()):
+        raised = switching.with_values(switching.values + floor * shares)
+        control, scale = _spend(terms, ControlCurve(raised, terms.spending, priced=True))
         # A fixed fee makes the cost jump with the price, so it may pass the budget by.
         if control.cost >= terms.budget * (1 - 1e-9) or (terms.spending.linear and scale < 1e20):
             break
-    wanted = Control(raised.with_values(raised.values * scale), terms.spending, priced=True)
+    wanted = ControlCurve(raised.with_values(raised.values * scale), terms.spending, priced=True)
     return control, wanted, 1 / scale
 
 
-def cap_price(terms: Terms, worth: Piecewise) -> tuple[float, Piecewise]:
+def cap_price(terms: ProblemData, switching: Piecewise) -> tuple[float, Piecewise]:
     """Return the gain per unit by which the cap rises at all times, and the same per unit time.
 
-    A blackout stays one, and counts for nothing, unless it lasts throughout.
+    A blackout stays one, and counts for nothing. Only if it lasts throughout, and the cost has a
+    slope at 0, does the first unit of spending have a price.
     """
-    best, wanted, price = _reply(terms, worth)
+    best, wanted, price = _maximiser(terms, switching)
     times = best.curve.times
-    limit = limits(terms, times.ravel())
-    values = wanted.curve(times.ravel())
-    added = price * _surcharge(held(wanted, values, limit)[1])
-    if not limit.any() and wanted.priced:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            merit = values / terms.spending.slope(0 * values)
-        added = price * (np.where(wanted.law(values) > 0, merit, 1).max(axis=1) - 1)
-    # An infinite multiplier cannot be interpolated.
-    curve = best.curve.with_values(np.where(np.isinf(added), 0, added).reshape(times.shape))
-    total = float(curve.integrals(np.array([0, terms.horizon]))[0])
-    return math.inf if np.isinf(added).any() else max(total, 0.0), curve
+    limit, values = limits(terms, times.ravel()), wanted.curve(times.ravel())
+    added = np.zeros(len(limit))
+    if terms.fixed_control is None:
+        added = price * _surcharge(held(wanted, values, limit)[1])
+        if not limit.any() and (first := terms.spending.slope(0 * values)).min() > 0:
+            added = price * (np.where(wanted.law(values) > 0, values / first, 1).max(axis=1) - 1)
+    curve = best.curve.with_values(added.reshape(times.shape))
+    return max(float(curve.integrals(np.array([0, terms.horizon]))[0]), 0.0), curve
 
 
 def _surcharge(factor: Array) -> Array:
@@ -76,37 +76,40 @@ def _surcharge(factor: Array) -> Array:
     return 1 / np.where(factor > 0, factor, 1) - 1
 
 
-def _edge_price(terms: Terms, worth: Piecewise, u: Array) -> float:
+def _edge_price(terms: ProblemData, switching: Piecewise, u: Array) -> float:
     """Return the one-sided price of a budget that is 0, or the most that can be spent."""
     spending = terms.spending
     if terms.budget is None:
         return 1.0
-    usable = (spending.upper > 0) & (u.any() | (worth.values > 0))
+    full = (u > spending.lower).any()
+    usable = (spending.upper > spending.lower) & (full | (switching.values > 0))
     with np.errstate(divide="ignore", invalid="ignore"):
-        prices = (worth.values / spending.slope(u))[usable]
-    return float(prices.min() if u.any() else prices.max(initial=0))
+        prices = (switching.values / spending.slope(u))[usable]
+    return float(prices.min() if full else prices.max(initial=0))
 
 
-def spend(terms: Terms, control: Control) -> Control:
+def spend(terms: ProblemData, control: ControlCurve) -> ControlCurve:
     """Return `control`, scaled to keep to a cap and to spend a budget exactly."""
     if terms.budget is None:
         return within_cap(terms, control)
     if terms.fixed_control is not None:
-        return Control.stepwise(terms.spending, [0, terms.horizon], [terms.fixed_control])
+        return ControlCurve.stepwise(terms.spending, [0, terms.horizon], [terms.fixed_control])
     return _spend(terms, control)[0]
 
 
-def _spend(terms: Terms, control: Control) -> tuple[Control, float]:
+def _spend(terms: ProblemData, control: ControlCurve) -> tuple[ControlCurve, float]:
     """Return the control whose curve is scaled to spend the budget, and the scale."""
     curve, budget = control.curve, terms.budget
     assert budget is not None
     capped = terms.conditions.cap is not None
-    tried: dict[float, Control] = {}
+    tried: dict[float, ControlCurve] = {}
 
     def miss(log_scale: float) -> float:
         if log_scale not in tried:
             scaled = curve.with_values(curve.values * math.exp(log_scale))
-            tried[log_scale] = within_cap(terms, Control(scaled, control.spending, control.priced))
+            tried[log_scale] = within_cap(
+                terms, ControlCurve(scaled, control.spending, control.priced)
+            )
         ratio = tried[log_scale].cost / budget
         close = abs(ratio - 1) < (1e-11 if capped else 1e-13)
         return 0.0 if close else math.log(max(ratio, 1e-100)) / 2
@@ -117,7 +120,7 @@ def _spend(terms: Terms, control: Control) -> tuple[Control, float]:
     return tried[root], math.exp(root)
 
 
-def _rough_scale(terms: Terms, control: Control, budget: float) -> tuple[float, float]:
+def _rough_scale(terms: ProblemData, control: ControlCurve, budget: float) -> tuple[float, float]:
     """Return about the log of the scale that spends the budget, and half the elasticity there.
 
     The cost is taken at fixed times and for many scales at once, which needs no search for kinks.
@@ -166,9 +169,9 @@ class Gaps:
 
     Attributes
     ----------
-    reply : Control
+    reply : ControlCurve
     price : float
-        As from `reply`.
+        As from `maximiser`.
     times, weights, parts : ndarray
         A quadrature rule, and what a change of the controls can gain at each.
     own, best, worth : ndarray, shape (len(times), M)
@@ -182,43 +185,43 @@ class Gaps:
         far they are from stationary; it proves nothing.
     """
 
-    reply: Control
+    maximiser: ControlCurve
     price: float
     times: Array
     weights: Array
     parts: Array
     own: Array
     best: Array
-    worth: Array
+    switching: Array
     prices: Array
     control: float
     seeds: float
 
 
 def gaps(
-    terms: Terms,
-    control: Control,
+    terms: ProblemData,
+    control: ControlCurve,
     seeds: Array,
     objective: float,
-    worth: Piecewise,
+    switching: Piecewise,
     seed_gradient: Array,
 ) -> Gaps:
     """Compare a plan with the best reply to its own gradient.
 
-    With floors or a target, `worth` and `seed_gradient` are those of the Lagrangian.
+    With floors or a target, `switching` and `seed_gradient` are those of the Lagrangian.
     """
-    best, wanted, price = _reply(terms, worth)
+    best, wanted, price = _maximiser(terms, switching)
     breaks = merge_times(
         terms.horizon,
         terms.breaks,
         control.corners,
         best.corners,
-        worth.breaks,
+        switching.breaks,
         control.curve.breaks,
         best.curve.breaks,
     )
-    times, weights = (part.ravel() for part in quadrature(breaks, len(worth.nodes) + 1))
-    u, values = control(times), worth(times)
+    times, weights = (part.ravel() for part in quadrature(breaks, len(switching.nodes) + 1))
+    u, values = control(times), switching(times)
     prices, rounding = np.full(len(times), price), 0.0
     capped = terms.conditions.cap is not None and terms.fixed_control is None
     if capped:
@@ -242,10 +245,10 @@ def gaps(
         )
     seed_gap = 0.0
     if terms.seeding.fixed is None:
-        simplex, flatness = terms.seeding.simplex, 100 / max(terms.worth.sum(), 1e-12)
+        simplex, flatness = terms.seeding.simplex, 100 / max(terms.value_scale, 1e-12)
         move = simplex.project(seeds + flatness * seed_gradient / simplex.price) - seeds
         seed_gap = max(seed_gradient @ move - simplex.price @ move**2 / (2 * flatness), 0.0)
-    room = max(1 - objective, 0.0)  # no plan reaches more than everyone
+    room = max(terms.most_value - objective, 0.0)
     if terms.conditions:  # the plan itself may break them, and the weights need not sum to 1
         room = math.inf
     if total > room:
@@ -275,7 +278,7 @@ def tangent_gain(seeds: Array, gradient: Array, other: Array) -> Array:
         return np.where(slope > 0, slope * (np.log1p(-seeds) - np.log1p(-other)), 0.0)
 
 
-def box_gain(terms: Terms, seeds: Array, gradient: Array, low: Array, high: Array) -> float:
+def box_gain(terms: ProblemData, seeds: Array, gradient: Array, low: Array, high: Array) -> float:
     """Bound `tangent_gain` over the seeds between `low` and `high`, by its chord in each group."""
     simplex = terms.seeding.simplex
     at_low, at_high = tangent_gain(seeds, gradient, low), tangent_gain(seeds, gradient, high)
@@ -285,7 +288,7 @@ def box_gain(terms: Terms, seeds: Array, gradient: Array, low: Array, high: Arra
     return float(at_low.sum() + chord @ (simplex.fill(chord / simplex.price, low, high) - low))
 
 
-def seed_gain(terms: Terms, seeds: Array, gradient: Array) -> float:
+def seed_gain(terms: ProblemData, seeds: Array, gradient: Array) -> float:
     """Bound what any of the problem's seeds can gain over `seeds`."""
     if terms.seeding.fixed is not None:
         return float(tangent_gain(seeds, gradient, terms.seeding.fixed).sum())
@@ -296,7 +299,7 @@ def seed_gain(terms: Terms, seeds: Array, gradient: Array) -> float:
 
 
 def proved_bound(
-    terms: Terms, objective: float, error: float, seeds: Array, gradient: Array, tol: float
+    terms: ProblemData, objective: float, error: float, seeds: Array, gradient: Array, tol: float
 ) -> float | None:
     """Return a solver's upper bound, given an `error` that includes the controls' gap.
 

@@ -9,30 +9,36 @@ import numpy as np
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array, Piecewise
 from netcampaign.meanfield.capping import check_spendable
-from netcampaign.meanfield.optimality import reply, seed_gain, tangent_gain
+from netcampaign.meanfield.optimality import maximiser, seed_gain, tangent_gain
 from netcampaign.plan.answer import Plan
 from netcampaign.plan.result import Result
+from netcampaign.problem.data import ProblemData
 from netcampaign.problem.seeding import open_shares
-from netcampaign.problem.terms import Terms
 
 
-def cold(terms: Terms) -> Plan:
+def cold(terms: ProblemData) -> Plan:
     """Return uniform seeds, and the control that would be optimal if nothing spread."""
     check_spendable(terms)
     horizon = terms.horizon
-    worth = terms.effect * np.bincount(terms.groups.index, terms.worth, len(terms.groups))
+    stake = terms.final_weights + terms.running_scale * terms.weights
+    audiences = [
+        np.bincount(c.index, stake, len(c.groups))[: len(c.groups)] for c in terms.channels
+    ]
+    switching = terms.effect * np.concatenate(audiences)
     if terms.budget is None:  # solve g'(u) = worth exp(-exposure), with exposure = effect u T
-        low, high = np.zeros_like(worth), np.full_like(worth, 32.0)
+        low, high = np.zeros_like(switching), np.full_like(switching, 32.0)
         for _ in range(10):
             middle = (low + high) / 2
-            short = terms.effect * horizon * terms.spending.best(worth * np.exp(-middle)) > middle
+            short = (
+                terms.effect * horizon * terms.spending.best(switching * np.exp(-middle)) > middle
+            )
             low, high = np.where(short, middle, low), np.where(short, high, middle)
-        worth = worth * np.exp(-high)
-    control, _ = reply(terms, Piecewise.constant([0, horizon], worth[None]))
+        switching = switching * np.exp(-high)
+    control, _ = maximiser(terms, Piecewise.constant([0, horizon], switching[None]))
     return Plan(control, terms.seeding.default())
 
 
-def warm(terms: Terms, earlier: Result) -> Plan:
+def warm(terms: ProblemData, earlier: Result) -> Plan:
     """Return the plan of another problem's solution, made feasible for this one."""
     if not isinstance(earlier, Result):
         raise InputError(f"warm_start must be a Solution, not a {type(earlier).__name__}.")
@@ -42,6 +48,11 @@ def warm(terms: Terms, earlier: Result) -> Plan:
         raise InputError(
             f"warm_start has {len(earlier.seeds)} groups and the problem {len(terms.groups)}. "
             "Start from a solution with as many groups, or from none."
+        )
+    if (count := theirs.curve.values.shape[-1]) != len(terms.effect):
+        raise InputError(
+            f"warm_start has {count} columns of controls and the problem {len(terms.effect)}. "
+            "Start from a solution with the same controls, or from none."
         )
     seeding, seeds = terms.seeding, terms.seeding.fixed
     if seeds is None:
@@ -55,11 +66,11 @@ def warm(terms: Terms, earlier: Result) -> Plan:
         values = curve.values
     stretch = terms.horizon / earlier.terms.horizon
     breaks = np.append(curve.breaks[:-1] * stretch, terms.horizon)
-    control, _ = reply(terms, Piecewise(breaks, curve.nodes, values, curve.corners * stretch))
+    control, _ = maximiser(terms, Piecewise(breaks, curve.nodes, values, curve.corners * stretch))
     return Plan(control, seeds)
 
 
-def other_seeds(terms: Terms, seeds: Array, gradient: Array, tol: float) -> list[Array]:
+def other_seeds(terms: ProblemData, seeds: Array, gradient: Array, tol: float) -> list[Array]:
     """Return seeds that may lead to a better local optimum than `seeds`, where there can be one.
 
     Local optima differ in which groups are filled, so each start fills another group first. Starts
@@ -83,7 +94,7 @@ def other_seeds(terms: Terms, seeds: Array, gradient: Array, tol: float) -> list
     return kept[1:]
 
 
-def nearing(terms: Terms, start: Array, optima: list[Array]) -> Callable[[Array], bool]:
+def near_known(terms: ProblemData, start: Array, optima: list[Array]) -> Callable[[Array], bool]:
     """Return a test for seeds that have come most of the way from `start` to a known optimum."""
     price, known = terms.seeding.simplex.price, np.array(optima)
     near = 0.25 * np.abs(known - start) @ price

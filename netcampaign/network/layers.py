@@ -10,8 +10,8 @@ from scipy.sparse import csr_array
 
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
-from netcampaign.network.groups import Groups
-from netcampaign.network.network import Network, positions_of
+from netcampaign.network.groups import Groups, numbered_groups
+from netcampaign.network.network import Network, assemble, positions_of
 from netcampaign.network.wiring import Rows, wiring
 
 
@@ -54,6 +54,14 @@ class Layer:
             self.adjacency = over.adjacency
         else:
             self.adjacency = over.adjacency[order][:, order]
+
+    def renumbered(self, network: Network, order: Array) -> Layer:
+        """Return this layer on `network`, whose node j is the present one's ``order[j]``."""
+        if isinstance(self.over, Groups):
+            assert self.index is not None
+            return Layer("", numbered_groups(network, self.index[order], self.over.names), network)
+        kind: dict[str, Any] = {"directed": self.over.directed, "weighted": self.over.weighted}
+        return Layer("", assemble(network.nodes, self.adjacency[order][:, order], **kind), network)
 
     def matrices(self, dtype: Any = float) -> tuple[Any, Any]:
         """Return A and its transpose, for products with arrays of shape (N,) or (N, B)."""

@@ -17,7 +17,7 @@ from netcampaign.base.errors import AccuracyWarning, InputError
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import solving
 from netcampaign.meanfield.baselines import baseline
-from netcampaign.plan.answer import Answer
+from netcampaign.plan.answer import SolverResult
 from netcampaign.plan.result import Result
 from netcampaign.problem.problem import terms_of
 
@@ -145,7 +145,7 @@ def simple_plan(solution: Result, name: str, rng: int, *, tried: bool) -> Simple
     terms, random = terms_of(solution.problem), solution.dynamics == "random"
     with solving():
         answer = baseline(terms, name, quick=True)
-    fields = {field.name: getattr(answer, field.name) for field in dataclasses.fields(Answer)}
+    fields = {field.name: getattr(answer, field.name) for field in dataclasses.fields(SolverResult)}
     plan = Result(problem=solution.problem, **fields)
     real = _as_exactly(solution, plan, rng) if random else None
     if tried and not random:

@@ -1,4 +1,4 @@
-"""What a solver hands back. What it is given are `Terms`, in `problem/terms.py`."""
+"""What a solver hands back. What it is given are `ProblemData`, in `problem/data.py`."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from netcampaign.base.frozen import FrozenMapping, StaysFrozen, frozen
 from netcampaign.base.piecewise import Array, Piecewise
-from netcampaign.plan.control import Control
+from netcampaign.plan.control import ControlCurve
 from netcampaign.plan.trajectory import Trajectory
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 
 
 class Iterate(NamedTuple):
@@ -19,11 +19,28 @@ class Iterate(NamedTuple):
     objective: float
     residual: float
 
+    @property
+    def method(self) -> str | None:
+        """What took the step: "sweep" or "ipopt", or None where that was not recorded."""
+        return {Sweep: "sweep", IpoptStep: "ipopt"}.get(type(self))
+
+
+class Sweep(Iterate):
+    """A round of the forward-backward sweep."""
+
+    __slots__ = ()
+
+
+class IpoptStep(Iterate):
+    """An iterate of IPOPT."""
+
+    __slots__ = ()
+
 
 class Plan(NamedTuple):
     """The decisions: the controls, and the seed variables x of a `Seeding`, shape (S,)."""
 
-    control: Control
+    control: ControlCurve
     seeds: Array
 
 
@@ -53,7 +70,7 @@ class Later:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Answer(StaysFrozen):
+class SolverResult(StaysFrozen):
     """A plan, what it achieves, and the checks that it passed.
 
     A solver returns one even when it stops short, with `converged` false and the reason in
@@ -105,7 +122,12 @@ class Answer(StaysFrozen):
             vars(self)[name] = FrozenMapping((key, _settled(value)) for key, value in items)
 
     @property
-    def terms(self) -> Terms:
+    def sweeps(self) -> int:
+        """How many entries of `history` are rounds of the sweep."""
+        return sum(isinstance(step, Sweep) for step in self.history)
+
+    @property
+    def terms(self) -> ProblemData:
         """The terms that were solved."""
         return self.trajectory.terms
 

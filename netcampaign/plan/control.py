@@ -18,11 +18,11 @@ MOST_KINKS = 48
 
 
 @dataclass(frozen=True, eq=False)
-class Control:
-    """The controls of all M groups.
+class ControlCurve:
+    """All M columns of the controls.
 
-    If `priced`, `curve` is the marginal worth of control, and u solves ``g'(u) = curve`` within
-    its bounds. The worth is smooth even where a bound gives u a kink. Otherwise `curve` is u
+    If `priced`, `curve` is the switching function over the price of spending, and u solves ``g'(u)
+    = curve`` within its bounds. That curve is smooth even where a bound gives u a kink. Otherwise `curve` is u
     itself, clipped to the bounds.
     """
 
@@ -31,7 +31,7 @@ class Control:
     priced: bool = False
 
     @classmethod
-    def stepwise(cls, spending: Spending, breaks: ArrayLike, levels: ArrayLike) -> Control:
+    def stepwise(cls, spending: Spending, breaks: ArrayLike, levels: ArrayLike) -> ControlCurve:
         """Return the control that holds `levels[k]`, shape (M,), between breaks k and k + 1."""
         return cls(Piecewise.constant(breaks, np.asarray(levels)), spending)
 
@@ -50,10 +50,10 @@ class Control:
     @functools.cached_property
     def _crossings(self) -> tuple[Array, Array, Array]:
         """The piece, group and position in [0, 1] of each point where u or its cost kinks."""
-        curve, upper = self.curve, self.spending.upper
+        curve, free = self.curve, self.spending.upper > self.spending.lower
         levels = self.spending.thresholds(self.priced)
         above = basis(curve.nodes, _SCAN) @ curve.values > levels[:, None, None]
-        changes = (above[:, :, 1:] != above[:, :, :-1]) & (upper > 0)
+        changes = (above[:, :, 1:] != above[:, :, :-1]) & free
         if not changes.any():
             return np.empty(0, int), np.empty(0, int), np.empty(0)
         side, piece, cell, group = np.nonzero(changes)

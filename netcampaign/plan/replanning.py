@@ -12,7 +12,7 @@ import numpy as np
 from netcampaign.base import checks
 from netcampaign.base.errors import AccuracyWarning, InputError, outside_level
 from netcampaign.base.piecewise import Piecewise, lagrange, quadrature
-from netcampaign.plan.control import Control
+from netcampaign.plan.control import ControlCurve
 from netcampaign.plan.result import Result
 from netcampaign.problem.conditions import Cap
 from netcampaign.problem.initial import chances, checked_part
@@ -102,7 +102,7 @@ def _later_model(model: Model, flows: Flows, at: float) -> Model:
     return Model(model.states, steps, seeded=model.seeded, control=control, reached=model.reached)
 
 
-def _spent_after(control: Control, at: float) -> float:
+def _spent_after(control: ControlCurve, at: float) -> float:
     breaks = control.curve.breaks
     k = int(np.searchsorted(breaks, at, side="right"))
     kinks = control.corners[(control.corners > at) & (control.corners < breaks[k])]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
-from netcampaign.base.frozen import frozen
+from netcampaign.base.frozen import FrozenMapping, frozen
 from netcampaign.base.piecewise import Array
 from netcampaign.network.edges import counted
 from netcampaign.network.network import label_ranks
-from netcampaign.plan.answer import Answer
+from netcampaign.plan.answer import SolverResult
 from netcampaign.problem.problem import Problem
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Result(Answer):
+class Result(SolverResult):
     """All that can be read of a `Solution`, which documents the attributes."""
 
     problem: Problem
@@ -56,7 +56,7 @@ class Result(Answer):
         return None if self._ranked is None else frozen(self._ranked[1])
 
     def control(self, t: ArrayLike) -> Array:
-        """Return the controls: shape (M,) at one time, (len(t), M) at several."""
+        """Return all controls side by side: shape (K,) at one time, (len(t), K) at several."""
         return self.plan.control(self._times(t))
 
     def informed(self, t: ArrayLike) -> Array:
@@ -81,8 +81,28 @@ class Result(Answer):
 
     @property
     def resource(self) -> Array:
-        """The cost per head in each group, shape (M,); ``groups.fractions @ resource == cost``."""
-        return self.plan.control.spent.sum(axis=0) / self.problem.groups.fractions
+        """The cost per head of each column's audience, shape (K,).
+
+        With one control for everyone, ``groups.fractions @ resource == cost``.
+        """
+        return self.plan.control.spent.sum(axis=0) / self.terms.spending.shares
+
+    @property
+    def controls(self) -> Mapping[str, Callable[[ArrayLike], Array]]:
+        """Each control by name, as a function like `control` with a column per group of its own."""
+        return FrozenMapping(
+            (channel.name, functools.partial(self._columns, channel.columns))
+            for channel in self.terms.channels
+        )
+
+    def _columns(self, columns: slice, t: ArrayLike) -> Array:
+        return self.control(t)[..., columns]
+
+    @property
+    def costs(self) -> Mapping[str, float]:
+        """What each control costs, by name."""
+        spent = self.plan.control.spent.sum(axis=0)
+        return FrozenMapping((c.name, float(spent[c.columns].sum())) for c in self.terms.channels)
 
     def pick_seeds(self, *, rng: int | np.random.Generator | None = 0) -> list[Hashable]:
         """Draw actual nodes to seed, uniformly within each group. Named seeds are just listed.

@@ -10,7 +10,7 @@ import numpy as np
 
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array, Piecewise, lagrange, quadrature
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 
 Curves = tuple[Piecewise, ...]
 
@@ -22,7 +22,9 @@ class Trajectory:
     function that builds them, since most solutions are never asked for them.
     """
 
-    def __init__(self, terms: Terms, seeds: Array, curves: Curves | Callable[[], Curves]) -> None:
+    def __init__(
+        self, terms: ProblemData, seeds: Array, curves: Curves | Callable[[], Curves]
+    ) -> None:
         self.terms, self._seeds, self._curves = terms, seeds, curves
 
     @property
@@ -54,7 +56,7 @@ class Trajectory:
 
 
 def mean_field_trajectory(
-    terms: Terms, seeds: Array, curves: Curves | Callable[[], Curves]
+    terms: ProblemData, seeds: Array, curves: Curves | Callable[[], Curves]
 ) -> Trajectory:
     """Return the trajectory of curves in the coordinates that both methods use for the model."""
     return (_Hazards if terms.flows.is_si else Trajectory)(terms, seeds, curves)
@@ -78,7 +80,7 @@ class _Hazards(Trajectory):
     @functools.cached_property
     def _costates_at_ends(self) -> list[Array]:
         breaks = self.curves[1].breaks
-        ends = [self.terms.worth]
+        ends = [self.terms.final_weights]
         for k in range(len(breaks) - 2, 0, -1):
             ends.append(self._carry_back(k, breaks[k], ends[-1]))
         return ends[::-1]
@@ -94,13 +96,17 @@ class _Hazards(Trajectory):
         z = hazard.at(t)
         rise = np.maximum(hazard.at(end) - z, 0)
         total = end_value * np.exp(-rise)
-        pull = (self.terms.network.adjacency.T @ scaled.values[k].T).T
+        terms, value = self.terms, self.terms.state_value
+        pulls = [(layer.matrices()[1] @ scaled.values[k].T).T for layer in terms.flows.layers]
         # Panels shrink towards t, where a hub's exponential is steep.
         halvings = int(np.log2(1 + rise.max()))
         panels = t + (end - t) * np.append(0, 0.5 ** np.arange(halvings, -1, -1))
         for times, weights in zip(*quadrature(panels, 8), strict=True):
-            beta = self.terms.flows.si_rates(times)[:, 0]
-            drive = lagrange(scaled.nodes, (times - start) / (end - start)) @ pull
+            basis = lagrange(scaled.nodes, (times - start) / (end - start))
+            betas = terms.flows.si_rates(times).T[:-1, :, None]
+            drive = sum(beta * (basis @ pull) for beta, pull in zip(betas, pulls, strict=True))
+            if value is not None:
+                drive = drive + np.diff(value(times)) * terms.weights
             decay = np.exp(np.minimum(z - hazard(times), 0))
-            total += (beta * weights) @ (np.maximum(drive, 0) * decay)
+            total += weights @ (np.maximum(drive, 0) * decay)
         return total

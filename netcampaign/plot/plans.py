@@ -48,7 +48,7 @@ def spread(solution: Result, ax: Axes | None = None) -> Axes:
     for t in times:  # one at a time, since all of them would take 81 N numbers
         informed = solution.informed(t)
         shares.append(np.bincount(groups.index, informed) / groups.sizes)
-        reach.append(solution.terms.worth @ informed)
+        reach.append(solution.terms.final_weights @ informed)
     ax = canvas.axes(ax, "time", "share reached")
     label = "all nodes" if problem.weights is None else "all nodes, weighted"
     whole = ax.plot(times, reach, color="black", linewidth=2.8, label=label, zorder=3)

@@ -1,5 +1,5 @@
 """What is asked: a `Problem`, and the parts that it is stated in.
 
 Users write `models`, `costs` and `seeds`. Solvers never see those: `terms_of(problem)` gives them
-`Terms`, the same problem as checked arrays.
+`ProblemData`, the same problem as checked arrays.
 """

@@ -17,15 +17,15 @@ from netcampaign.network.per_node import per_node
 from netcampaign.problem.choice import choice_of, open_nodes
 from netcampaign.problem.conditions import Cap, Conditions
 from netcampaign.problem.controls import Channel, Control, bound, channels_of
+from netcampaign.problem.data import ProblemData
 from netcampaign.problem.initial import initial_states
 from netcampaign.problem.model_arrays import Flows, as_curve
 from netcampaign.problem.seeding import Seeding, chosen_shares, given_shares
 from netcampaign.problem.seeds import Named, Pick
 from netcampaign.problem.spending import Spending
-from netcampaign.problem.terms import Terms
 
 
-def bind(problem: Any) -> Terms:
+def bind(problem: Any) -> ProblemData:
     """Return the arrays of a `Problem`."""
     horizon, channels = problem.horizon, _channels(problem)
     weights, spending, value = _weights(problem), Spending.of(channels), _state_value(problem)
@@ -38,12 +38,14 @@ def bind(problem: Any) -> Terms:
     )
     seeding = _seeding(problem)
     gains = (sum(map(abs, (c.control.on or {"": 1}).values())) * c.effect for c in channels)
-    return Terms(
+    return ProblemData(
         network=problem.network,
         groups=problem.groups,
         horizon=horizon,
         weights=weights,
-        worth=weights if problem.reach_value == 1 else frozen(problem.reach_value * weights),
+        final_weights=weights
+        if problem.reach_value == 1
+        else frozen(problem.reach_value * weights),
         state_value=value,
         flows=flows,
         seeding=seeding,

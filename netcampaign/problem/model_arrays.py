@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -139,6 +140,29 @@ class Flows:
     def si_rates(self, t: ArrayLike) -> Array:
         """Return SI's beta in each of L layers, then its spontaneous rate: (*t.shape, L + 1)."""
         return self.rates(t) @ self._si_sums
+
+    def _copy(self) -> Flows:
+        other = copy.copy(self)
+        for name in ("corners", "_varying", "_steady"):
+            vars(other).pop(name, None)
+        return other
+
+    def scaled(self, time: float, control: Array) -> Flows:
+        """Return these flows for other units of time and of each control, (K,)."""
+        other = self._copy()
+        other.curves = [
+            c.scaled(1 / time, time) if isinstance(c, Piecewise) else c * time for c in self.curves
+        ]
+        other.actions = [a._replace(gain=a.gain * control[a.column] * time) for a in self.actions]
+        return other
+
+    def renumbered(self, network: Network, order: Array) -> Flows:
+        """Return these flows on `network`, whose node j is the present one's ``order[j]``."""
+        other = self._copy()
+        other.classes = self.classes[order]
+        others = (layer.renumbered(network, order) for layer in self.layers[1:])
+        other.layers = [Layer("network", network, network), *others]
+        return other
 
     def _check_signs(self, channels: Sequence[Channel]) -> None:
         lower = np.concatenate([channel.lower for channel in channels])

@@ -18,10 +18,10 @@ from netcampaign.network.per_group import PerGroup, checked_per_group
 from netcampaign.problem.binding import bind, checked_weights
 from netcampaign.problem.controls import Control, checked_controls
 from netcampaign.problem.costs import AnyCost, Quadratic
+from netcampaign.problem.data import ProblemData
 from netcampaign.problem.initial import checked_initial
 from netcampaign.problem.models import Model, Rate
 from netcampaign.problem.seeds import Named, Pick
-from netcampaign.problem.terms import Terms
 
 _PAPERS_COST = Quadratic(25.0)
 
@@ -178,7 +178,7 @@ class Problem(StaysFrozen):
         _ = self._terms  # refuses, now, a problem that no plan can satisfy
 
     @functools.cached_property
-    def _terms(self) -> Terms:
+    def _terms(self) -> ProblemData:
         return bind(self)
 
     def replace(self, **changes: Any) -> Problem:
@@ -202,7 +202,7 @@ class Problem(StaysFrozen):
         )
 
 
-def terms_of(problem: Any) -> Terms:
+def terms_of(problem: Any) -> ProblemData:
     """Return what a solver needs of `problem`."""
     return checked_problem(problem)._terms
 

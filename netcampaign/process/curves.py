@@ -7,14 +7,14 @@ import numpy as np
 from netcampaign.base.piecewise import Piecewise
 from netcampaign.base.status import solving
 from netcampaign.plan.answer import Plan
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 from netcampaign.process.simulation import Runner
 
 _WORK, _PASSES = 1e8, 30  # nodes and links visited: this many, and so many times the network
 _RUNS = 20, 40_000
 
 
-def state_curve(terms: Terms, plan: Plan, reach: float, key: int) -> Piecewise:
+def state_curve(terms: ProblemData, plan: Plan, reach: float, key: int) -> Piecewise:
     """Return the probabilities, (C, N) at each time, for a model in which nobody forgets.
 
     The runs are noisier than the estimate `reach`, so the curve is scaled to end on that.
@@ -28,15 +28,20 @@ def state_curve(terms: Terms, plan: Plan, reach: float, key: int) -> Piecewise:
         moved = runner.run(runs, generator, parts).moves.cumsum(axis=0, dtype=np.int32) / runs
     # The start is known exactly, so only the moves carry noise.
     reached = np.minimum(-moved[:, 0], start[0])
-    wanted, found = max(reach - terms.worth @ (1 - start[0]), 0), terms.worth @ reached[-1]
+    wanted, found = (
+        max(reach - terms.final_weights @ (1 - start[0]), 0),
+        terms.final_weights @ reached[-1],
+    )
     if wanted <= found:
         reached *= wanted / (found or 1)
     else:  # those who can hear at all make up the rest, as the others did over time
         left, progress = (start[0] - reached[-1]), np.linspace(0, 1, parts + 1)[1:]
-        progress = reached @ terms.worth / found if found else progress
+        progress = reached @ terms.final_weights / found if found else progress
         able = left * (reached[-1] > 0)
-        left = able if terms.worth @ able >= wanted - found else left
-        reached += np.outer(progress, left) * min((wanted - found) / (terms.worth @ left or 1), 1)
+        left = able if terms.final_weights @ able >= wanted - found else left
+        reached += np.outer(progress, left) * min(
+            (wanted - found) / (terms.final_weights @ left or 1), 1
+        )
     p = np.repeat(start[None], parts + 1, axis=0)
     p[1:, 0] = np.maximum(start[0] - reached, 0)
     p[1:, 2:] = np.minimum(start[2:] + moved[:, 2:], 1 - p[1:, :1])

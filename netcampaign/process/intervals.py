@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from netcampaign.base.piecewise import Array
 from netcampaign.plan.answer import Plan
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 from netcampaign.process.rate_table import Intensities
 
 # Up to this many chains of contact can all die out, or one of them take off, in a run that looks
@@ -63,7 +63,7 @@ class Extremes(NamedTuple):
         return np.maximum(self.part * room, np.minimum(self.heaviest, room))
 
 
-def extremes(terms: Terms, plan: Plan, rates: Intensities) -> Extremes:
+def extremes(terms: ProblemData, plan: Plan, rates: Intensities) -> Extremes:
     """Return the `Extremes` of a plan, from the states that its nodes can ever be in."""
     flows, index = terms.flows, terms.groups.index
     start, active = terms.seeding.start(plan.seeds, flows), rates.ceiling.max(axis=0) > 0
@@ -80,14 +80,14 @@ def extremes(terms: Terms, plan: Plan, rates: Intensities) -> Extremes:
     reached = flows.reached > 0
     surely, maybe = ~possible[~reached].any(axis=0), possible[reached].any(axis=0)
     return Extremes(
-        least=float(terms.worth @ surely),
-        most=float(terms.worth @ maybe),
+        least=float(terms.final_weights @ surely),
+        most=float(terms.final_weights @ maybe),
         part=_FEW_CHAINS / max(_chains(terms, plan, start), _FEW_CHAINS) if spreads else 0.0,
-        heaviest=float(terms.worth[maybe & ~surely].max(initial=0)),
+        heaviest=float(terms.final_weights[maybe & ~surely].max(initial=0)),
     )
 
 
-def _chains(terms: Terms, plan: Plan, start: Array) -> float:
+def _chains(terms: ProblemData, plan: Plan, start: Array) -> float:
     """Return Kish's effective number of those who start a chain, weighted by their links' strength.
 
     They are the first spreaders, and those who adopt with no contact while there is time to spread.

@@ -198,7 +198,7 @@ def _simulated(
     """Return the estimate from forward runs. A floor's error is the most that its mean allows."""
     terms, runner = solution.terms, Runner(solution.terms, solution.plan)
     most = max(runner.affordable(_MOST_WORK, generator), _FEWEST_RUNS)
-    outcomes, hits, more = np.empty(0), np.zeros(len(terms.worth)), min(_FIRST_RUNS, most)
+    outcomes, hits, more = np.empty(0), np.zeros(len(terms.final_weights)), min(_FIRST_RUNS, most)
     while more > 0:
         new = runner.run(more, generator)
         outcomes, hits = np.append(outcomes, new.outcomes), hits + new.hits

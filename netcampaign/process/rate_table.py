@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from netcampaign.base.piecewise import Array, Piecewise, chebyshev_points, lagrange
-from netcampaign.plan.control import Control
-from netcampaign.problem.terms import Terms
+from netcampaign.plan.control import ControlCurve
+from netcampaign.problem.data import ProblemData
 
 _NODES = chebyshev_points(13)
 _TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * _NODES - 1, len(_NODES) - 1))
@@ -54,7 +54,7 @@ class _Pieces(NamedTuple):
     bound: Array
 
 
-def tabulate(terms: Terms, control: Control) -> Intensities:
+def tabulate(terms: ProblemData, control: ControlCurve) -> Intensities:
     """Return the intensities of `problem`'s model under `control`."""
     curves = [
         rate.with_values(rate.values[..., None])

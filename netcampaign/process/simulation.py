@@ -18,8 +18,8 @@ from netcampaign.network.groups import Groups
 from netcampaign.network.network import label_ranks
 from netcampaign.plan.answer import Plan
 from netcampaign.plan.result import Result, checked_result
+from netcampaign.problem.data import ProblemData
 from netcampaign.problem.problem import Problem
-from netcampaign.problem.terms import Terms
 from netcampaign.process import gillespie, intervals
 from netcampaign.process.rate_table import tabulate
 from netcampaign.process.student import t_factor
@@ -169,7 +169,7 @@ class Runner:
     `floored` are the groups of the floors, where those are not the groups of the controls.
     """
 
-    def __init__(self, terms: Terms, plan: Plan, floored: Groups | None = None) -> None:
+    def __init__(self, terms: ProblemData, plan: Plan, floored: Groups | None = None) -> None:
         self._terms, self._plan, self._ranks = terms, plan, label_ranks(terms.network)
         order = np.argsort(self._ranks)
         self._process = process = _process(terms, plan.seeds, floored or terms.groups, order)
@@ -243,7 +243,7 @@ class Runner:
         return out, gillespie.run(process, self._rates, keys, *out, most, tree, stop)
 
 
-def has_goals(terms: Terms) -> bool:
+def has_goals(terms: ProblemData) -> bool:
     """Say whether there is a target or a floor, which a single campaign may miss."""
     return terms.conditions.target is not None or terms.conditions.floors is not None
 
@@ -252,7 +252,7 @@ def _keys(generator: np.random.Generator, runs: int) -> Array:
     return generator.integers(2**64, size=runs, dtype=np.uint64)
 
 
-def _process(terms: Terms, seeds: Array, floored: Groups, order: Array) -> gillespie.Process:
+def _process(terms: ProblemData, seeds: Array, floored: Groups, order: Array) -> gillespie.Process:
     network, groups, flows, seeding = terms.network, terms.groups, terms.flows, terms.seeding
     adjacency = network.adjacency[order][:, order]
     # A node drives those whom it informs or, in an outgoing transition, those who inform it.
@@ -274,7 +274,7 @@ def _process(terms: Terms, seeds: Array, floored: Groups, order: Array) -> gille
         indices=links.indices.astype(np.int32, copy=False),
         strength=links.data,
         group=groups.index[order],
-        worth=terms.worth[order],
+        worth=terms.final_weights[order],
         initial=initial.take(order, axis=1),
         named=named[order],
         pool=pool[order],

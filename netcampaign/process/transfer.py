@@ -11,17 +11,17 @@ from netcampaign.base.piecewise import Array, merge_times, quadrature
 from netcampaign.network.groups import numbered_groups
 from netcampaign.network.network import Network, positions_of
 from netcampaign.plan.answer import Plan
-from netcampaign.plan.control import Control
+from netcampaign.plan.control import ControlCurve
 from netcampaign.plan.result import Result
+from netcampaign.problem.data import ProblemData
 from netcampaign.problem.problem import Problem, terms_of
 from netcampaign.problem.seeding import given_shares, open_shares
-from netcampaign.problem.terms import Terms
 
 
 class Transferred(NamedTuple):
     """The other problem's terms with the plan's groups and seeds, and what the plan costs there."""
 
-    terms: Terms
+    terms: ProblemData
     plan: Plan
     cost: float
 
@@ -81,7 +81,7 @@ def _places(own: Network, other: Network) -> Array:
     )
 
 
-def _cost(control: Control, index: Array, other: Terms) -> float:
+def _cost(control: ControlCurve, index: Array, other: ProblemData) -> float:
     """Return the cost at the other problem's prices, where node j hears control ``index[j]``."""
     pairs, people = np.unique(index * len(other.groups) + other.groups.index, return_counts=True)
     reached, priced = np.divmod(pairs, len(other.groups))

@@ -10,7 +10,7 @@ import numpy as np
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report
 from netcampaign.problem.choice import Choice
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 from netcampaign.selection.rough import Improver, Rough
 from netcampaign.selection.trials import Trials, work_per_pass
 
@@ -38,7 +38,7 @@ class Polisher:
         In edges per evaluation of the equations, summed over all sets tried.
     """
 
-    def __init__(self, terms: Terms, choice: Choice, improve: Improver, work: float) -> None:
+    def __init__(self, terms: ProblemData, choice: Choice, improve: Improver, work: float) -> None:
         self._terms, self._choice, self._improve = terms, choice, improve
         self._work, self._trial_work = work, work_per_pass(terms.network)
         self.left = work / self._trial_work
@@ -91,7 +91,7 @@ class Polisher:
             self.left -= len(sets) * trials.effort
             return trials([self.nodes(places) for places in sets])
 
-        places, noise = best.places, 1e-6 * np.abs(run.terms.worth).sum()
+        places, noise = best.places, 1e-6 * run.terms.value_scale
         while True:
             sets, values = self._neighbours(
                 places, merit, reach, max(int(self.left / trials.effort / 3), 12)

@@ -9,9 +9,10 @@ import numpy as np
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report, solving
 from netcampaign.meanfield.integration import Run
-from netcampaign.plan.answer import Losses
-from netcampaign.plan.control import Control
-from netcampaign.problem.terms import Terms
+from netcampaign.plan.answer import Losses, Plan
+from netcampaign.plan.control import ControlCurve
+from netcampaign.plan.scaling import Units
+from netcampaign.problem.data import ProblemData
 from netcampaign.selection.ordering import in_label_order
 from netcampaign.selection.trials import Trials, work_per_pass
 
@@ -19,20 +20,22 @@ _AFFORDABLE = 2e8  # seeds times the work per pass; this takes some seconds
 _PARTS = 8
 
 
-def losses(terms: Terms, control: Control) -> Losses:
+def losses(terms: ProblemData, control: ControlCurve) -> Losses:
     """Return the reach lost under the same control, in the order of ``terms.seeding.named``."""
     with solving():
-        terms, _ = in_label_order(terms)
+        units = Units(terms)
+        terms, _ = in_label_order(units.scaled)
+        control = units.inward(Plan(control, terms.seeding.default())).control
         nodes = terms.seeding.named
         assert nodes is not None
         if len(nodes) > 4 * _PARTS and len(nodes) * work_per_pass(terms.network) > _AFFORDABLE:
-            return Losses(_estimated(terms, control, nodes), estimated=True)
+            return Losses(units.value * _estimated(terms, control, nodes), estimated=True)
         sets = [nodes, *(np.delete(nodes, k) for k in range(len(nodes)))]
         reach = Trials(terms, control, nodes, 1e-7)(sets)
-        return Losses(reach[0] - reach[1:])
+        return Losses(units.value * (reach[0] - reach[1:]))
 
 
-def _estimated(terms: Terms, control: Control, nodes: Array) -> Array:
+def _estimated(terms: ProblemData, control: ControlCurve, nodes: Array) -> Array:
     """The midpoint rule: the gradient where a node is half a seed, for an eighth at a time."""
     values, run = np.empty(len(nodes)), None
     for part in range(_PARTS):

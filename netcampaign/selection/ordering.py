@@ -9,10 +9,10 @@ import numpy as np
 from netcampaign.base.piecewise import Array
 from netcampaign.network.groups import numbered_groups
 from netcampaign.network.network import assemble, label_ranks
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 
 
-def in_label_order(terms: Terms) -> tuple[Terms, Array]:
+def in_label_order(terms: ProblemData) -> tuple[ProblemData, Array]:
     """Return terms with named seeds renumbered, and the old position of each node, shape (N,)."""
     old, seeding = terms.network, terms.seeding
     rank = label_ranks(old)
@@ -35,5 +35,13 @@ def in_label_order(terms: Terms) -> tuple[Terms, Array]:
         named=rank[seeding.named],
         choice=choice and dataclasses.replace(choice, candidates=rank[choice.candidates]),
     )
-    worth = terms.worth[order]
-    return terms.replace(network=network, groups=groups, worth=worth, seeding=seeding), order
+    renumbered = terms.replace(
+        network=network,
+        groups=groups,
+        weights=terms.weights[order],
+        final_weights=terms.final_weights[order],
+        flows=terms.flows.renumbered(network, order),
+        channels=tuple(dataclasses.replace(c, index=c.index[order]) for c in terms.channels),
+        seeding=seeding,
+    )
+    return renumbered, order

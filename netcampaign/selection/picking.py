@@ -10,16 +10,16 @@ import numpy as np
 
 from netcampaign.base.errors import Infeasible
 from netcampaign.base.piecewise import Array
-from netcampaign.plan.answer import Answer, Plan
-from netcampaign.plan.control import Control
+from netcampaign.plan.answer import Plan, SolverResult
+from netcampaign.plan.control import ControlCurve
 from netcampaign.problem.choice import Choice
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 from netcampaign.selection.exchanges import Polisher
 from netcampaign.selection.ordering import in_label_order
 from netcampaign.selection.relaxation import relaxed, working_set
 from netcampaign.selection.rough import Improver
 
-Solve = Callable[[Terms, Plan], Answer]
+Solve = Callable[[ProblemData, Plan], SolverResult]
 
 _WORK = 3e7  # of the exchanges: a few tenths of a second
 _DRAWS = 5
@@ -46,13 +46,13 @@ class Method:
     joint: Solve | None = None
 
 
-def pick(terms: Terms, method: Method) -> Answer:
+def pick(terms: ProblemData, method: Method) -> SolverResult:
     """Choose the seeds that ``terms.seeding.choice`` leaves open, and solve for the controls."""
     nodes, control = best_nodes(terms, method.improve, method.joint)
     choice, included = _choice(terms)
     by_degree = np.append(included, choice.candidates[choice.by_degree(terms.network)])
 
-    def attempt(solve: Solve, nodes: Array, control: Control) -> Answer:
+    def attempt(solve: Solve, nodes: Array, control: ControlCurve) -> SolverResult:
         named = terms.with_seed_nodes(nodes)
         return solve(named, Plan(control, named.seeding.default()))
 
@@ -80,11 +80,11 @@ def pick(terms: Terms, method: Method) -> Answer:
     )
 
 
-def _objective(answer: Answer) -> float:
+def _objective(answer: SolverResult) -> float:
     return answer.objective if answer.converged else -np.inf
 
 
-def _choice(terms: Terms) -> tuple[Choice, Array]:
+def _choice(terms: ProblemData) -> tuple[Choice, Array]:
     choice, included = terms.seeding.choice, terms.seeding.named
     assert choice is not None
     assert included is not None
@@ -92,8 +92,8 @@ def _choice(terms: Terms) -> tuple[Choice, Array]:
 
 
 def best_nodes(
-    terms: Terms, improve: Improver, joint: Solve | None = None
-) -> tuple[Array, Control]:
+    terms: ProblemData, improve: Improver, joint: Solve | None = None
+) -> tuple[Array, ControlCurve]:
     """Return the positions of the best seeds found, and rough controls for them."""
     terms, order = in_label_order(terms)
     choice, included = _choice(terms)
@@ -123,7 +123,7 @@ def best_nodes(
     return order[polisher.nodes(best.places)], best.rough.plan.control
 
 
-def _other_starts(terms: Terms, choice: Choice, x: Array) -> Iterator[Array]:
+def _other_starts(terms: ProblemData, choice: Choice, x: Array) -> Iterator[Array]:
     """Yield the rule of thumb's seeds, and then draws in which a node's fraction weighs for it."""
     yield choice.by_degree(terms.network)
     generator = np.random.default_rng(0)
@@ -132,7 +132,7 @@ def _other_starts(terms: Terms, choice: Choice, x: Array) -> Iterator[Array]:
 
 
 def _converged(
-    terms: Terms, choice: Choice, x: Array, merit: Array, control: Control, joint: Solve
+    terms: ProblemData, choice: Choice, x: Array, merit: Array, control: ControlCurve, joint: Solve
 ) -> Array:
     """Let the method settle the fractions that are in doubt, together with the controls."""
     free, whole = working_set(x, merit)

@@ -9,8 +9,8 @@ import numpy as np
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report
 from netcampaign.problem.choice import Choice
+from netcampaign.problem.data import ProblemData
 from netcampaign.problem.simplex import Simplex
-from netcampaign.problem.terms import Terms
 from netcampaign.selection.rough import Improver, Rough
 
 _ROUNDS = 24
@@ -18,7 +18,7 @@ _STEP = 0.5
 _WORKING = 16
 
 
-def relaxed(terms: Terms, choice: Choice, improve: Improver) -> tuple[Array, Rough]:
+def relaxed(terms: ProblemData, choice: Choice, improve: Improver) -> tuple[Array, Rough]:
     """Return each candidate's fraction, shape (K,), after projected gradient steps from equal ones.
 
     The steps are short, so that neighbouring hubs compete as they would in a greedy choice.

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any, Protocol
 
-from netcampaign.meanfield.integration import Run
+from netcampaign.meanfield.integration import Integration
 from netcampaign.plan.answer import Plan
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 
 
 class Rough(Protocol):
@@ -14,7 +14,7 @@ class Rough(Protocol):
 
     Attributes
     ----------
-    run : Run
+    run : Integration
         Its nodes' weights include the multipliers of any floors or target.
     plan : Plan
         A start for a solver.
@@ -23,7 +23,7 @@ class Rough(Protocol):
     """
 
     @property
-    def run(self) -> Run: ...
+    def run(self) -> Integration: ...
     @property
     def plan(self) -> Plan: ...
     @property
@@ -34,5 +34,5 @@ class Improver(Protocol):
     """Improves the controls for the fixed seeds of `terms`, from where `like` stopped."""
 
     def __call__(
-        self, terms: Terms, like: Any = None, *, rounds: int, gap: float, accuracy: float
+        self, terms: ProblemData, like: Any = None, *, rounds: int, gap: float, accuracy: float
     ) -> Rough: ...

@@ -1,4 +1,4 @@
-"""The reach of many seed sets under one control, integrated side by side.
+"""The value of many seed sets under one control, integrated side by side.
 
 All sets take the same Runge-Kutta steps, so their errors nearly cancel in a difference.
 """
@@ -13,9 +13,11 @@ import numpy as np
 from netcampaign.base.compiling import over_rows, thread_count
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array, merge_times
+from netcampaign.dynamics.equations import Compartments, equations_of
+from netcampaign.dynamics.transitions import Transitions
 from netcampaign.network.network import Network
-from netcampaign.plan.control import Control
-from netcampaign.problem.terms import Terms
+from netcampaign.plan.control import ControlCurve
+from netcampaign.problem.data import ProblemData
 
 _CACHED = 200_000  # states per batch: so few that they stay in the cache
 _SINGLE_FROM = 2000  # nodes, from which rounding to 32 bits averages out in the reach
@@ -38,18 +40,19 @@ class Trials:
         The error allowed in its reach. Large networks are allowed more, up to 3e-4.
     """
 
-    def __init__(self, terms: Terms, control: Control, typical: Array, accuracy: float) -> None:
+    def __init__(
+        self, terms: ProblemData, control: ControlCurve, typical: Array, accuracy: float
+    ) -> None:
         network = terms.network
         self._terms, self._control, self._flows = terms, control, terms.flows
         self._type = np.float32 if network.n_nodes >= _SINGLE_FROM else np.float64
-        self._A = network.adjacency.astype(self._type)
+        matrices = [layer.matrices(self._type) for layer in terms.flows.layers]
+        self._transitions = Transitions(terms, matrices, slice(None))
         nobody = terms.with_seed_nodes(typical[:0]).seeding
         self._start = nobody.start(nobody.default(), terms.flows).astype(self._type)
         self._stops = merge_times(terms.horizon, terms.breaks, control.corners)
 
-        allowed = (
-            np.clip(5e-10 * work_per_pass(network), accuracy, 3e-4) * np.abs(terms.worth).sum()
-        )
+        allowed = np.clip(5e-10 * work_per_pass(network), accuracy, 3e-4) * terms.value_scale
         self.steps = 4 if self._flows.is_si else 8
         reach = self._batch([typical], self.steps)[0]
         while not abs((finer := self._batch([typical], 2 * self.steps)[0]) - reach) <= allowed:
@@ -70,7 +73,7 @@ class Trials:
             )
 
     def __call__(self, sets: Sequence[Array]) -> Array:
-        """Return the reach of each set of positions, shape (len(sets),)."""
+        """Return the value of each set of positions, shape (len(sets),)."""
         size = max(_CACHED // self._start.shape[1], 16)
         batches = [sets[k : k + size] for k in range(0, len(sets), size)]
         threads = max(min(thread_count(), len(batches)), 1)
@@ -84,64 +87,41 @@ class Trials:
         return reach
 
     def _batch(self, sets: Sequence[Array], steps: int) -> Array:
-        """Return the reach of each set, or NaN where the steps were too long to be stable."""
-        flows = self._flows
+        """Return the value of each set, or NaN where the steps were too long to be stable."""
         p = np.repeat(self._start[..., None], len(sets), axis=2)
         places = np.concatenate(sets), np.repeat(np.arange(len(sets)), [len(s) for s in sets])
-        p[flows.seeded][places] += p[0][places]
+        p[self._flows.seeded][places] += p[0][places]
         p[0][places] = 0
+        equations = equations_of(self._terms, self._transitions, p)
         with np.errstate(all="ignore"):
-            if flows.is_si:
-                s = p[0] * np.exp(self._integrate(np.zeros_like(p[0]), p[0], steps))
-                reached = 1 - s
-            else:
-                p = self._integrate(p, p[0], steps)
-                reached = p[flows.reached > 0].sum(axis=0)
+            y, running = self._integrate(equations, steps)
+            reached = equations.reached(y)
             stable = (np.abs(reached - 0.5) <= 0.501).all(axis=0)
-            return np.where(stable, self._terms.worth @ reached, np.nan)
+            return np.where(stable, self._terms.final_weights @ reached + running, np.nan)
 
-    def _integrate(self, y: Array, unseeded: Array, steps: int) -> Array:
-        terms, real = self._terms, self._type
-        rate = self._hazard_rate if self._flows.is_si else self._state_rate
+    def _integrate(self, equations: Compartments, steps: int) -> tuple[Array, Array | float]:
+        """Return the states at the deadline, and the running value, by the classical RK4."""
+        terms, real, value = self._terms, self._type, self._terms.state_value
+        y, running = equations.start(), 0.0
         for start, end in pairwise(self._stops):
             count = int(np.ceil(steps * (end - start) / terms.horizon - 1e-9)) or 1
             margin = min(2e-9 * terms.horizon, (end - start) / 4)  # keeps to one side of a jump
             times = np.linspace(start + margin, end - margin, 2 * count + 1)
             h = (end - start) / count
-            rates = (h * self._flows.rates(times)).astype(real)
-            pushes = (h * terms.effect * self._control(times)).astype(real)
+            base = (h * self._flows.rates(times)).astype(real)
+            u = h * self._control(times)[..., None]
             for n in range(0, 2 * count, 2):
                 total, stage = y.copy(), y
                 for k, weight, ahead in (0, 1, 0.5), (1, 2, 0.5), (1, 2, 1.0), (2, 1, 0.0):
-                    push = pushes[n + k].take(terms.groups.index)[:, None]
-                    change = rate(stage, unseeded, rates[n + k], push)
+                    if value is not None:
+                        shares = [terms.weights @ p for p in equations.probabilities(stage)]
+                        running = running + h * weight / 6 * (value.at(times[n + k]) @ shares)
+                    rates = self._transitions.rates(base[n + k], u[n + k])
+                    change = equations.state_rate(rates, stage)
                     if ahead:
                         stage = change * real(ahead)
                         stage += y
                     change *= real(weight / 6)
                     total += change
                 y = total
-        return y
-
-    def _hazard_rate(self, minus_z: Array, unseeded: Array, rates: Array, push: Array) -> Array:
-        """SI, in ``-z``: the hazard coordinates keep hubs from shortening the steps."""
-        contact = self._flows.contact
-        minus_i = np.exp(minus_z)
-        minus_i *= unseeded
-        minus_i -= 1
-        change = self._A @ minus_i
-        change *= rates[contact].sum()
-        change -= push + rates[~contact].sum()
-        return change
-
-    def _state_rate(self, p: Array, _: Array, rates: Array, push: Array) -> Array:
-        flows, change, per_node = self._flows, np.zeros_like(p), list(rates)
-        for r in np.flatnonzero(flows.contact):
-            links = self._A.T if flows.outgoing[r] else self._A
-            per_node[r] = rates[r] * (links @ p[flows.by[r] > 0].sum(axis=0))
-        moves = *zip(flows.source, flows.target, per_node, strict=True), (*flows.control, push)
-        for source, target, rate in moves:
-            flow = rate * p[source]
-            change[source] -= flow
-            change[target] += flow
-        return change
+        return y, running

@@ -8,16 +8,16 @@ import time
 from collections.abc import Callable
 
 from netcampaign.base.errors import ConvergenceError
-from netcampaign.plan.answer import Answer
+from netcampaign.plan.answer import SolverResult
+from netcampaign.problem.data import ProblemData
 from netcampaign.problem.problem import Problem, terms_of
-from netcampaign.problem.terms import Terms
 from netcampaign.selection.losses import losses
 from netcampaign.solution.solution import Solution
 
 
-def as_solution(problem: Problem, answer: Answer) -> Solution:
+def as_solution(problem: Problem, answer: SolverResult) -> Solution:
     """Join an answer to its problem, whether or not it converged."""
-    fields = {field.name: getattr(answer, field.name) for field in dataclasses.fields(Answer)}
+    fields = {field.name: getattr(answer, field.name) for field in dataclasses.fields(SolverResult)}
     if answer.terms.seeding.named is not None and answer.losses is None:
         fields["losses"] = functools.partial(losses, answer.terms, answer.plan.control)
     return Solution(problem=problem, **fields)
@@ -25,9 +25,9 @@ def as_solution(problem: Problem, answer: Answer) -> Solution:
 
 def conclude(
     problem: Problem,
-    answer: Answer,
+    answer: SolverResult,
     started: float,
-    solve: Callable[[Terms], Answer] | None = None,
+    solve: Callable[[ProblemData], SolverResult] | None = None,
 ) -> Solution:
     """Add the time since `started`, and raise if the solve stopped short.
 

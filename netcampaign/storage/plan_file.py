@@ -9,7 +9,7 @@ from os import PathLike
 from netcampaign.base import checks, safe_writing
 from netcampaign.base.errors import InputError
 from netcampaign.base.version import __version__
-from netcampaign.plan.answer import Answer
+from netcampaign.plan.answer import SolverResult
 from netcampaign.plan.result import Result
 from netcampaign.problem.problem import Problem
 from netcampaign.storage import archive, migrations, packing, unpacking
@@ -33,7 +33,7 @@ def write(solution: Result, path: str | PathLike[str], *, overwrite: bool = Fals
         archive.write(file, stamp | header, arrays)
 
 
-def read(path: str | PathLike[str]) -> tuple[Problem, Answer]:
+def read(path: str | PathLike[str]) -> tuple[Problem, SolverResult]:
     """Return what `write` wrote, in this or any earlier version of the format."""
     source = safe_writing.checked_path("path", path)
     try:

@@ -14,8 +14,8 @@ from scipy.sparse import csr_array
 from netcampaign.base.piecewise import Array, Piecewise
 from netcampaign.network.groups import Groups, numbered_groups
 from netcampaign.network.network import Network, assemble
-from netcampaign.plan.answer import Answer, Iterate, Later, Losses, Plan
-from netcampaign.plan.control import Control
+from netcampaign.plan.answer import Iterate, Later, Losses, Plan, SolverResult
+from netcampaign.plan.control import ControlCurve
 from netcampaign.plan.trajectory import Trajectory, mean_field_trajectory
 from netcampaign.problem.conditions import Cap
 from netcampaign.problem.costs import COSTS, AnyCost
@@ -40,7 +40,7 @@ def require(condition: Any, fault: str) -> None:
         raise ValueError(fault)
 
 
-def unpack(header: dict[str, Any], reader: Reader) -> tuple[Problem, Answer]:
+def unpack(header: dict[str, Any], reader: Reader) -> tuple[Problem, SolverResult]:
     """Return the problem and the answer that `packing.pack` took apart."""
     problem, results = _problem(header, reader), _results(header["solution"])
     terms, horizon = terms_of(problem), problem.horizon
@@ -54,7 +54,7 @@ def unpack(header: dict[str, Any], reader: Reader) -> tuple[Problem, Answer]:
         results["losses"] = Later(Losses(values, bool(header["named"]["estimated"])))
     seeds = reader.array("seeds", "f", (m,))
     require(((seeds >= 0) & (seeds <= 1)).all(), "its seeds are not between 0 and 1")
-    control = Control(
+    control = ControlCurve(
         _curve("control", reader, (m,), horizon), terms.spending, bool(header["priced"])
     )
     shape: tuple[int, ...] = terms.flows.n_states, n
@@ -64,7 +64,7 @@ def unpack(header: dict[str, Any], reader: Reader) -> tuple[Problem, Answer]:
         shape = (n,) if terms.flows.is_si else shape
         curves = tuple(_curve(name, reader, shape, horizon) for name in ("forward", "backward"))
         trajectory = mean_field_trajectory(terms, seeds, curves)
-    return problem, Answer(
+    return problem, SolverResult(
         plan=Plan(control, seeds),
         trajectory=trajectory,
         mesh=_times("mesh", reader, horizon),
@@ -94,7 +94,7 @@ def _seeds(saved: dict[str, Any]) -> Any:
 def _results(saved: dict[str, Any]) -> dict[str, Any]:
     """The plain fields. One that a later release added without a new version is passed over."""
     results = {}
-    for field in dataclasses.fields(Answer):
+    for field in dataclasses.fields(SolverResult):
         if field.name in saved:
             value = results[field.name] = decode(saved[field.name])
             kinds = tuple(_KINDS.get(name, object) for name in str(field.type).split(" | "))

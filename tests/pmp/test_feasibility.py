@@ -32,10 +32,10 @@ def test_the_nearest_floor_can_be_met_and_a_little_more_cannot(limit):
     found = pmp.solve(problem.replace(min_reach=floor))
     # For any weights that sum to 1, no plan's lowest group beats the best weighted mean.
     groups, free = problem.groups, limit
-    worth = found.prices["min_reach"] / groups.sizes
+    switching = found.prices["min_reach"] / groups.sizes
     if "budget" not in limit:  # the same cap, at a cost that no longer counts
         free = {"b": 25e-6, "max_spending_rate": 0.1e-6}
-    best = pmp.solve(karate(seeds="uniform", weights=worth[groups.index], **free))
+    best = pmp.solve(karate(seeds="uniform", weights=switching[groups.index], **free))
     assert floor < best.upper_bound < floor * 1.02
     with pytest.raises(Infeasible):
         pmp.solve(problem.replace(min_reach=floor + 2e-4))

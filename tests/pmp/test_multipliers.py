@@ -34,11 +34,11 @@ def test_the_reference_optima_are_met(case):
 
 
 def test_all_three_prices_are_the_slopes_of_the_objective():
-    wish = {"max_spending_rate": 0.5, "min_reach": np.array([0.45, 0.1, 0]), "target": 0.5}
-    found = pmp.solve(lopsided(seeds="uniform", **wish))
+    limit = {"max_spending_rate": 0.5, "min_reach": np.array([0.45, 0.1, 0]), "target": 0.5}
+    found = pmp.solve(lopsided(seeds="uniform", **limit))
     assert found.prices["min_reach"][1:].tolist() == [0, 0]
     for name, relief in [("max_spending_rate", 1), ("min_reach", [-1, 0, 0]), ("target", -1)]:
-        changes = ({name: wish[name] + h * np.array(relief)} for h in (5e-4, -5e-4))
+        changes = ({name: limit[name] + h * np.array(relief)} for h in (5e-4, -5e-4))
         more, less = (pmp.solve(found.problem.replace(**c), tol=1e-6).objective for c in changes)
         assert np.max(found.prices[name]) > 0.01
         assert np.max(found.prices[name]) == pytest.approx((more - less) / 1e-3, rel=5e-3)

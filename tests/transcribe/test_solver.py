@@ -15,7 +15,7 @@ import transcribe
 from netcampaign.meanfield import starting_plans
 from netcampaign.problem.problem import terms_of
 from transcribe.collocation import kkt, mesh, nlp, schemes
-from transcribe.condensed.march import march
+from transcribe.condensed.march import integrate
 from transcribe.ipopt import drivers
 from transcribe.ipopt.symbolic import Compiled
 from transcribe.search import accuracy
@@ -43,7 +43,7 @@ def test_forms_and_drivers_solve_one_nlp(scheme, degree, budget):
 def marched(model, scheme):
     terms = terms_of(lopsided(model=model, control_effect=[1, 2, 0.5], budget=0.05))
     grid = mesh.first_mesh(terms, schemes.named(*scheme), [0, 0.2, 0.5, 1])
-    point = march(terms, grid, *starting_plans.cold(terms), 1e-14, patient=True)
+    point = integrate(terms, grid, *starting_plans.cold(terms), 1e-14, patient=True)
     rng = np.random.default_rng(0)
     point.forward(rng.uniform(0, 0.5, point.u.shape), np.array([0.1, 0.4, 0.02]), 1e-14)
     point.backward(1e-14)
@@ -63,7 +63,7 @@ def test_the_condensed_gradient_is_casadis(model, scheme):
     point = marched(model, scheme)
     found = kkt.lagrangian(point)
     assert max(found.defect, found.by_states, abs(found.reach - point.reach)) < 1e-12
-    assert point.stage_worth == pytest.approx(found.by_controls, abs=1e-11)
+    assert point.stage_switching == pytest.approx(found.by_controls, abs=1e-11)
     assert point.seed_gradient == pytest.approx(found.by_seeds, abs=1e-11)
 
 
@@ -73,7 +73,7 @@ def test_the_condensed_gradient_matches_finite_differences(model):
     u, x = point.u, point.seeds
     du, dx = rng.normal(size=u.shape), rng.normal(size=x.shape)
     slope = (
-        point.mesh.weights[..., None] * point.stage_worth * du
+        point.mesh.weights[..., None] * point.stage_switching * du
     ).sum() + point.seed_gradient @ dx
     values = [point.forward(u + k * 1e-4 * du, x + k * 1e-4 * dx, 1e-14) for k in (-2, -1, 1, 2)]
     assert slope == pytest.approx(np.dot([1, -8, 8, -1], values) / 12e-4, rel=1e-7)
@@ -84,7 +84,7 @@ def test_the_check_in_blocks_is_that_of_the_whole_nlp(model):
     graph = nx.gnp_random_graph(700, 0.004, seed=0, directed=True)
     terms = terms_of(problem_on(graph, model=model))
     grid = mesh.first_mesh(terms, schemes.gauss(2), 1)
-    point = march(terms, grid, *starting_plans.cold(terms), 1e-12, patient=True)
+    point = integrate(terms, grid, *starting_plans.cold(terms), 1e-12, patient=True)
     point.u = point.u + 0.1  # no longer a solution, so that there are defects to find
     symbols, defects = nlp.Equations(terms).interval(grid.scheme)
     Y = np.concatenate([point.stages(0), point.state(1)[None]])
@@ -108,10 +108,10 @@ def test_a_lean_verdict_is_the_same_and_leaves_the_point_alone(scheme):
 
 
 def test_the_check_catches_a_wrong_adjoint(monkeypatch):
-    from transcribe.condensed.hazards import HazardMarcher
+    from transcribe.condensed.hazards import HazardIntegrator
 
-    right = HazardMarcher.multipliers
-    monkeypatch.setattr(HazardMarcher, "multipliers", lambda self, n: 1.01 * right(self, n))
+    right = HazardIntegrator.multipliers
+    monkeypatch.setattr(HazardIntegrator, "multipliers", lambda self, n: 1.01 * right(self, n))
     assert transcribe.solve(karate(), form="condensed", check=False).kkt_residual is None
     with pytest.raises(nc.ConvergenceError, match="first-order conditions"):
         transcribe.solve(karate(), form="condensed")

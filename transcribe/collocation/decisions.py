@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from netcampaign.base.piecewise import Array
-from netcampaign.meanfield.optimality import reply
-from netcampaign.problem.terms import Terms
+from netcampaign.meanfield.optimality import maximiser
+from netcampaign.problem.data import ProblemData
 from transcribe.collocation.mesh import Mesh
 from transcribe.collocation.point import Point
 
@@ -27,7 +27,7 @@ class SeedSpace:
     most: float
 
     @classmethod
-    def of(cls, terms: Terms) -> SeedSpace:
+    def of(cls, terms: ProblemData) -> SeedSpace:
         """Return the problem's own simplex, or its given seeds."""
         simplex, fixed = terms.seeding.simplex, terms.seeding.fixed
         low, high = (np.zeros_like(simplex.cap), simplex.cap) if fixed is None else (fixed, fixed)
@@ -55,7 +55,7 @@ class Slots:
     durations : ndarray, shape (slots, 1)
     """
 
-    def __init__(self, terms: Terms, mesh: Mesh) -> None:
+    def __init__(self, terms: ProblemData, mesh: Mesh) -> None:
         self._weights = weights = mesh.weights
         self.of_points = np.arange(weights.size).reshape(weights.shape)
         if terms.periods is not None:
@@ -133,7 +133,7 @@ class Decisions:
             return 0.0, terms.spending.upper
         # IPOPT needs a smooth cost, so each control keeps to one tier. One that sits at the end of
         # its tier takes the next if the multipliers pull it there.
-        wanted = self.integrate(reply(self.terms, point.worth)[0](self.mesh.times))
+        wanted = self.integrate(maximiser(self.terms, point.switching)[0](self.mesh.times))
         return terms.spending.tier(0.99 * levels + 0.01 * wanted / self.durations)
 
     def outgrown(self, point: Point) -> bool:
@@ -144,7 +144,7 @@ class Decisions:
 
     def _likely_price(self, point: Point) -> float:
         spending, weighted = self.terms.spending, self.mesh.weights[..., None] * (point.u + 1e-100)
-        price = (weighted * point.stage_worth).sum() / (
+        price = (weighted * point.stage_switching).sum() / (
             weighted * spending.slope(point.u + 1e-30)
         ).sum()
         return max(float(price), 1e-9)
@@ -154,7 +154,7 @@ class Decisions:
         typical = np.maximum(levels, 0.1 * levels.mean(axis=0) + 1e-3 * levels.max() + 1e-9)
         controls = self.price * np.maximum(terms.spending.curvature(typical), 1e-12)
         # Control also removes its own audience, which curves the objective where cost does not.
-        audience = terms.effect * np.abs(self.integrate(point.stage_worth))
+        audience = terms.effect * np.abs(self.integrate(point.stage_switching))
         return np.append(self.durations * (controls + audience), 3 * terms.seeding.simplex.price)
 
     def _split(self, v: Array) -> tuple[Array, Array]:
@@ -194,7 +194,7 @@ class Decisions:
 
     def descent(self, point: Point) -> Array:
         """Return the gradient, by v, of minus the objective: what IPOPT minimises."""
-        by_control = -point.stage_worth
+        by_control = -point.stage_switching
         if self.terms.budget is None:
             by_control = by_control + self.terms.spending.slope(point.u)
         return self.pull_back(by_control, -point.seed_gradient, point.seeds)

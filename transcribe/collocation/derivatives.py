@@ -92,21 +92,23 @@ def _build(flows: Flows, scheme: Scheme, n: int) -> Derivatives:
     nodes = Nodes(flows, ca.horzsplit(before), seeded)
     stages, end = ca.horzsplit(Y, [0, K, K + 1])
     p = nodes.probabilities(stages)
-    voices = nodes.voices(p)
-    heard, by_voices = ({r: sym(name, n, K) for r in voices} for name in ("heard", "by_voice"))
-    defect = defects(scheme, y0, Y, nodes.rate(p, heard, push, rates), h)
+    infectious = nodes.infectious(p)
+    force, by_infectious = (
+        {r: sym(name, n, K) for r in infectious} for name in ("heard", "by_voice")
+    )
+    defect = defects(scheme, y0, Y, nodes.rate(p, force, push, rates), h)
     slopes = ca.reverse(
-        [defect, end, *voices.values()],
-        [Y, y0, push, seeded, *heard.values()],
-        [[-nu, later, *by_voices.values()]],
+        [defect, end, *infectious.values()],
+        [Y, y0, push, seeded, *force.values()],
+        [[-nu, later, *by_infectious.values()]],
     )[0]
     reach, outset = w * nodes.reached(y0), ca.dot(later, nodes.start())
     given = [h, rates, before, seeded, Y, nu]
-    joined = [y0, push, later, *heard.values(), *by_voices.values()]
+    joined = [y0, push, later, *force.values(), *by_infectious.values()]
     final = [reach, *(ca.gradient(ca.sum1(reach), by) for by in (y0, seeded))]
     return Derivatives(
         _InBlocks(n, 0, [before, seeded, y0, w], final),
-        _InBlocks(n, 2, given, [*voices.values(), *slopes[4:]]),
+        _InBlocks(n, 2, given, [*infectious.values(), *slopes[4:]]),
         _InBlocks(n, 2, given + joined, [defect, *slopes[:4]]),
         _InBlocks(n, 0, [before, seeded, later], [ca.gradient(outset, seeded)]),
     )

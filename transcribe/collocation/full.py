@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from netcampaign.base.piecewise import Array
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 from transcribe.collocation import kkt
 from transcribe.collocation.decisions import Decisions
 from transcribe.collocation.nlp import Equations, constant, cost_rate
@@ -78,7 +78,9 @@ def mixing(scheme: Scheme) -> Array:
     return blend
 
 
-def _transcribe(terms: Terms, decisions: Decisions, blend: Array) -> tuple[ca.MX, ca.MX, ca.MX]:
+def _transcribe(
+    terms: ProblemData, decisions: Decisions, blend: Array
+) -> tuple[ca.MX, ca.MX, ca.MX]:
     """Return the whole NLP: its unknowns, the objective to minimise, and its constraints."""
     mesh, equations, M = decisions.mesh, Equations(terms), len(terms.groups)
     symbols, defects = equations.interval(mesh.scheme, blend)
@@ -113,7 +115,7 @@ def _transcribe(terms: Terms, decisions: Decisions, blend: Array) -> tuple[ca.MX
 
 
 def _program(
-    terms: Terms,
+    terms: ProblemData,
     decisions: Decisions,
     blend: Array,
     states: Array,
@@ -149,13 +151,13 @@ class _FullPoint(Point):
         if terms.flows.is_si:
             self._start = np.zeros((1, terms.network.n_nodes))
         found = kkt.lagrangian(self)
-        self.reach, self.stage_worth, self.seed_gradient = (
+        self.reach, self.stage_switching, self.seed_gradient = (
             found.reach,
             found.by_controls,
             found.by_seeds,
         )
         gains = (self._gain(self.state(n), self.costate(n)) for n in range(len(mesh) + 1))
-        self.end_worth = terms.effect * np.array(
+        self.end_switching = terms.effect * np.array(
             [np.bincount(groups.index, gain) for gain in gains]
         )
 

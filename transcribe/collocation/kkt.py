@@ -54,7 +54,7 @@ def lagrangian(point: Point) -> Lagrangian:
     spending = Compiled([u], [rate, ca.gradient(ca.sum2(rate), u)])
 
     end = point.state(len(mesh))
-    reached, later, by_seeded = nodes.deadline(*first, end, terms.worth)
+    reached, later, by_seeded = nodes.deadline(*first, end, terms.final_weights)
     by_controls, cost_slopes = np.empty_like(point.u), np.empty_like(point.u)
     worst_defects, worst_slopes, cost = [], [], 0.0
     for n, rates in reversed(list(enumerate(flows.rates(mesh.times)))):

@@ -11,7 +11,7 @@ import numpy as np
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array, merge_times
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 from transcribe.collocation.schemes import Scheme
 
 _FIRST_INTERVALS = 4
@@ -58,7 +58,7 @@ class Mesh:
         return Mesh(merge_times(self.breaks[-1], self.breaks, also_at, *cuts), self.scheme)
 
 
-def first_mesh(terms: Terms, scheme: Scheme, intervals: Any) -> Mesh:
+def first_mesh(terms: ProblemData, scheme: Scheme, intervals: Any) -> Mesh:
     """Return the user's mesh, or the one from which refinement starts.
 
     Either has a break at the end of each step and wherever a rate jumps.

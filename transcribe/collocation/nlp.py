@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from netcampaign.base.piecewise import Array
+from netcampaign.problem.data import ProblemData
 from netcampaign.problem.model_arrays import Flows
 from netcampaign.problem.spending import Spending
-from netcampaign.problem.terms import Terms
 from transcribe.collocation.schemes import Scheme
 
 
@@ -43,15 +43,15 @@ class Nodes:
         """Each node's chance of counting as reached."""
         return sum(compress(self.probabilities(y), self.flows.reached))
 
-    def voices(self, p: list[ca.MX]) -> dict[int, ca.MX]:
+    def infectious(self, p: list[ca.MX]) -> dict[int, ca.MX]:
         """For each transition by contact, each node's chance of causing it in a neighbour."""
         contact = self.flows.contact
         return {r: sum(compress(p, by)) for r, by in enumerate(self.flows.by) if contact[r]}
 
-    def rate(self, p: list[ca.MX], heard: dict[int, ca.MX], push: ca.MX, rates: ca.MX) -> ca.MX:
-        """The time derivative of the states, with a column per point. `heard` is A @ voices."""
+    def rate(self, p: list[ca.MX], force: dict[int, ca.MX], push: ca.MX, rates: ca.MX) -> ca.MX:
+        """The time derivative of the states, with a column per point. `force` is A @ voices."""
         flows, everyone = self.flows, ca.MX.ones(self.n_nodes)
-        per_node = [(everyone @ rates[r, :]) * heard.get(r, 1) for r in range(len(flows.source))]
+        per_node = [(everyone @ rates[r, :]) * force.get(r, 1) for r in range(len(flows.source))]
         if flows.is_si:
             return sum(per_node, push)  # z' = beta A i + spontaneous + u
         change = [ca.MX.zeros(push.shape)] * flows.n_states
@@ -80,7 +80,7 @@ def defects(
 class Equations:
     """All N nodes of a problem, joined by its network, its groups and its seed variables x."""
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: ProblemData) -> None:
         n_nodes = terms.network.n_nodes
         self.flows, self.n_nodes, self.n_groups = terms.flows, n_nodes, len(terms.groups)
         self.size = n_nodes * (1 if self.flows.is_si else self.flows.n_states)
@@ -89,7 +89,7 @@ class Equations:
         seeding, nodes = terms.seeding, np.arange(n_nodes)
         # (member @ v)[j] is v[m(j)]
         self.member = constant((np.ones(n_nodes), (nodes, terms.groups.index)))
-        self.w, self.effect = ca.DM(terms.worth.tolist()), ca.DM(terms.effect.tolist())
+        self.w, self.effect = ca.DM(terms.final_weights.tolist()), ca.DM(terms.effect.tolist())
         self.n_seeds = len(seeding.simplex.cap)
         self.before = [ca.DM(p.tolist()) for p in seeding.start(np.zeros(self.n_seeds), self.flows)]
         self.seeded = constant(
@@ -108,11 +108,11 @@ class Equations:
         """The time derivative of the states y. Each argument but x has a column per point."""
         nodes = self.nodes(x)
         p = nodes.probabilities(y)
-        heard = {
-            r: ca.densify((self.At if self.flows.outgoing[r] else self.A) @ voice)
-            for r, voice in nodes.voices(p).items()
+        force = {
+            r: ca.densify((self.At if self.flows.outgoing[r] else self.A) @ sent)
+            for r, sent in nodes.infectious(p).items()
         }
-        return nodes.rate(p, heard, self.member @ (self.effect * u), rates)
+        return nodes.rate(p, force, self.member @ (self.effect * u), rates)
 
     def reach(self, y: ca.MX, x: ca.MX) -> ca.MX:
         """The reach of the states at the deadline."""

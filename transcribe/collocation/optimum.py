@@ -34,7 +34,7 @@ class Settings:
     gap: float
     max_iterations: int
     warm: bool
-    futile: Callable[[Array], bool] = lambda seeds: False
+    redundant: Callable[[Array], bool] = lambda seeds: False
     bold: bool = False
 
     @property

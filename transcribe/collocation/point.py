@@ -8,7 +8,7 @@ import numpy as np
 
 from netcampaign.base.piecewise import Array, Piecewise
 from netcampaign.plan.trajectory import Curves, Trajectory, mean_field_trajectory
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 from transcribe.collocation.mesh import Mesh
 
 
@@ -28,13 +28,13 @@ class Point(abc.ABC):
     seed_gradient : ndarray, shaped like `seeds`
     """
 
-    terms: Terms
+    terms: ProblemData
     mesh: Mesh
     u: Array
     seeds: Array
     reach: float
-    stage_worth: Array
-    end_worth: Array
+    stage_switching: Array
+    end_switching: Array
     seed_gradient: Array
 
     @abc.abstractmethod
@@ -73,16 +73,16 @@ class Point(abc.ABC):
     @property
     def stake(self) -> float:
         """The size of the reach's derivatives, at most 1. It fades as nearly all are reached."""
-        by_control = np.abs(self.stage_worth).sum(axis=2).max() / self.terms.effect.max(
+        by_control = np.abs(self.stage_switching).sum(axis=2).max() / self.terms.effect.max(
             initial=1e-9
         )
         return min(3 * float(np.abs(self.seed_gradient).sum() + by_control) + 1e-9, 1.0)
 
     @property
-    def worth(self) -> Piecewise:
+    def switching(self) -> Piecewise:
         """The derivative of the reach by the control, as a continuous curve."""
-        scheme, ends = self.mesh.scheme, self.end_worth[:, None]
-        values = np.hstack([ends[:-1], self.stage_worth[:, scheme.interior], ends[1:]])
+        scheme, ends = self.mesh.scheme, self.end_switching[:, None]
+        values = np.hstack([ends[:-1], self.stage_switching[:, scheme.interior], ends[1:]])
         return Piecewise(self.mesh.breaks, scheme.nodes, values)
 
     def trajectory(self) -> Trajectory:

@@ -9,19 +9,19 @@ import numpy as np
 from netcampaign.base.compiling import over_rows
 from netcampaign.base.piecewise import Array
 from netcampaign.network.wiring import Rows, group_sums
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 from transcribe.collocation.mesh import Mesh
 from transcribe.condensed import kernels
-from transcribe.condensed.marching import Marcher, NoContraction, aligned, merged
+from transcribe.condensed.marching import Integrator, NoContraction, aligned, merged
 
 
-class CompartmentMarcher(Marcher):
+class CompartmentIntegrator(Integrator):
     """Iterates on the probabilities `p` forwards, and on their costates `lam` backwards.
 
     The control counts as one more transition, the last.
     """
 
-    def __init__(self, terms: Terms, mesh: Mesh, most_passes: int) -> None:
+    def __init__(self, terms: ProblemData, mesh: Mesh, most_passes: int) -> None:
         super().__init__(terms, mesh, most_passes)
         self.flows = flows = terms.flows
         n, shape = len(mesh), (flows.n_states, len(self.group))
@@ -65,7 +65,7 @@ class CompartmentMarcher(Marcher):
     def backward(self, tolerance: float) -> None:
         flows, ends, (source, target) = self.flows, self.lam_ends, self.flows.control
         ends[-1] = np.outer(flows.reached, self.w)
-        stage_worth = np.empty_like(self.u)
+        stage_switching = np.empty_like(self.u)
         for n in reversed(range(len(self.mesh))):
             if not self.known[1]:
                 self.lam[n] = ends[n + 1, ..., None]
@@ -73,11 +73,11 @@ class CompartmentMarcher(Marcher):
             self._contact_rates(n)
             self.settle(n, functools.partial(self._backward_pass, n), tolerance)
             ends[n] = ends[n + 1] + self._slopes(n) @ self._weights[n]
-            stage_worth[n] = self._by_group(self._gain(n, -1).T[: self.K])
+            stage_switching[n] = self._by_group(self._gain(n, -1).T[: self.K])
         self.known[1] = True
         effect = self.terms.effect
-        self.stage_worth = effect * stage_worth
-        self.end_worth = effect * self._by_group(
+        self.stage_switching = effect * stage_switching
+        self.end_switching = effect * self._by_group(
             self.p_ends[:, source] * (ends[:, target] - ends[:, source])
         )
         by_node = self.wires.restore(ends[0, flows.seeded] - ends[0, 0])

@@ -23,10 +23,10 @@ class Curvature:
     def __init__(self, decisions: Decisions, point: Point) -> None:
         self._decisions = decisions
         n_groups = len(point.terms.groups)
-        worth = np.abs(decisions.integrate(point.stage_worth)) / decisions.durations
+        switching = np.abs(decisions.integrate(point.stage_switching)) / decisions.durations
         slot, group = np.divmod(decisions.free[: decisions.n_controls], n_groups)
         exposure = decisions.durations[slot, 0] / decisions.scale[: len(slot)]
-        direct = np.minimum.outer(*[worth[slot, group] * point.terms.effect[group]] * 2)
+        direct = np.minimum.outer(*[switching[slot, group] * point.terms.effect[group]] * 2)
         self._reach = np.eye(len(decisions.free))
         self._reach[: len(slot), : len(slot)] = (
             direct * np.outer(exposure, exposure) * (group[:, None] == group)
@@ -37,7 +37,7 @@ class Curvature:
     def __call__(self, v: Array, point: Point, factor: float, multipliers: Array) -> Array:
         """Return the upper triangle at v, where `point` has been solved."""
         decisions = self._decisions
-        slope = decisions.pull_back(-point.stage_worth, -point.seed_gradient, point.seeds)
+        slope = decisions.pull_back(-point.stage_switching, -point.seed_gradient, point.seeds)
         if self._last is not None:
             step = v - self._last[0]
             miss = slope - self._last[1] - self._reach @ step

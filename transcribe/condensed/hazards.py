@@ -11,22 +11,22 @@ import numpy as np
 from netcampaign.base.compiling import over_rows, thread_count
 from netcampaign.base.piecewise import Array
 from netcampaign.network.wiring import Rows, group_sums
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 from transcribe.collocation.mesh import Mesh
 from transcribe.collocation.point import Point
 from transcribe.condensed import kernels
 from transcribe.condensed.kernels import GATHER, UPDATE
-from transcribe.condensed.marching import Marcher, NoContraction, aligned, merged
+from transcribe.condensed.marching import Integrator, NoContraction, aligned, merged
 
 # Threads finish one band of rows before the next band reads it. The bands depend on the network
 # alone, so the answer does not depend on the number of threads.
 _BANDS = 6
 
 
-class HazardMarcher(Marcher):
+class HazardIntegrator(Integrator):
     """Iterates on ``pressure = A i`` forwards, and on ``pull = A.T (lambda s)`` backwards."""
 
-    def __init__(self, terms: Terms, mesh: Mesh, most_passes: int) -> None:
+    def __init__(self, terms: ProblemData, mesh: Mesh, most_passes: int) -> None:
         super().__init__(terms, mesh, most_passes)
         n, size, scheme = len(mesh), len(self.group), mesh.scheme
         self.pressure, self.pull = aligned(n, size, self.W), aligned(n, size, self.W)
@@ -96,8 +96,8 @@ class HazardMarcher(Marcher):
                 self.like,
             )
         self.known[1] = True
-        self.stage_worth = effect * sums[..., : self.K].swapaxes(1, 2)
-        self.end_worth = effect * group_sums(self.unseeded * r, self.group, n_groups)
+        self.stage_switching = effect * sums[..., : self.K].swapaxes(1, 2)
+        self.end_switching = effect * group_sums(self.unseeded * r, self.group, n_groups)
         self.seed_gradient = self.terms.seeding.by_variable(self.wires.restore(r[0]))
 
     @property
@@ -146,11 +146,11 @@ class HazardMarcher(Marcher):
         return np.multiply(drive, self._weights[n, : self.K, None, None], out=drive)
 
 
-class LeanHazardMarcher(HazardMarcher):
+class LeanHazardIntegrator(HazardIntegrator):
     """Tests another marcher's plan in half the memory: it keeps no `multipliers`."""
 
     def learn_from(self, other: Point | None) -> None:
-        assert isinstance(other, HazardMarcher)
+        assert isinstance(other, HazardIntegrator)
         self.pull = self.pull[:0].copy()
         if other.W == self.W:
             self._field, self._surviving = other._field, other._surviving

@@ -109,7 +109,7 @@ def costate_pass(
     high: int,
     mode: int,
     rows: Any,
-    worth: Array,
+    switching: Array,
     pull: Array,
     end: Array,
     surviving: Array,
@@ -122,13 +122,13 @@ def costate_pass(
     for first in range(low, high, _BLOCK):
         last = min(first + _BLOCK, high)
         if mode & GATHER:
-            gather(first, last, rows, worth, pull, like)
+            gather(first, last, rows, switching, pull, like)
         if mode & UPDATE:
             for j in range(first, last):
                 drive = load(surviving, j, like) * load(pull, j, like)
                 new = unseeded[j] * (end[j] + times(tableau, drive))
-                change, size = peak(change, new - load(worth, j, like)), peak(size, new)
-                store(worth, j, new)
+                change, size = peak(change, new - load(switching, j, like)), peak(size, new)
+                store(switching, j, new)
     return largest(change), largest(size)
 
 
@@ -139,16 +139,16 @@ def close_costates(
     end: Array,
     surviving: Array,
     pull: Array,
-    worth: Array,
+    switching: Array,
     weights: Array,
     group: Array,
     like: Any,
 ) -> None:
-    """``start = end + (surviving * pull) @ weights``; adds each group's `worth` to `sums`."""
+    """``start = end + (surviving * pull) @ weights``; adds each group's `switching` to `sums`."""
     for j in range(len(group)):
         drive = load(surviving, j, like) * load(pull, j, like)
         start[j] = end[j] + total(drive * load(weights, 0, like))
-        store(sums, group[j], load(sums, group[j], like) + load(worth, j, like))
+        store(sums, group[j], load(sums, group[j], like) + load(switching, j, like))
 
 
 @kernel

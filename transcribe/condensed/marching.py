@@ -11,7 +11,7 @@ import numpy as np
 
 from netcampaign.base.piecewise import Array, lagrange
 from netcampaign.network.wiring import wiring
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 from transcribe.collocation.mesh import Mesh
 from transcribe.collocation.point import Point
 
@@ -32,7 +32,7 @@ def aligned(*shape: int) -> Array:
     return raw[skip : skip + size].reshape(shape)
 
 
-class Marcher(Point):
+class Integrator(Point):
     """The states (`forward`) and multipliers (`backward`) that a plan implies on a mesh.
 
     Each call starts from what the last one found. Inside, nodes are in the order of the network's
@@ -44,18 +44,18 @@ class Marcher(Point):
         Per interval, before it counts as too long.
     """
 
-    def __init__(self, terms: Terms, mesh: Mesh, most_passes: int) -> None:
+    def __init__(self, terms: ProblemData, mesh: Mesh, most_passes: int) -> None:
         self.terms, self.mesh, self.most_passes = terms, mesh, most_passes
         self.wires = wiring(terms.network)
         self.group = terms.groups.index[self.wires.order]
-        self.w = terms.worth[self.wires.order]
+        self.w = terms.final_weights[self.wires.order]
         self.K = len(mesh.scheme.c)
         self.W = max(4, 1 << (self.K - 1).bit_length())
         self.like = (0.0,) * self.W
         self.cuts = self.wires.incoming.cuts()
         self.known = [False, False]  # whether `guesses` hold anything yet, in each direction
-        self.stage_worth = np.zeros((len(mesh), self.K, len(terms.groups)))
-        self.end_worth = np.zeros((len(mesh) + 1, len(terms.groups)))
+        self.stage_switching = np.zeros((len(mesh), self.K, len(terms.groups)))
+        self.end_switching = np.zeros((len(mesh) + 1, len(terms.groups)))
 
     @property
     @abc.abstractmethod
@@ -83,21 +83,24 @@ class Marcher(Point):
         """
         return np.zeros(len(self.mesh), bool)
 
-    def reweigh(self, worth: Array) -> None:
+    def reweigh(self, switching: Array) -> None:
         """Count the nodes with other weights, (N,), in `reach` and from the next `backward` on."""
-        self.terms, self.w = self.terms.replace(worth=worth), worth[self.wires.order]
-        self.reach = float(worth @ self.reached)
+        self.terms, self.w = (
+            self.terms.replace(final_weights=switching),
+            switching[self.wires.order],
+        )
+        self.reach = float(switching @ self.reached)
 
     def learn_from(self, other: Point | None) -> None:
         """Start from the iterates of another mesh."""
-        if not isinstance(other, Marcher):
+        if not isinstance(other, Integrator):
             return
         for mine, old in zip(self.guesses, other.guesses, strict=True):
             for n, out in enumerate(mine):
                 self.interpolate(n, other, old, out)
         self.known = list(other.known)
 
-    def interpolate(self, n: int, other: Marcher, values: Array, out: Array) -> None:
+    def interpolate(self, n: int, other: Integrator, values: Array, out: Array) -> None:
         """Fill `out` with another marcher's `values` at the points of interval n."""
         (start, end), theirs = self.mesh.breaks[n : n + 2], other.mesh
         k = theirs.interval_of((start + end) / 2)

@@ -13,7 +13,7 @@ from transcribe.collocation.decisions import Decisions, SeedSpace
 from transcribe.collocation.optimum import Optimum, Settings, barrier_options
 from transcribe.collocation.point import Point
 from transcribe.condensed.curvature import DENSE_UP_TO, Curvature
-from transcribe.condensed.marching import Marcher, NoContraction
+from transcribe.condensed.marching import Integrator, NoContraction
 from transcribe.ipopt import drivers
 from transcribe.ipopt.program import Outcome, Program
 
@@ -23,33 +23,33 @@ _NUDGE = 1e-10
 class _Reduced:
     """The objective as a function of v alone, solved only as finely as IPOPT's steps can tell."""
 
-    def __init__(self, marcher: Marcher, decisions: Decisions, settings: Settings) -> None:
-        self.marcher, self.decisions, self.settings = marcher, decisions, settings
+    def __init__(self, integrator: Integrator, decisions: Decisions, settings: Settings) -> None:
+        self.integrator, self.decisions, self.settings = integrator, decisions, settings
         self.done = False
         self._at, self._tolerance = decisions.start, settings.rough
         self._solved = (
             {"forward", "backward"}
-            if np.allclose(decisions.plan(self._at)[0], marcher.u, 1e-13, 0)
+            if np.allclose(decisions.plan(self._at)[0], integrator.u, 1e-13, 0)
             else set()
         )
 
     def objective(self, v: Array) -> float:
-        return -self.marcher.objective if self._solve(v, "forward") else math.nan
+        return -self.integrator.objective if self._solve(v, "forward") else math.nan
 
     def gradient(self, v: Array) -> Array:
         if not (self._solve(v, "forward") and self._solve(v, "backward")):
             return np.full_like(v, np.nan)
-        gradient = self.decisions.descent(self.marcher)
+        gradient = self.decisions.descent(self.integrator)
         left = self.decisions.leftover(v, gradient)
         if left < math.inf:
-            left = min(left, headroom(self.marcher))
-        self.done = left <= self.settings.gap or self.settings.futile(self.marcher.seeds)
+            left = min(left, headroom(self.integrator))
+        self.done = left <= self.settings.gap or self.settings.redundant(self.integrator.seeds)
         return gradient
 
     def finish(self, v: Array) -> Array:
         """Leave the marcher at v, solved as finely as the settings ask; return the gradient."""
-        rough = self._tolerance > self.settings.inner and not self.settings.futile(
-            self.marcher.seeds
+        rough = self._tolerance > self.settings.inner and not self.settings.redundant(
+            self.integrator.seeds
         )
         if rough or not np.array_equal(v, self._at):
             self._at, self._tolerance, self._solved = v, self.settings.inner, set()
@@ -69,10 +69,10 @@ class _Reduced:
             try:
                 with np.errstate(all="ignore"):
                     if direction == "forward":
-                        self.marcher.forward(*self.decisions.plan(v), self._tolerance)
+                        self.integrator.forward(*self.decisions.plan(v), self._tolerance)
                     else:  # a gradient's error counts only in its square
                         wanted = 30 * self._tolerance
-                        self.marcher.backward(min(wanted, self.settings.loose))
+                        self.integrator.backward(min(wanted, self.settings.loose))
             except NoContraction:  # IPOPT answers NaN with a shorter step
                 return False
             self._solved.add(direction)
@@ -84,12 +84,12 @@ def headroom(point: Point) -> float:
     return 1e-3 * abs(1 - point.objective)
 
 
-def optimise(marcher: Marcher, settings: Settings, space: SeedSpace | None = None) -> Optimum:
+def optimise(integrator: Integrator, settings: Settings, space: SeedSpace | None = None) -> Optimum:
     """Optimise on the marcher's mesh, from its plan, and leave it at the optimum."""
-    decisions = Decisions(marcher, space)
-    reduced, v = _Reduced(marcher, decisions, settings), decisions.start
+    decisions = Decisions(integrator, space)
+    reduced, v = _Reduced(integrator, decisions, settings), decisions.start
     first_gradient = reduced.gradient(v)
-    outcome = Outcome(v, np.empty(0), "solved", [Iterate(marcher.objective, 0.0)])
+    outcome = Outcome(v, np.empty(0), "solved", [Iterate(integrator.objective, 0.0)])
     if not reduced.done:
         outcome = drivers.run(settings.driver, _program(reduced, first_gradient))
     gradient = reduced.finish(outcome.v) if np.isfinite(outcome.v).all() else outcome.v
@@ -101,14 +101,14 @@ def optimise(marcher: Marcher, settings: Settings, space: SeedSpace | None = Non
             outcome, status="limit" if outcome.status == "limit" else "short"
         )
     multipliers = decisions.fit_multipliers(outcome.v, gradient)[0]
-    return Optimum(marcher, decisions, dataclasses.replace(outcome, multipliers=multipliers))
+    return Optimum(integrator, decisions, dataclasses.replace(outcome, multipliers=multipliers))
 
 
-def adopt(marcher: Marcher, status: str, history: list[Iterate]) -> Optimum:
+def adopt(integrator: Integrator, status: str, history: list[Iterate]) -> Optimum:
     """Return the marcher's own plan as the optimum, with the multipliers that suit it."""
-    decisions = Decisions(marcher)
-    multipliers = decisions.fit_multipliers(decisions.start, decisions.descent(marcher))[0]
-    return Optimum(marcher, decisions, Outcome(decisions.start, multipliers, status, history))
+    decisions = Decisions(integrator)
+    multipliers = decisions.fit_multipliers(decisions.start, decisions.descent(integrator))[0]
+    return Optimum(integrator, decisions, Outcome(decisions.start, multipliers, status, history))
 
 
 def _program(reduced: _Reduced, first_gradient: Array) -> Program:
@@ -118,12 +118,12 @@ def _program(reduced: _Reduced, first_gradient: Array) -> Program:
     rows = np.where(columns < decisions.n_controls, 0, int(decisions.budgeted))
     used = np.where(columns < decisions.n_controls, decisions.budgeted, decisions.seeded)
     pattern = rows[used], columns[used]
-    curvature = Curvature(decisions, reduced.marcher) if len(v) <= DENSE_UP_TO else None
+    curvature = Curvature(decisions, reduced.integrator) if len(v) <= DENSE_UP_TO else None
 
     def hessian(v: Array, factor: Array, multipliers: Array) -> Array:
         assert curvature is not None
         reduced.gradient(v)
-        return curvature(v, reduced.marcher, np.ravel(factor)[0], multipliers)
+        return curvature(v, reduced.integrator, np.ravel(factor)[0], multipliers)
 
     return Program(
         start=v,

@@ -17,7 +17,7 @@ from netcampaign.base.status import report
 from netcampaign.plan.answer import Iterate
 from transcribe.collocation.decisions import Slots
 from transcribe.condensed.curvature import damped
-from transcribe.condensed.marching import Marcher, NoContraction
+from transcribe.condensed.marching import Integrator, NoContraction
 
 _MEMORY = 8
 ROUGHEST = 1e-3
@@ -49,7 +49,7 @@ class Round:
     cost: float
     objective: float
     tolerance: float
-    worth: Array
+    switching: Array
     gradient: Array
     price: float
     give: Array
@@ -65,44 +65,44 @@ class Sweeps:
     The marcher must have been solved to `rough`, and is never solved more finely than `inner`.
     """
 
-    def __init__(self, marcher: Marcher, rough: float, inner: float) -> None:
-        self.marcher, self.terms, self._inner = marcher, marcher.terms, inner
-        self._slots = Slots(self.terms, marcher.mesh)
+    def __init__(self, integrator: Integrator, rough: float, inner: float) -> None:
+        self.integrator, self.terms, self._inner = integrator, integrator.terms, inner
+        self._slots = Slots(self.terms, integrator.mesh)
         self._budget = self.terms.budget if self.terms.fixed_control is None else None
-        u = self._slots.mean(marcher.u)
+        u = self._slots.mean(integrator.u)
         asked = self.terms.spending.slope(u)
         self._last: tuple[Round | None, Array | None]  # what was last read, and the marcher's u
         if self._budget and self._cost(u) < self._budget / 2:  # its burst fell between the points
             scale, u = self._spend(asked)
             asked = scale * asked
-            marcher.forward(u[self._slots.of_points], marcher.seeds, rough)
-            marcher.backward(rough)
+            integrator.forward(u[self._slots.of_points], integrator.seeds, rough)
+            integrator.backward(rough)
         self.best = self._read(asked, u, rough, 1.0)
 
     def rounds(self) -> Iterator[Round]:
         """Yield the best round before each trial, until no step improves it."""
         cap, free = self.terms.seeding.simplex.cap, self.terms.seeding.fixed is None
-        memory, caution, length = [self.best], 1.0, 1 / self.marcher.stake
-        while caution > 1e-6:
+        memory, damping, length = [self.best], 1.0, 1 / self.integrator.stake
+        while damping > 1e-6:
             yield self.best
             # The states are solved only as finely as what is left to gain can tell.
-            tolerance = max(min(0.03 * caution * math.sqrt(self.best.left), ROUGHEST), self._inner)
+            tolerance = max(min(0.03 * damping * math.sqrt(self.best.left), ROUGHEST), self._inner)
             if self.best.tolerance > 300 * tolerance and not self.settle(tolerance):
                 return
             now = self.best
             memory = memory if memory[-1] is now else [now]
-            trial = self._try(*self._blend(memory, caution, length), tolerance)
+            trial = self._try(*self._blend(memory, damping, length), tolerance)
             if trial is not None and self._improves(now, trial):
                 was, face = ([r.seeds == 0, r.seeds == cap] for r in (now, trial))
                 # On another face of the simplex, the memory describes another function.
                 memory = [*memory[-_MEMORY:], trial] if np.array_equal(was, face) else [trial]
                 length = self._next_length(now, trial, length) if free else length
-                self.best, caution = trial, min(1.0, 1.5 * caution)
+                self.best, damping = trial, min(1.0, 1.5 * damping)
             elif len(memory) > 1:
                 memory = [now]
             else:
                 shorter = self._next_length(now, trial, length) if trial else length
-                caution, length = caution / 3, min(length / 3, shorter)
+                damping, length = damping / 3, min(length / 3, shorter)
 
     def converge(self, gap: float, limit: int) -> tuple[str, list[Iterate]]:
         """Sweep until `gap` is left. Return "solved", "limit" or, if stuck, "", and the history."""
@@ -119,7 +119,7 @@ class Sweeps:
 
     def settle(self, tolerance: float) -> bool:
         """Leave the marcher at the best plan, solved to `tolerance`; say whether that worked."""
-        there = self._last[0] is self.best and self._last[1] is self.marcher.u
+        there = self._last[0] is self.best and self._last[1] is self.integrator.u
         if there and self.best.tolerance <= tolerance:
             return True
         again = self._try(self.best.asked, self.best.seeds, tolerance)
@@ -131,47 +131,47 @@ class Sweeps:
         scale, u = self._spend(asked)
         try:
             with np.errstate(all="ignore"):
-                self.marcher.forward(u[self._slots.of_points], seeds, tolerance)
-                self.marcher.backward(max(tolerance, 30 * self._inner))
+                self.integrator.forward(u[self._slots.of_points], seeds, tolerance)
+                self.integrator.backward(max(tolerance, 30 * self._inner))
         except NoContraction:
             return None
         return self._read(scale * asked, u, tolerance, self.best.price)
 
     def _read(self, asked: Array, u: Array, tolerance: float, price: float) -> Round:
         """Return the round at which the marcher stands."""
-        marcher, terms = self.marcher, self.terms
-        seeds, gradient = marcher.seeds, marcher.seed_gradient
-        worth = self._slots.mean(marcher.stage_worth)
+        integrator, terms = self.integrator, self.terms
+        seeds, gradient = integrator.seeds, integrator.seed_gradient
+        switching = self._slots.mean(integrator.stage_switching)
         if self._budget:
-            price = float((np.abs(worth) * u).sum() / ((asked * u).sum() + 1e-100)) + 1e-100
-        scale, reply = self._spend(worth / price)
+            price = float((np.abs(switching) * u).sum() / ((asked * u).sum() + 1e-100)) + 1e-100
+        scale, maximiser = self._spend(switching / price)
         price /= scale
         cost = self._cost(u)
-        gain = self._total(worth * (reply - u)) - price * (self._cost(reply) - cost)
+        gain = self._total(switching * (maximiser - u)) - price * (self._cost(maximiser) - cost)
         control_gap = left = abs(gain)
         if terms.seeding.fixed is None:
             simplex = terms.seeding.simplex
-            length = 1 / marcher.stake
+            length = 1 / integrator.stake
             move = simplex.project(seeds + length * gradient / simplex.price) - seeds
             left += abs(gradient @ move - simplex.price @ move**2 / (2 * length))
-        objective = terms.objective(marcher.reach, cost)
+        objective = terms.objective(integrator.reach, cost)
         if self._budget and abs(cost / self._budget - 1) < 0.1:
             objective -= price * (cost - self._budget)  # a start keeps it only on its own mesh
         left = min(left, abs(1 - objective))  # no plan reaches more than everyone
-        steps = self._steps(asked, u, worth / price, reply)
-        found = worth, gradient, price, *steps, control_gap, left
+        steps = self._steps(asked, u, switching / price, maximiser)
+        found = switching, gradient, price, *steps, control_gap, left
         now = Round(asked, u, seeds, cost, objective, tolerance, *found)
-        self._last = now, marcher.u
+        self._last = now, integrator.u
         return now
 
     def _steps(
-        self, asked: Array, u: Array, worth: Array, reply: Array
+        self, asked: Array, u: Array, switching: Array, maximiser: Array
     ) -> tuple[Array, Array, Array]:
-        """Return a round's `give`, `step` and `safe_step`. This `worth` is in units of cost."""
-        miss = worth - asked if self.terms.fixed_control is None else 0 * asked
-        audience = self.terms.effect * np.abs(worth)
-        give, damping = self._give(asked, u, miss, reply, audience)
-        misses = np.array([miss, worth]) if self._budget else miss[None]
+        """Return a round's `give`, `step` and `safe_step`. This `switching` is in units of cost."""
+        miss = switching - asked if self.terms.fixed_control is None else 0 * asked
+        audience = self.terms.effect * np.abs(switching)
+        give, damping = self._give(asked, u, miss, maximiser, audience)
+        misses = np.array([miss, switching]) if self._budget else miss[None]
         steps = damping * misses
         if (strong := damping < 0.9).any():
             steps[..., strong] = damped(audience[:, strong], give[:, strong], misses[..., strong])
@@ -183,18 +183,20 @@ class Sweeps:
         return give, steps[0] - steps[1] * (extra / rise if rise > 0 else 0), damping.min() * miss
 
     def _give(
-        self, asked: Array, u: Array, miss: Array, reply: Array, audience: Array
+        self, asked: Array, u: Array, miss: Array, maximiser: Array, audience: Array
     ) -> tuple[Array, Array]:
         """Return `give` over the share of `miss` that is safe for each group, and that share."""
         share = np.ones(u.shape[1])
         for _ in range(8):
             move = share * miss
-            give = self._slots.durations * np.maximum((reply - u) * move, 0) / (move**2 + 1e-300)
+            give = (
+                self._slots.durations * np.maximum((maximiser - u) * move, 0) / (move**2 + 1e-300)
+            )
             safe = 1 / (1 + (give * audience).sum(axis=0))
             if (np.abs(np.log(safe / share)) < 1).all():
                 break
             share = np.sqrt(share * safe)
-            reply = self.terms.spending.best(asked + share * miss)
+            maximiser = self.terms.spending.best(asked + share * miss)
         return give, safe
 
     def _spend(self, asked: Array) -> tuple[float, Array]:
@@ -221,14 +223,14 @@ class Sweeps:
             u = spending.best(asked * math.exp(at))
         return math.exp(at), u
 
-    def _blend(self, memory: list[Round], caution: float, length: float) -> tuple[Array, Array]:
+    def _blend(self, memory: list[Round], damping: float, length: float) -> tuple[Array, Array]:
         """Return the next marginal costs and seeds: a step from the best blend of the rounds."""
         now, simplex = memory[-1], self.terms.seeding.simplex
-        steps = [r.step if caution > 0.1 else r.safe_step for r in memory]
+        steps = [r.step if damping > 0.1 else r.safe_step for r in memory]
         moved = [r.seeds for r in memory]
         if free := self.terms.seeding.fixed is None:
             moved = [simplex.project(r.seeds + length * r.gradient / simplex.price) for r in memory]
-        asked, seeds = now.asked + caution * steps[-1], moved[-1]
+        asked, seeds = now.asked + damping * steps[-1], moved[-1]
         if len(memory) > 1:
             by_control, by_seeds = np.sqrt(now.price * now.give), np.sqrt(simplex.price / length)
             residuals = [
@@ -236,7 +238,7 @@ class Sweeps:
                 for r, step, x in zip(memory, steps, moved, strict=True)
             ]
             blend = _least_blend(np.array(residuals))
-            asked = np.tensordot(blend, [r.asked for r in memory] + caution * np.array(steps), 1)
+            asked = np.tensordot(blend, [r.asked for r in memory] + damping * np.array(steps), 1)
             seeds = blend @ np.array(moved)
         return asked, simplex.tidy(seeds) if free else now.seeds
 
@@ -247,7 +249,7 @@ class Sweeps:
         change = trial.objective - now.objective
         if abs(change) > 3 * (now.tolerance + trial.tolerance) + 1e-14:
             return change > 0
-        gain = self._total((now.worth + trial.worth) * (trial.u - now.u))
+        gain = self._total((now.switching + trial.switching) * (trial.u - now.u))
         gain += ((now.gradient + trial.gradient) * (trial.seeds - now.seeds)).sum()
         return trial.left < now.left / 2 or gain / 2 > trial.price * (trial.cost - now.cost)
 

@@ -12,8 +12,8 @@ from netcampaign.base import checks
 from netcampaign.base.errors import InputError
 from netcampaign.base.status import solving
 from netcampaign.meanfield import starting_plans
-from netcampaign.plan.answer import Answer
-from netcampaign.problem.terms import Terms
+from netcampaign.plan.answer import SolverResult
+from netcampaign.problem.data import ProblemData
 from netcampaign.solution.from_answer import conclude
 from netcampaign.solution.solution import Solution
 from transcribe.collocation import schemes
@@ -80,7 +80,7 @@ def solve_casadi(
     )
     statement = model.statement
 
-    def without_steps(_: Terms) -> Answer:
+    def without_steps(_: ProblemData) -> SolverResult:
         free = model.statement
         free.terms = free.terms.replace(periods=None)
         unchecked = dataclasses.replace(

@@ -18,10 +18,10 @@ from netcampaign.solution.from_answer import conclude
 from netcampaign.solution.solution import Solution
 from transcribe.constrained import solver
 from transcribe.constrained.discrete.whole import Whole
+from transcribe.constrained.estimate import verify
 from transcribe.constrained.options import options_of
 from transcribe.constrained.search import Found, Search
 from transcribe.constrained.stating.statement import Statement
-from transcribe.constrained.verdict import verify
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,12 +88,12 @@ def hand_out(problem: Problem, statement: Statement, **options: Any) -> Nlp:
     with solving():
         search, start = solver.prepare(statement, options_of(**options), None)
         search.fixed = True
-        nlp, marcher = search.transcribe(start)
-        whole = Whole(nlp, marcher, search.settings)
+        nlp, integrator = search.transcribe(start)
+        whole = Whole(nlp, integrator, search.settings)
     arguments = dict(zip(["lbx", "ubx", "lbg", "ubg"], whole.bounds, strict=True))
     return Nlp(
         {"x": whole.w, "f": whole.f, "g": whole.g},
         {"x0": whole.start, **arguments},
-        marcher.mesh.breaks,
+        integrator.mesh.breaks,
         (problem, search, whole),
     )

@@ -10,9 +10,9 @@ import numpy as np
 from netcampaign.base.errors import Infeasible
 from netcampaign.base.piecewise import Array
 from netcampaign.meanfield.integration import Run
-from netcampaign.meanfield.wishes import Wishes
+from netcampaign.meanfield.terminal import TerminalConstraints
 from netcampaign.plan.answer import Plan
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 from pmp import feasibility
 from transcribe.collocation.mesh import Mesh
 from transcribe.collocation.optimum import Settings
@@ -45,7 +45,7 @@ def feasible_seeds(search: Search, start: Start) -> Array:
     settings = dataclasses.replace(search.settings, gap=1e-9, max_iterations=200)
     cuts = np.ceil(_FINE_INTERVALS * start.mesh.widths / terms.horizon)
     fine = Mesh(start.mesh.split(cuts.astype(int)).breaks, gauss())
-    if terms.spending.linear and Wishes(terms):  # sweeps cannot follow a fixed fee
+    if terms.spending.linear and TerminalConstraints(terms):  # sweeps cannot follow a fixed fee
         seeds = _seeds_for_wishes(terms, settings, Start(fine, start.plan))
     else:
         seeds = (feasibility.diagnose(terms) or start.plan).seeds
@@ -69,30 +69,30 @@ def feasible_seeds(search: Search, start: Start) -> Array:
     return start.plan.seeds
 
 
-def _seeds_for_wishes(terms: Terms, settings: Settings, start: Start) -> Array:
+def _seeds_for_wishes(terms: ProblemData, settings: Settings, start: Start) -> Array:
     """Lower the largest shortfall from the floors and the target, and refuse one that stays."""
-    statement, wishes = Statement(terms), Wishes(terms)
+    statement, terminal = Statement(terms), TerminalConstraints(terms)
     statement.constraints = [
-        dataclasses.replace(item, right=item.right + statement.leeway)
+        dataclasses.replace(item, right=item.right + statement.elastic_slack)
         if item.name in (FLOORS, TARGET)
         else item
         for item in statement.constraints
     ]
-    statement.objective, statement.elastic = -statement.leeway, True
+    statement.objective, statement.elastic = -statement.elastic_slack, True
     nearest = Search(Formulas(statement), "condensed", settings, 1e-6, True, flat=True, wary=False)
-    optimum, verdict = nearest.local(start)
+    optimum, estimate = nearest.local(start)
     # The mesh does not close in on the switches, so a wish this near may yet be met.
-    if -optimum.objective > 1e-4 * wishes.least.max():
-        slack = wishes.slack(Run(terms, verdict.control, verdict.seeds, 1e-8))
-        multipliers = optimum.multipliers.ends[-len(wishes) :]
-        raise Infeasible(feasibility.refusal(wishes, slack, multipliers))
-    return verdict.seeds
+    if -optimum.objective > 1e-4 * terminal.least.max():
+        slack = terminal.slack(Run(terms, estimate.control, estimate.seeds, 1e-8))
+        multipliers = optimum.multipliers.ends[-len(terminal) :]
+        raise Infeasible(feasibility.refusal(terminal, slack, multipliers))
+    return estimate.seeds
 
 
 def _sizes(search: Search, start: Start) -> dict[str, Array]:
     """Return the size of each constraint's rows at the start."""
-    formulas, (nlp, marcher) = search.formulas, search.transcribe(start)
-    values = nlp.values(nlp.start, formulas.weights @ marcher.reached)
+    formulas, (nlp, integrator) = search.formulas, search.transcribe(start)
+    values = nlp.values(nlp.start, formulas.weights @ integrator.reached)
     times = nlp.layout.check_times.reshape(len(values.y), len(formulas.path))
     return {
         name: size[place]
@@ -108,11 +108,11 @@ def _giving_way(statement: Statement, count: int, size: Array) -> Statement:
     """Return the first `count` constraints, of which the last gives way by as little as can be."""
     elastic = statement.copy()
     *kept, last = statement.constraints[:count]
-    over, leeway = last.left - last.right, ca.DM(size) * statement.leeway
+    over, elastic_slack = last.left - last.right, ca.DM(size) * statement.elastic_slack
     if last.equal:
-        over, leeway = ca.vertcat(over, -over), ca.vertcat(leeway, leeway)
-    elastic.constraints = [*kept, Constraint(last.name, over, leeway)]
-    elastic.objective, elastic.elastic = -statement.leeway, True
+        over, elastic_slack = ca.vertcat(over, -over), ca.vertcat(elastic_slack, elastic_slack)
+    elastic.constraints = [*kept, Constraint(last.name, over, elastic_slack)]
+    elastic.objective, elastic.elastic = -statement.elastic_slack, True
     return elastic
 
 

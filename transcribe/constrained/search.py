@@ -16,21 +16,21 @@ from transcribe.collocation.mesh import Mesh
 from transcribe.collocation.optimum import Settings
 from transcribe.collocation.point import Point
 from transcribe.collocation.schemes import gauss
-from transcribe.condensed.march import MOST_INTERVALS, march
-from transcribe.condensed.marching import Marcher
+from transcribe.condensed.march import MOST_INTERVALS, integrate
+from transcribe.condensed.marching import Integrator
 from transcribe.constrained.continuous import recovery
 from transcribe.constrained.continuous.arcs import Structure
 from transcribe.constrained.discrete import condensed
 from transcribe.constrained.discrete.layout import lay_out, tightest
 from transcribe.constrained.discrete.transcription import Optimum, Transcription
+from transcribe.constrained.estimate import ErrorEstimate, verify
 from transcribe.constrained.stating.formulas import Formulas
-from transcribe.constrained.verdict import Verdict, verify
 from transcribe.search.accuracy import refine
 
 _MOST_TESTS, _MOST_SHARPENINGS, _MOST_FLAT_INTERVALS = 14, 14, 400
 _MOST_FIRST_KINKS = 12
 # The share of its size by which a constraint may be broken.
-MOST_BREACH = 4e-7
+MOST_VIOLATION = 4e-7
 # The first mesh with no curvature. Brief arcs are commonest at the ends; one elsewhere is found by
 # what the test says it would gain.
 _FLAT_INTERVALS, _NEAR_THE_ENDS = 16, np.array([1 / 1024, 1 / 256, 1 / 64])
@@ -40,7 +40,7 @@ class Found(NamedTuple):
     """An optimum of the NLP, with its test on a finer mesh."""
 
     optimum: Optimum
-    verdict: Verdict
+    estimate: ErrorEstimate
 
 
 class Stuck(Exception):
@@ -102,12 +102,12 @@ class Search:
     def allowed(self, found: Found) -> float:
         """Return the error allowed: `tol`, in proportion for an objective that is not near 1."""
         unit = found.optimum.nlp.unit
-        return self.tol * max(min(unit, 1), abs(found.verdict.objective), unit / 10)
+        return self.tol * max(min(unit, 1), abs(found.estimate.objective), unit / 10)
 
     def passes(self, found: Found) -> bool:
         """Say whether a plan is near enough to the optimum, and keeps the constraints."""
-        verdict = found.verdict
-        return verdict.error <= self.allowed(found) and verdict.breach <= MOST_BREACH
+        estimate = found.estimate
+        return estimate.error <= self.allowed(found) and estimate.violation <= MOST_VIOLATION
 
     def warmed_up(self, start: Start) -> Start:
         """Return a better start, from a loose solve on a coarse mesh, with a break at each kink."""
@@ -136,25 +136,27 @@ class Search:
         base, before, errors = start.mesh.breaks, np.inf, []
         for _ in range(_MOST_TESTS):
             optimum, structure, base = self._sharpened(start, base)
-            verdict, fine = verify(optimum, structure, self.settings.inner)
-            found, mesh = Found(optimum, verdict), optimum.point.mesh
+            estimate, fine = verify(optimum, structure, self.settings.inner)
+            found, mesh = Found(optimum, estimate), optimum.point.mesh
             if structure is not None and any(arc.singular for arc in structure.arcs):
-                found, before = self._settled(found, before), verdict.objective
-                verdict = found.verdict
-            coarse = verdict.needs.sum() > self.allowed(found) and not self.fixed
+                found, before = self._settled(found, before), estimate.objective
+                estimate = found.estimate
+            coarse = estimate.needs.sum() > self.allowed(found) and not self.fixed
             if self.flat and not self._stepped:
-                coarse = verdict.error - verdict.slackness > self.allowed(found) and not self.fixed
+                coarse = (
+                    estimate.error - estimate.slackness > self.allowed(found) and not self.fixed
+                )
             if (self.passes(found) and not coarse) or optimum.status == "limit":
                 break
             if structure is not None and coarse:  # singular arcs can be beyond a fit
-                errors.append(verdict.error)
+                errors.append(estimate.error)
                 if (
                     optimum.status != "solved"
-                    or verdict.error > min(errors[:-3], default=np.inf) / 2
+                    or estimate.error > min(errors[:-3], default=np.inf) / 2
                 ):
                     break
-            plan, shift = Plan(verdict.control, verdict.seeds), 0.0 * verdict.z
-            broken = verdict.path_breaches > MOST_BREACH
+            plan, shift = Plan(estimate.control, estimate.seeds), 0.0 * estimate.z
+            broken = estimate.path_violations > MOST_VIOLATION
             if broken.any() and self._check_more(found, broken):
                 shift = optimum.nlp.shift
             elif self.fixed:
@@ -166,7 +168,7 @@ class Search:
                     break
             else:  # the mesh will do, once the NLP knows by how much its totals are off
                 totals = self.formulas.totals
-                shift[totals] = (optimum.nlp.shift + verdict.z - optimum.values.z)[totals]
+                shift[totals] = (optimum.nlp.shift + estimate.z - optimum.values.z)[totals]
             gap = max(self.settings.gap / 2, 1e-16)
             self.settings = dataclasses.replace(self.settings, gap=gap)
             start = Start(mesh, plan, optimum, fine if coarse else optimum.point, shift)
@@ -179,15 +181,17 @@ class Search:
         On a singular arc the tangent plane's promise is of first order in the plan's error, and
         the true gain of second order. The bound keeps the promise.
         """
-        verdict, allowed = found.verdict, self.allowed(found)
-        change = abs(verdict.objective - before) + abs(verdict.objective - found.optimum.objective)
-        promise = float(verdict.shortfalls.sum())
+        estimate, allowed = found.estimate, self.allowed(found)
+        change = abs(estimate.objective - before) + abs(
+            estimate.objective - found.optimum.objective
+        )
+        promise = float(estimate.shortfalls.sum())
         most = 30 * allowed if self.formulas.terms.flows.is_si else np.inf  # SI has a bound to keep
         if not (change < allowed / 3 and allowed / 2 < promise < most):
             return found
-        shortfalls = verdict.shortfalls * (change / promise)
-        verdict = dataclasses.replace(verdict, shortfalls=shortfalls, unproved=promise)
-        return Found(found.optimum, verdict)
+        shortfalls = estimate.shortfalls * (change / promise)
+        estimate = dataclasses.replace(estimate, shortfalls=shortfalls, unproved=promise)
+        return Found(found.optimum, estimate)
 
     def _sharpened(self, start: Start, base: Array) -> tuple[Optimum, Structure | None, Array]:
         """Optimise; where the control has no curvature, on meshes that close in on its switches."""
@@ -214,10 +218,10 @@ class Search:
         return optimum, structure, base
 
     def _refined(self, found: Found) -> Mesh:
-        mesh, verdict, allowed = found.optimum.point.mesh, found.verdict, self.allowed(found)
+        mesh, estimate, allowed = found.optimum.point.mesh, found.estimate, self.allowed(found)
         if not self.flat or self._stepped:
-            return refine(mesh, verdict, allowed)  # type: ignore[arg-type]
-        needs = verdict.errors / 10 + verdict.shortfalls
+            return refine(mesh, estimate, allowed)  # type: ignore[arg-type]
+        needs = estimate.errors / 10 + estimate.shortfalls
         return mesh.split(1 + (needs > min(allowed / (2 * len(mesh)), needs.max() / 2)))
 
     def _check_more(self, found: Found, broken: Array) -> bool:
@@ -225,58 +229,62 @@ class Search:
         formulas, periods = self.formulas, self.formulas.terms.periods
         if periods is None:
             return False
-        times = tightest(formulas, found.optimum.values.levels, found.verdict.z)
+        times = tightest(formulas, found.optimum.values.levels, found.estimate.z)
         middles = found.optimum.point.mesh.interval_of((periods[1:] + periods[:-1]) / 2)
         self._more_checks.append((times, broken[middles] & formulas.path.timed))
         return bool(self._more_checks[-1][1].any())
 
-    def transcribe(self, start: Start) -> tuple[Transcription, Marcher]:
+    def transcribe(self, start: Start) -> tuple[Transcription, Integrator]:
         """Return the NLP on a mesh, and the states at its start."""
         formulas, earlier, control = self.formulas, start.earlier, start.plan.control
         terms, rough = (formulas.terms, 1e-4) if earlier is None else (earlier.point.terms, 1e-8)
-        marcher = march(terms, start.mesh, *start.plan, rough, like=start.like, patient=self.fixed)
-        totals = formulas.weights @ marcher.reached, formulas.counted @ control.spent.sum(axis=0)
+        integrator = integrate(
+            terms, start.mesh, *start.plan, rough, like=start.like, patient=self.fixed
+        )
+        totals = formulas.weights @ integrator.reached, formulas.counted @ control.spent.sum(axis=0)
         z = np.concatenate([start.plan.seeds, [0.0], *totals])
-        layout = lay_out(formulas, marcher.mesh, self.flat, control, z)
+        layout = lay_out(formulas, integrator.mesh, self.flat, control, z)
         for check in self._more_checks:
             layout = layout.also_at(*check)
         unit = formulas.unit(z, 1.0 if earlier is None else earlier.nlp.unit)
         if earlier is None:  # the reach's weights stand in for the Lagrangian's
-            marcher.stage_worth = marcher.stage_worth * unit
-        return Transcription(formulas, layout, marcher, z, start.shift + 0 * z, unit), marcher
+            integrator.stage_switching = integrator.stage_switching * unit
+        return Transcription(formulas, layout, integrator, z, start.shift + 0 * z, unit), integrator
 
     def optimise(self, start: Start) -> Optimum:
         """Solve the NLP on one mesh."""
-        nlp, marcher = self.transcribe(start)
+        nlp, integrator = self.transcribe(start)
         optimise: Any = condensed.optimise
         if self.form == "full":
             from transcribe.constrained.discrete.whole import optimise
-        optimum, history = optimise(nlp, marcher, self.settings, start.earlier, self.wary)
+        optimum, history = optimise(nlp, integrator, self.settings, start.earlier, self.wary)
         steps = [Iterate(value * nlp.unit, residual) for value, residual in history]
         self.history += steps[bool(self.history) :]
         self.iterations += max(len(steps) - 1, 0)
         gave_up = optimum.status not in ("solved", "limit") or not len(optimum.v)
-        stuck = optimum.status == condensed.STUCK or (gave_up and optimum.breach > 1e-6)
+        stuck = optimum.status == condensed.STUCK or (gave_up and optimum.violation > 1e-6)
         if self.wary and stuck:
             raise Stuck
         return optimum
 
     def best_of_several(self, found: Found) -> Found:
         """Try other seeds where a better local optimum is possible."""
-        best, verdict, point = found, found.verdict, found.optimum.point
-        terms, gradient, allowed = self.formulas.terms, verdict.seed_gradient, self.allowed(found)
-        others = starting_plans.other_seeds(terms, verdict.seeds, gradient, allowed)
+        best, estimate, point = found, found.estimate, found.optimum.point
+        terms, gradient, allowed = self.formulas.terms, estimate.seed_gradient, self.allowed(found)
+        others = starting_plans.other_seeds(terms, estimate.seeds, gradient, allowed)
         if not others:
             return found
-        probe = march(point.terms, point.mesh, verdict.control, verdict.seeds, 1e-7, like=point)
+        probe = integrate(
+            point.terms, point.mesh, estimate.control, estimate.seeds, 1e-7, like=point
+        )
         here, u = probe.reach, probe.u
         for seeds in others:
             # Where the Lagrangian bends down far more than its tangent rises, it has one peak.
-            rise = tangent_gain(verdict.seeds, gradient, seeds).sum()
-            first_order = gradient @ (seeds - verdict.seeds)
+            rise = tangent_gain(estimate.seeds, gradient, seeds).sum()
+            first_order = gradient @ (seeds - estimate.seeds)
             if here + first_order - probe.forward(u, seeds, 1e-7) > 3 * (rise - first_order):
                 continue
-            best = self._better(best, Start(point.mesh, Plan(verdict.control, seeds), None, point))
+            best = self._better(best, Start(point.mesh, Plan(estimate.control, seeds), None, point))
         return best
 
     def _better(self, found: Found, start: Start) -> Found:
@@ -294,4 +302,4 @@ class Search:
         except Stuck:
             return found
         sound = self.fixed or self.passes(better)
-        return better if sound and better.verdict.objective > found.verdict.objective else found
+        return better if sound and better.estimate.objective > found.estimate.objective else found

@@ -12,20 +12,20 @@ import numpy as np
 from netcampaign.base.errors import AccuracyWarning, InputError, outside_level
 from netcampaign.base.piecewise import Array
 from netcampaign.meanfield import capping, starting_plans
-from netcampaign.meanfield.optimality import proved_bound, reply
-from netcampaign.meanfield.wishes import Wishes
-from netcampaign.plan.answer import Answer, Plan
-from netcampaign.plan.control import Control
-from netcampaign.problem.terms import Terms
+from netcampaign.meanfield.optimality import maximiser, proved_bound
+from netcampaign.meanfield.terminal import TerminalConstraints
+from netcampaign.plan.answer import Plan, SolverResult
+from netcampaign.plan.control import ControlCurve
+from netcampaign.problem.data import ProblemData
 from pmp import feasibility
 from transcribe.collocation.mesh import first_mesh
 from transcribe.collocation.optimum import Settings
 from transcribe.constrained.continuous.recovery import path_multipliers
+from transcribe.constrained.estimate import residual
 from transcribe.constrained.impossible import feasible_seeds
-from transcribe.constrained.search import MOST_BREACH, Found, Search, Start, Stuck
+from transcribe.constrained.search import MOST_VIOLATION, Found, Search, Start, Stuck
 from transcribe.constrained.stating.formulas import Formulas
 from transcribe.constrained.stating.statement import BUDGET, FLOORS, SIMPLEX, Statement
-from transcribe.constrained.verdict import residual
 from transcribe.search.accuracy import replay
 from transcribe.search.options import Options
 from transcribe.search.solver import chosen_form
@@ -34,12 +34,14 @@ from transcribe.search.solver import chosen_form
 _MOST_PAIRS = 20_000
 
 
-def solve(terms: Terms, options: Options, start: Plan | str | None) -> Answer:
+def solve(terms: ProblemData, options: Options, start: Plan | str | None) -> SolverResult:
     """Solve under the problem's own conditions."""
     return solve_statement(Statement(terms), options, start)
 
 
-def solve_statement(statement: Statement, options: Options, plan: Plan | str | None) -> Answer:
+def solve_statement(
+    statement: Statement, options: Options, plan: Plan | str | None
+) -> SolverResult:
     """Solve from a plan, from a loose solve on a coarse mesh ("sweep"), or cold (None)."""
     started, terms = time.perf_counter(), statement.terms
     if options.certify and terms.seeding.fixed is None:
@@ -80,7 +82,7 @@ def prepare(
             "dense and slow. pmp.solve takes any number of floors; to insist, add force=True."
         )
     # With no limit, ever dearer plans come ever nearer to everyone, and IPOPT would follow them.
-    if Wishes(terms).least.max(initial=0) >= 1 and not terms.spending.linear:
+    if TerminalConstraints(terms).least.max(initial=0) >= 1 and not terms.spending.linear:
         feasibility.diagnose(terms)
     mesh = first_mesh(terms, options.scheme, options.intervals).split(1, formulas.breaks)
     tol = min(options.tol, options.gap / 10) if options.certify else options.tol
@@ -93,18 +95,20 @@ def prepare(
     return search, Start(mesh, plan)
 
 
-def _cold(terms: Terms) -> Control:
+def _cold(terms: ProblemData) -> ControlCurve:
     """Return a control of about the right size."""
     spending, horizon = terms.spending, terms.horizon
-    wish = Wishes(terms).least.max(initial=0)
-    if not (spending.linear or wish) and (control := starting_plans.cold(terms).control).cost:
+    limit = TerminalConstraints(terms).least.max(initial=0)
+    if not (spending.linear or limit) and (control := starting_plans.cold(terms).control).cost:
         return control
-    exposure = -np.log1p(-min(wish or 0.3, 0.99)) / 2
+    exposure = -np.log1p(-min(limit or 0.3, 0.99)) / 2
     level = exposure / (horizon * np.where(terms.effect > 0, terms.effect, 1))
     level = np.minimum(level, spending.upper / 2)
     if terms.budget:
         level = level * min(terms.budget / (horizon * spending.rate(level).sum() + 1e-300), 1)
-    return capping.within_cap(terms, Control.stepwise(spending, terms.breaks[[0, -1]], [level]))
+    return capping.within_cap(
+        terms, ControlCurve.stepwise(spending, terms.breaks[[0, -1]], [level])
+    )
 
 
 def _warn(text: str) -> str:
@@ -114,15 +118,13 @@ def _warn(text: str) -> str:
 
 def _broken(search: Search, found: Found) -> str:
     """Return which constraint the plan breaks most, and by how much; or nothing."""
-    formulas, verdict = search.formulas, found.verdict
-    if verdict.breach <= MOST_BREACH:
+    formulas, estimate = search.formulas, found.estimate
+    if estimate.violation <= MOST_VIOLATION:
         return ""
-    rows, breaches = formulas.ends, verdict.end_breaches
-    if not breaches.max() >= verdict.breach:
-        rows, breaches = formulas.path, verdict.path_breaches.max(axis=0)
-    return (
-        f"the plan breaks {rows.name(int(breaches.argmax()))!r} by {verdict.breach:.1e} of its size"
-    )
+    rows, violations = formulas.ends, estimate.end_violations
+    if not violations.max() >= estimate.violation:
+        rows, violations = formulas.path, estimate.path_violations.max(axis=0)
+    return f"the plan breaks {rows.name(int(violations.argmax()))!r} by {estimate.violation:.1e} of its size"
 
 
 def _fault(search: Search, found: Found, kkt_residual: float | None) -> str:
@@ -150,7 +152,7 @@ def _fault(search: Search, found: Found, kkt_residual: float | None) -> str:
 
 def _prices(found: Found) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return each constraint's price, and its multiplier: a curve if it holds at all times."""
-    optimum, verdict, formulas = found.optimum, found.verdict, found.optimum.nlp.formulas
+    optimum, estimate, formulas = found.optimum, found.estimate, found.optimum.nlp.formulas
 
     def entry(values: Array, place: slice) -> Array:
         return values[..., place.start if place.stop == place.start + 1 else place]
@@ -161,8 +163,8 @@ def _prices(found: Found) -> tuple[dict[str, Any], dict[str, Any]]:
         prices[FLOORS] = np.bincount(np.flatnonzero(floors), np.ravel(prices[FLOORS]), len(floors))
     multipliers: dict[str, Any] = dict(prices)
     if len(formulas.path):
-        if (curve := verdict.traced) is None:
-            totals, curve = path_multipliers(optimum, verdict.worth)
+        if (curve := estimate.traced) is None:
+            totals, curve = path_multipliers(optimum, estimate.switching)
         else:
             totals = curve.integrals(curve.breaks[[0, -1]])[0]
         for name, place in formulas.path.places.items():
@@ -179,15 +181,15 @@ def _budget_price(found: Found) -> float | None:
         return None
     if BUDGET in formulas.ends.places:
         return float(found.optimum.multipliers.ends[formulas.ends.places[BUDGET]][0])
-    return reply(formulas.terms, found.verdict.worth)[1]
+    return maximiser(formulas.terms, found.estimate.switching)[1]
 
 
 def _bound(search: Search, found: Found) -> float | None:
     """Return the Lagrangian's bound on every plan that meets the constraints, where it holds."""
-    optimum, verdict, statement = found.optimum, found.verdict, search.formulas.statement
+    optimum, estimate, statement = found.optimum, found.estimate, search.formulas.statement
     terms = statement.terms
     if not search.formulas.concave(
-        optimum.point.terms.worth, optimum.prices, optimum.multipliers.path
+        optimum.point.terms.final_weights, optimum.prices, optimum.multipliers.path
     ):
         return None
     own = [item.left - item.right for item in statement.constraints if item.name != SIMPLEX]
@@ -195,22 +197,22 @@ def _bound(search: Search, found: Found) -> float | None:
         ca.vertcat(statement.objective, *own), statement.x
     ):
         return None
-    plan = verdict.seeds, verdict.seed_gradient
+    plan = estimate.seeds, estimate.seed_gradient
     return proved_bound(
-        terms, verdict.objective, verdict.error + verdict.unproved, *plan, search.allowed(found)
+        terms, estimate.objective, estimate.error + estimate.unproved, *plan, search.allowed(found)
     )
 
 
-def answer(search: Search, found: Found, check: bool, setup_time: float = 0.0) -> Answer:
+def answer(search: Search, found: Found, check: bool, setup_time: float = 0.0) -> SolverResult:
     """Check what a search found, and say what it achieves and what each constraint costs."""
-    terms, (optimum, verdict) = search.formulas.terms, found
+    terms, (optimum, estimate) = search.formulas.terms, found
     kkt_residual = residual(optimum) if check else None
-    fault, error, notes = _fault(search, found, kkt_residual), verdict.error, []
-    objective, reach, cost = verdict.objective, verdict.reach, verdict.control.cost
+    fault, error, notes = _fault(search, found, kkt_residual), estimate.error, []
+    objective, reach, cost = estimate.objective, estimate.reach, estimate.control.cost
     if search.fixed:  # the numbers are then that mesh's own, so that its error can be studied
         error += abs(optimum.objective - objective)
         objective, cost = optimum.objective, float(optimum.values.z[search.formulas.costs][0])
-        reach = float(terms.worth @ optimum.point.reached)  # type: ignore[attr-defined]
+        reach = float(terms.final_weights @ optimum.point.reached)  # type: ignore[attr-defined]
         broken = _broken(search, found)
         if not fault and (broken or error > search.allowed(found)):
             missed = f"its error is about {error:.1e}" + f", and {broken}" * bool(broken)
@@ -220,9 +222,9 @@ def answer(search: Search, found: Found, check: bool, setup_time: float = 0.0) -
     state = (
         f"Not converged: {fault}." if fault else f"Converged after {search.iterations} iterations."
     )
-    return Answer(
-        plan=Plan(verdict.control, verdict.seeds),
-        trajectory=replay(terms, verdict, search.settings.inner),  # type: ignore[arg-type]
+    return SolverResult(
+        plan=Plan(estimate.control, estimate.seeds),
+        trajectory=replay(terms, estimate, search.settings.inner),  # type: ignore[arg-type]
         objective=objective,
         reach=reach,
         cost=cost,

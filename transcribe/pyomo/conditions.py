@@ -11,20 +11,20 @@ import pyomo.environ as pyo
 from netcampaign.base.piecewise import Array
 from netcampaign.meanfield import capping
 from netcampaign.plan.result import Result
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 
 _BESIDE = 1e-8  # of the horizon: surely on one side of a jump
 _SCAN = np.linspace(1e-4, 1 - 1e-4, 17)
 
 
-def names(terms: Terms) -> list[str]:
+def names(terms: ProblemData) -> list[str]:
     """Return the names of the conditions that apply, which are those of their constraints."""
     given = terms.conditions
     parts = {"max_spending_rate": given.cap, "min_reach": given.floors, "target": given.target}
     return [name for name, part in parts.items() if part is not None]
 
 
-def limit(terms: Terms, t: float) -> float:
+def limit(terms: ProblemData, t: float) -> float:
     """Return the most that the control at time t may spend.
 
     Collocation looks back from the end of an interval, so a jump takes the value from before. A
@@ -36,7 +36,7 @@ def limit(terms: Terms, t: float) -> float:
     return float(capping.limits(terms, np.array(before)))
 
 
-def add(model: Any, terms: Terms) -> None:
+def add(model: Any, terms: ProblemData) -> None:
     """Declare the conditions. Bounds state a blackout, since ``u**2 <= 0`` has no multiplier."""
     given = terms.conditions
 
@@ -62,7 +62,7 @@ def add(model: Any, terms: Terms) -> None:
         model.target = pyo.Constraint(expr=model.reach >= given.target)
 
 
-def prices(model: Any, terms: Terms, duals: Iterable[tuple[Any, float]]) -> dict[str, Any]:
+def prices(model: Any, terms: ProblemData, duals: Iterable[tuple[Any, float]]) -> dict[str, Any]:
     """Return what relieving each condition would gain, from (constraint, its dual) pairs."""
     found: dict[str, Any] = dict.fromkeys(names(terms), 0.0)
     if "min_reach" in found:

@@ -15,9 +15,9 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
+from netcampaign.problem.data import ProblemData
 from netcampaign.problem.problem import Problem, terms_of
 from netcampaign.problem.seeding import open_shares
-from netcampaign.problem.terms import Terms
 from transcribe.pyomo import conditions
 
 _FUNCTIONS = SimpleNamespace(exp=pyo.exp, log=pyo.log, fabs=abs)
@@ -100,13 +100,13 @@ def to_pyomo(problem: Problem) -> Any:
     return model
 
 
-def room(terms: Terms) -> Array:
+def room(terms: ProblemData) -> Array:
     """Return each group's share of seeds per unit of its seed variable, shape (M,)."""
     shares = open_shares(terms.seeding.initial, terms.groups)
     return np.where(shares > 0, shares, 1)
 
 
-def _add_seeds(model: Any, terms: Terms) -> None:
+def _add_seeds(model: Any, terms: ProblemData) -> None:
     simplex, given = terms.seeding.simplex, terms.seeding.fixed
     model.seeds = pyo.Var(model.groups, bounds=(0, 1), doc="share that is seeded")
     if given is not None:
@@ -121,7 +121,7 @@ def _add_seeds(model: Any, terms: Terms) -> None:
     model.seed_total = pyo.Constraint(expr=used == simplex.total)
 
 
-def _add_controls(model: Any, terms: Terms) -> None:
+def _add_controls(model: Any, terms: ProblemData) -> None:
     if terms.fixed_control is None:
         limits = [(0.0, most) for most in terms.spending.upper.tolist()]
     else:
@@ -147,7 +147,7 @@ def _add_controls(model: Any, terms: Terms) -> None:
         model.stepwise = pyo.Constraint(free, model.t, rule=stepwise)
 
 
-def _add_spread(model: Any, terms: Terms, names: dict[str, str]) -> None:
+def _add_spread(model: Any, terms: ProblemData, names: dict[str, str]) -> None:
     """Add the mean-field equations. The first state is whatever probability the others leave."""
     flows, seeding, states = terms.flows, terms.seeding, list(names)
     nodes, groups = list(model.nodes), list(model.groups)
@@ -202,11 +202,11 @@ def _add_spread(model: Any, terms: Terms, names: dict[str, str]) -> None:
     model.informed = pyo.Expression(
         model.nodes, model.t, rule=lambda m, j, t: chance(m, flows.reached, j, t)
     )
-    worth = zip(nodes, terms.worth.tolist(), strict=True)
+    worth = zip(nodes, terms.final_weights.tolist(), strict=True)
     model.reach = pyo.Expression(expr=sum(w * model.informed[j, model.t.last()] for j, w in worth))
 
 
-def _add_spending(model: Any, terms: Terms) -> None:
+def _add_spending(model: Any, terms: ProblemData) -> None:
     """Carry the cost as a state, since Pyomo's Integral is always a trapezoid rule."""
 
     def rate(m: Any, t: float) -> Any:

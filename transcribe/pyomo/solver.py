@@ -20,7 +20,7 @@ from netcampaign.base.errors import AccuracyWarning, ConvergenceError, InputErro
 from netcampaign.base.piecewise import Array, lagrange
 from netcampaign.base.status import report, solving
 from netcampaign.meanfield.integration import ACCURACY, Run
-from netcampaign.plan.control import Control
+from netcampaign.plan.control import ControlCurve
 from netcampaign.problem.problem import Problem, terms_of
 from netcampaign.solution.from_answer import as_solution
 from netcampaign.solution.solution import Solution
@@ -314,6 +314,6 @@ def _failure(program: Program, outcome: Outcome) -> str:
     )
 
 
-def _carried_out(problem: Problem, control: Control, seeds: Array, **fields: Any) -> Solution:
+def _carried_out(problem: Problem, control: ControlCurve, seeds: Array, **fields: Any) -> Solution:
     """Integrate a plan accurately; `fields` say how it was found."""
     return as_solution(problem, Run(terms_of(problem), control, seeds, ACCURACY).answer(**fields))

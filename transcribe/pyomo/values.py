@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from netcampaign.base.piecewise import Array, Piecewise
 from netcampaign.meanfield.optimality import spend
-from netcampaign.plan.control import Control
+from netcampaign.plan.control import ControlCurve
 from netcampaign.plan.result import Result
+from netcampaign.problem.data import ProblemData
 from netcampaign.problem.problem import terms_of
-from netcampaign.problem.terms import Terms
 from transcribe.pyomo.model import room
 from transcribe.pyomo.program import KKT_TOLERANCE, Outcome, Program
 from transcribe.pyomo.time_grid import Grid
@@ -47,7 +47,7 @@ def initialise(model: Any, start: Result) -> None:
         assign(over_time(f"d{name}_dt", model.nodes), np.gradient(chance, times, axis=0))
 
 
-def plan_of(model: Any, grid: Grid, converged: bool) -> tuple[Control, Array]:
+def plan_of(model: Any, grid: Grid, converged: bool) -> tuple[ControlCurve, Array]:
     """Read the controls and seeds. Where the budget and the seed total apply, meet them exactly."""
 
     def applies(name: str) -> bool:
@@ -57,7 +57,9 @@ def plan_of(model: Any, grid: Grid, converged: bool) -> tuple[Control, Array]:
     problem = model._origin.problem
     spending, simplex = terms_of(problem).spending, terms_of(problem).seeding.simplex
     u = [[[model.u[g, t].value for g in model.groups] for t in row] for row in grid.times.tolist()]
-    control = Control(Piecewise(grid.breaks, grid.nodes, np.array(u), grid.breaks[1:-1]), spending)
+    control = ControlCurve(
+        Piecewise(grid.breaks, grid.nodes, np.array(u), grid.breaks[1:-1]), spending
+    )
     if applies("budget") and pyo.value(model.budget.upper) == problem.budget:
         control = spend(terms_of(problem), control)
     seeds = seed_variables(terms_of(problem), [model.seeds[g].value for g in model.groups])
@@ -66,7 +68,7 @@ def plan_of(model: Any, grid: Grid, converged: bool) -> tuple[Control, Array]:
     return control, seeds
 
 
-def seed_variables(terms: Terms, shares: ArrayLike) -> Array:
+def seed_variables(terms: ProblemData, shares: ArrayLike) -> Array:
     """Return the seed variables, shape (M,), that give these shares of the groups."""
     return np.clip(shares / room(terms), 0.0, 1.0) * (terms.seeding.named is None)
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from netcampaign.base.errors import Infeasible
 from netcampaign.base.piecewise import Array, Piecewise, merge_times, quadrature
-from netcampaign.plan.control import Control
+from netcampaign.plan.control import ControlCurve
 from netcampaign.problem.conditions import Cap
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 from netcampaign.process.reverse.layout import running_integral, time_grid
 
 _PIECES, _FEWER_PIECES, _MANY_GROUPS = 16, 8, 20
@@ -31,7 +31,7 @@ class Basis:
         If the values spend at most these rates, the control keeps to the cap at all times.
     """
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: ProblemData) -> None:
         self._spending, self._budget = terms.spending, terms.budget
         cap, stepped = terms.conditions.cap, terms.periods is not None or terms.spending.linear
         corners = np.empty(0) if cap is None else cap.corners
@@ -69,9 +69,9 @@ class Basis:
             caps[places] = np.minimum(caps[places], ends)
         return np.where(caps > 1e-9 * caps[np.isfinite(caps)].max(initial=0), caps, 0.0)
 
-    def control(self, values: Array) -> Control:
+    def control(self, values: Array) -> ControlCurve:
         """Return the control of these values."""
-        return Control(self._shape.with_values(values[self._places]), self._spending)
+        return ControlCurve(self._shape.with_values(values[self._places]), self._spending)
 
     def settled(self, values: Array, unit: Array) -> Array:
         """Return values near these that keep to the cap, and spend just the budget, if any.

@@ -13,8 +13,8 @@ import numpy as np
 
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
-from netcampaign.plan.control import Control
-from netcampaign.problem.terms import Terms
+from netcampaign.plan.control import ControlCurve
+from netcampaign.problem.data import ProblemData
 from netcampaign.process.reverse.estimation import Reaches
 from netcampaign.process.reverse.sample import RRSets
 from transcribe.ipopt import drivers
@@ -42,7 +42,7 @@ class Fit:
         The Lagrangian's factor of the cost, and the price of a cap that is higher at all times.
     """
 
-    control: Control
+    control: ControlCurve
     dose: Array
     reaches: Array
     met: float
@@ -55,7 +55,7 @@ class Fit:
 class Fitter:
     """Fits controls under one problem's costs and limits, to any sample."""
 
-    def __init__(self, terms: Terms, options: Options) -> None:
+    def __init__(self, terms: ProblemData, options: Options) -> None:
         self.terms, self.options = terms, options
         self.basis, self.reaches = Basis(terms), Reaches(terms)
         if self.basis.upper.size * len(self.reaches.floored) > _MOST_ENTRIES:

@@ -9,7 +9,7 @@ import numpy as np
 
 from netcampaign.base.piecewise import Array
 from netcampaign.plan.answer import Plan
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 from netcampaign.process.reverse import estimation
 from netcampaign.process.reverse.coverage import Coverage
 from netcampaign.process.reverse.layout import numbering
@@ -24,11 +24,11 @@ _ROUNDS, _ROUNDS_WITH_FLOORS = 3, 8
 class Chosen(NamedTuple):
     """Terms that leave no choice of seeds. `note` says if the sample was too small."""
 
-    terms: Terms
+    terms: ProblemData
     note: str = ""
 
 
-def with_seeds(terms: Terms, seeds: Array) -> Terms:
+def with_seeds(terms: ProblemData, seeds: Array) -> ProblemData:
     """Return the terms with these places among the candidates as seeds, or with these shares."""
     seeding = terms.seeding
     if seeding.choice is None:
@@ -38,7 +38,7 @@ def with_seeds(terms: Terms, seeds: Array) -> Terms:
 
 
 def choose(
-    terms: Terms, fitter: Fitter, start: Fit, generator: np.random.Generator, precision: float
+    terms: ProblemData, fitter: Fitter, start: Fit, generator: np.random.Generator, precision: float
 ) -> Chosen:
     """Choose the seeds, from a control that suits some plain ones.
 
@@ -76,7 +76,7 @@ def choose(
 
 
 def _alternate(
-    terms: Terms, sets: RRSets, fitter: Fitter, fit: Fit, precision: float
+    terms: ProblemData, sets: RRSets, fitter: Fitter, fit: Fit, precision: float
 ) -> tuple[Array, Fit, float]:
     """Return the best seeds that were met, their control, and their reach on the whole sample."""
     seeding, reaches = terms.seeding, fitter.reaches
@@ -122,7 +122,7 @@ def _weights(sets: RRSets, fitter: Fitter, fit: Fit, factors: Array) -> Array:
     return fitter.reaches.weights(sets.root, factors) * missed
 
 
-def _pin(terms: Terms, sampler: Sampler, fitter: Fitter, fit: Fit) -> Terms | None:
+def _pin(terms: ProblemData, sampler: Sampler, fitter: Fitter, fit: Fit) -> ProblemData | None:
     """Fix the first few greedy seeds, if that halves the RR sets: they then stop at those seeds."""
     choice = terms.seeding.choice
     if choice is None:

@@ -11,9 +11,9 @@ import numpy as np
 from netcampaign.base.errors import Infeasible, InputError
 from netcampaign.base.piecewise import Array
 from netcampaign.network.network import label_ranks
-from netcampaign.plan.answer import Answer, Plan
+from netcampaign.plan.answer import Plan, SolverResult
 from netcampaign.plan.trajectory import Trajectory
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 from netcampaign.process.curves import state_curve
 from netcampaign.process.reverse import estimation
 from netcampaign.process.reverse.estimation import Estimate
@@ -31,7 +31,7 @@ _ATTEMPTS = 4
 class _Measured(NamedTuple):
     """A control for terms with fixed seeds, and what fresh RR sets say of it."""
 
-    terms: Terms
+    terms: ProblemData
     fit: Fit
     found: Estimate
 
@@ -45,8 +45,8 @@ class _Measured(NamedTuple):
 
 
 def solve(
-    terms: Terms, options: Options, generator: np.random.Generator, precision: float
-) -> Answer:
+    terms: ProblemData, options: Options, generator: np.random.Generator, precision: float
+) -> SolverResult:
     """Return the best plan that is found for the random process."""
     if not traceable(terms.flows):
         raise InputError(
@@ -82,7 +82,7 @@ def solve(
     return steps.answer(best, baseline.objective, note)
 
 
-def _in_order(terms: Terms) -> Terms:
+def _in_order(terms: ProblemData) -> ProblemData:
     """Return the terms with any named seeds in the order of their labels."""
     if (named := terms.seeding.named) is None:
         return terms
@@ -96,7 +96,7 @@ class _Steps:
         self.fitter, self._generator, self._precision = fitter, generator, precision
         self._levels = fitter.reaches.levels
 
-    def first_fit(self, terms: Terms) -> tuple[RRSets, Fit]:
+    def first_fit(self, terms: ProblemData) -> tuple[RRSets, Fit]:
         """Return new RR sets under the terms' seeds, and the best control on them."""
         fitter = self.fitter
         sampler = Sampler(terms, fitter.basis.times, fitter.reaches.odds, self._generator)
@@ -104,7 +104,7 @@ class _Steps:
         sets = sampler.draw(min(math.ceil(wanted / self._precision), sampler.most))
         return sets, fitter.fit(sets, self._levels)
 
-    def settle(self, terms: Terms, first: tuple[RRSets, Fit] | None = None) -> _Measured:
+    def settle(self, terms: ProblemData, first: tuple[RRSets, Fit] | None = None) -> _Measured:
         """Fit the control and measure it.
 
         Floors and a target are then raised by what the fit's sample overstates, and by a margin for
@@ -124,7 +124,7 @@ class _Steps:
                 break
         return result
 
-    def _measured(self, terms: Terms, fit: Fit) -> _Measured:
+    def _measured(self, terms: ProblemData, fit: Fit) -> _Measured:
         plan = Plan(fit.control, terms.seeding.default())
         return _Measured(
             terms, fit, estimation.estimate(terms, plan, self._generator, self._precision)
@@ -148,7 +148,9 @@ class _Steps:
             f"can be met is about {values}. Ask for that, or allow more seeds or spending."
         )
 
-    def answer(self, best: _Measured, by_degree: float | None = None, note: str = "") -> Answer:
+    def answer(
+        self, best: _Measured, by_degree: float | None = None, note: str = ""
+    ) -> SolverResult:
         """Return the answer, whose curves and losses are sampled when they are first read."""
         (terms, fit, found), plan, outcome = best, best.plan, best.fit.outcome
         curve_key, loss_key = self._generator.integers(2**63, size=2).tolist()
@@ -166,7 +168,7 @@ class _Steps:
         losses = functools.partial(
             estimation.losses, terms, plan, np.random.default_rng(loss_key), found.sets
         )
-        return Answer(
+        return SolverResult(
             plan=plan,
             trajectory=Trajectory(
                 terms, plan.seeds, lambda: (state_curve(terms, plan, found.reach, curve_key),)
@@ -190,7 +192,7 @@ class _Steps:
             mesh=self.fitter.basis.breaks,
         )
 
-    def _prices(self, terms: Terms, fit: Fit) -> dict[str, Any]:
+    def _prices(self, terms: ProblemData, fit: Fit) -> dict[str, Any]:
         conditions = terms.conditions
         prices: dict[str, Any] = {}
         if conditions.cap is not None:

@@ -8,45 +8,45 @@ import numpy as np
 
 from netcampaign.base.piecewise import Array, Piecewise, lagrange
 from netcampaign.base.status import solving
-from netcampaign.meanfield.optimality import Gaps, gaps, reply, spend
-from netcampaign.plan.control import Control
+from netcampaign.meanfield.optimality import Gaps, gaps, maximiser, spend
+from netcampaign.plan.control import ControlCurve
 from netcampaign.plan.trajectory import Curves, Trajectory, mean_field_trajectory
+from netcampaign.problem.data import ProblemData
 from netcampaign.problem.spending import Spending
-from netcampaign.problem.terms import Terms
 from transcribe.collocation import schemes
 from transcribe.collocation.mesh import Mesh
 from transcribe.collocation.point import Point
-from transcribe.condensed.march import march
+from transcribe.condensed.march import integrate
 
 # The objective is flat at the optimum; controls, reach and cost need a gap well below `tol`.
 _GAP_WEIGHT = 30
 
 
-def continuous_control(point: Point) -> Control:
+def continuous_control(point: Point) -> ControlCurve:
     """Return a control for all times that takes the NLP's values at the points.
 
     Between the points it follows the multipliers, through ``mu g'(u) = worth``. They are known at
     the breaks as well, so nothing is extrapolated to t = 0 or T, and a bound makes a true kink.
     """
     terms, scheme, u = point.terms, point.mesh.scheme, point.u
-    worth = point.worth
+    switching = point.switching
     spending = terms.spending
-    best, price = reply(terms, worth)
+    best, price = maximiser(terms, switching)
     if terms.fixed_control is not None:
         return best
     if terms.periods is not None:
         middles = (terms.periods[:-1] + terms.periods[1:]) / 2
         levels, wanted = u[point.mesh.interval_of(middles), 0], best(middles)
         levels = np.where(_bound(levels, wanted, spending), wanted, levels)
-        return spend(terms, Control.stepwise(spending, terms.periods, levels))
+        return spend(terms, ControlCurve.stepwise(spending, terms.periods, levels))
     if terms.budget and price * terms.budget < 1e-10:  # more reach is not to be had
         price = np.inf
-    asked = point.stage_worth / price
+    asked = point.stage_switching / price
     wanted = spending.best(asked) if price < np.inf else u
     excess = np.where(_bound(u, wanted, spending) & (price < np.inf), 0, spending.slope(u) - asked)
-    values = worth.values / price + lagrange(scheme.c, scheme.nodes) @ excess
-    curve = Piecewise(worth.breaks, worth.nodes, values, corners=worth.breaks[1:-1])
-    return spend(terms, Control(curve, spending, priced=True))
+    values = switching.values / price + lagrange(scheme.c, scheme.nodes) @ excess
+    curve = Piecewise(switching.breaks, switching.nodes, values, corners=switching.breaks[1:-1])
+    return spend(terms, ControlCurve(curve, spending, priced=True))
 
 
 def _bound(u: Array, wanted: Array, spending: Spending) -> Array:
@@ -58,7 +58,7 @@ def _bound(u: Array, wanted: Array, spending: Spending) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class ErrorEstimate:
     """A point's plan, carried out on a finer mesh.
 
     Attributes
@@ -72,7 +72,7 @@ class Verdict:
         Each interval's part of the objective's error, and of what a better control could gain.
     """
 
-    control: Control
+    control: ControlCurve
     mesh: Mesh
     seeds: Array
     seed_gradient: Array
@@ -95,7 +95,7 @@ class Verdict:
 
 def verify(
     point: Point, inner: float, seeds: Array | None = None, *, lean: bool = False
-) -> tuple[Verdict, Point]:
+) -> tuple[ErrorEstimate, Point]:
     """Test a point on a mesh twice as fine, of order 8 or more, with a break at each kink.
 
     The finer mesh's states come apart from the verdict: they are the largest arrays of a solve,
@@ -108,9 +108,9 @@ def verify(
         uphill = point.seeds + 1e-4 * point.seed_gradient / terms.seeding.simplex.price
         seeds = terms.seeding.simplex.tidy(terms.seeding.simplex.project(uphill))
     finer = Mesh(mesh.split(2, control.corners).breaks, schemes.gauss(max(4, len(mesh.scheme.c))))
-    fine = march(terms, finer, control, seeds, 30 * inner, like=point, lean=lean)
+    fine = integrate(terms, finer, control, seeds, 30 * inner, like=point, lean=lean)
     objective = terms.objective(fine.reach, control.cost)
-    found = gaps(terms, control, seeds, objective, fine.worth, fine.seed_gradient)
+    found = gaps(terms, control, seeds, objective, fine.switching, fine.seed_gradient)
 
     # The costates say what a difference in the states is worth; its growth is an interval's share.
     drift = [
@@ -129,22 +129,22 @@ def verify(
         shortfalls = np.full(len(mesh), found.control / len(mesh))
     errors += 30 * inner / len(mesh)
     plan = control, fine.mesh, seeds, fine.seed_gradient
-    return Verdict(*plan, fine.reach, objective, found, errors, np.abs(shortfalls)), fine
+    return ErrorEstimate(*plan, fine.reach, objective, found, errors, np.abs(shortfalls)), fine
 
 
-def replay(terms: Terms, verdict: Verdict, inner: float) -> Trajectory:
+def replay(terms: ProblemData, estimate: ErrorEstimate, inner: float) -> Trajectory:
     """Return the states and costates on the finer mesh, solved again when they are first read."""
 
     def curves() -> Curves:
         with solving():
-            return march(terms, verdict.mesh, verdict.control, verdict.seeds, inner).curves()
+            return integrate(terms, estimate.mesh, estimate.control, estimate.seeds, inner).curves()
 
-    return mean_field_trajectory(terms, verdict.seeds, curves)
+    return mean_field_trajectory(terms, estimate.seeds, curves)
 
 
-def refine(mesh: Mesh, verdict: Verdict, tol: float) -> Mesh:
+def refine(mesh: Mesh, estimate: ErrorEstimate, tol: float) -> Mesh:
     """Cut the intervals that add too much to the error: at their kinks, or else evenly."""
-    needs = verdict.needs
+    needs = estimate.needs
     if needs.sum() <= tol:  # it is the seeds that are off, which no interval can be blamed for
         return mesh.split(2)
     order = mesh.scheme.order
@@ -154,7 +154,7 @@ def refine(mesh: Mesh, verdict: Verdict, tol: float) -> Mesh:
     pieces = np.where(
         needs > tol / (3 * len(mesh)), np.clip(np.ceil(pieces), 2, 4 if order > 2 else 32), 1
     )
-    kinks = verdict.control.corners
+    kinks = estimate.control.corners
     home = mesh.interval_of(kinks)
     position = (kinks - mesh.breaks[home]) / mesh.widths[home]
     useful = (pieces[home] > 1) & (position > 0.02) & (position < 0.98)

@@ -17,12 +17,12 @@ import numpy as np
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report
 from netcampaign.meanfield.optimality import box_gain
-from netcampaign.plan.control import Control
-from netcampaign.problem.terms import Terms
+from netcampaign.plan.control import ControlCurve
+from netcampaign.problem.data import ProblemData
 from transcribe.collocation.decisions import SeedSpace
 from transcribe.condensed import reduced
-from transcribe.condensed.march import march
-from transcribe.search.accuracy import Verdict, refine, verify
+from transcribe.condensed.march import integrate
+from transcribe.search.accuracy import ErrorEstimate, refine, verify
 from transcribe.search.optima import Found, Search
 
 
@@ -31,7 +31,7 @@ class _Relaxed(SeedSpace):
     wholly seeded, for the price of the box's lower end."""
 
     @classmethod
-    def over(cls, terms: Terms, low: Array, high: Array) -> _Relaxed:
+    def over(cls, terms: ProblemData, low: Array, high: Array) -> _Relaxed:
         simplex, endless = terms.seeding.simplex, high == 1
         y_low, y_high = (
             np.where(endless, 40.0, -np.log1p(-np.where(endless, 0, x))) for x in (low, high)
@@ -58,14 +58,14 @@ class _Tangent:
     height: float
     seeds: Array
     gradient: Array
-    control: Control
+    control: ControlCurve
 
     @classmethod
-    def at(cls, verdict: Verdict) -> _Tangent:
-        height = verdict.objective + verdict.errors.sum() + abs(verdict.gaps.control)
-        return cls(height, verdict.seeds, verdict.seed_gradient, verdict.control)
+    def at(cls, estimate: ErrorEstimate) -> _Tangent:
+        height = estimate.objective + estimate.errors.sum() + abs(estimate.gaps.control)
+        return cls(height, estimate.seeds, estimate.seed_gradient, estimate.control)
 
-    def bound(self, terms: Terms, low: Array, high: Array) -> float:
+    def bound(self, terms: ProblemData, low: Array, high: Array) -> float:
         return min(self.height + box_gain(terms, self.seeds, self.gradient, low, high), 1.0)
 
 
@@ -86,28 +86,28 @@ def certify(search: Search, best: Found, gap: float, max_boxes: int) -> tuple[Fo
         bound = min(tangent.bound(terms, low, high), ceiling)
         heapq.heappush(queue, (-bound, next(ticket), low, high, tangent))
 
-    push(np.zeros_like(simplex.cap), simplex.cap, _Tangent.at(best.verdict), 1.0)
+    push(np.zeros_like(simplex.cap), simplex.cap, _Tangent.at(best.estimate), 1.0)
     boxes = 0
-    while -queue[0][0] > best.verdict.objective + gap and boxes < max_boxes:
+    while -queue[0][0] > best.estimate.objective + gap and boxes < max_boxes:
         negative, _, low, high, tangent = heapq.heappop(queue)
         boxes += 1
-        report(f"box {boxes}: gap {-negative - best.verdict.objective:.1e}")
+        report(f"box {boxes}: gap {-negative - best.estimate.objective:.1e}")
         space = _Relaxed.over(terms, low, high)
         seeds = space.shares(np.clip(space.variables(tangent.seeds), space.low, space.high))
-        start = march(terms, mesh, tangent.control, seeds, settings.inner)
+        start = integrate(terms, mesh, tangent.control, seeds, settings.inner)
         point = reduced.optimise(start, settings, space).point
-        verdict = verify(point, settings.inner, point.seeds, lean=True)[0]
-        tangent = _Tangent.at(verdict)
-        if tangent.height - verdict.objective > gap / 4 and len(mesh) < 200:
-            mesh = refine(point.mesh, verdict, gap / 8)
+        estimate = verify(point, settings.inner, point.seeds, lean=True)[0]
+        tangent = _Tangent.at(estimate)
+        if tangent.height - estimate.objective > gap / 4 and len(mesh) < 200:
+            mesh = refine(point.mesh, estimate, gap / 8)
 
         feasible = simplex.project(point.seeds)
         if (
             point.objective + point.seed_gradient @ (feasible - point.seeds)
-            > best.verdict.objective + gap / 2
+            > best.estimate.objective + gap / 2
         ):
-            trial = march(terms, mesh, tangent.control, feasible, settings.inner)
-            if trial.objective > best.verdict.objective + gap / 10:
+            trial = integrate(terms, mesh, tangent.control, feasible, settings.inner)
+            if trial.objective > best.estimate.objective + gap / 10:
                 best = search.better(best, (tangent.control, feasible))
 
         # Branch on the group whose seeds the chord hands out for the most unpaid reach.
@@ -122,4 +122,4 @@ def certify(search: Search, best: Found, gap: float, max_boxes: int) -> tuple[Fo
         ceiling = min(-negative, tangent.bound(terms, low, high))
         push(low, np.where(here, cut, high), tangent, ceiling)
         push(np.where(here, cut, low), high, tangent, ceiling)
-    return best, max(-queue[0][0], _Tangent.at(best.verdict).height), boxes
+    return best, max(-queue[0][0], _Tangent.at(best.estimate).height), boxes

@@ -9,17 +9,17 @@ from typing import Any
 
 from netcampaign.base.piecewise import Array
 from netcampaign.plan.answer import Iterate, Plan
-from netcampaign.plan.control import Control
-from netcampaign.problem.terms import Terms
+from netcampaign.plan.control import ControlCurve
+from netcampaign.problem.data import ProblemData
 from transcribe.collocation.decisions import Slots
 from transcribe.collocation.mesh import Mesh
 from transcribe.collocation.optimum import Optimum, Settings
 from transcribe.collocation.point import Point
 from transcribe.condensed import reduced
-from transcribe.condensed.march import MOST_INTERVALS, march
-from transcribe.condensed.marching import Marcher
+from transcribe.condensed.march import MOST_INTERVALS, integrate
+from transcribe.condensed.marching import Integrator
 from transcribe.condensed.sweeps import Sweeps
-from transcribe.search.accuracy import Verdict, continuous_control, refine, verify
+from transcribe.search.accuracy import ErrorEstimate, continuous_control, refine, verify
 from transcribe.search.rivals import best_rival
 from transcribe.search.warm_up import warm_up
 
@@ -35,7 +35,7 @@ class Found:
     """An optimum of the NLP, with its test on a finer mesh."""
 
     optimum: Optimum
-    verdict: Verdict
+    estimate: ErrorEstimate
 
 
 @dataclass
@@ -50,7 +50,7 @@ class Search:
         Whether IPOPT was seen to make slow progress from a warm start.
     """
 
-    terms: Terms
+    terms: ProblemData
     form: str
     settings: Settings
     tol: float
@@ -61,27 +61,32 @@ class Search:
     crawls: bool = False
 
     def local(
-        self, mesh: Mesh, plan: tuple[Control, Array], *, warm: bool = True, sweep: bool = False
+        self,
+        mesh: Mesh,
+        plan: tuple[ControlCurve, Array],
+        *,
+        warm: bool = True,
+        sweep: bool = False,
     ) -> Found:
         """Optimise, test and refine, until the error is within `tol`. `sweep` warms up first."""
         settings = dataclasses.replace(self.settings, warm=warm)
         start = self._warmed(mesh, plan) if sweep else self._start(settings, mesh, plan)
         if not (warm or self.fixed):
-            settings = dataclasses.replace(settings, futile=lambda _: bool(start.outrun.any()))
+            settings = dataclasses.replace(settings, redundant=lambda _: bool(start.outrun.any()))
         for _ in range(_MOST_REFINEMENTS):
             optimum = self._optimise(settings, start)
             if not (settings.warm or self.fixed) and start.outrun.any():
                 return self.local(mesh, plan, sweep=True)
-            verdict = verify(optimum.point, settings.inner, lean=True)[0]
-            accurate = max(verdict.error, verdict.needs.sum()) <= self.tol
+            estimate = verify(optimum.point, settings.inner, lean=True)[0]
+            accurate = max(estimate.error, estimate.needs.sum()) <= self.tol
             if accurate or self.fixed or optimum.outcome.status == "limit":
                 break
-            mesh = refine(optimum.point.mesh, verdict, self.tol)
+            mesh = refine(optimum.point.mesh, estimate, self.tol)
             if len(mesh) > MOST_INTERVALS:
                 break
             settings = dataclasses.replace(self.settings, gap=max(settings.gap / 2, 1e-16))
-            start = self._start(settings, mesh, (verdict.control, verdict.seeds), optimum.point)
-        return Found(optimum, verdict)
+            start = self._start(settings, mesh, (estimate.control, estimate.seeds), optimum.point)
+        return Found(optimum, estimate)
 
     def best_of_several(self, found: Found) -> Found:
         """Try other seeds where a better local optimum is possible.
@@ -91,30 +96,34 @@ class Search:
         if self.terms.seeding.named is not None:  # `netcampaign.selection` has its own search
             return found
         point = found.optimum.point
-        plan = best_rival(point, found.verdict, self.settings, self.tol, patient=self.fixed)
+        plan = best_rival(point, found.estimate, self.settings, self.tol, patient=self.fixed)
         return found if plan is None else self.better(found, plan)
 
-    def better(self, found: Found, plan: tuple[Control, Array]) -> Found:
+    def better(self, found: Found, plan: tuple[ControlCurve, Array]) -> Found:
         """Return the optimum reached from `plan` if it beats `found`, and otherwise `found`."""
         other = self.local(found.optimum.point.mesh, plan)
-        sound = self.fixed or other.verdict.error <= self.tol
-        return other if sound and other.verdict.objective > found.verdict.objective else found
+        sound = self.fixed or other.estimate.error <= self.tol
+        return other if sound and other.estimate.objective > found.estimate.objective else found
 
-    def _warmed(self, mesh: Mesh, plan: tuple[Control, Array]) -> Marcher:
+    def _warmed(self, mesh: Mesh, plan: tuple[ControlCurve, Array]) -> Integrator:
         # An iteration of the full form costs as much as many sweeps.
         rough, cuts = warm_up(self.terms, Plan(*plan), 1e-10 if self.form == "full" else 1e-7)
         mesh = mesh if self.fixed else mesh.split(1, cuts)
         # Where the coarse mesh had to be shortened, a fine solve shows whether this one must be.
         tolerance = self.settings.loose if len(rough.mesh) < len(mesh) else self.settings.rough
         plan = continuous_control(rough), rough.seeds
-        return march(self.terms, mesh, *plan, tolerance, like=rough, patient=self.fixed)
+        return integrate(self.terms, mesh, *plan, tolerance, like=rough, patient=self.fixed)
 
     def _start(
-        self, settings: Settings, mesh: Mesh, plan: tuple[Control, Array], like: Point | None = None
-    ) -> Marcher:
-        return march(self.terms, mesh, *plan, settings.rough, like=like, patient=self.fixed)
+        self,
+        settings: Settings,
+        mesh: Mesh,
+        plan: tuple[ControlCurve, Array],
+        like: Point | None = None,
+    ) -> Integrator:
+        return integrate(self.terms, mesh, *plan, settings.rough, like=like, patient=self.fixed)
 
-    def _optimise(self, settings: Settings, start: Marcher) -> Optimum:
+    def _optimise(self, settings: Settings, start: Integrator) -> Optimum:
         """Optimise on one mesh. Where IPOPT is dear or slow, sweeps go as far as they can first."""
         if self.form == "full" or not settings.warm:
             return self._ipopt(settings, start)

@@ -14,35 +14,38 @@ from netcampaign.plan.answer import Plan
 from netcampaign.problem.simplex import Simplex
 from transcribe.collocation.optimum import Settings
 from transcribe.collocation.point import Point
-from transcribe.condensed.march import march
+from transcribe.condensed.march import integrate
 from transcribe.condensed.sweeps import ROUGHEST, Round, Sweeps
-from transcribe.search.accuracy import Verdict, continuous_control
+from transcribe.search.accuracy import ErrorEstimate, continuous_control
 
 _EXCHANGES = 3
 
 
 def best_rival(
-    point: Point, verdict: Verdict, settings: Settings, tol: float, *, patient: bool
+    point: Point, estimate: ErrorEstimate, settings: Settings, tol: float, *, patient: bool
 ) -> Plan | None:
     """Return the best plan that other starts lead to, if on the same mesh it beats `point`."""
-    terms, simplex, seeds = point.terms, point.terms.seeding.simplex, verdict.seeds
-    starts = starting_plans.other_seeds(terms, seeds, verdict.seed_gradient, tol)
+    terms, simplex, seeds = point.terms, point.terms.seeding.simplex, estimate.seeds
+    starts = starting_plans.other_seeds(terms, seeds, estimate.seed_gradient, tol)
     if starts:
-        starts += _exchanges(simplex, seeds, verdict.seed_gradient, tol)
+        starts += _exchanges(simplex, seeds, estimate.seed_gradient, tol)
     best, to_beat, optima = None, point.objective + tol / 2, [seeds]
     for number, start in enumerate(starts, 2):
         report(f"start {number} of {len(starts) + 1}")
-        known = starting_plans.nearing(terms, start, optima)
-        rival = march(terms, point.mesh, verdict.control, start, ROUGHEST, patient=patient)
-        sweeps = Sweeps(rival, ROUGHEST, settings.inner)
+        known = starting_plans.near_known(terms, start, optima)
+        incumbent = integrate(terms, point.mesh, estimate.control, start, ROUGHEST, patient=patient)
+        sweeps = Sweeps(incumbent, ROUGHEST, settings.inner)
         for now in itertools.islice(sweeps.rounds(), settings.max_iterations):
             lost = known(now.seeds) or _hope(simplex, now) < to_beat
             if lost or now.left <= tol / 1e3:
                 break
         if not lost and sweeps.settle(settings.inner):
-            optima.append(rival.seeds)
-            if rival.objective > to_beat:
-                best, to_beat = Plan(continuous_control(rival), rival.seeds), rival.objective
+            optima.append(incumbent.seeds)
+            if incumbent.objective > to_beat:
+                best, to_beat = (
+                    Plan(continuous_control(incumbent), incumbent.seeds),
+                    incumbent.objective,
+                )
     return best
 
 

@@ -8,8 +8,8 @@ import warnings
 from netcampaign.base.errors import AccuracyWarning, InputError, outside_level
 from netcampaign.meanfield import starting_plans
 from netcampaign.meanfield.optimality import proved_bound
-from netcampaign.plan.answer import Answer, Plan
-from netcampaign.problem.terms import Terms
+from netcampaign.plan.answer import Plan, SolverResult
+from netcampaign.problem.data import ProblemData
 from transcribe.collocation.mesh import first_mesh
 from transcribe.collocation.optimum import Settings
 from transcribe.search import certificate
@@ -22,7 +22,7 @@ from transcribe.search.options import Options
 _FULL_IS_QUICK, _FULL_IS_BEARABLE = 400, 40_000
 
 
-def solve(terms: Terms, options: Options, start: Plan | str | None) -> Answer:
+def solve(terms: ProblemData, options: Options, start: Plan | str | None) -> SolverResult:
     """Solve from a plan, from a few coarse sweeps ("sweep"), or from a cold start (None)."""
     started = time.perf_counter()
     form, gap = chosen_form(terms, options.form, options.force), options.gap
@@ -36,17 +36,17 @@ def solve(terms: Terms, options: Options, start: Plan | str | None) -> Answer:
     plan = start if isinstance(start, Plan) else starting_plans.cold(terms)
     found = search.local(mesh, plan, warm=start is not None, sweep=isinstance(start, str))
     notes, bound = [], None
-    if found.optimum.outcome.status != "limit" or found.verdict.error <= tol:
+    if found.optimum.outcome.status != "limit" or found.estimate.error <= tol:
         found = search.best_of_several(found)
         if options.certify and terms.seeding.fixed is None:
             found, bound, boxes = certificate.certify(search, found, gap, options.max_boxes)
-            notes.append(_certificate_note(bound - found.verdict.objective, gap, boxes))
+            notes.append(_certificate_note(bound - found.estimate.objective, gap, boxes))
     if search.fixed:
         notes += _mesh_notes(found, len(mesh), tol)
     return _answer(search, found, options.check, bound, notes)
 
 
-def chosen_form(terms: Terms, form: str, force: bool) -> str:
+def chosen_form(terms: ProblemData, form: str, force: bool) -> str:
     """Return "full" or "condensed" for what the user asked."""
     flows, network = terms.flows, terms.network
     size = (network.n_nodes + network.adjacency.nnz) * (1 if flows.is_si else flows.n_states)
@@ -84,10 +84,10 @@ def _mesh_notes(found: Found, asked: int, tol: float) -> list[str]:
                 f"were shortened, to {used} in all."
             )
         )
-    if found.verdict.error > tol and found.optimum.outcome.status == "solved":
+    if found.estimate.error > tol and found.optimum.outcome.status == "solved":
         notes.append(
             _warn(
-                f"The fixed mesh misses tol={tol:g}: its error is about {found.verdict.error:.1e}. "
+                f"The fixed mesh misses tol={tol:g}: its error is about {found.estimate.error:.1e}. "
                 "Raise intervals, or leave it out."
             )
         )
@@ -96,8 +96,8 @@ def _mesh_notes(found: Found, asked: int, tol: float) -> list[str]:
 
 def _fault(search: Search, found: Found, residual: float | None) -> str:
     """Return why the answer cannot be trusted, or nothing."""
-    status, verdict, budget = found.optimum.outcome.status, found.verdict, search.terms.budget
-    if not verdict.error <= search.tol:  # on a flat objective, that can hold before IPOPT ends
+    status, estimate, budget = found.optimum.outcome.status, found.estimate, search.terms.budget
+    if not estimate.error <= search.tol:  # on a flat objective, that can hold before IPOPT ends
         if status == "limit":
             limit = search.settings.max_iterations
             return f"IPOPT used all {limit} iterations. Raise max_iterations"
@@ -111,28 +111,28 @@ def _fault(search: Search, found: Found, residual: float | None) -> str:
     # A residual r leaves about r**2 of the objective ungained.
     if residual is not None and not residual <= max(search.tol**0.5 / 10, 1e-6):
         return f"the first-order conditions fail by {residual:.1e}. Try the other form"
-    if budget is not None and abs(verdict.control.cost - budget) > 1e-8 * budget:
-        return f"the plan spends {verdict.control.cost:.9g}, not the budget. Lower the budget"
+    if budget is not None and abs(estimate.control.cost - budget) > 1e-8 * budget:
+        return f"the plan spends {estimate.control.cost:.9g}, not the budget. Lower the budget"
     return ""
 
 
 def _answer(
     search: Search, found: Found, check: bool, bound: float | None, notes: list[str]
-) -> Answer:
-    terms, optimum, verdict = search.terms, found.optimum, found.verdict
+) -> SolverResult:
+    terms, optimum, estimate = search.terms, found.optimum, found.estimate
     residual = None
     if check:
         from transcribe.collocation import kkt  # loads CasADi
 
         outcome = optimum.outcome
         residual = kkt.residual(optimum.point, optimum.decisions, outcome.v, outcome.multipliers)
-    fault, seeds = _fault(search, found, residual), verdict.seeds
+    fault, seeds = _fault(search, found, residual), estimate.seeds
     if bound is None:
         bound = proved_bound(
-            terms, verdict.objective, verdict.error, seeds, verdict.seed_gradient, search.tol
+            terms, estimate.objective, estimate.error, seeds, estimate.seed_gradient, search.tol
         )
-    objective, reach, cost = verdict.objective, verdict.reach, verdict.control.cost
-    trajectory = replay(terms, verdict, search.settings.inner)
+    objective, reach, cost = estimate.objective, estimate.reach, estimate.control.cost
+    trajectory = replay(terms, estimate, search.settings.inner)
     if search.fixed:  # the numbers are then that mesh's own, so that its error can be studied
         point = optimum.point
         objective, reach, trajectory = point.objective, point.reach, point.trajectory()
@@ -140,21 +140,21 @@ def _answer(
     state = (
         f"Not converged: {fault}." if fault else f"Converged after {search.iterations} iterations."
     )
-    return Answer(
-        plan=Plan(verdict.control, seeds),
+    return SolverResult(
+        plan=Plan(estimate.control, seeds),
         trajectory=trajectory,
         objective=objective,
         reach=reach,
         cost=cost,
-        budget_price=None if terms.budget is None else verdict.gaps.price,
+        budget_price=None if terms.budget is None else estimate.gaps.price,
         converged=not fault,
         message=" ".join(
-            [state, f"The objective's estimated error is {verdict.error:.1e}.", *notes]
+            [state, f"The objective's estimated error is {estimate.error:.1e}.", *notes]
         ),
         iterations=search.iterations,
         history=tuple(search.history),
         kkt_residual=residual,
-        error_estimate=verdict.error,
+        error_estimate=estimate.error,
         upper_bound=bound,
         method="nlp",
         form=search.form,

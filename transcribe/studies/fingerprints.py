@@ -115,5 +115,5 @@ def _fields(value: Any) -> dict[str, Any]:
         if field.name not in fields and not (type(given) is type(default) and given == default):
             fields[field.name] = Labels(given)
     if isinstance(value, Problem):
-        fields["weights"] = terms_of(value).worth
+        fields["weights"] = terms_of(value).weights
     return fields

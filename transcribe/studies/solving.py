@@ -100,6 +100,10 @@ class Bench:
         if rates := {name: changes.pop(name) for name in list(changes) if name not in fields}:
             changes["model"] = changes.get("model", self.problem.model).replace(**rates)
         if "cost" in changes and not isinstance(changes["cost"], AnyCost):
+            if self.problem.cost is None:
+                raise nc.InputError(
+                    "A problem with controls has no one cost. Vary controls instead."
+                )
             factor = "a" if isinstance(self.problem.cost, nc.Linear) else "b"
             changes["cost"] = dataclasses.replace(self.problem.cost, **{factor: changes["cost"]})
         seeds = changes.get("seeds", self.problem.seeds)

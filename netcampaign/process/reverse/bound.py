@@ -23,7 +23,7 @@ import numpy as np
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report
 from netcampaign.plan.answer import Plan
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 from netcampaign.process.reverse.control_bound import BestControl
 from netcampaign.process.reverse.layout import dose_of, numbering, time_grid
 from netcampaign.process.reverse.sample import RRSets, Sampler
@@ -33,7 +33,7 @@ _SMOOTHING = 0.05  # keeps y continuous where an RR set's seeds add up to 1
 
 
 def upper_bound(
-    terms: Terms,
+    terms: ProblemData,
     start: tuple[Plan, Array],
     reach: float,
     prices: Array,
@@ -46,7 +46,7 @@ def upper_bound(
 
     Parameters
     ----------
-    terms : Terms
+    terms : ProblemData
         As the problem states them, with any choice of seeds still open.
     start : (Plan, ndarray of shape (N,))
         A good plan, and the chance that it seeds each node. It affects only how tight the bound is.
@@ -59,7 +59,7 @@ def upper_bound(
     """
     (plan, seeded), groups, conditions = start, terms.groups, terms.conditions
     total, floors = float(prices.sum()), 0.0
-    odds = (prices[0] * terms.worth + (prices[1:] / groups.sizes)[groups.index]) / total
+    odds = (prices[0] * terms.final_weights + (prices[1:] / groups.sizes)[groups.index]) / total
     if conditions.floors is not None:
         floors = float(prices[1:] @ conditions.floors)
     times = time_grid(terms)
@@ -99,7 +99,7 @@ def _tail(spread: float, risk: float, planned: int, count: int) -> tuple[float, 
 
 
 def _sample_bound(
-    terms: Terms, sets: RRSets, best: BestControl, dose: Array, seeded: Array
+    terms: ProblemData, sets: RRSets, best: BestControl, dose: Array, seeded: Array
 ) -> tuple[float, float]:
     """Return the least bound that the steps find, and the price of cost in it."""
     weights, best_seeds = sets.miss / sets.count, _seed_oracle(terms, sets)
@@ -129,11 +129,11 @@ def _sample_bound(
     return least
 
 
-def _chooses(terms: Terms) -> bool:
+def _chooses(terms: ProblemData) -> bool:
     return terms.seeding.choice is not None or terms.seeding.fixed is None
 
 
-def _seed_oracle(terms: Terms, sets: RRSets) -> Callable[[Array], tuple[float, Array]]:
+def _seed_oracle(terms: ProblemData, sets: RRSets) -> Callable[[Array], tuple[float, Array]]:
     """Return the function from gains per node to the most that seeds can gain, and those seeds."""
     seeding, (order, place, _) = terms.seeding, numbering(terms.network)
     choice, pool = seeding.choice, seeding.open[order] > 0

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from netcampaign.base.piecewise import Array
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 
 _HUGE = 1e30  # stands for no bound on a control
 _RANGE, _HALVINGS = 40.0, 24  # a price is sought between exp(-_RANGE) and exp(_RANGE)
@@ -20,7 +20,9 @@ class BestControl:
     not exact. The control is any function of time, unless the terms have periods.
     """
 
-    def __init__(self, terms: Terms, times: Array, budget: float | None, price: float) -> None:
+    def __init__(
+        self, terms: ProblemData, times: Array, budget: float | None, price: float
+    ) -> None:
         self._spending, self._effect = terms.spending, terms.effect
         self._budget, self._price, self._widths = budget, price, np.diff(times)
         self._stepped, self._span = terms.periods is not None, np.arange(len(times) - 1)

@@ -11,7 +11,7 @@ import numpy as np
 from netcampaign.base.errors import AccuracyWarning, outside_level
 from netcampaign.base.piecewise import Array
 from netcampaign.plan.answer import Losses, Plan
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 from netcampaign.process import intervals
 from netcampaign.process.reverse.growth import Block, Rules
 from netcampaign.process.reverse.layout import dose_of, numbering, rules_of, time_grid
@@ -36,16 +36,16 @@ class Reaches:
         The most that one RR set weighs in the reach.
     """
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: ProblemData) -> None:
         groups, order = terms.groups, numbering(terms.network).order
         floors = terms.conditions.floors
         floors = np.zeros(len(groups)) if floors is None else floors
         self.floored = np.flatnonzero(floors)
         self.levels = np.append(terms.conditions.target or 0.0, floors[self.floored])
         even = ((floors > 0) / groups.sizes)[groups.index]
-        self.odds = (terms.worth + even) / len(self.levels)
+        self.odds = (terms.final_weights + even) / len(self.levels)
         drawn = np.where(self.odds > 0, self.odds, 1)
-        self._worth, self._even = (terms.worth / drawn)[order], (even / drawn)[order]
+        self._worth, self._even = (terms.final_weights / drawn)[order], (even / drawn)[order]
         self.heaviest = float(self._worth.max())
         self._row = (np.cumsum(floors > 0) * (floors > 0))[groups.index[order]]
 
@@ -88,7 +88,7 @@ class Estimate:
 
 
 def estimate(
-    terms: Terms,
+    terms: ProblemData,
     plan: Plan,
     generator: np.random.Generator,
     precision: float,
@@ -123,7 +123,7 @@ def estimate(
         more = math.ceil(count * min(1.05 * growth - 1, 3, left))
 
 
-def scale(terms: Terms, reach: float, plan: Plan) -> float:
+def scale(terms: ProblemData, reach: float, plan: Plan) -> float:
     """Return what precision is a share of: the objective or, if that is the cost, the reach.
 
     An objective near 0 would take endless samples, so it counts as a tenth of the reach at least.
@@ -132,12 +132,12 @@ def scale(terms: Terms, reach: float, plan: Plan) -> float:
     return reach if has_target else max(abs(terms.objective(reach, plan.control.cost)), reach / 10)
 
 
-def wanted_margin(terms: Terms, reach: float, plan: Plan, precision: float) -> float:
+def wanted_margin(terms: ProblemData, reach: float, plan: Plan, precision: float) -> float:
     """Return the margin of the reach that `precision` asks for. No share of 0 can be had."""
     return precision * (scale(terms, reach, plan) if reach else precision)
 
 
-def warn_if_rough(terms: Terms, plan: Plan, found: Estimate, precision: float) -> str:
+def warn_if_rough(terms: ProblemData, plan: Plan, found: Estimate, precision: float) -> str:
     """Warn if the sampling stopped short of `precision`. Return the warning's text, or ""."""
     margin, wanted = found.margins[0], wanted_margin(terms, found.reach, plan, precision)
     if margin <= wanted:
@@ -150,10 +150,10 @@ def warn_if_rough(terms: Terms, plan: Plan, found: Estimate, precision: float) -
     return text
 
 
-def losses(terms: Terms, plan: Plan, generator: np.random.Generator, sets: int) -> Losses:
+def losses(terms: ProblemData, plan: Plan, generator: np.random.Generator, sets: int) -> Losses:
     """Return the reach lost without each named seed, from the RR sets that hold no other."""
     _, place, links = numbering(terms.network)
-    tracer = Tracer(links, _rules(terms, plan, terms.worth)._replace(patience=1), generator)
+    tracer = Tracer(links, _rules(terms, plan, terms.final_weights)._replace(patience=1), generator)
     count = math.ceil(min(sets, MOST_WORK / 4 / tracer.work) / tracer.block)
     parts = tracer.blocks(count, lambda b: (b.only[b.only >= 0], b.miss[b.only >= 0]))
     only, miss = map(np.concatenate, zip(*parts, strict=True))
@@ -161,6 +161,6 @@ def losses(terms: Terms, plan: Plan, generator: np.random.Generator, sets: int) 
     return Losses(lost[place[terms.seeding.named]])
 
 
-def _rules(terms: Terms, plan: Plan, odds: Array) -> Rules:
+def _rules(terms: ProblemData, plan: Plan, odds: Array) -> Rules:
     times = time_grid(terms, plan.control.corners, plan.control.curve.breaks)
     return rules_of(terms, times, odds, plan.seeds, dose_of(terms, plan.control, times))

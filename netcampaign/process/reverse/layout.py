@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from netcampaign.base.compiling import kernel
 from netcampaign.base.piecewise import Array, Piecewise, merge_times, quadrature
 from netcampaign.network.network import Network, label_ranks
-from netcampaign.plan.control import Control
+from netcampaign.plan.control import ControlCurve
+from netcampaign.problem.data import ProblemData
 from netcampaign.problem.model_arrays import Flows
-from netcampaign.problem.terms import Terms
 from netcampaign.process.reverse.growth import Links, Rules
 
 SERVED = "SI, whose rates may vary, and SIR with constant beta and gamma"
@@ -74,7 +74,7 @@ def _along_rows(indptr: Array, values: Array) -> Array:
     return sums
 
 
-def time_grid(terms: Terms, *breaks: ArrayLike) -> Array:
+def time_grid(terms: ProblemData, *breaks: ArrayLike) -> Array:
     """Return the times between which integrals of rates are interpolated by straight lines."""
     cells = int(np.clip(2_000_000 // len(terms.groups), 16, 192))
     curves = [curve.breaks for curve in terms.flows.curves if isinstance(curve, Piecewise)]
@@ -89,12 +89,14 @@ def running_integral(function: Callable[[Array], Array], times: Array) -> Array:
     return np.concatenate([np.zeros((1, parts.shape[1])), parts.cumsum(axis=0)])
 
 
-def dose_of(terms: Terms, control: Control, times: Array) -> Array:
+def dose_of(terms: ProblemData, control: ControlCurve, times: Array) -> Array:
     """Return the rate at which the control converts, integrated to each time: (G + 1, M)."""
     return running_integral(control, times) * terms.effect
 
 
-def rules_of(terms: Terms, times: Array, odds: Array, shares: Array, dose: Array | float) -> Rules:
+def rules_of(
+    terms: ProblemData, times: Array, odds: Array, shares: Array, dose: Array | float
+) -> Rules:
     """Return the rules for roots drawn by `odds`, (N,), under seed variables and a `dose`."""
     flows, seeding, (order, place, _) = terms.flows, terms.seeding, numbering(terms.network)
     hearing = flows.source == 0

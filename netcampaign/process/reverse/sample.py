@@ -10,7 +10,7 @@ import numpy as np
 
 from netcampaign.base.compiling import kernel
 from netcampaign.base.piecewise import Array
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 from netcampaign.process.reverse.growth import Block
 from netcampaign.process.reverse.layout import numbering, rules_of
 from netcampaign.process.reverse.tracing import Tracer
@@ -102,7 +102,7 @@ class Sampler:
     """
 
     def __init__(
-        self, terms: Terms, times: Array, odds: Array, generator: np.random.Generator
+        self, terms: ProblemData, times: Array, odds: Array, generator: np.random.Generator
     ) -> None:
         fixed = terms.seeding.fixed
         shares = np.zeros(len(terms.groups)) if fixed is None else fixed

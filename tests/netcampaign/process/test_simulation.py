@@ -15,7 +15,7 @@ import netcampaign as nc
 from netcampaign.base import compiling
 from netcampaign.base.piecewise import Piecewise, chebyshev_points
 from netcampaign.plan.answer import Plan
-from netcampaign.plan.control import Control
+from netcampaign.plan.control import ControlCurve
 from netcampaign.plan.trajectory import Trajectory
 from netcampaign.problem.problem import terms_of
 from netcampaign.process import gillespie
@@ -55,7 +55,7 @@ def plan(problem, seeds, control=None):
     """A Solution that holds any plan. The simulation needs no curves."""
     if control is None:
         levels = np.zeros((1, len(problem.groups)))
-        control = Control.stepwise(terms_of(problem).spending, [0, problem.horizon], levels)
+        control = ControlCurve.stepwise(terms_of(problem).spending, [0, problem.horizon], levels)
     return nc.Solution(
         problem=problem,
         objective=np.nan,
@@ -83,7 +83,7 @@ def rough_control(problem, priced=False):
     t = curve.times
     values = np.stack([1.4 - 5 * t**2, t**3 - 0.1], axis=2)
     values[1, :, 0] = 1.5 * (1 - t[1])
-    return Control(curve.with_values(values), terms_of(problem).spending, priced)
+    return ControlCurve(curve.with_values(values), terms_of(problem).spending, priced)
 
 
 def master_equation(solution):
@@ -188,7 +188,9 @@ def test_no_seeds_and_all_seeds_leave_nothing_to_chance(share):
 def test_a_short_tall_pulse_is_not_stepped_over_even_on_a_single_node():
     network = nc.Network(nx.empty_graph(1))
     problem = nc.Problem(network, nc.group_by(network, n_groups=1), nc.SI(1.0))
-    pulse = Control.stepwise(terms_of(problem).spending, [0, 0.4, 0.4 + 1e-7, 1], [[0], [1e7], [0]])
+    pulse = ControlCurve.stepwise(
+        terms_of(problem).spending, [0, 0.4, 0.4 + 1e-7, 1], [[0], [1e7], [0]]
+    )
     found = nc.simulate(plan(problem, [0], pulse), runs=40_000)
     assert abs(found.reach - (1 - np.exp(-1))) < 4 * found.standard_error
 

@@ -57,17 +57,21 @@ def test_a_hazard_pass(case):
 
 
 def test_a_costate_pass_and_its_close(case):
-    worth, pull, surviving = case.random(3, N, case.W)
+    switching, pull, surviving = case.random(3, N, case.W)
     end, unseeded, start = case.random(3, N)
     tableau, weights, sums = case.random(case.W, case.W), case.random(case.W), np.zeros((M, case.W))
-    drive = surviving * (case.A @ worth)
+    drive = surviving * (case.A @ switching)
     for mode in (kernels.GATHER, kernels.UPDATE):
-        data = case.rows.arrays, worth, pull, end, surviving, unseeded, tableau
+        data = case.rows.arrays, switching, pull, end, surviving, unseeded, tableau
         kernels.costate_pass(0, N, mode, *data, case.like)
-    assert worth == pytest.approx(unseeded[:, None] * (end[:, None] + drive @ tableau), rel=1e-13)
-    kernels.close_costates(start, sums, end, surviving, pull, worth, weights, case.group, case.like)
+    assert switching == pytest.approx(
+        unseeded[:, None] * (end[:, None] + drive @ tableau), rel=1e-13
+    )
+    kernels.close_costates(
+        start, sums, end, surviving, pull, switching, weights, case.group, case.like
+    )
     assert start == pytest.approx(end + drive @ weights, rel=1e-13)
-    assert sums == pytest.approx(np.eye(M)[case.group].T @ worth, rel=1e-13)
+    assert sums == pytest.approx(np.eye(M)[case.group].T @ switching, rel=1e-13)
 
 
 def test_an_exchange_solves_a_chain_of_states_exactly(case):

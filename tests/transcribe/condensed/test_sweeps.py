@@ -119,5 +119,5 @@ def test_seeds_over_named_candidates_try_no_other_start(monkeypatch):
     )
     found = search.local(first_mesh(terms, gauss(), None), cold(search.terms), sweep=True)
     assert search.best_of_several(found) is found
-    assert found.verdict.seeds.sum() == pytest.approx(5)
-    assert found.verdict.error < 1e-7
+    assert found.estimate.seeds.sum() == pytest.approx(5)
+    assert found.estimate.error < 1e-7

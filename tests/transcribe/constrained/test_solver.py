@@ -134,7 +134,7 @@ def test_a_wish_that_needs_no_spending_gets_none():
 def test_a_cap_of_zero_allows_nothing():
     solution = transcribe.solve(karate(max_spending_rate=0))
     assert solution.cost < 1e-30
-    assert solution.prices["max_spending_rate"] == np.inf
+    assert solution.prices["max_spending_rate"] == 0  # a blackout stays one
 
 
 def test_an_impossible_floor_is_refused_with_a_value_that_can_be_met():

@@ -45,7 +45,7 @@ def test_the_plan_is_the_optimum_of_the_master_equation(settings):
     problem = tiny(nc.SI(0.3), seeds=ONE, steps=2, **settings)
     exact, found = Exact(problem), solve(problem, precision=0.01)
     informed, terms = exact.informed(found), found.terms
-    reach, best = informed @ terms.worth, exact.best([[j] for j in range(5)])
+    reach, best = informed @ terms.final_weights, exact.best([[j] for j in range(5)])
     assert abs(found.reach - reach) < found.interval[1] - found.interval[0]
     # The margin for sampling has its price.
     margin = 0.01 * (np.sum(found.prices.get("min_reach", 0)) + found.prices.get("target", 0))
@@ -132,7 +132,7 @@ def test_a_target_that_the_seeds_meet_costs_nothing():
 def test_curves_and_losses_are_those_of_the_master_equation(tmp_path):
     problem = tiny(nc.SIR(1.0, 1.5), seeds=nc.Named([3, 0]), initial={"R": {2: 0.3}})
     found, exact = solve(problem), Exact(problem)
-    assert found.informed(1.2) @ found.terms.worth == pytest.approx(found.reach, abs=1e-9)
+    assert found.informed(1.2) @ found.terms.final_weights == pytest.approx(found.reach, abs=1e-9)
     for t in (0.3, 1.2):
         chances = exact.chances(found, t)
         for c, state in enumerate("SIR"):

@@ -61,7 +61,9 @@ class Structure:
         rise = mesh.scheme.a @ (self._levels[:, None] + nlp.layout.shape)
         self._inner_totals = self._totals[:-1, None] + mesh.widths[:, None, None] * rise
         terms = optimum.point.terms
-        self._plain_si = terms.flows.is_si and terms.spending.linear and terms.worth.min() >= 0
+        self._plain_si = (
+            terms.flows.is_si and terms.spending.linear and terms.final_weights.min() >= 0
+        )
         self.arcs: list[Arc] = []
         self.gaps: list[Gap] = []
         stops = np.abs(breaks[:, None] - nlp.formulas.breaks).argmin(axis=0)
@@ -175,9 +177,9 @@ class Structure:
             if arcs[k].singular:
                 (start, end), fit = breaks[k : k + 2], fits[arcs[k]]
                 values[k] += (wanted - fit.total(end) + fit.total(start)) / (end - start)
-        binding, portions = np.array([arc.binding for arc in arcs]), self._formulas.portions
-        at_low, at_high, _ = np.split(binding[:, None], [len(portions), 2 * len(portions)], axis=2)
-        values = np.where(at_low, portions.low, np.where(at_high, portions.high, values))
+        binding, segments = np.array([arc.binding for arc in arcs]), self._formulas.segments
+        at_low, at_high, _ = np.split(binding[:, None], [len(segments), 2 * len(segments)], axis=2)
+        values = np.where(at_low, segments.low, np.where(at_high, segments.high, values))
         return curve.with_values(values), binding
 
     def _indifferent(self, arc: Arc) -> bool:
@@ -243,13 +245,13 @@ class _Fit(NamedTuple):
 def _binding(optimum: Optimum) -> Array:
     """Say which bounds and rows bind in each interval, shape (n, 2 C + P)."""
     nlp, levels = optimum.nlp, optimum.values.levels
-    formulas, layout, portions = nlp.formulas, nlp.layout, nlp.formulas.portions
+    formulas, layout, segments = nlp.formulas, nlp.layout, nlp.formulas.segments
     # The barrier holds a short interval further off its bounds, as less is at stake in it.
     near = np.minimum(2e-7 * formulas.terms.horizon / nlp.durations, 1e-2)
     largest = max(levels.max(), 1e-3 * nlp.typical.max())
     span = np.maximum(levels.max(axis=0), 1e-2 * largest)
-    at_low = levels - portions.low <= near * span
-    at_high = (portions.high - levels <= near * span) & ~at_low
+    at_low = levels - segments.low <= near * span
+    at_high = (segments.high - levels <= near * span) & ~at_low
     rows = np.zeros(nlp.used.shape, bool)
     if len(formulas.path):
         times = layout.check_times.reshape(len(optimum.values.y), -1)

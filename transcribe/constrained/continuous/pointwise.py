@@ -21,24 +21,26 @@ _LAST_BARRIER = 1e-17
 Loss = Callable[[Array], tuple[Array, Array]]
 
 
-class Reply(NamedTuple):
+class Maximiser(NamedTuple):
     """For n times: the portions, (n, C), the rows' multipliers, (n, P), and what binds.
 
     `binding`, (n, 2 C + P), tells of the lower bounds, the upper bounds, and the rows.
     """
 
-    portions: Array
+    segments: Array
     multipliers: Array
     binding: Array
 
 
-def best(formulas: Formulas, times: Array, z: Array, loss: Loss, near: Array, unit: float) -> Reply:
+def best(
+    formulas: Formulas, times: Array, z: Array, loss: Loss, near: Array, unit: float
+) -> Maximiser:
     """Minimise a separable loss at the times, (n, P), from portions `near` of about `unit`."""
-    portions, path, n = formulas.portions, formulas.path, len(near)
-    C, P = len(portions), len(path)
+    segments, path, n = formulas.segments, formulas.path, len(near)
+    C, P = len(segments), len(path)
     closed = formulas.closed(times)
-    low = np.broadcast_to(portions.low, near.shape)
-    high = np.where(closed.any(axis=1), low, np.minimum(portions.high, _FAR * unit))
+    low = np.broadcast_to(segments.low, near.shape)
+    high = np.where(closed.any(axis=1), low, np.minimum(segments.high, _FAR * unit))
     free = high > low
     limits = path.limits(times)
     on = np.isfinite(limits) & ~closed.any(axis=2)
@@ -106,7 +108,7 @@ def best(formulas: Formulas, times: Array, z: Array, loss: Loss, near: Array, un
     binding = (slack < np.minimum(dual, _ON_BOUND)) | np.hstack([~free, ~free, on & path.equal])
     p = np.where(binding[:, :C], low, p)
     multipliers = np.where(binding[:, 2 * C :], dual[:, 2 * C :], 0) * money / size
-    return Reply(p, multipliers, binding)
+    return Maximiser(p, multipliers, binding)
 
 
 def _length(values: Array, steps: Array) -> Array:

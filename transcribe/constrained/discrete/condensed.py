@@ -11,7 +11,7 @@ from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
 from netcampaign.plan.answer import Iterate
 from transcribe.collocation.optimum import Settings
-from transcribe.condensed.marching import Marcher, NoContraction
+from transcribe.condensed.marching import Integrator, NoContraction
 from transcribe.constrained.discrete.curvature import Curvature
 from transcribe.constrained.discrete.sums import Sums
 from transcribe.constrained.discrete.transcription import Optimum, Transcription, Values
@@ -32,9 +32,13 @@ class Reduced:
     """The NLP as a function of v alone, solved only as finely as IPOPT's steps can tell."""
 
     def __init__(
-        self, nlp: Transcription, marcher: Marcher, settings: Settings, earlier: Optimum | None
+        self,
+        nlp: Transcription,
+        integrator: Integrator,
+        settings: Settings,
+        earlier: Optimum | None,
     ) -> None:
-        self.nlp, self.settings, self.sums = nlp, settings, Sums(marcher, nlp.formulas.weights)
+        self.nlp, self.settings, self.sums = nlp, settings, Sums(integrator, nlp.formulas.weights)
         self.stuck, self._step = False, 1e-1 if earlier is None else 1e-3
         self._at, self._values = nlp.start, None
         self._gradients: Array | None = None
@@ -44,8 +48,8 @@ class Reduced:
         self._care = 1e-2 if nlp.layout.flat else 1.0
         self._inner = max(self._care * settings.inner, 1e-14)
         if earlier is not None:
-            self._factors = earlier.multipliers.worth[nlp.formulas.sums]
-            self.slopes = earlier.slopes.moved(earlier.point.mesh, marcher.mesh)
+            self._factors = earlier.multipliers.switching[nlp.formulas.sums]
+            self.slopes = earlier.slopes.moved(earlier.point.mesh, integrator.mesh)
         nlp.balance(*self._accepted(nlp.start))
         self._values = nlp.values(nlp.start, self.sums.values)
 
@@ -58,7 +62,7 @@ class Reduced:
             tolerance = min(max(1e-5 * self._step**2, self._inner), 1e-7)
             try:
                 with np.errstate(all="ignore"):
-                    self.sums.marcher.forward(*self.nlp.plan(v), tolerance)
+                    self.sums.integrator.forward(*self.nlp.plan(v), tolerance)
                     self._values = self.nlp.values(v, self.sums.values)
             except NoContraction:  # IPOPT answers NaN with a shorter step
                 pass
@@ -120,7 +124,7 @@ class Reduced:
             self.stuck |= wary and (scaled[0] == 0 or np.abs(scaled).max() > suspect)
             multipliers = nlp.multipliers(values, scaled)
             curvature.learn(v, gradients[:count])
-            self._factors = multipliers.worth[nlp.formulas.sums]
+            self._factors = multipliers.switching[nlp.formulas.sums]
             of_sums = curvature(self._factors / nlp.unit, self.slopes.by_controls)
             return (nlp.hessian(values, gradients, multipliers) + of_sums)[triangle]
 
@@ -158,10 +162,10 @@ class Reduced:
         idle[0] = False
         scaled = nlp.one_sided(values, np.where(idle, 0, scaled))
         multipliers = nlp.multipliers(values, scaled)
-        factors, point = multipliers.worth[nlp.formulas.sums], self.sums.marcher
+        factors, point = multipliers.switching[nlp.formulas.sums], self.sums.integrator
         with np.errstate(all="ignore"):
             self.sums.fold(factors, 30 * inner)
-        descent = lagrangian_slope(nlp, values, scaled, point.stage_worth, point.seed_gradient)
+        descent = lagrangian_slope(nlp, values, scaled, point.stage_switching, point.seed_gradient)
         return Optimum(nlp, point, v, values, scaled, multipliers, self.slopes, descent, status)
 
 
@@ -205,13 +209,13 @@ def ipopt_options(nlp: Transcription, settings: Settings) -> dict[str, Any]:
 
 def optimise(
     nlp: Transcription,
-    marcher: Marcher,
+    integrator: Integrator,
     settings: Settings,
     earlier: Optimum | None,
     wary: bool,
 ) -> tuple[Optimum, list[Iterate]]:
     """Optimise from the transcription's start, with the multipliers of any `earlier` optimum."""
-    reduced = Reduced(nlp, marcher, settings, earlier)
+    reduced = Reduced(nlp, integrator, settings, earlier)
     if not len(nlp.start):
         return reduced.optimum(nlp.start, np.eye(len(nlp.most))[0], "solved"), []
     duals = None if earlier is None else earlier.scaled_for(nlp)

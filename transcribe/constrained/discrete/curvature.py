@@ -21,8 +21,8 @@ class Curvature:
     def __init__(self, nlp: Transcription) -> None:
         self._nlp, self._steps = nlp, list[tuple[Array, Array]]()
         self._last: tuple[Array, Array] | None = None
-        slot, column = np.divmod(nlp.free[: nlp.n_controls], len(nlp.formulas.portions))
-        self._slot, self._group = slot, nlp.formulas.portions.group[column]
+        slot, column = np.divmod(nlp.free[: nlp.n_controls], len(nlp.formulas.segments))
+        self._slot, self._group = slot, nlp.formulas.segments.group[column]
         first, second = np.nonzero(self._group[:, None] == self._group)
         exposure = nlp.durations[slot, 0] / nlp.scale[: len(slot)]
         effect = nlp.formulas.terms.effect[self._group[first]]
@@ -40,10 +40,10 @@ class Curvature:
     def __call__(self, factors: Array, worths: Array) -> Array:
         """`worths` has the sums' derivatives by the controls, (Q, n, K, M), and `factors` (Q,)."""
         nlp, (first, second) = self._nlp, self._pairs
-        worth = nlp.layout.integrate(np.tensordot(factors, worths, 1)) / nlp.durations
-        fall = np.abs(np.diff(worth, axis=0, append=0))
+        switching = nlp.layout.integrate(np.tensordot(factors, worths, 1)) / nlp.durations
+        fall = np.abs(np.diff(switching, axis=0, append=0))
         if not nlp.formulas.terms.flows.is_si:  # its worth may stand still while people turn over
-            fall += np.abs(worth) * self._turnover
+            fall += np.abs(switching) * self._turnover
         left = np.cumsum(fall[::-1], axis=0)[::-1]
         # Within one slot the later of two times lies two thirds of the way through.
         gap = (nlp.durations[1:] + nlp.durations[:-1]) / 2

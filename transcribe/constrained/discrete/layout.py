@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netcampaign.base.piecewise import Array
-from netcampaign.plan.control import Control
+from netcampaign.plan.control import ControlCurve
 from transcribe.collocation.mesh import Mesh
 from transcribe.constrained.stating.formulas import Formulas
 
@@ -75,21 +75,21 @@ class Layout:
         )
 
 
-def lay_out(formulas: Formulas, mesh: Mesh, flat: bool, control: Control, z: Array) -> Layout:
+def lay_out(formulas: Formulas, mesh: Mesh, flat: bool, control: ControlCurve, z: Array) -> Layout:
     """Return the layout on a mesh, for a plan near this one."""
     periods, (n, K) = formulas.terms.periods, mesh.weights.shape
-    portions = formulas.portions.split(control(mesh.times))
-    shape, mean = np.zeros_like(portions), np.ones(1)
+    segments = formulas.segments.split(control(mesh.times))
+    shape, mean = np.zeros_like(segments), np.ones(1)
     if periods is not None:
         slot = np.repeat(np.searchsorted(periods, mesh.breaks[:-1] + mesh.widths / 2) - 1, K)
-        levels = formulas.portions.split(control((periods[1:] + periods[:-1]) / 2))
+        levels = formulas.segments.split(control((periods[1:] + periods[:-1]) / 2))
         times = tightest(formulas, levels, z)[:, None]
     elif flat:
         slot, mean = np.repeat(np.arange(n), K), mesh.scheme.b
         times = formulas.each_row(mesh.times)
         jumps = control.corners[:, None]
         whole = ((jumps > mesh.times[:, 0]) & (jumps < mesh.times[:, -1])).sum(axis=0) == 0
-        shape = whole[:, None, None] * (portions - (mean @ portions)[:, None])
+        shape = whole[:, None, None] * (segments - (mean @ segments)[:, None])
     else:
         slot, times = np.arange(n * K), formulas.each_row(mesh.times.reshape(-1, 1))
     count = len(times)

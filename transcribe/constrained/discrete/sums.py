@@ -8,7 +8,7 @@ import numpy as np
 
 from netcampaign.base.piecewise import Array, Piecewise
 from transcribe.collocation.mesh import Mesh
-from transcribe.condensed.marching import Marcher
+from transcribe.condensed.marching import Integrator
 
 
 class Slopes(NamedTuple):
@@ -30,30 +30,30 @@ class Sums:
     adjoint gives it. The single gradients only steer the steps, so they may be a little old.
     """
 
-    def __init__(self, marcher: Marcher, weights: Any) -> None:
-        self.marcher, self.weights = marcher, weights
+    def __init__(self, integrator: Integrator, weights: Any) -> None:
+        self.integrator, self.weights = integrator, weights
         self._guesses: dict[int, Array] = {}
         self._folded = False
 
     @property
     def values(self) -> Array:
         """Shape (Q,), for the marcher's plan."""
-        return self.weights @ self.marcher.reached
+        return self.weights @ self.integrator.reached
 
     def each(self, tolerance: float) -> Slopes:
         """Return the gradients of all sums, from one adjoint each."""
-        marcher, count = self.marcher, self.weights.shape[0]
+        integrator, count = self.integrator, self.weights.shape[0]
         by_controls, by_seeds = [], []
         for k in range(count):
             if count > 1:
-                marcher.known[1] = k in self._guesses
-                marcher.guesses[1][:] = self._guesses.get(k, 0)
-            marcher.reweigh((np.arange(count) == k) @ self.weights)
-            marcher.backward(tolerance)
+                integrator.known[1] = k in self._guesses
+                integrator.guesses[1][:] = self._guesses.get(k, 0)
+            integrator.reweigh((np.arange(count) == k) @ self.weights)
+            integrator.backward(tolerance)
             if count > 1:
-                self._guesses[k] = marcher.guesses[1].copy()
-            by_controls.append(marcher.stage_worth.copy())
-            by_seeds.append(marcher.seed_gradient.copy())
+                self._guesses[k] = integrator.guesses[1].copy()
+            by_controls.append(integrator.stage_switching.copy())
+            by_seeds.append(integrator.seed_gradient.copy())
         self._folded = False
         return Slopes(np.array(by_controls), np.array(by_seeds))
 
@@ -61,7 +61,7 @@ class Sums:
         """Return older gradients, changed the least so that their combination is exact."""
         self.fold(factors, tolerance)
         shares = factors / (factors @ factors + 1e-300)
-        exact = self.marcher.stage_worth, self.marcher.seed_gradient
+        exact = self.integrator.stage_switching, self.integrator.seed_gradient
         return Slopes(
             *(
                 part + np.multiply.outer(shares, whole - np.tensordot(factors, part, 1))
@@ -71,11 +71,11 @@ class Sums:
 
     def fold(self, factors: Array, tolerance: float) -> None:
         """Leave the marcher with the costates of the sums' combination with `factors`, (Q,)."""
-        marcher, weights = self.marcher, factors @ self.weights
+        integrator, weights = self.integrator, factors @ self.weights
         if len(self._guesses) == len(factors) and not self._folded:
-            marcher.guesses[1][:] = sum(factors[k] * guess for k, guess in self._guesses.items())
-        elif (before := np.abs(marcher.terms.worth).sum()) > 0:
-            marcher.guesses[1][:] *= np.abs(weights).sum() / before
-        marcher.reweigh(weights)
-        marcher.backward(tolerance)
+            integrator.guesses[1][:] = sum(factors[k] * guess for k, guess in self._guesses.items())
+        elif (before := np.abs(integrator.terms.final_weights).sum()) > 0:
+            integrator.guesses[1][:] *= np.abs(weights).sum() / before
+        integrator.reweigh(weights)
+        integrator.backward(tolerance)
         self._folded = True

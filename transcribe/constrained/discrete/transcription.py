@@ -29,7 +29,7 @@ class Multipliers(NamedTuple):
 
     ends: Array
     path: Array
-    worth: Array
+    switching: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +68,11 @@ class Transcription:
         self, formulas: Formulas, layout: Layout, point: Point, z: Array, shift: Array, unit: float
     ) -> None:
         self.formulas, self.layout, self.shift, self.unit = formulas, layout, shift, unit
-        portions, path = formulas.portions, formulas.path
+        segments, path = formulas.segments, formulas.path
         self.durations = layout.durations
-        levels = layout.integrate(portions.split(point.u)) / self.durations
+        levels = layout.integrate(segments.split(point.u)) / self.durations
         self._times = layout.check_times.reshape(len(layout.wanted) * len(layout.mean), len(path))
-        closed = formulas.closed(self._times).reshape(*layout.check_times.shape, len(portions))
+        closed = formulas.closed(self._times).reshape(*layout.check_times.shape, len(segments))
         closed = closed.all(axis=1) & layout.wanted[..., None]
         limits = layout.mean @ path.limits(layout.check_times)
         self.used = layout.wanted & np.isfinite(limits) & ~closed.any(axis=2)
@@ -92,26 +92,26 @@ class Transcription:
         self._index(levels.shape)
 
     def _bounds(self) -> tuple[Array, Array]:
-        portions, seeding = self.formulas.portions, self.formulas.terms.seeding
+        segments, seeding = self.formulas.segments, self.formulas.terms.seeding
         seeds = [0 * seeding.simplex.cap, seeding.simplex.cap]
         seeds = seeds if seeding.fixed is None else [seeding.fixed] * 2
-        leeway = np.inf if self.formulas.statement.elastic else 0.0
-        low = np.broadcast_to(portions.low, self.shut.shape)
-        high = np.where(self.shut, low, portions.high)
-        return np.r_[low.ravel(), seeds[0], 0.0], np.r_[high.ravel(), seeds[1], leeway]
+        elastic_slack = np.inf if self.formulas.statement.elastic else 0.0
+        low = np.broadcast_to(segments.low, self.shut.shape)
+        high = np.where(self.shut, low, segments.high)
+        return np.r_[low.ravel(), seeds[0], 0.0], np.r_[high.ravel(), seeds[1], elastic_slack]
 
     def _curvatures(self, point: Point, levels: Array) -> Array:
         """Estimate the diagonal of the Hessian, by which the variables are scaled."""
-        portions, terms, durations = self.formulas.portions, self.formulas.terms, self.durations
-        worth = np.abs(self.layout.integrate(point.stage_worth)) / self.unit
+        segments, terms, durations = self.formulas.segments, self.formulas.terms, self.durations
+        switching = np.abs(self.layout.integrate(point.stage_switching)) / self.unit
         least = 1e-3 * terms.effect * terms.groups.fractions * durations + 1e-300
-        worth = np.maximum(worth, least)[:, portions.group]
+        switching = np.maximum(switching, least)[:, segments.group]
         largest = levels.max() if levels.max() > 1e-12 / terms.horizon else 1 / terms.horizon
         self.typical = np.maximum(levels, 0.1 * levels.mean(axis=0) + 1e-2 * largest)
-        spent = (durations * self.typical * portions.slope(self.typical)).sum()
-        price = (self.typical * worth).sum() / spent
-        bend = price * portions.curvature(self.typical) + terms.effect[portions.group] * worth
-        weight = max(np.abs(point.terms.worth).sum() / self.unit, 1e-2)
+        spent = (durations * self.typical * segments.slope(self.typical)).sum()
+        price = (self.typical * switching).sum() / spent
+        bend = price * segments.curvature(self.typical) + terms.effect[segments.group] * switching
+        weight = max(np.abs(point.terms.final_weights).sum() / self.unit, 1e-2)
         return np.r_[(durations * bend).ravel(), 3 * weight * terms.seeding.simplex.price, 1.0]
 
     def _index(self, shape: tuple[int, ...]) -> None:
@@ -189,14 +189,14 @@ class Transcription:
     def plan(self, v: Array) -> tuple[Array, Array]:
         """Return the controls at the points, (n, K, M), and the seeds."""
         levels, rest = self.split(v)
-        return self.formulas.portions.join(levels[self.layout.slot] + self.layout.shape), rest[:-1]
+        return self.formulas.segments.join(levels[self.layout.slot] + self.layout.shape), rest[:-1]
 
     def pull_back(self, by_control: Array, by_seeds: Array) -> Array:
         """Turn derivatives by the controls, per unit time, and by the seeds into those by v.
 
         Their shapes are (..., n, K, M) and (..., S).
         """
-        by_levels = self.layout.integrate(by_control)[..., self.formulas.portions.group]
+        by_levels = self.layout.integrate(by_control)[..., self.formulas.segments.group]
         parts = by_levels.reshape(*by_seeds.shape[:-1], -1), by_seeds, 0 * by_seeds[..., :1]
         return np.concatenate(parts, axis=-1)[..., self.free] / self.scale
 
@@ -209,9 +209,9 @@ class Transcription:
 
     def values(self, v: Array, sums: Array) -> Values:
         """Evaluate the formulas, given the weighted sums, (Q,)."""
-        formulas, layout, portions = self.formulas, self.layout, self.formulas.portions
+        formulas, layout, segments = self.formulas, self.layout, self.formulas.segments
         levels, rest = self.split(v)
-        spent = portions.join((self.durations * portions.rate(levels)).sum(axis=0))
+        spent = segments.join((self.durations * segments.rate(levels)).sum(axis=0))
         z = np.concatenate([rest, sums, formulas.counted @ spent]) + self.shift
         y = formulas.y(levels[layout.check_slot, None] + layout.check_shape, z)
         at_end, end_slopes = formulas.ends.first(*formulas.at_end(z))
@@ -222,9 +222,9 @@ class Transcription:
 
     def gradients(self, values: Values, of_sums: Array) -> Array:
         """Return the gradients by v of all totals, (Q + J, len(v)), given those of the sums."""
-        portions = self.formulas.portions
-        slopes = self.durations * portions.slope(values.levels)
-        of_costs = self._by_levels(self.formulas.counted[:, None, portions.group] * slopes)
+        segments = self.formulas.segments
+        slopes = self.durations * segments.slope(values.levels)
+        of_costs = self._by_levels(self.formulas.counted[:, None, segments.group] * slopes)
         return np.vstack([of_sums, of_costs / self.scale])
 
     def jacobian(self, values: Values, gradients: Array) -> Array:
@@ -243,11 +243,11 @@ class Transcription:
         path[self.used] = true[n_ends:]
         weighted = values.slopes * np.append(true, 0)[self._rows]
         slopes = np.bincount(self._columns, weighted, self.width)
-        worth = np.zeros(len(values.z))
-        worth[formulas.totals] = -slopes[len(self.free) : -1]
+        switching = np.zeros(len(values.z))
+        switching[formulas.totals] = -slopes[len(self.free) : -1]
         chosen = self.free[self.n_controls :] - self._n_levels
-        worth[chosen] = -slopes[self.n_controls : len(self.free)]
-        return Multipliers(true[:n_ends], path, worth)
+        switching[chosen] = -slopes[self.n_controls : len(self.free)]
+        return Multipliers(true[:n_ends], path, switching)
 
     def saturated(self, values: Values) -> bool:
         """Say whether the problem's budget takes all that its cap allows."""
@@ -290,7 +290,7 @@ class Transcription:
 
     def hessian(self, values: Values, gradients: Array, multipliers: Multipliers) -> Array:
         """Return the Lagrangian's Hessian by v, all but the curvature of the sums themselves."""
-        formulas, portions, n = self.formulas, self.formulas.portions, len(self.free)
+        formulas, segments, n = self.formulas, self.formulas.segments, len(self.free)
         along = np.repeat(multipliers.path, len(self.layout.mean), axis=0) * self._site_weights
         bends = np.append(
             formulas.ends.second(*formulas.at_end(values.z), multipliers.ends[None]),
@@ -304,8 +304,8 @@ class Transcription:
         if extended[n:].any():
             mixed = (extended[:n, n:] + gradients.T @ extended[n:, n:] / 2) @ gradients
             hessian = hessian + mixed + mixed.T
-        prices = -(multipliers.worth[formulas.costs] @ formulas.counted)[portions.group]
-        own = self._by_levels(prices * self.durations * portions.curvature(values.levels))
+        prices = -(multipliers.switching[formulas.costs] @ formulas.counted)[segments.group]
+        own = self._by_levels(prices * self.durations * segments.curvature(values.levels))
         hessian[np.diag_indices(n)] += own / self.scale**2
         return hessian / self.unit
 
@@ -342,7 +342,7 @@ class Optimum:
         return float(-self.values.rows[0] * self.nlp.unit)
 
     @property
-    def breach(self) -> float:
+    def violation(self) -> float:
         """The most by which a scaled row is broken."""
         over = (self.values.rows - self.nlp.most)[1:]
         return float(np.where(self.nlp.equal[1:], np.abs(over), over).max(initial=0))
@@ -360,4 +360,4 @@ class Optimum:
     def prices(self) -> Array:
         """What each group's spending counts for in the Lagrangian, shape (M,)."""
         formulas = self.nlp.formulas
-        return -self.multipliers.worth[formulas.costs] @ formulas.counted
+        return -self.multipliers.switching[formulas.costs] @ formulas.counted

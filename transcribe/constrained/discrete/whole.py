@@ -14,7 +14,7 @@ from netcampaign.plan.answer import Iterate
 from transcribe.collocation.full import FULL_OPTIONS, mixing
 from transcribe.collocation.nlp import Equations, constant
 from transcribe.collocation.optimum import Settings
-from transcribe.condensed.marching import Marcher
+from transcribe.condensed.marching import Integrator
 from transcribe.constrained.discrete.condensed import Reduced, ipopt_options
 from transcribe.constrained.discrete.transcription import Optimum, Transcription
 from transcribe.ipopt import drivers
@@ -35,9 +35,12 @@ class Whole:
         The lower and upper of w, and then those of g.
     """
 
-    def __init__(self, nlp: Transcription, marcher: Marcher, settings: Settings) -> None:
-        self._reduced, intervals = Reduced(nlp, marcher, settings, None), range(len(marcher.mesh))
-        states = [np.append(marcher.stages(n), marcher.state(n + 1)) for n in intervals]
+    def __init__(self, nlp: Transcription, integrator: Integrator, settings: Settings) -> None:
+        self._reduced, intervals = (
+            Reduced(nlp, integrator, settings, None),
+            range(len(integrator.mesh)),
+        )
+        states = [np.append(integrator.stages(n), integrator.state(n + 1)) for n in intervals]
         parts = [nlp.start, self._reduced.sums.values, *states]
         self.start = np.concatenate(parts)
         self.w = ca.MX.sym("w", len(self.start))
@@ -47,7 +50,7 @@ class Whole:
         fixed[nlp.free] = 0
         place = (1 / nlp.scale, (nlp.free, np.arange(len(nlp.free))))
         values = ca.DM(fixed) + constant(sparse.csc_array(place, (len(fixed), len(nlp.free)))) @ v
-        levels = ca.reshape(values[: nlp.shut.size], len(nlp.formulas.portions), -1)
+        levels = ca.reshape(values[: nlp.shut.size], len(nlp.formulas.segments), -1)
         rest = values[nlp.shut.size :]
         rows = _rows(nlp, levels, rest, sums)
         reached, defects = _march(nlp, levels, rest, states)
@@ -72,16 +75,16 @@ class Whole:
 def _rows(nlp: Transcription, levels: Any, rest: Any, sums: Any) -> Any:
     """Return the scaled rows, from the slots' portions, the seeds and leeway, and the sums."""
     formulas, layout = nlp.formulas, nlp.layout
-    C, path = len(formulas.portions), formulas.path
-    spent = formulas.portions.symbolic(levels)[1] @ ca.DM(nlp.durations)
+    C, path = len(formulas.segments), formulas.path
+    spent = formulas.segments.symbolic(levels)[1] @ ca.DM(nlp.durations)
     z = ca.vertcat(rest, sums, ca.DM(formulas.counted) @ spent) + ca.DM(nlp.shift)
     rows = [formulas.ends.function(0, ca.vertcat(ca.MX.zeros(C), z))]
     if nlp.used.any():
         slots = np.repeat(layout.check_slot, len(layout.mean)).tolist()
-        portions = levels[:, slots] + ca.DM(layout.check_shape.reshape(-1, C).T)
+        segments = levels[:, slots] + ca.DM(layout.check_shape.reshape(-1, C).T)
         times = ca.DM(layout.check_times.reshape(len(slots), -1).T)
         along = path.function.map(len(slots))(
-            times, ca.vertcat(portions, ca.repmat(z, 1, len(slots)))
+            times, ca.vertcat(segments, ca.repmat(z, 1, len(slots)))
         )
         means = along @ constant(sparse.kron(sparse.eye(len(nlp.used)), layout.mean[:, None]))
         rows.append(ca.vec(means)[np.flatnonzero(nlp.used).tolist()])
@@ -90,24 +93,24 @@ def _rows(nlp: Transcription, levels: Any, rest: Any, sums: Any) -> Any:
 
 def _march(nlp: Transcription, levels: Any, rest: Any, states: list[Any]) -> tuple[Any, list[Any]]:
     """Return each node's chance of being reached, and the defects of each interval."""
-    terms, layout, portions = nlp.formulas.terms, nlp.layout, nlp.formulas.portions
+    terms, layout, segments = nlp.formulas.terms, nlp.layout, nlp.formulas.segments
     equations, mesh, x = Equations(terms), layout.mesh, rest[: nlp.formulas.n_seeds]
     symbols, defects = equations.interval(mesh.scheme, mixing(mesh.scheme))
     interval = ca.Function("interval", symbols, [defects])
     y, found = equations.start(x), []
     for n, rates in enumerate(terms.flows.rates(mesh.times)):
         Y = ca.reshape(states[n], defects.shape)
-        u = portions.symbolic(levels[:, layout.slot[n].tolist()] + ca.DM(layout.shape[n].T))[0]
+        u = segments.symbolic(levels[:, layout.slot[n].tolist()] + ca.DM(layout.shape[n].T))[0]
         found.append(ca.vec(interval(y, Y, u, x, mesh.widths[n], rates.T)))
         y = Y[:, -1]
     return equations.nodes(x).reached(y), found
 
 
 def optimise(
-    nlp: Transcription, marcher: Marcher, settings: Settings, *_: Any
+    nlp: Transcription, integrator: Integrator, settings: Settings, *_: Any
 ) -> tuple[Optimum, list[Iterate]]:
     """Give IPOPT the whole NLP, with exact sparse derivatives."""
-    whole, options = Whole(nlp, marcher, settings), ipopt_options(nlp, settings)
+    whole, options = Whole(nlp, integrator, settings), ipopt_options(nlp, settings)
     options["constr_viol_tol"] = options["acceptable_constr_viol_tol"] = 10 * settings.inner
     # Each state's multiplier is of the order 1/N, and it is their sum that counts.
     options["tol"] /= nlp.formulas.terms.network.n_nodes**0.5

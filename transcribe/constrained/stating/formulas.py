@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from netcampaign.base.piecewise import Array, approximate, merge_times
-from transcribe.constrained.stating.portions import Portions
 from transcribe.constrained.stating.rows import Batched, Rows
+from transcribe.constrained.stating.segments import Segments
 from transcribe.constrained.stating.statement import CAP, Constraint, Statement
 
 
@@ -36,7 +36,7 @@ class Formulas:
 
     def __init__(self, statement: Statement) -> None:
         self.statement, self.terms = statement, statement.terms
-        self.portions = Portions(self.terms)
+        self.segments = Segments(self.terms)
         goal = Constraint("", ca.SX(0), statement.objective)
         items = [goal, *statement.constraints]
         everything = ca.vertcat(*(item.left - item.right for item in items))
@@ -49,38 +49,40 @@ class Formulas:
                 np.concatenate([nodes for _, nodes, _ in sums]),
                 np.cumsum([0, *(len(nodes) for _, nodes, _ in sums)]),
             ),
-            (len(sums), len(self.terms.worth)),
+            (len(sums), len(self.terms.final_weights)),
         )
         self.counted = np.array([counted for _, counted in costs])
-        self._z = ca.vertcat(statement.x, statement.leeway, *(entry[0] for entry in sums + costs))
+        self._z = ca.vertcat(
+            statement.x, statement.elastic_slack, *(entry[0] for entry in sums + costs)
+        )
         self.n_seeds, size = statement.x.numel(), self._z.numel()
         self.totals = slice(self.n_seeds + 1, size)
         self.sums = slice(self.n_seeds + 1, size - len(costs))
         self.costs = slice(size - len(costs), size)
 
-        p = ca.SX.sym("p", len(self.portions))
+        p = ca.SX.sym("p", len(self.segments))
         self._varying = ca.vertcat(statement.u, statement.rates)
-        in_portions = ca.vertcat(*self.portions.symbolic(p))
+        in_segments = ca.vertcat(*self.segments.symbolic(p))
         self.path, self.ends = (
             Rows(
                 [item for item in items if statement.varies(item.left - item.right) == varying],
                 statement.t,
                 ca.vertcat(p, self._z),
-                lambda sides: ca.substitute(sides, self._varying, in_portions),
+                lambda sides: ca.substitute(sides, self._varying, in_segments),
             )
             for varying in (True, False)
         )
 
-    def y(self, portions: Array, z: Array) -> Array:
+    def y(self, segments: Array, z: Array) -> Array:
         """Join portions, (..., C), with z into rows of y."""
-        portions = portions.reshape(-1, len(self.portions))
-        y = np.empty((len(portions), len(self.portions) + len(z)))
-        y[:, : -len(z)], y[:, -len(z) :] = portions, z
+        segments = segments.reshape(-1, len(self.segments))
+        y = np.empty((len(segments), len(self.segments) + len(z)))
+        y[:, : -len(z)], y[:, -len(z) :] = segments, z
         return y
 
     def at_end(self, z: Array) -> tuple[Array, Array]:
         """Return the times and the y at which to evaluate `ends`."""
-        return np.zeros((1, len(self.ends))), self.y(self.portions.low, z)
+        return np.zeros((1, len(self.ends))), self.y(self.segments.low, z)
 
     def each_row(self, times: Array) -> Array:
         """Return the same times for each row of `path`: (n,) to (n, P)."""
@@ -90,7 +92,7 @@ class Formulas:
         """Return the objective's size near z: what it gains by reaching everyone, or else costs."""
         slopes, (rows, columns) = np.zeros(len(z)), self.ends.slopes_at
         found = self.ends.first(*self.at_end(z))[1][0]
-        slopes[columns[rows == 0] - len(self.portions)] = np.abs(found[rows == 0])
+        slopes[columns[rows == 0] - len(self.segments)] = np.abs(found[rows == 0])
         size = slopes[: self.costs.start].sum() or 4 * slopes[self.costs] @ z[self.costs]
         return float(size) if 1e-9 * before < size < np.inf else before
 
@@ -106,7 +108,7 @@ class Formulas:
         if self.only_a_cap or not self.path.timed.any():
             return terms.breaks
         # Any point will do at which no term vanishes by chance.
-        y = np.linspace(0.0137, 0.0291, len(self.portions) + self._z.numel())[None]
+        y = np.linspace(0.0137, 0.0291, len(self.segments) + self._z.numel())[None]
 
         def values(t: float) -> Array:
             found = self.path.first(self.each_row(np.array([t])), y)[0][0, self.path.timed]
@@ -134,7 +136,7 @@ class Formulas:
 
         A blackout leaves an interior-point method no interior, so it must become a bound.
         """
-        closed = np.zeros((*times.shape, len(self.portions)), bool)
+        closed = np.zeros((*times.shape, len(self.segments)), bool)
         if not len(self.path):
             return closed
         linear, function = self._linear
@@ -144,7 +146,7 @@ class Formulas:
                 found = times[:, row], *function(times[:, row, None])
             factors = found[2].reshape(*times.shape, 2, -1)[:, row]
             shut: Array = (found[1][:, row] == limits[:, row]) & (factors >= 0).all(axis=(1, 2))
-            closed[:, row] = shut[:, None] & (factors.max(axis=1) > 0)[:, self.portions.group]
+            closed[:, row] = shut[:, None] & (factors.max(axis=1) > 0)[:, self.segments.group]
         return closed
 
     def concave(self, weights: Array, prices: Array, path_multipliers: Array) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from netcampaign.base.piecewise import Array
 from netcampaign.problem.conditions import Cap
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 
 # The names of a problem's own constraints.
 SIMPLEX, BUDGET, CAP, FLOORS, TARGET = OWN = (
@@ -58,16 +58,16 @@ class Statement:
         What is maximised.
     """
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: ProblemData) -> None:
         size, simplex = len(terms.groups), terms.seeding.simplex
         self.terms, self.elastic = terms, False
-        self.t, self.leeway = ca.SX.sym("t"), ca.SX.sym("leeway")
+        self.t, self.elastic_slack = ca.SX.sym("t"), ca.SX.sym("leeway")
         self.u, self.rates = ca.SX.sym("u", size), ca.SX.sym("spending_rate", size)
         self.x = ca.SX.sym("x", len(simplex.cap))
         self.sums: dict[Hashable, tuple[Any, Array, Array]] = {}
         self.costs: dict[Hashable, tuple[Any, Array]] = {}
         self.constraints: list[Constraint] = []
-        self.reach = self.sum("reach", np.arange(len(terms.worth)), terms.worth)
+        self.reach = self.sum("reach", np.arange(len(terms.final_weights)), terms.final_weights)
         self.cost = self.cost_of("cost", np.ones(size))
         self.objective = terms.objective(self.reach, self.cost)
 

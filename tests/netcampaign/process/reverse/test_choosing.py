@@ -18,7 +18,7 @@ from netcampaign.process.reverse.shares import Shares
 
 def sampler(problem):
     terms = terms_of(problem)
-    return Sampler(terms, time_grid(terms), terms.worth, np.random.default_rng(0))
+    return Sampler(terms, time_grid(terms), terms.final_weights, np.random.default_rng(0))
 
 
 @pytest.mark.parametrize("fees", [False, True])

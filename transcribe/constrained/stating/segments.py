@@ -8,14 +8,14 @@ import casadi as ca
 import numpy as np
 
 from netcampaign.base.piecewise import Array
-from netcampaign.problem.terms import Terms
+from netcampaign.problem.data import ProblemData
 
 # Some costs have no finite curvature at 0.
 TINY = 1e-30
 _BESIDE = 1e-10
 
 
-class Portions:
+class Segments:
     """C = tiers x M portions. The cost is convex, so an optimum fills a group's tiers in order.
 
     Most costs have one tier, and the portions are then the controls.
@@ -26,7 +26,7 @@ class Portions:
     low, high : ndarray, shape (C,)
     """
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: ProblemData) -> None:
         self.spending = spending = terms.spending
         self._size, edges = len(spending.upper), np.r_[0, spending.jumps, np.inf]
         self.group = np.tile(np.arange(self._size), len(edges) - 1)

@@ -1,4 +1,4 @@
-"""What a solver needs of a problem. What it hands back is an `Answer`, in `plan/answer.py`."""
+"""What a solver needs of a problem. What it hands back is a `SolverResult`, in `plan/answer.py`."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from netcampaign.problem.spending import Spending
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Terms:
+class ProblemData:
     """A problem as checked arrays. Per-node arrays are in the order of ``network.nodes``.
 
     Attributes
@@ -30,7 +30,7 @@ class Terms:
     horizon : float
     weights : ndarray, shape (N,)
         The node weights w of the reach and of the states' shares. They sum to 1.
-    worth : ndarray, shape (N,)
+    final_weights : ndarray, shape (N,)
         The value of each node that is reached at the deadline: ``reach_value * weights``, or the
         weights of a Lagrangian.
     state_value : Piecewise of shape (C,) per time, or None
@@ -51,13 +51,15 @@ class Terms:
     periods : ndarray of shape (steps + 1,), or None
         The times between which the control must be constant.
     conditions : Conditions
+    objective_unit : float
+        What 1 of the objective is in the user's units, for messages about a scaled problem.
     """
 
     network: Network
     groups: Groups
     horizon: float
     weights: Array
-    worth: Array
+    final_weights: Array
     state_value: Piecewise | None
     flows: Flows
     seeding: Seeding
@@ -68,6 +70,7 @@ class Terms:
     fixed_control: Array | None
     periods: Array | None
     conditions: Conditions
+    objective_unit: float = 1.0
 
     @functools.cached_property
     def breaks(self) -> Array:
@@ -80,7 +83,34 @@ class Terms:
     @property
     def reach_value(self) -> float:
         """The value of reaching everyone at the deadline."""
-        return float(self.worth.sum())
+        return float(self.final_weights.sum())
+
+    @functools.cached_property
+    def running_scale(self) -> float:
+        """The most that the states could earn or lose before the deadline."""
+        if (value := self.state_value) is None:
+            return 0.0
+        return float(np.abs(value.values).max(axis=(1, 2)) @ value.widths)
+
+    @property
+    def value_scale(self) -> float:
+        """The value that is at stake. Tolerances are relative to it."""
+        return float(np.abs(self.final_weights).sum()) + self.running_scale
+
+    @property
+    def most_value(self) -> float:
+        """No plan has a larger value."""
+        value = self.state_value
+        running = (
+            0.0 if value is None else 1.01 * value.values.max(axis=(1, 2)).clip(0) @ value.widths
+        )
+        return float(self.reach_value + running)
+
+    def column_name(self, k: int) -> str:
+        """Return a column of the control vector in the user's words."""
+        channel = next(channel for channel in self.channels if k < channel.columns.stop)
+        name = "control" if len(self.channels) == 1 else f"control {channel.name!r}"
+        return f"{name} of group {channel.groups.names[k - channel.columns.start]!r}"
 
     def objective(self, value: float, cost: float) -> float:
         """Return value less cost; with a budget the value, and with a target minus the cost."""
@@ -88,10 +118,10 @@ class Terms:
             return 0.0 - cost
         return value - cost if self.budget is None else value
 
-    def replace(self, **changes: Any) -> Terms:
+    def replace(self, **changes: Any) -> ProblemData:
         """Return a copy with some parts changed. Nothing is checked again."""
         return dataclasses.replace(self, **changes)
 
-    def with_seed_nodes(self, nodes: Array) -> Terms:
+    def with_seed_nodes(self, nodes: Array) -> ProblemData:
         """Return the same terms with exactly these nodes as seeds."""
         return self.replace(seeding=self.seeding.with_nodes(nodes, self.groups))

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from netcampaign.base.piecewise import Array
-from netcampaign.meanfield.integration import Run
-from netcampaign.problem.terms import Terms
+from netcampaign.meanfield.integration import Integration
+from netcampaign.problem.data import ProblemData
 
 
-class Wishes:
+class TerminalConstraints:
     """The K limits of a problem: its floors, then its target. It is false if there are none.
 
     Attributes
@@ -22,7 +22,7 @@ class Wishes:
     least : ndarray, shape (K,)
     """
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: ProblemData) -> None:
         self.terms, floors = terms, terms.conditions.floors
         self._target = [] if terms.conditions.target is None else [terms.conditions.target]
         self.floored = np.flatnonzero([] if floors is None else floors)
@@ -37,7 +37,7 @@ class Wishes:
             return f"target {self.least[k]:g}"
         return f"min_reach {self.least[k]:g} of group {self.terms.groups.names[self.floored[k]]!r}"
 
-    def slack(self, run: Run) -> Array:
+    def slack(self, run: Integration) -> Array:
         """Return by how much a run exceeds each limit, shape (K,)."""
         groups = self.terms.groups
         means = np.bincount(groups.index, run.reached, len(groups)) / groups.sizes
@@ -47,10 +47,10 @@ class Wishes:
         """Return each node's weight in the Lagrangian, shape (N,), for multipliers, (K,)."""
         groups, named = self.terms.groups, self.named(multipliers)
         added = named.get("min_reach", 0.0) / groups.sizes
-        return named.get("target", 1.0) * self.terms.worth + added.take(groups.index)
+        return named.get("target", 1.0) * self.terms.final_weights + added.take(groups.index)
 
     def named(self, multipliers: Array) -> dict[str, Any]:
-        """Return multipliers, (K,), under the keys of `Answer.prices`."""
+        """Return multipliers, (K,), under the keys of `SolverResult.prices`."""
         named: dict[str, Any] = {}
         if len(self.floored):
             floors = multipliers[: len(self.floored)]
