@@ -111,8 +111,10 @@ def settled(ascent: Ascent) -> Round:
             raise Stopped(f"{name} is at the very edge of what can be met. Lower it", now)
 
 
-def meeting(sweeper: Sweeper, u: ControlCurve, x: Array) -> Round:
-    """Sweep from a plan to the best one that meets the floors and the target."""
+def meeting(sweeper: Sweeper, u: ControlCurve, x: Array, centre: Array | None = None) -> Round:
+    """Sweep from a plan, and any multipliers, to the best that meets the floors and the target."""
     run = sweeper.integrate(u, x, max(COARSEST, sweeper.accuracy))
     sweeper.penalty = first_penalty(run, GAIN, 1e7)
+    if centre is not None:
+        sweeper.penalty = sweeper.penalty.replace(centre=centre)
     return settled(Ascent(sweeper, sweeper.record(run)))

@@ -33,6 +33,9 @@ class Round(Lagrangian):
     def __init__(self, run: Integration, penalty: Penalty | None) -> None:
         super().__init__(run, penalty.multipliers(penalty.terminal.slack(run)) if penalty else {})
         self.merit, self.scale = run.objective, 1.0
+        if run.terms.budget and run.cost != run.control.cost and np.isfinite(self.gaps.price):
+            # A fixed mesh sees a little more or less of the spending, and of its effect.
+            self.merit -= self.gaps.price * (run.cost - run.control.cost)
         if penalty is not None:
             self.merit += penalty.value(self.slack)
             self.scale = max(self.run.terms.value_scale, 1e-3 * run.control.cost, 1e-300)

@@ -1,7 +1,7 @@
 """The direct method: collocation in CasADi, solved by IPOPT; and what uses both methods.
 
-Read `collocation/nlp.py` first: it is the NLP. `solver` is the entry, and the tuned code lies
-behind `condensed/march.py`.
+Read `nlp/statement.py` and `nlp/equations.py` first: they are the NLP. `solver` is the entry,
+`solving/loop.py` the loop, and the tuned code lies behind `integrator/integration.py`.
 """
 
 from typing import TYPE_CHECKING
@@ -10,8 +10,8 @@ from netcampaign.base.exports import lazy
 
 if TYPE_CHECKING:
     from transcribe.comparison import Comparison, compare
-    from transcribe.constrained.entry import solve_casadi
-    from transcribe.constrained.model import CasadiModel, to_casadi
+    from transcribe.modelling.entry import solve_casadi
+    from transcribe.modelling.model import CasadiModel, to_casadi
     from transcribe.pyomo.model import to_pyomo
     from transcribe.pyomo.solver import solve_pyomo
     from transcribe.regrouping import regroup

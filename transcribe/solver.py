@@ -13,17 +13,14 @@ from numpy.typing import ArrayLike
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
 from netcampaign.base.status import solving
-from netcampaign.meanfield import starting_plans
 from netcampaign.plan.answer import Plan, SolverResult
 from netcampaign.problem.data import ProblemData
 from netcampaign.problem.problem import Problem, checked_problem, terms_of
+from netcampaign.selection.picking import Method, pick
 from netcampaign.solution.from_answer import conclude
 from netcampaign.solution.solution import Solution
 from pmp.rough import rough
-from transcribe.collocation import schemes
-from transcribe.ipopt import drivers
-from transcribe.search import solver as search
-from transcribe.search.options import Options
+from transcribe.solving.options import Options, in_units
 
 
 def solve(
@@ -35,7 +32,7 @@ def solve(
     form: str = "auto",
     driver: str = "auto",
     warm_start: Solution | str | None = "sweep",
-    scheme: str = "gauss",
+    scheme: str = "auto",
     degree: int | None = None,
     intervals: int | ArrayLike | None = None,
     tol: float = 1e-7,
@@ -67,15 +64,17 @@ def solve(
     driver : {"auto", "cyipopt", "casadi"}
         "auto" takes cyipopt if it is installed, and otherwise the IPOPT inside CasADi.
     warm_start : "sweep", Solution or None
-        A few coarse sweeps, the solution of a similar problem with as many groups, or a cold start.
+        `pmp`'s sweep on a coarse mesh, the solution of a similar problem with as many groups, or a cold start.
         A `Pick` always starts from its own search.
-    scheme : {"gauss", "radau", "hermite-simpson", "trapezoid", "euler"}
+    scheme : {"auto", "gauss", "radau", "hermite-simpson", "trapezoid", "euler"}
+        "auto" is Gauss, or Radau where states are limited.
     degree : int, optional
         The number of Gauss or Radau points per interval; 4 by default.
     intervals : int, or array of times from 0 to the horizon, optional
         Fixes the mesh. By default it is refined until the error is within `tol`.
     tol : float
-        The error allowed in the objective, discretisation included.
+        The error allowed in the objective, discretisation included. It is relative to the value at
+        stake, which is 1 for the reach.
     check : bool
         Whether CasADi evaluates the NLP's first-order conditions at the answer (`kkt_residual`).
     certify : bool
@@ -113,18 +112,19 @@ def solve(
         checked_problem(problem) if steps is None else checked_problem(problem).replace(steps=steps)
     )
     terms = terms_of(problem)
-    options = Options(
-        form=checks.choice("form", form, ["auto", "full", "condensed"]),
-        driver=drivers.named(driver),
-        scheme=schemes.named(scheme, degree),
+    options = Options.of(
+        form=form,
+        driver=driver,
+        scheme=scheme,
+        degree=degree,
         intervals=intervals,
-        tol=checks.tolerance(tol),
-        check=checks.flag("check", check),
-        certify=checks.flag("certify", certify),
-        gap=checks.number("gap", gap, positive=True),
-        max_boxes=checks.count("max_boxes", max_boxes),
-        force=checks.flag("force", force),
-        max_iterations=checks.count("max_iterations", max_iterations),
+        tol=tol,
+        check=check,
+        certify=certify,
+        gap=gap,
+        max_boxes=max_boxes,
+        force=force,
+        max_iterations=max_iterations,
     )
     if certify and not terms.flows.is_si:
         raise InputError(
@@ -148,43 +148,32 @@ def solve(
             "certify proves shares of groups optimal, not a Pick. Leave it out; nc.judge bounds "
             "how far picked seeds are from the best."
         )
-    unchecked = _unchecked(options)
+    if isinstance(warm_start, str):
+        checks.choice("warm_start", warm_start, ["sweep"])
     with solving(progress):
-        answer = _mean_field(terms, options, _start(terms, warm_start))
+        answer = in_units(terms, options, warm_start, _mean_field)
         return conclude(
-            problem, answer, started, lambda free: _mean_field(free, unchecked, "sweep")
+            problem,
+            answer,
+            started,
+            lambda free: in_units(free, options.aside(), "sweep", _mean_field),
         )
 
 
-def _start(terms: ProblemData, warm_start: Any) -> Plan | str | None:
-    if isinstance(warm_start, str):
-        return checks.choice("warm_start", warm_start, ["sweep"])
-    return None if warm_start is None else starting_plans.warm(terms, warm_start)
-
-
 def _mean_field(terms: ProblemData, options: Options, start: Plan | str | None) -> SolverResult:
-    if terms.seeding.choice is not None:
-        from netcampaign.selection.picking import Method, pick
-
-        unchecked = _unchecked(options)
-        loose = dataclasses.replace(unchecked, form="condensed", tol=1e-2, max_iterations=15)
-
-        def solver(how: Options) -> Callable[[ProblemData, Plan], SolverResult]:
-            return lambda named, plan: _mean_field(named, how, plan)
-
-        return pick(terms, Method(rough, solver(options), solver(unchecked), solver(loose)))
-    if terms.conditions or terms.spending.linear:
-        from transcribe.constrained import solver as constrained
-
-        return constrained.solve(terms, options, start)
-    return search.solve(terms, options, start)
-
-
-def _unchecked(options: Options) -> Options:
-    """Return the options for a solve on the side, which leaves the mesh to the solver."""
-    return dataclasses.replace(
-        options, form="auto", scheme=schemes.gauss(), intervals=None, check=False, certify=False
+    from transcribe.nlp.statement import (
+        Statement,  # loads CasADi, which the command line's help can do without
     )
+    from transcribe.solving import solver
+
+    if terms.seeding.choice is None:
+        return solver.solve(Statement(terms), options, start)
+    loose = dataclasses.replace(options.aside(), form="condensed", tol=1e-2, max_iterations=15)
+
+    def solve_with(how: Options) -> Callable[[ProblemData, Plan], SolverResult]:
+        return lambda named, plan: solver.solve(Statement(named), how, plan)
+
+    return pick(terms, Method(rough, *map(solve_with, (options, options.aside(), loose))))
 
 
 def _refuse_mean_field_options(options: Options) -> None:

@@ -88,9 +88,14 @@ class Integration(abc.ABC):
         return float(self.terms.final_weights @ self.reached) + self.running_value
 
     @property
+    def cost(self) -> float:
+        """What the controls cost."""
+        return self.control.cost
+
+    @property
     def objective(self) -> float:
         """What the problem maximises."""
-        return self.terms.objective(self.value, self.control.cost)
+        return self.terms.objective(self.value, self.cost)
 
     def weighted(self, weights: Array, *, running: bool = True) -> Self:
         """Return this run with other final weights, (N,), and perhaps with no running value."""

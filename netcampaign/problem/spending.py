@@ -61,20 +61,23 @@ class Spending:
         Where g' is constant, so that the switching function does not settle the control's size.
     linear : bool
         Whether any column is flat.
-    jumps : ndarray
-        The controls at which some g' jumps, as in a tariff with tiers.
+    jumps : ndarray, shape (J, K)
+        The controls at which g' jumps, as in a tariff with tiers; infinite where it has fewer.
     """
 
     def __init__(self, blocks: Sequence[_Block], shares: Array, lower: Array, upper: Array) -> None:
         self._blocks, self.shares, self.lower, self.upper = blocks, shares, lower, upper
         self.flat = np.zeros(len(upper), dtype=bool)
-        kinks, jumps = [np.empty(0)], [np.empty(0)]
+        kinks, jumps = [np.empty(0)], []
         for block in blocks:
             self.flat[block.columns] = isinstance(block.cost, Linear)
             kinks.append(np.asarray(getattr(block.cost, "_kinks", [])) / block.unit)
             below, above = (block.value(1, kinks[-1] * (1 + s), 0) for s in (-_BESIDE, _BESIDE))
             jumps.append(kinks[-1][above > below * (1 + 1e-6)])
-        self._kinks, self.jumps = np.unique(np.concatenate(kinks)), np.unique(np.concatenate(jumps))
+        self._kinks = np.unique(np.concatenate(kinks))
+        self.jumps = np.full((max(map(len, jumps)), len(upper)), np.inf)
+        for block, levels in zip(blocks, jumps, strict=True):
+            self.jumps[: len(levels), block.columns] = np.sort(levels)[:, None]
         self.linear = bool(self.flat.any())
         self._thresholds: dict[bool, Array] = {}
 
@@ -109,14 +112,14 @@ class Spending:
         return sum(float(factor[m]) * f(x, library) for factor, f in block.derivatives[0])
 
     @property
-    def terms(self) -> list[tuple[Array, Expression]]:
-        """For one unscaled control, ``g_m(u)`` is the sum of ``factor[m] * formula(u)``."""
-        return self._blocks[0].derivatives[0]
+    def formulas(self) -> list[tuple[slice, float, list[tuple[Array, Expression]]]]:
+        """Each control's columns, unit and terms: g is the sum of ``factor * formula(unit * u)``."""
+        return [(block.columns, block.unit, block.derivatives[0]) for block in self._blocks]
 
     def _value(self, order: int | None, x: Array, group: Any) -> Array:
         if len(self._blocks) == 1:
             return self._blocks[0].value(order, x, group)
-        if group is _ALL:
+        if isinstance(group, slice):
             x = np.broadcast_to(x, (*np.shape(x)[:-1], len(self.upper)))
             return np.concatenate(
                 [b.value(order, x[..., b.columns], _ALL) for b in self._blocks], -1
@@ -168,11 +171,6 @@ class Spending:
                 own = {name: values[block.columns] for name, values in factors.items()}
                 blocks[k] = _Block(LinearQuadratic(1.0, 1.0), own, block.columns)
         return Spending(blocks, self.shares, self.lower, self.upper)
-
-    def tier(self, u: Array) -> tuple[Array, Array]:
-        """Return the bounds around u between which g' has no jump."""
-        edges, k = np.r_[0, self.jumps, np.inf], np.searchsorted(self.jumps, u)
-        return self.clip(edges[k] * (1 + _BESIDE)), self.clip(edges[k + 1] * (1 - _BESIDE))
 
     def clip(self, u: Array, group: Any = _ALL) -> Array:
         """Return u moved into its bounds."""

@@ -14,11 +14,11 @@ import pmp
 import transcribe
 from netcampaign.meanfield import starting_plans
 from netcampaign.problem.problem import terms_of
-from transcribe.collocation import kkt, mesh, nlp, schemes
-from transcribe.condensed.march import integrate
+from transcribe.integrator import mesh, schemes
+from transcribe.integrator.integration import integrate
 from transcribe.ipopt import drivers
 from transcribe.ipopt.symbolic import Compiled
-from transcribe.search import accuracy
+from transcribe.nlp import equations, kkt
 
 WAYS = [(form, driver) for form in ("full", "condensed") for driver in DRIVERS]
 SCHEMES = [
@@ -40,9 +40,9 @@ def test_forms_and_drivers_solve_one_nlp(scheme, degree, budget):
     assert max(found.kkt_residual for found in answers) < 1e-5
 
 
-def marched(model, scheme):
+def integrated(model, scheme):
     terms = terms_of(lopsided(model=model, control_effect=[1, 2, 0.5], budget=0.05))
-    grid = mesh.first_mesh(terms, schemes.named(*scheme), [0, 0.2, 0.5, 1])
+    grid = mesh.first_mesh(terms, schemes.named(*scheme), np.array([0, 0.2, 0.5, 1]))
     point = integrate(terms, grid, *starting_plans.cold(terms), 1e-14, patient=True)
     rng = np.random.default_rng(0)
     point.forward(rng.uniform(0, 0.5, point.u.shape), np.array([0.1, 0.4, 0.02]), 1e-14)
@@ -50,43 +50,47 @@ def marched(model, scheme):
     return point
 
 
-every_marcher = pytest.mark.parametrize(
+every_integrator = pytest.mark.parametrize(
     "model",
     [nc.SI(lambda t: 0.5 - 0.3 * t), nc.SIRS(0.4, 0.7, 0.9), nc.MakiThompson(0.6, 0.5)],
     ids=repr,
 )
 
 
-@every_marcher
+@every_integrator
 @pytest.mark.parametrize("scheme", SCHEMES, ids=str)
 def test_the_condensed_gradient_is_casadis(model, scheme):
-    point = marched(model, scheme)
+    point = integrated(model, scheme)
     found = kkt.lagrangian(point)
-    assert max(found.defect, found.by_states, abs(found.reach - point.reach)) < 1e-12
+    assert max(found.defect, found.by_states, abs(found.value - point.value)) < 1e-12
     assert point.stage_switching == pytest.approx(found.by_controls, abs=1e-11)
     assert point.seed_gradient == pytest.approx(found.by_seeds, abs=1e-11)
 
 
-@every_marcher
+@every_integrator
 def test_the_condensed_gradient_matches_finite_differences(model):
-    point, rng = marched(model, ("radau", 3)), np.random.default_rng(1)
+    point, rng = integrated(model, ("radau", 3)), np.random.default_rng(1)
     u, x = point.u, point.seeds
     du, dx = rng.normal(size=u.shape), rng.normal(size=x.shape)
     slope = (
         point.mesh.weights[..., None] * point.stage_switching * du
     ).sum() + point.seed_gradient @ dx
-    values = [point.forward(u + k * 1e-4 * du, x + k * 1e-4 * dx, 1e-14) for k in (-2, -1, 1, 2)]
+    values = []
+    for k in (-2, -1, 1, 2):
+        point.forward(u + k * 1e-4 * du, x + k * 1e-4 * dx, 1e-14)
+        values.append(point.value)
     assert slope == pytest.approx(np.dot([1, -8, 8, -1], values) / 12e-4, rel=1e-7)
 
 
-@every_marcher
+@every_integrator
 def test_the_check_in_blocks_is_that_of_the_whole_nlp(model):
     graph = nx.gnp_random_graph(700, 0.004, seed=0, directed=True)
     terms = terms_of(problem_on(graph, model=model))
     grid = mesh.first_mesh(terms, schemes.gauss(2), 1)
     point = integrate(terms, grid, *starting_plans.cold(terms), 1e-12, patient=True)
-    point.u = point.u + 0.1  # no longer a solution, so that there are defects to find
-    symbols, defects = nlp.Equations(terms).interval(grid.scheme)
+    stages = point.stages(0) + 0.1  # no longer a solution, so that there are defects to find
+    point.stages = lambda n: stages
+    symbols, defects = equations.Equations(terms).interval(grid.scheme)
     Y = np.concatenate([point.stages(0), point.state(1)[None]])
     nu = np.concatenate([point.multipliers(0), point.costate(1)[None]]).ravel()
     by_u = ca.gradient(-ca.dot(nu, ca.vec(defects)), symbols[2])
@@ -99,16 +103,17 @@ def test_the_check_in_blocks_is_that_of_the_whole_nlp(model):
 
 
 @pytest.mark.parametrize("scheme", [("gauss", 4), ("gauss", 9), ("radau", 2)], ids=str)
-def test_a_lean_verdict_is_the_same_and_leaves_the_point_alone(scheme):
-    point = marched(nc.SI(0.5), scheme)
-    lean, usual = (accuracy.verify(point, 1e-13, lean=lean)[0] for lean in (True, False))
-    assert lean.errors == pytest.approx(usual.errors, abs=1e-12)
+def test_a_lean_integrator_finds_the_same_and_leaves_its_teacher_alone(scheme):
+    point = integrated(nc.SI(0.5), scheme)
+    given = point.terms, point.mesh.split(2), *starting_plans.cold(point.terms), 1e-13
+    lean, usual = (integrate(*given, like=point, lean=lean) for lean in (True, False))
+    assert lean.stage_switching == pytest.approx(usual.stage_switching, abs=1e-11)
     assert lean.seed_gradient == pytest.approx(usual.seed_gradient, abs=1e-11)
     assert kkt.lagrangian(point).by_states < 1e-12
 
 
 def test_the_check_catches_a_wrong_adjoint(monkeypatch):
-    from transcribe.condensed.hazards import HazardIntegrator
+    from transcribe.integrator.hazards import HazardIntegrator
 
     right = HazardIntegrator.multipliers
     monkeypatch.setattr(HazardIntegrator, "multipliers", lambda self, n: 1.01 * right(self, n))
@@ -138,7 +143,7 @@ def test_auto_takes_the_full_form_for_small_graphs_only():
 def test_the_full_form_refuses_a_large_network_unless_forced(monkeypatch):
     with pytest.raises(nc.InputError, match=r'form="condensed".*force=True'):
         transcribe.solve(problem_on(nx.cycle_graph(20_000)), form="full")
-    monkeypatch.setattr("transcribe.search.solver._FULL_IS_BEARABLE", 10)
+    monkeypatch.setattr("transcribe.solving.solver._FULL_IS_BEARABLE", 10)
     assert transcribe.solve(karate(), form="full", force=True).form == "full"
 
 

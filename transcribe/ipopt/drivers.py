@@ -16,7 +16,7 @@ from netcampaign.base import checks
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report
-from netcampaign.plan.answer import Iterate
+from netcampaign.plan.answer import IpoptStep, Iterate
 from transcribe.ipopt.program import Guard, Outcome, Program
 
 _OPTIONS = {
@@ -115,7 +115,7 @@ def _through_cyipopt(program: Program, options: dict[str, Any], guard: Guard) ->
     def intermediate(
         _: int, count: int, value: float, primal: float, dual: float, *__: Any
     ) -> bool:
-        history.append(Iterate(-value, max(primal, dual)))
+        history.append(IpoptStep(-value, max(primal, dual)))
         _tell(count, value)
         return guard.error is None and not program.done()
 
@@ -199,7 +199,7 @@ def _through_casadi(program: Program, options: dict[str, Any], guard: Guard) -> 
     stats = solver.stats()
     log = stats.get("iterations", {})
     rows = zip(*(log.get(name, ()) for name in ("obj", "inf_pr", "inf_du")), strict=True)
-    history = [Iterate(-value, max(primal, dual)) for value, primal, dual in rows]
+    history: list[Iterate] = [IpoptStep(-value, max(primal, dual)) for value, primal, dual in rows]
     status = "solved" if stats["success"] else stats["return_status"]
     status = "limit" if status == "Maximum_Iterations_Exceeded" else status
     return Outcome(found["x"].full().ravel(), found["lam_g"].full().ravel(), status, history)

@@ -213,7 +213,7 @@ def _add_spending(model: Any, terms: ProblemData) -> None:
         silent = terms.budget == 0 or conditions.limit(terms, t) == 0
         return sum(
             float(factor[k]) * formula(m.u[g, t], _FUNCTIONS)
-            for factor, formula in terms.spending.terms
+            for factor, formula in terms.spending.formulas[0][2]
             for k, g in enumerate(m.groups)
             if terms.spending.upper[k] > 0 and not silent  # u**1.5 has no curvature at 0
         )

@@ -21,7 +21,7 @@ from transcribe.ipopt import drivers
 from transcribe.ipopt.program import Outcome, Program
 from transcribe.sampled.basis import Basis
 from transcribe.sampled.functions import SampledReach, smooth_rate
-from transcribe.search.options import Options
+from transcribe.solving.options import Options
 
 _MOST_DENSE, _MOST_ENTRIES = 500, 2e7  # variables with a Hessian, and entries of the Jacobian
 _IPOPT = {"tol": 1e-6, "mu_strategy": "adaptive", "acceptable_tol": 1e-4, "acceptable_iter": 8}

@@ -21,7 +21,7 @@ from netcampaign.process.reverse.layout import SERVED, traceable
 from netcampaign.process.reverse.sample import RRSets, Sampler
 from transcribe.sampled import seeds
 from transcribe.sampled.controls import Fit, Fitter
-from transcribe.search.options import Options
+from transcribe.solving.options import Options
 
 _SETS, _SETS_PER_GROUP = 200, 10  # for the controls; each divided by the precision
 _SAFETY = 3.3  # the standard errors by which a plan aims above its floors and target

@@ -134,12 +134,13 @@ def _checked_options(method: str, options: dict[str, Any]) -> dict[str, Any]:
     if "tol" in options:
         checks.tolerance(options["tol"])
     if method == "nlp":  # a misspelling would otherwise fail every point, one by one
-        from transcribe.collocation import schemes
+        from transcribe.integrator import schemes
         from transcribe.ipopt import drivers
 
         checks.choice("form", options.get("form", "auto"), ("auto", "full", "condensed"))
         drivers.named(options.get("driver", "auto"))
-        schemes.named(options.get("scheme", "gauss"), options.get("degree"))
+        scheme = options.get("scheme", "auto")
+        schemes.named("gauss" if scheme == "auto" else scheme, options.get("degree"))
     # Defaults are left out, so that spelling one out does not make another study.
     options = ({"check": False} if method == "nlp" else {}) | options
     given = sorted(options.items())

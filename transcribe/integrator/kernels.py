@@ -1,0 +1,196 @@
+"""Gauss-Seidel passes over the collocation equations. Arrays of shape (N, W) hold a node's stages in a row.
+
+Each pass works on rows `low` to `high`. `like` is any tuple of length W.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from netcampaign.base.compiling import kernel
+from netcampaign.base.piecewise import Array
+from transcribe.integrator.lanes import (
+    exp,
+    implicit,
+    largest,
+    load,
+    peak,
+    store,
+    times,
+    total,
+    zeros,
+)
+
+GATHER, UPDATE = 1, 2
+# Gathering a block and then updating it lets many exponentials overlap, while later blocks still
+# see the new values, as in Gauss-Seidel.
+_BLOCK = 64
+
+
+@kernel
+def gather(low: int, high: int, rows: Any, field: Array, out: Array, like: Any) -> None:
+    """``out = A @ field``."""
+    indptr, indices, data = rows
+    for j in range(low, high):
+        k, end = int(indptr[j]), int(indptr[j + 1])
+        a = b = c = d = zeros(like)
+        if len(data):
+            while k < end:
+                a += data[k & 0xFFFFFFFF] * load(field, indices[k & 0xFFFFFFFF], like)
+                k += 1
+        while k + 4 <= end:  # the mask tells numba that no index is negative
+            a += load(field, indices[k & 0xFFFFFFFF], like)
+            b += load(field, indices[(k & 0xFFFFFFFF) + 1], like)
+            c += load(field, indices[(k & 0xFFFFFFFF) + 2], like)
+            d += load(field, indices[(k & 0xFFFFFFFF) + 3], like)
+            k += 4
+        while k < end:
+            a += load(field, indices[k & 0xFFFFFFFF], like)
+            k += 1
+        store(out, j, (a + b) + (c + d))
+
+
+@kernel
+def hazard_pass(
+    low: int,
+    high: int,
+    mode: int,
+    rows: Any,
+    informed: Array,
+    force: Array,
+    start: Array,
+    push: Array,
+    group: Array,
+    unseeded: Array,
+    tableau: Array,
+    like: Any,
+) -> tuple[float, float]:
+    """``force = A @ informed``, ``informed = 1 - unseeded * exp(-z)``.
+
+    ``z = start + push[group] + force @ tableau``. Returns the largest change and value.
+    """
+    change = size = zeros(like)
+    for first in range(low, high, _BLOCK):
+        last = min(first + _BLOCK, high)
+        if mode & GATHER:
+            gather(first, last, rows, informed, force, like)
+        if mode & UPDATE:
+            for j in range(first, last):
+                z = times(tableau, load(force, j, like)) + (load(push, group[j], like) + start[j])
+                new = 1.0 - unseeded[j] * exp(0.0 - z)
+                change, size = peak(change, new - load(informed, j, like)), peak(size, new)
+                store(informed, j, new)
+    return largest(change), largest(size)
+
+
+@kernel
+def survival(
+    low: int,
+    high: int,
+    out: Array,
+    force: Array,
+    start: Array,
+    push: Array,
+    group: Array,
+    tableau: Array,
+    like: Any,
+) -> None:
+    """``out = exp(-z)``, with z as in `hazard_pass`."""
+    for j in range(low, high):
+        z = times(tableau, load(force, j, like)) + (load(push, group[j], like) + start[j])
+        store(out, j, exp(0.0 - z))
+
+
+@kernel
+def costate_pass(
+    low: int,
+    high: int,
+    mode: int,
+    rows: Any,
+    gain: Array,
+    pull: Array,
+    end: Array,
+    surviving: Array,
+    unseeded: Array,
+    tableau: Array,
+    like: Any,
+) -> tuple[float, float]:
+    """``pull = A.T @ gain``, ``gain = unseeded * (end + (surviving * pull) @ tableau)``."""
+    change = size = zeros(like)
+    for first in range(low, high, _BLOCK):
+        last = min(first + _BLOCK, high)
+        if mode & GATHER:
+            gather(first, last, rows, gain, pull, like)
+        if mode & UPDATE:
+            for j in range(first, last):
+                drive = load(surviving, j, like) * load(pull, j, like)
+                new = unseeded[j] * (end[j] + times(tableau, drive))
+                change, size = peak(change, new - load(gain, j, like)), peak(size, new)
+                store(gain, j, new)
+    return largest(change), largest(size)
+
+
+@kernel
+def close_costates(
+    start: Array,
+    sums: Array,
+    end: Array,
+    surviving: Array,
+    pull: Array,
+    gain: Array,
+    weights: Array,
+    group: Array,
+    like: Any,
+) -> None:
+    """``start = end + (surviving * pull) @ weights``; adds each group's `gain` to `sums`."""
+    for j in range(len(group)):
+        drive = load(surviving, j, like) * load(pull, j, like)
+        start[j] = end[j] + total(drive * load(weights, 0, like))
+        store(sums, group[j], load(sums, group[j], like) + load(gain, j, like))
+
+
+@kernel
+def exchange(
+    low: int,
+    high: int,
+    values: Array,
+    start: Array,
+    rates: Array,
+    drive: Array,
+    source: Array,
+    target: Array,
+    backward: bool,
+    tableau: Array,
+    like: Any,
+) -> tuple[float, float]:
+    """Solve each node's own linear equations, one state after another, given its rates.
+
+    `values` is (C, N, W) and `rates` (R, N, W). Forwards a state receives what flows into it;
+    backwards it receives the costates of the states that it flows to, and `drive`. Its own outflow
+    is implicit, which is what keeps hubs stable. Returns the largest change and value.
+    """
+    n = values.shape[1]
+    into, outof = (source, target) if backward else (target, source)
+    change = size = zeros(like)
+    for first in range(low, high, _BLOCK):
+        for turn in range(len(values)):
+            c = len(values) - 1 - turn if backward else turn
+            leaks = False
+            for r in range(len(source)):
+                leaks |= source[r] == c
+            for j in range(first, min(first + _BLOCK, high)):
+                outflow = zeros(like)
+                inflow = load(drive, c * n + j, like) if backward else outflow
+                for r in range(len(source)):
+                    if source[r] == c:
+                        outflow += load(rates, r * n + j, like)
+                    if into[r] == c:
+                        inflow += load(rates, r * n + j, like) * load(
+                            values, outof[r] * n + j, like
+                        )
+                new = start[c, j] + times(tableau, inflow)
+                if leaks:
+                    new = implicit(tableau, outflow, new)
+                change, size = peak(change, new - load(values, c * n + j, like)), peak(size, new)
+                store(values, c * n + j, new)
+    return largest(change), largest(size)

@@ -1,0 +1,197 @@
+"""The reduced-space method, or condensed form: IPOPT sees controls and seeds, and the states follow."""
+
+from __future__ import annotations
+
+import contextlib
+
+import numpy as np
+
+from netcampaign.base.piecewise import Array
+from netcampaign.plan.answer import Iterate
+from transcribe.integrator.base import Integrator, NoContraction
+from transcribe.ipopt import drivers
+from transcribe.ipopt.program import Program
+from transcribe.nlp import outputs
+from transcribe.nlp.hessian import Hessian
+from transcribe.nlp.optimum import Duals, Optimum, one_sided
+from transcribe.nlp.settings import Settings
+from transcribe.nlp.transcription import Transcription, Values
+
+STUCK, OUTRUN = "the constraints seem to leave no plan", "the mesh cannot follow the control"
+# Up to this many variables a dense Hessian costs less than the iterations that it saves: from a
+# start that the sweep has settled, and from any other.
+DENSE_IF_NEAR, _DENSE_UP_TO = 200, 1200
+# Scaled multipliers are about 1. They grow without bound as IPOPT nears a row that cannot be met.
+# A false alarm in a loose first solve costs only time, so that one gives up sooner.
+_SUSPECT, _SUSPECT_IF_LOOSE, _LOOSE = 2e3, 150, 1e-7
+# How far v may move, and for how many steps, before each output gets an adjoint of its own again.
+_STALE, _MOST_MENDINGS = 0.05, 8
+
+
+class Reduced:
+    """The NLP as a function of v alone, solved only as finely as IPOPT's steps can tell.
+
+    `duals` and the outputs' `slopes` may be known roughly beforehand.
+    """
+
+    def __init__(
+        self,
+        nlp: Transcription,
+        point: Integrator,
+        settings: Settings,
+        duals: Duals | None = None,
+        slopes: outputs.Slopes | None = None,
+    ) -> None:
+        self.nlp, self.point, self.settings, self.duals = nlp, point, settings, duals
+        self.stopped, self._step = "", 1e-1 if duals is None else 1e-3
+        self._at, self._fresh_at, self._mendings, self._slopes = nlp.start, nlp.start, 0, slopes
+        self._values: Values | None = None
+        self._gradients: tuple[Array, Array] | None = None
+        self._factors: Array | None = None  # the outputs' weights in the Lagrangian, as last known
+        # With no curvature of the cost's own, the steps magnify the gradients' errors.
+        self._care = 1e-2 if nlp.layout.flat else 1.0
+        self._inner = max(self._care * settings.inner, 1e-14)
+        if duals is not None and (values := self.values(nlp.start)) is not None:
+            self._factors = nlp.multipliers(values, duals.scaled_for(nlp)).outputs
+        values, gradients, _ = self._accepted(nlp.start)
+        nlp.balance(values, gradients)
+        self._values = nlp.values(nlp.start, values.outputs)
+
+    def values(self, v: Array) -> Values | None:
+        """Return the formulas at v, or nothing if the states diverge."""
+        nlp, settings = self.nlp, self.settings
+        if moved := not np.array_equal(v, self._at):
+            self._step = float(np.linalg.norm(v - self._at))
+        if moved or self._values is None:
+            self._at, self._values, self._gradients = v.copy(), None, None
+            # A step gains about its square, which a line search must see.
+            tolerance = (
+                min(1e-3 * self._step, settings.loose)
+                if settings.near
+                else min(1e-5 * self._step**2, 1e-7)
+            )
+            with contextlib.suppress(NoContraction), np.errstate(all="ignore"):
+                self.point.forward(*nlp.plan(v), max(tolerance, self._inner))
+                self._values = nlp.values(v, nlp.formulas.outputs(self.point))
+        return self._values
+
+    def gradients(self, v: Array) -> tuple[Array, Array] | None:
+        """Return `Transcription.gradients` at v, and those of the outputs."""
+        if (values := self.values(v)) is not None and self._gradients is None:
+            tolerance = min(max(1e-3 * self._care * self._step, 30 * self._inner), 1e-4)
+            if self.settings.near:
+                tolerance = min(max(3e-2 * self._step, 30 * self._inner), self.settings.loose)
+            with contextlib.suppress(NoContraction), np.errstate(all="ignore"):
+                self._slopes = self._renewed(v, tolerance)
+                of_outputs = self.nlp.pull_back(*self._slopes)
+                self._gradients = self.nlp.gradients(values, of_outputs), of_outputs
+        return self._gradients
+
+    def _renewed(self, v: Array, tolerance: float) -> outputs.Slopes:
+        formulas, slopes = self.nlp.formulas, self._slopes
+        if self._factors is None or len(self._factors) == 1:
+            self._fresh_at = v.copy()
+            return outputs.each(formulas, self.point, tolerance)
+        self._mendings += 1
+        stale = np.linalg.norm(v - self._fresh_at) > _STALE or self._mendings > _MOST_MENDINGS
+        if slopes is None or stale:
+            slopes, self._fresh_at, self._mendings = (
+                outputs.each(formulas, self.point, 1e-3),
+                v.copy(),
+                0,
+            )
+        return slopes.mended(
+            self._factors, outputs.combination(formulas, self.point, self._factors, tolerance)
+        )
+
+    def _accepted(self, v: Array) -> tuple[Values, Array, Array]:
+        """Return the values and gradients at a point from which there is no stepping back."""
+        values, gradients = self.values(v), self.gradients(v)
+        if values is None or gradients is None:
+            raise NoContraction(0)
+        return values, *gradients
+
+    def first_duals(self) -> tuple[Array, Array] | None:
+        """Return the scaled rows' multipliers, and those of the bounds that go with them."""
+        if self.duals is None:
+            return None
+        scaled = self.duals.scaled_for(self.nlp)
+        return scaled[1:], -self.nlp.descent(*self._accepted(self.nlp.start)[:2], scaled)
+
+    def program(self, *, wary: bool, fixed: bool) -> Program:
+        """Return what IPOPT solves.
+
+        If `wary`, it stops where the constraints look impossible, and unless the mesh is `fixed`,
+        where the control outruns it.
+        """
+        nlp, (rows, columns), size = self.nlp, self.nlp.pattern, len(self.nlp.start)
+        dense = size <= (DENSE_IF_NEAR if self.settings.near else _DENSE_UP_TO)
+        curvature = Hessian(nlp, dense=dense) if dense or self.duals is not None else None
+        suspect, own = _SUSPECT_IF_LOOSE if self.settings.gap > _LOOSE else _SUSPECT, rows == 0
+
+        def scaled_rows(v: Array) -> Array:
+            values = self.values(v)  # IPOPT answers NaN with a shorter step
+            return np.full(len(nlp.most), np.nan) if values is None else values.rows
+
+        def jacobian(v: Array) -> Array:
+            gradients, values = self.gradients(v), self.values(v)
+            if gradients is None or values is None:
+                return np.full(len(rows), np.nan)
+            if not fixed and self.point.outrun.any():
+                self.stopped = OUTRUN
+            return nlp.jacobian(values, gradients[0])
+
+        def hessian(v: Array, factor: Array, scaled: Array) -> Array:
+            found, scaled = self._accepted(v), np.append(factor, scaled)
+            assert curvature is not None
+            assert self._slopes is not None
+            if wary and (scaled[0] == 0 or np.abs(scaled).max() > suspect):
+                self.stopped = STUCK
+            multipliers = nlp.multipliers(found[0], scaled)
+            self._factors = multipliers.outputs
+            switching = np.tensordot(self._factors, self._slopes.by_controls, 1)
+            return curvature(v, *found, multipliers, switching)
+
+        return Program(
+            start=nlp.start,
+            lower=nlp.lower,
+            upper=nlp.upper,
+            constraint_lower=np.where(nlp.equal, nlp.most, -np.inf)[1:],
+            constraint_upper=nlp.most[1:],
+            objective=lambda v: scaled_rows(v)[0],
+            gradient=lambda v: np.bincount(columns[own], jacobian(v)[own], len(v)).astype(float),
+            constraints=lambda v: scaled_rows(v)[1:],
+            jacobian=lambda v: jacobian(v)[~own],
+            jacobian_pattern=(rows[~own] - 1, columns[~own]),
+            hessian=None if curvature is None else hessian,
+            hessian_pattern=None if curvature is None else curvature.pattern,
+            duals=self.first_duals(),
+            done=lambda: bool(self.stopped),
+            options=self.settings.ipopt_options(nlp),
+        )
+
+    def optimum(self, v: Array, scaled: Array, status: str) -> Optimum:
+        """Leave the integrator at v, with the costates of the Lagrangian."""
+        nlp, point = self.nlp, self.point
+        self._at, self._values, self._step = v, None, 0.0
+        if not np.isfinite(v).all() or (values := self.values(v)) is None:
+            v, status, scaled = nlp.start, "the states diverged", np.eye(1, len(scaled))[0]
+            values = self._accepted(v)[0]
+        # What is left of the multiplier of a row with room is the barrier's.
+        idle = ~nlp.equal & (1e-2 * (nlp.most - values.rows) > scaled)
+        idle[0] = False
+        scaled = one_sided(nlp, values, np.where(idle, 0, scaled))
+        multipliers = nlp.multipliers(values, scaled)
+        with np.errstate(all="ignore"):
+            exact = outputs.combination(nlp.formulas, point, multipliers.outputs, 30 * self._inner)
+        descent = nlp.lagrangian_slope(values, scaled, *exact)
+        assert self._slopes is not None
+        return Optimum(nlp, point, v, values, scaled, multipliers, self._slopes, descent, status)
+
+    def solve(self, *, wary: bool, fixed: bool) -> tuple[Optimum, list[Iterate]]:
+        """Let IPOPT solve it."""
+        if not len(self.nlp.start):
+            return self.optimum(self.nlp.start, np.eye(1, len(self.nlp.most))[0], "solved"), []
+        outcome = drivers.run(self.settings.driver, self.program(wary=wary, fixed=fixed))
+        status = self.stopped or outcome.status
+        return self.optimum(outcome.v, np.append(1, outcome.multipliers), status), outcome.history

@@ -1,0 +1,137 @@
+"""The warm start: `pmp`'s forward-backward sweep, run over the collocation integrator."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netcampaign.base.piecewise import Array
+from netcampaign.meanfield import capping, starting_plans
+from netcampaign.meanfield.terminal import TerminalConstraints
+from netcampaign.plan.answer import Iterate, Plan
+from netcampaign.plan.control import ControlCurve
+from netcampaign.problem.data import ProblemData
+from pmp.acceleration import COARSEST, accelerated
+from pmp.multipliers import meeting
+from pmp.sweep import Round, Stopped, Sweeper
+from transcribe.integrator.base import Integrator, Weights
+from transcribe.integrator.mesh import Mesh
+from transcribe.integrator.run import Collocation
+from transcribe.nlp.formulas import Formulas
+from transcribe.nlp.optimum import Duals, Measure, Optimum
+from transcribe.nlp.outputs import Slopes
+from transcribe.nlp.statement import BUDGET, FLOORS, SIMPLEX, TARGET
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Where to begin on a mesh.
+
+    Attributes
+    ----------
+    duals : Duals or None
+    like : Integrator or None
+        The source of the first states.
+    weights : Weights or None
+        Of the Lagrangian.
+    slopes : Slopes or None
+        Of the outputs, on the mesh of `like`.
+    shift : ndarray or 0
+        See `Transcription`.
+    unit : float
+        The objective's size, where the start itself does not show it.
+    """
+
+    mesh: Mesh
+    plan: Plan
+    duals: Duals | None = None
+    like: Integrator | None = None
+    weights: Weights | None = None
+    slopes: Slopes | None = None
+    shift: Array | float = 0.0
+    unit: float = 1.0
+
+    @classmethod
+    def after(cls, optimum: Optimum, mesh: Mesh, plan: Plan, shift: Array | float = 0.0) -> Start:
+        """Return the start that goes on from an optimum on another mesh, or the same."""
+        point, nlp = optimum.point, optimum.nlp
+        # The shares' slopes belong to the points of one mesh.
+        slopes = optimum.slopes if mesh is point.mesh or not nlp.formulas.follows else None
+        return cls(mesh, plan, optimum.duals, point, point.weights, slopes, shift, nlp.unit)
+
+
+def cold(terms: ProblemData) -> Plan:
+    """Return uniform seeds, and a control of about the right size that is on no bound for nothing."""
+    spending, seeds = terms.spending, terms.seeding.default()
+    limit = TerminalConstraints(terms).least.max(initial=0)
+    if not (spending.linear or limit) and (control := starting_plans.cold(terms).control).cost:
+        return Plan(control, seeds)
+    level = -np.log1p(-min(limit or 0.3, 0.99)) / (2 * np.where(terms.effect > 0, terms.effect, 1))
+    level = np.minimum(level, (spending.lower + spending.upper) / 2)
+    if terms.budget:
+        level = level * min(terms.budget / (spending.rate(level).sum() + 1e-300), 1)
+    control = ControlCurve.stepwise(spending, terms.breaks[[0, -1]], [level])
+    return Plan(capping.within_cap(terms, control), seeds)
+
+
+def swept(
+    formulas: Formulas,
+    start: Start,
+    gap: float,
+    limit: int,
+    history: list[Iterate],
+    *,
+    fixed: bool = False,
+) -> tuple[Start, bool]:
+    """Sweep on the start's mesh until `gap` is left, or for `limit` rounds. Say if it settled."""
+    terms, (u, x) = formulas.terms, start.plan
+    collocation = Collocation(start.mesh, start.like, fixed=fixed)
+    # The gradient's error counts in its square.
+    sweeper = Sweeper(
+        terms, gap, min(gap**0.5 / 3, COARSEST), limit, history, integrator=collocation
+    )
+    places = [
+        formulas.ends.places[name] for name in (FLOORS, TARGET) if name in formulas.ends.places
+    ]
+    rows = np.r_[0:0, *places]
+    centre, first = None if start.duals is None else start.duals.ends[rows], len(history)
+    while True:
+        mesh, settled = collocation.mesh, True
+        try:
+            now = meeting(sweeper, u, x, centre) if len(rows) else accelerated(sweeper, u, x)
+        except Stopped as stop:
+            now, settled = stop.last, False
+        # Rounds on different meshes cannot be compared, so after a cut it may only seem stuck.
+        if settled or collocation.mesh is mesh or len(history) - first >= limit:
+            break
+        u, x = now.run.plan
+    running = terms.state_value and formulas.state_value
+    weights = Weights(now.run.terms.final_weights, formulas.tracked, running)
+    duals = _duals(formulas, now, rows) if formulas.statement.is_the_problems else None
+    found = Start(
+        collocation.mesh, now.run.plan, duals, collocation.integrator, weights, unit=start.unit
+    )
+    return found, settled
+
+
+def _duals(formulas: Formulas, now: Round, terminal_rows: Array) -> Duals:
+    """Return the sweep's multipliers as those of the NLP's rows."""
+    gaps, places, ends = now.gaps, formulas.ends.places, np.eye(1, len(formulas.ends))[0]
+    ends[terminal_rows] = now.multipliers
+    if BUDGET in places:
+        ends[places[BUDGET]] = gaps.price
+    if SIMPLEX in places:
+        simplex, x = formulas.terms.seeding.simplex, now.run.seeds
+        merit, room = now.run.seed_gradient / simplex.price, np.minimum(x, simplex.cap - x)
+        # At a vertex, any price will do that is between those of the empty and the full.
+        between = (merit[x < simplex.cap].max() + merit[x > 0].min()) / 2
+        ends[places[SIMPLEX]] = room @ merit / room.sum() if room.any() else between
+    capped = np.zeros((len(gaps.weights), len(formulas.path)))
+    if len(formulas.path) and np.isfinite(gaps.price):
+        capped += (gaps.weights * (gaps.prices - gaps.price))[:, None]
+    return Duals(
+        ends,
+        Measure(gaps.weights, capped),
+        Measure(np.ones(1), np.zeros((1, len(formulas.states)))),
+    )
