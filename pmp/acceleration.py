@@ -8,7 +8,6 @@ import numpy as np
 
 from netcampaign.base.piecewise import Array, Piecewise
 from netcampaign.meanfield.optimality import maximiser
-from netcampaign.plan.control import ControlCurve
 from pmp import mixing, seeds
 from pmp.mixing import Memory
 from pmp.penalty import Penalty
@@ -46,7 +45,7 @@ class Ascent:
         sweeper, now = self.sweeper, self.now
         self._count()
         # Integrate only as finely as the remaining error can notice.
-        accuracy = min(self._accuracy, 1e-3 * math.sqrt(left))
+        accuracy = min(self._accuracy, sweeper.care * math.sqrt(left))
         if left <= 1e3 * sweeper.target:
             accuracy = min(accuracy, sweeper.fine(now))
         self._accuracy = max(accuracy, sweeper.fine(now) * self.damping, 1e-13)
@@ -130,11 +129,6 @@ class Ascent:
                     break  # only integration noise is left, and it is far below the tolerance
                 raise Stopped(STUCK, self.now)
         return self.now
-
-
-def accelerated(sweeper: Sweeper, u: ControlCurve, x: Array) -> Round:
-    """Sweep to convergence from a plan."""
-    return Ascent(sweeper, sweeper.sweep(u, x, max(COARSEST, sweeper.accuracy))).finish()
 
 
 def _improves(now: Round, trial: Round) -> bool:

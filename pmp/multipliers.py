@@ -111,10 +111,22 @@ def settled(ascent: Ascent) -> Round:
             raise Stopped(f"{name} is at the very edge of what can be met. Lower it", now)
 
 
-def meeting(sweeper: Sweeper, u: ControlCurve, x: Array, centre: Array | None = None) -> Round:
-    """Sweep from a plan, and any multipliers, to the best that meets the floors and the target."""
+def first_ascent(
+    sweeper: Sweeper, u: ControlCurve, x: Array, centre: Array | None = None
+) -> Ascent:
+    """Begin at a plan, with any multipliers that are known for the floors and the target."""
     run = sweeper.integrate(u, x, max(COARSEST, sweeper.accuracy))
-    sweeper.penalty = first_penalty(run, GAIN, 1e7)
-    if centre is not None:
-        sweeper.penalty = sweeper.penalty.replace(centre=centre)
-    return settled(Ascent(sweeper, sweeper.record(run)))
+    if TerminalConstraints(sweeper.terms):
+        penalty = first_penalty(run, GAIN, 1e7)
+        sweeper.penalty = penalty if centre is None else penalty.replace(centre=centre)
+    return Ascent(sweeper, sweeper.record(run))
+
+
+def finish(ascent: Ascent) -> Round:
+    """Sweep to the best plan that meets any floors and target."""
+    return settled(ascent) if ascent.sweeper.penalty else ascent.finish()
+
+
+def accelerated(sweeper: Sweeper, u: ControlCurve, x: Array) -> Round:
+    """Sweep to convergence from a plan."""
+    return finish(first_ascent(sweeper, u, x))

@@ -17,7 +17,7 @@ from netcampaign.plan.answer import Plan
 from netcampaign.plan.control import ControlCurve
 from netcampaign.problem.data import ProblemData
 from pmp.acceleration import COARSEST, Ascent
-from pmp.multipliers import GAIN, first_penalty, settled
+from pmp.multipliers import GAIN, finish, first_penalty
 from pmp.sweep import Stopped, Sweeper
 
 
@@ -69,6 +69,7 @@ def rough(
     rounds: int = 1,
     gap: float = 1e-4,
     accuracy: float = COARSEST,
+    seeds: Any = None,
 ) -> Rough:
     """Sweep at most `rounds` times, or until `gap` is left, going on from `like` if it is given.
 
@@ -93,13 +94,16 @@ def rough(
                 gain=0 * penalty.gain + gain,
             )
         first = sweeper.sweep(
-            maximiser(bent, asked)[0], bent.seeding.default(), accuracy, before.now
+            maximiser(bent, asked)[0],
+            bent.seeding.default() if seeds is None else seeds,
+            accuracy,
+            before.now,
         )
         ascent = Ascent(sweeper, first, asked)
         damping = like._damping * (0.5 if _overshot(before, ascent) else 1.2)
     if rounds > 1:
         with contextlib.suppress(Stopped):
-            settled(ascent) if sweeper.penalty else ascent.finish()
+            finish(ascent)
     return Rough(terms, ascent, min(max(damping, 1e-3), 1.0))
 
 

@@ -25,9 +25,8 @@ from netcampaign.problem.problem import Problem, checked_problem, terms_of
 from netcampaign.selection.picking import Method, pick
 from netcampaign.solution.from_answer import conclude
 from netcampaign.solution.solution import Solution
-from pmp.acceleration import accelerated
 from pmp.feasibility import diagnose, for_free
-from pmp.multipliers import meeting
+from pmp.multipliers import accelerated
 from pmp.plain import plain
 from pmp.rough import rough
 from pmp.sweep import Round, Stopped, Sweeper
@@ -86,7 +85,6 @@ def solve(
     limit = checks.count("max_iterations", max_iterations)
     terms = terms_of(problem)
     check_solvable(terms, method)
-    iterate = meeting if TerminalConstraints(terms) else iterate
     check_spendable(terms)
 
     def settle(terms: ProblemData, start: Plan | None = None) -> SolverResult:

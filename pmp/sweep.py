@@ -89,6 +89,8 @@ class Sweeper:
         On the floors and the target, at present.
     integrator : callable
         Carries out a plan, with the arguments of `Run`.
+    care : float
+        A round is integrated to this part of the root of what is left to gain.
     """
 
     terms: ProblemData
@@ -100,6 +102,7 @@ class Sweeper:
     incumbent: float = -np.inf
     penalty: Penalty | None = None
     integrator: Callable[..., Integration] = Run
+    care: float = 1e-3
 
     def fine(self, now: Round) -> float:
         """Return the final accuracy, which large multipliers make stricter."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import time
 from collections.abc import Callable
 from typing import Any
@@ -168,12 +167,11 @@ def _mean_field(terms: ProblemData, options: Options, start: Plan | str | None) 
 
     if terms.seeding.choice is None:
         return solver.solve(Statement(terms), options, start)
-    loose = dataclasses.replace(options.aside(), form="condensed", tol=1e-2, max_iterations=15)
 
     def solve_with(how: Options) -> Callable[[ProblemData, Plan], SolverResult]:
         return lambda named, plan: solver.solve(Statement(named), how, plan)
 
-    return pick(terms, Method(rough, *map(solve_with, (options, options.aside(), loose))))
+    return pick(terms, Method(rough, solve_with(options), solve_with(options.aside())))
 
 
 def _refuse_mean_field_options(options: Options) -> None:

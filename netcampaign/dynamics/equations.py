@@ -112,8 +112,12 @@ class Hazards(Compartments):
         return 1 - self.unseeded - self.unseeded * np.expm1(-z)
 
     def state_rate(self, rates: list[Rate], z: Array) -> Array:
-        change = np.zeros_like(z)
-        for force in self.forces(rates, self.probabilities(z)):
+        informed = np.exp(-z)
+        informed *= self.unseeded
+        forces = self.forces(rates, (None, np.subtract(1, informed, out=informed)))
+        contacts = self.transitions.contacts
+        change = forces.pop(contacts[0]) if contacts else np.zeros_like(z)
+        for force in forces:
             change += force
         return change
 
@@ -130,7 +134,7 @@ class Hazards(Compartments):
         return weights * np.exp(-z)
 
     def switching(self, costate: Array, z: Any) -> Array:
-        return self.transitions.by_controls(None, lambda r: self.unseeded * costate)
+        return self.transitions.by_controls(None, lambda r: (self.unseeded * costate.T).T)
 
     def node_gradient(self, costate: Array) -> Array:
         return costate

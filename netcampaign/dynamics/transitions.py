@@ -43,6 +43,9 @@ class Transitions:
         self.classes, self._columns = flows.classes[order], len(terms.effect)
         self.contacts = np.flatnonzero(flows.contact).tolist()
         self.by = {r: np.flatnonzero(flows.by[r]).tolist() for r in self.contacts}
+        self._acting: dict[tuple[int, bool], list[Any]] = {}
+        for action in flows.actions:
+            self._acting.setdefault((action.transition, action.sender), []).append(action)
         self._matrices = {
             r: matrices[flows.layer[r]][:: -1 if flows.outgoing[r] else 1] for r in self.contacts
         }
@@ -50,14 +53,11 @@ class Transitions:
     def rates(self, base: Array, u: Array) -> list[Rate]:
         """Return each transition's rate, from the model's own, (R, ...), and controls, (K, ...)."""
         sides: list[list[Any]] = [[rate, None] for rate in base]
-        for action in self.flows.actions:
-            added, side = action.rate(u.T).T.astype(base.dtype), sides[action.transition]
-            side[action.sender] = (
-                added if side[action.sender] is None else side[action.sender] + added
+        for (r, sender), actions in self._acting.items():
+            by_class: Any = sum(
+                (action.rate(u.T).T for action in actions), 0 if sender else base[r]
             )
-        # So far a controlled side has one entry per class.
-        for r, sender in {(action.transition, action.sender) for action in self.flows.actions}:
-            sides[r][sender] = sides[r][sender].take(self.classes, axis=0)
+            sides[r][sender] = by_class.astype(base.dtype, copy=False).take(self.classes, axis=0)
         return [Rate(*side) for side in sides]
 
     def infectious(self, r: int, p: Any) -> Array:
@@ -88,13 +88,12 @@ class Transitions:
         `gains` is called with r. With the Hamiltonian's gains, this is the switching function.
         """
         total: Any = 0.0
-        by_class: dict[tuple[int, bool], Array] = {}
-        for r, sender, column, gain in self.flows.actions:
-            if (r, sender) not in by_class:
-                slope = gains(r)
-                if r in self.by:
-                    (A, At), infectious = self._matrices[r], self.infectious(r, p)
-                    slope = infectious * (At @ slope) if sender else slope * (A @ infectious)
-                by_class[r, sender] = group_sums(slope.T, self.classes, len(column))
-            total = total + group_sums(gain * by_class[r, sender], column, self._columns)
+        for (r, sender), actions in self._acting.items():
+            slope = gains(r)
+            if r in self.by:
+                (A, At), infectious = self._matrices[r], self.infectious(r, p)
+                slope = infectious * (At @ slope) if sender else slope * (A @ infectious)
+            by_class = group_sums(slope.T, self.classes, len(actions[0].column))
+            for action in actions:
+                total = total + group_sums(action.gain * by_class, action.column, self._columns)
         return total.T

@@ -196,8 +196,12 @@ class Run(Integration):
 
     @functools.cached_property
     def switching(self) -> Piecewise:
+        switching: Any
         costates, switching = self.costates, self._equations.switching
-        states: Any = (lambda t: None) if self.terms.flows.is_si else self.states.at
+        if self.terms.flows.is_si:  # it needs no states, and takes a step's points at once
+            values = [switching(piece.T, None).T for piece in costates.values]
+            return costates.with_values(np.array(values))
+        states = self.states.at
         values = [
             [switching(costate, states(t)) for t, costate in zip(times, piece, strict=True)]
             for times, piece in zip(costates.times, costates.values, strict=True)
@@ -274,9 +278,5 @@ class Run(Integration):
 
 def _step_values(solver: DOP853 | RK45, way: int) -> Array:
     """Return the last step's interpolant at `_NODES`, in the order of time: (8, len(y))."""
-    dense, values = solver.dense_output(), np.empty((len(_NODES), solver.n))
-    for row, t in zip(
-        values, solver.t_old + (solver.t - solver.t_old) * _NODES[::way], strict=True
-    ):
-        row[:] = solver.y if t == solver.t else dense(t)
-    return values
+    times = solver.t_old + (solver.t - solver.t_old) * _NODES[::way]
+    return np.ascontiguousarray(solver.dense_output()(times).T)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from netcampaign.problem.data import ProblemData
 from netcampaign.selection.exchanges import Polisher
 from netcampaign.selection.ordering import in_label_order
 from netcampaign.selection.relaxation import relaxed, working_set
-from netcampaign.selection.rough import Improver
+from netcampaign.selection.rough import Improver, Rough
 
 Solve = Callable[[ProblemData, Plan], SolverResult]
 
@@ -36,19 +37,16 @@ class Method:
         From terms with named seeds and a start, the answer with all its checks.
     unchecked : callable
         The same, as accurate but without further checks.
-    joint : callable or None
-        A loose solve in which some nodes' seeds are variables on a simplex.
     """
 
     improve: Improver
     solve: Solve
     unchecked: Solve
-    joint: Solve | None = None
 
 
 def pick(terms: ProblemData, method: Method) -> SolverResult:
     """Choose the seeds that ``terms.seeding.choice`` leaves open, and solve for the controls."""
-    nodes, control = best_nodes(terms, method.improve, method.joint)
+    nodes, control = best_nodes(terms, method.improve)
     choice, included = _choice(terms)
     by_degree = np.append(included, choice.candidates[choice.by_degree(terms.network)])
 
@@ -91,9 +89,7 @@ def _choice(terms: ProblemData) -> tuple[Choice, Array]:
     return choice, included
 
 
-def best_nodes(
-    terms: ProblemData, improve: Improver, joint: Solve | None = None
-) -> tuple[Array, ControlCurve]:
+def best_nodes(terms: ProblemData, improve: Improver) -> tuple[Array, ControlCurve]:
     """Return the positions of the best seeds found, and rough controls for them."""
     terms, order = in_label_order(terms)
     choice, included = _choice(terms)
@@ -107,8 +103,7 @@ def best_nodes(
 
     x, rough = relaxed(terms, choice, improve)
     merit = rough.run.seed_gradient[:-1] / choice.fees
-    if joint is not None:
-        x = _converged(terms, choice, x, merit, rough.plan.control, joint)
+    x = _converged(terms, choice, x, merit, rough, improve)
     polisher = Polisher(terms, choice, improve, _WORK)
     rounded = choice.fill(x + 1e-9 * merit / np.abs(merit).max(initial=1e-300))
     best = polisher.settled(rounded, rough)
@@ -132,22 +127,21 @@ def _other_starts(terms: ProblemData, choice: Choice, x: Array) -> Iterator[Arra
 
 
 def _converged(
-    terms: ProblemData, choice: Choice, x: Array, merit: Array, control: ControlCurve, joint: Solve
+    terms: ProblemData, choice: Choice, x: Array, merit: Array, like: Rough, improve: Improver
 ) -> Array:
-    """Let the method settle the fractions that are in doubt, together with the controls."""
+    """Settle the fractions that are in doubt, together with the controls."""
+    included: Any = terms.seeding.named
     free, whole = working_set(x, merit)
-    named = terms.with_seed_nodes(np.append(terms.seeding.named, choice.candidates[whole]))  # type: ignore[arg-type]
+    named = terms.with_seed_nodes(np.append(included, choice.candidates[whole]))
     fees = choice.fees[free]
     room = choice.room - choice.fees[whole].sum()
     if not 0 < room < fees.sum():
         return x
     seeding = named.seeding.over_nodes(choice.candidates[free], fees, room)
-    start = Plan(control, seeding.simplex.project(np.append(x[free], 0)))
-    try:
-        answer = joint(terms.replace(seeding=seeding), start)
-    except Infeasible:  # exchanges may yet find seeds that meet the conditions
-        return x
+    start = seeding.simplex.project(np.append(x[free], 0))
+    found = improve(
+        terms.replace(seeding=seeding), like, rounds=10, gap=1e-6, accuracy=1e-3, seeds=start
+    )
     x = x.copy()
-    if answer.converged:
-        x[free] = answer.plan.seeds[:-1]
+    x[free] = found.run.seeds[:-1]
     return x

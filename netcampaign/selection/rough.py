@@ -31,8 +31,15 @@ class Rough(Protocol):
 
 
 class Improver(Protocol):
-    """Improves the controls for the fixed seeds of `terms`, from where `like` stopped."""
+    """Improves the controls from where `like` stopped, and any free seeds from `seeds`."""
 
     def __call__(
-        self, terms: ProblemData, like: Any = None, *, rounds: int, gap: float, accuracy: float
+        self,
+        terms: ProblemData,
+        like: Any = None,
+        *,
+        rounds: int,
+        gap: float,
+        accuracy: float,
+        seeds: Any = None,
     ) -> Rough: ...

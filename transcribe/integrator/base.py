@@ -225,12 +225,18 @@ class Integrator(abc.ABC):
         """The switching function, as a curve that is continuous unless the costates may jump."""
         if self.weights.jumps:
             return Piecewise(self.mesh.breaks, self.mesh.scheme.c, self.stage_switching)
+        if self.terms.flows.is_si:  # it needs no states, and takes all breaks at once
+            return self._through(
+                self.equations.switching(self.costates.T, None).T, self.stage_switching
+            )
         ends = map(self.equations.switching, self.costates, self.states)
         return self._through(np.array(list(ends)), self.stage_switching)
 
     @property
     def share_curve(self) -> Piecewise:
         """The shares, as a continuous curve."""
+        if not self.shares.size:
+            return self._through(np.empty((len(self.states), 0)), self.shares)
         ends = [self._shares_of(self.equations.probabilities(y)) for y in self.states]
         return self._through(np.array(ends), self.shares)
 

@@ -35,7 +35,8 @@ def integrate(
 ) -> Integrator:
     """Return a plan's states and multipliers, shortening each interval that cannot follow it.
 
-    The iterations start from those of `like`. If `lean`, the costates may be kept at breaks only.
+    The iterations start from those of `like`. If `lean`, the costates only weigh errors, so they
+    are solved less finely, and may be kept at the breaks only.
     """
     kind: type[Integrator] = HazardIntegrator if terms.flows.is_si else CompartmentIntegrator
     if lean and isinstance(like, HazardIntegrator):
@@ -51,7 +52,7 @@ def integrate(
                 mesh = mesh.split(1 + outrun)
                 continue
             if backward:
-                integrator.backward(tolerance)
+                integrator.backward(100 * tolerance if lean else tolerance)
         except NoContraction as failure:
             # Trouble that starts here tends to last, so equally long later intervals go as well.
             n, widths = failure.interval, mesh.widths

@@ -18,13 +18,21 @@ class Collocation:
     """Carries out plans in one integrator, so that each starts from the states of the last.
 
     The mesh gains breaks where it cannot follow a plan. One that the user `fixed` gains as few as
-    can be.
+    can be. If it `follows`, each plan gets a mesh of its own, with a break at each of its kinks.
     """
 
-    def __init__(self, mesh: Mesh, like: Integrator | None = None, *, fixed: bool = False) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        like: Integrator | None = None,
+        *,
+        fixed: bool = False,
+        follows: bool = False,
+    ) -> None:
         self.mesh, self._fixed, self._like = mesh, fixed, like
         self.integrator: Integrator | None = None
         self._plan: Any = None
+        self._base = mesh if follows else None
 
     def __call__(
         self,
@@ -38,6 +46,12 @@ class Collocation:
 
     def at(self, run: _Run, *, backward: bool) -> Integrator:
         """Return the integrator with the states of a run, and perhaps its costates."""
+        if self._base is not None and self._plan is not run.key:
+            self.mesh, self._like, self.integrator = (
+                self._base.split(1, run.control.corners),
+                self.integrator,
+                None,
+            )
         weights, integrator = Weights.of(run.terms), self.integrator
         try:
             if integrator is not None:

@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from netcampaign.base.piecewise import Array, Piecewise, approximate, merge_times
+from netcampaign.base.piecewise import Array, approximate, merge_times
 from transcribe.integrator.base import Integrator, Shares, Weights
 from transcribe.integrator.mesh import Mesh
 from transcribe.nlp.rows import Batched, Rows
@@ -69,6 +69,7 @@ class Formulas:
             np.array([e.state for e in shares], int), _matrix(shares, size).toarray()
         )
         self._valued_at = [[e.symbol is symbol for e in shares].index(True) for symbol in valued]
+        self._by_node = self.weights.T
         self.has_reach = sums[0].symbol is statement.reach
         self.counted = np.array([counted for _, counted in costs])
         totals = (entry[0] for entry in (*sums, *costs, *integrals))
@@ -138,7 +139,7 @@ class Formulas:
     def combined(self, factors: Array, mesh: Mesh) -> Weights:
         """Return the weights of a combination of the `outputs` on a mesh."""
         of_sums, of_shares = np.split(factors, [len(self.running)])
-        final, own = of_sums @ self.weights, of_sums @ self.running
+        final, own = self._by_node @ of_sums, of_sums @ self.running
         density = of_shares.reshape(*mesh.weights.shape, -1) / mesh.weights[..., None]
 
         def running(other: Mesh) -> Array:

@@ -101,7 +101,8 @@ class Full:
         options = settings.ipopt_options(nlp) | _OPTIONS
         options["constr_viol_tol"] = options["acceptable_constr_viol_tol"] = 10 * settings.inner
         # Each state's multiplier is of the order 1/N, and it is their sum that counts.
-        options["tol"] /= nlp.formulas.terms.network.n_nodes**0.5
+        for name in ("tol", "acceptable_tol"):
+            options[name] /= nlp.formulas.terms.network.n_nodes**0.5
         program = program_of(self.w, self.f, self.g, self.start, self.bounds)
         program = dataclasses.replace(program, duals=self._first_duals(), options=options)
         outcome = drivers.run(settings.driver, program)

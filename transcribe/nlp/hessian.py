@@ -15,17 +15,18 @@ from transcribe.nlp.transcription import Multipliers, Transcription, Values
 
 _MEMORY = 100
 # Of a sparse Hessian. With more, its factorisation costs more than the iterations that it saves.
-_MOST_ENTRIES = 200_000
+_MOST_ENTRIES, _MOST_SEEDS = 200_000, 200
 
 
 class Hessian:
     """The upper triangle of the scaled Lagrangian's Hessian, at `pattern`.
 
     Unless it is `dense`, it leaves out what joins two columns through the states or the totals.
+    A step shorter than `noise` teaches it nothing.
     """
 
-    def __init__(self, nlp: Transcription, *, dense: bool) -> None:
-        self._nlp, self._dense, n = nlp, dense, len(nlp.free)
+    def __init__(self, nlp: Transcription, *, dense: bool, noise: float) -> None:
+        self._nlp, self._dense, self._noise, n = nlp, dense, noise, len(nlp.free)
         self._steps = list[tuple[Array, Array]]()
         self._last: tuple[Array, Array] | None = None
         terms, segments = nlp.formulas.terms, nlp.formulas.segments
@@ -44,9 +45,20 @@ class Hessian:
         self._indirect = (np.maximum(rows, columns) >= n) & (
             np.maximum(rows, columns) < nlp.width - 1
         )
-        rows = np.concatenate([first, np.arange(n), rows[self._direct]])
-        columns = np.concatenate([second, np.arange(n), columns[self._direct]])
-        keys, self._entry = np.unique(columns * n + rows, return_inverse=True)
+        # Seeds that are on no bound compete strongly, so the updates always cover them.
+        inside = (
+            (np.arange(n) >= nlp.n_controls) & (nlp.lower < nlp.start) & (nlp.start < nlp.upper)
+        )
+        self._learnt = np.arange(n) if dense else np.flatnonzero(inside)[:_MOST_SEEDS]
+        block = (
+            np.empty((2, 0), int)
+            if dense
+            else self._learnt[np.array(np.triu_indices(len(self._learnt)))]
+        )
+        rows = np.concatenate([first, np.arange(n), rows[self._direct], block[0]])
+        columns = np.concatenate([second, np.arange(n), columns[self._direct], block[1]])
+        keys, entry = np.unique(columns * n + rows, return_inverse=True)
+        self._entry, self._in_block = np.split(entry, [len(entry) - block.shape[1]])
         self._sparse, self._of_states = (keys % n, keys // n), len(first) + n
         self.pattern = np.tril_indices(n)[::-1] if dense else self._sparse
 
@@ -68,15 +80,20 @@ class Hessian:
         states = np.bincount(self._entry[: self._of_states], states, count)
         exact = np.append(of_costs, bends[self._direct])
         exact = np.bincount(self._entry[self._of_states - len(v) :], exact, count)
+        learnt, factors = self._learnt, multipliers.outputs / nlp.unit
+        here = v[learnt], of_outputs[:, learnt]
+        if self._last is not None and np.linalg.norm(step := here[0] - self._last[0]) > self._noise:
+            self._steps = [*self._steps[-_MEMORY:], (step, self._last[1] - here[1])]
+        self._last = here
         if not self._dense:
+            if self._steps:
+                updates = self._updates(np.eye(len(learnt)), factors)
+                exact[self._in_block] += updates[np.triu_indices(len(learnt))]
             return states + exact
-        if self._last is not None and np.linalg.norm(v - self._last[0]) > 1e-8:
-            self._steps = [*self._steps[-_MEMORY:], (v - self._last[0], self._last[1] - of_outputs)]
-        self._last = v.copy(), of_outputs
         hessian = np.zeros((len(v), len(v)))
         hessian[self._sparse] = hessian[self._sparse[::-1]] = states
         if self._steps:
-            hessian += self._updates(hessian, multipliers.outputs / nlp.unit)
+            hessian += self._updates(hessian, factors)
         hessian[self._sparse] += exact
         if self._indirect.any():
             hessian += self._through_totals(bends, gradients)

@@ -14,6 +14,7 @@ from transcribe.ipopt.symbolic import Compiled
 from transcribe.nlp.derivatives import derivatives
 from transcribe.nlp.equations import control_maps
 from transcribe.nlp.optimum import Optimum
+from transcribe.nlp.segments import Segments
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +88,13 @@ def _earning(point: Integrator, n: int) -> Array:
     return (own * point.running[n] * point.mesh.weights[n, :, None]) @ weights
 
 
+def _cost_slopes(segments: Segments, levels: Array) -> Array:
+    p = ca.MX.sym("p", *levels.T.shape)
+    rates = segments.symbolic(p)[1]
+    slopes = ca.reverse([rates], [p], [[ca.MX.ones(rates.shape)]])[0][0]
+    return Compiled([p], [ca.densify(slopes)])(levels)[0].reshape(levels.shape)
+
+
 def residual(optimum: Optimum) -> float:
     """Return the largest violation that CasADi finds of the NLP's first-order conditions.
 
@@ -95,12 +103,8 @@ def residual(optimum: Optimum) -> float:
     """
     nlp, values, scaled, v = optimum.nlp, optimum.values, optimum.scaled, optimum.v
     found, segments = lagrangian(optimum.point), nlp.formulas.segments
-    levels = ca.MX.sym("levels", *values.levels.T.shape)
-    spent = ca.sum1(ca.sum2(segments.symbolic(levels)[1]))
-    by_levels = Compiled([levels], [ca.densify(ca.gradient(spent, levels))])(values.levels)[0]
-    slope = nlp.lagrangian_slope(
-        values, scaled, found.by_controls, found.by_seeds, by_levels.reshape(values.levels.shape)
-    )
+    slopes = _cost_slopes(segments, values.levels)
+    slope = nlp.lagrangian_slope(values, scaled, found.by_controls, found.by_seeds, slopes)
     slack = nlp.most - values.rows
     rows = np.where(nlp.equal, slack, np.minimum(slack, scaled))[1:]
     claimed = optimum.multipliers.outputs @ values.outputs

@@ -55,7 +55,7 @@ class Optimum:
         Its weights are those of the Lagrangian, so its costates are the NLP's multipliers.
     scaled : ndarray
         The multipliers of the scaled rows, with 1 for the objective.
-    slopes : Slopes or None
+    slopes : Slopes
         Of each output, roughly.
     descent : ndarray, shaped like v
         The gradient of the scaled Lagrangian.

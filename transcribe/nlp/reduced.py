@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from typing import Any
 
 import numpy as np
 
@@ -20,12 +21,14 @@ from transcribe.nlp.transcription import Transcription, Values
 STUCK, OUTRUN = "the constraints seem to leave no plan", "the mesh cannot follow the control"
 # Up to this many variables a dense Hessian costs less than the iterations that it saves: from a
 # start that the sweep has settled, and from any other.
-DENSE_IF_NEAR, _DENSE_UP_TO = 200, 1200
+DENSE_IF_NEAR, _DENSE_UP_TO = 250, 1200
 # Scaled multipliers are about 1. They grow without bound as IPOPT nears a row that cannot be met.
 # A false alarm in a loose first solve costs only time, so that one gives up sooner.
 _SUSPECT, _SUSPECT_IF_LOOSE, _LOOSE = 2e3, 150, 1e-7
 # How far v may move, and for how many steps, before each output gets an adjoint of its own again.
 _STALE, _MOST_MENDINGS = 0.05, 8
+# With no more rows than the objective, the simplex and a budget, fitting multipliers costs nothing.
+_FEW_ROWS = 3
 
 
 class Reduced:
@@ -47,10 +50,16 @@ class Reduced:
         self._at, self._fresh_at, self._mendings, self._slopes = nlp.start, nlp.start, 0, slopes
         self._values: Values | None = None
         self._gradients: tuple[Array, Array] | None = None
+        self._entries: tuple[Any, Array] | None = (
+            None  # of the Jacobian, and the gradients they are of
+        )
+        self._fitted: Array | None = None  # multipliers that make the last iterate an optimum
         self._factors: Array | None = None  # the outputs' weights in the Lagrangian, as last known
         # With no curvature of the cost's own, the steps magnify the gradients' errors.
         self._care = 1e-2 if nlp.layout.flat else 1.0
         self._inner = max(self._care * settings.inner, 1e-14)
+        if settings.near and np.allclose(nlp.plan(nlp.start)[0], point.u, 1e-12, 0):
+            self._values = nlp.values(nlp.start, nlp.formulas.outputs(point))  # solved already
         if duals is not None and (values := self.values(nlp.start)) is not None:
             self._factors = nlp.multipliers(values, duals.scaled_for(nlp)).outputs
         values, gradients, _ = self._accepted(nlp.start)
@@ -60,13 +69,15 @@ class Reduced:
     def values(self, v: Array) -> Values | None:
         """Return the formulas at v, or nothing if the states diverge."""
         nlp, settings = self.nlp, self.settings
-        if moved := not np.array_equal(v, self._at):
-            self._step = float(np.linalg.norm(v - self._at))
+        step = float(np.linalg.norm(v - self._at))
+        # IPOPT first moves off the bounds, by less than a loose solve can tell.
+        if moved := step != 0 and not (settings.near and self._at is nlp.start and step < 1e-8):
+            self._step = step
         if moved or self._values is None:
-            self._at, self._values, self._gradients = v.copy(), None, None
+            self._at, self._values, self._gradients = v.copy() if moved else self._at, None, None
             # A step gains about its square, which a line search must see.
             tolerance = (
-                min(1e-3 * self._step, settings.loose)
+                min(1e-3 * self._care * self._step, settings.loose)
                 if settings.near
                 else min(1e-5 * self._step**2, 1e-7)
             )
@@ -80,7 +91,9 @@ class Reduced:
         if (values := self.values(v)) is not None and self._gradients is None:
             tolerance = min(max(1e-3 * self._care * self._step, 30 * self._inner), 1e-4)
             if self.settings.near:
-                tolerance = min(max(3e-2 * self._step, 30 * self._inner), self.settings.loose)
+                tolerance = min(
+                    max(3e-2 * self._care * self._step, 30 * self._inner), self.settings.loose
+                )
             with contextlib.suppress(NoContraction), np.errstate(all="ignore"):
                 self._slopes = self._renewed(v, tolerance)
                 of_outputs = self.nlp.pull_back(*self._slopes)
@@ -88,7 +101,15 @@ class Reduced:
         return self._gradients
 
     def _renewed(self, v: Array, tolerance: float) -> outputs.Slopes:
-        formulas, slopes = self.nlp.formulas, self._slopes
+        formulas, slopes, point = self.nlp.formulas, self._slopes, self.point
+        single = self._factors is not None and len(self._factors) == 1
+        if single and self.settings.near and self._at is self.nlp.start:
+            own = formulas.combined(np.ones(1), point.mesh)
+            if own.running is None and (size := point.weights.final.sum() / own.final.sum()) > 0:
+                # The start has the costates of the one output already, times its multiplier.
+                return outputs.Slopes(
+                    point.stage_switching[None] / size, point.seed_gradient[None] / size
+                )
         if self._factors is None or len(self._factors) == 1:
             self._fresh_at = v.copy()
             return outputs.each(formulas, self.point, tolerance)
@@ -126,7 +147,10 @@ class Reduced:
         """
         nlp, (rows, columns), size = self.nlp, self.nlp.pattern, len(self.nlp.start)
         dense = size <= (DENSE_IF_NEAR if self.settings.near else _DENSE_UP_TO)
-        curvature = Hessian(nlp, dense=dense) if dense or self.duals is not None else None
+        noise = 3 * self.settings.loose * self._care if self.settings.near else 1e-8
+        curvature = (
+            Hessian(nlp, dense=dense, noise=noise) if dense or self.duals is not None else None
+        )
         suspect, own = _SUSPECT_IF_LOOSE if self.settings.gap > _LOOSE else _SUSPECT, rows == 0
 
         def scaled_rows(v: Array) -> Array:
@@ -139,7 +163,11 @@ class Reduced:
                 return np.full(len(rows), np.nan)
             if not fixed and self.point.outrun.any():
                 self.stopped = OUTRUN
-            return nlp.jacobian(values, gradients[0])
+            if self._entries is None or self._entries[0] is not gradients:
+                self._entries = gradients, nlp.jacobian(values, gradients[0])
+                if self.settings.near and self._at is not nlp.start and len(nlp.most) <= _FEW_ROWS:
+                    self._fitted = _stationary(nlp, v, values, self._entries[1], self.settings.gap)
+            return self._entries[1]
 
         def hessian(v: Array, factor: Array, scaled: Array) -> Array:
             found, scaled = self._accepted(v), np.append(factor, scaled)
@@ -166,7 +194,7 @@ class Reduced:
             hessian=None if curvature is None else hessian,
             hessian_pattern=None if curvature is None else curvature.pattern,
             duals=self.first_duals(),
-            done=lambda: bool(self.stopped),
+            done=lambda: bool(self.stopped) or self._fitted is not None,
             options=self.settings.ipopt_options(nlp),
         )
 
@@ -183,7 +211,7 @@ class Reduced:
         scaled = one_sided(nlp, values, np.where(idle, 0, scaled))
         multipliers = nlp.multipliers(values, scaled)
         with np.errstate(all="ignore"):
-            exact = outputs.combination(nlp.formulas, point, multipliers.outputs, 30 * self._inner)
+            exact = outputs.combination(nlp.formulas, point, multipliers.outputs, 100 * self._inner)
         descent = nlp.lagrangian_slope(values, scaled, *exact)
         assert self._slopes is not None
         return Optimum(nlp, point, v, values, scaled, multipliers, self._slopes, descent, status)
@@ -194,4 +222,25 @@ class Reduced:
             return self.optimum(self.nlp.start, np.eye(1, len(self.nlp.most))[0], "solved"), []
         outcome = drivers.run(self.settings.driver, self.program(wary=wary, fixed=fixed))
         status = self.stopped or outcome.status
-        return self.optimum(outcome.v, np.append(1, outcome.multipliers), status), outcome.history
+        found = outcome.multipliers if self._fitted is None else self._fitted
+        return self.optimum(outcome.v, np.append(1, found), status), outcome.history
+
+
+def _stationary(
+    nlp: Transcription, v: Array, values: Values, entries: Array, gap: float
+) -> Array | None:
+    """Return least-squares multipliers if at most `gap` is left to gain with them.
+
+    IPOPT's own lag one step behind the iterate, so this saves its last iteration.
+    """
+    if (
+        not nlp.equal[1:].all()
+        or np.abs(values.rows - nlp.most)[1:].max(initial=0) > gap**0.5 / 1e3
+    ):
+        return None
+    jacobian = np.zeros((len(nlp.most), len(v)))
+    jacobian[nlp.pattern] = entries
+    inside = np.minimum(v - nlp.lower, nlp.upper - v) > 1e-8
+    fitted = np.linalg.lstsq(jacobian[1:, inside].T, -jacobian[0, inside])[0]
+    moves = np.clip(v - jacobian[0] - fitted @ jacobian[1:], nlp.lower, nlp.upper) - v
+    return fitted if moves @ moves / 2 <= gap else None

@@ -40,8 +40,8 @@ class Settings:
     def ipopt_options(self, nlp: Transcription) -> dict[str, Any]:
         """Return IPOPT's tolerances, and how it should treat its barrier."""
         size = max(len(nlp.start), 1)
-        # IPOPT tests the largest entry of the gradient. Seldom are more than 100 near that size.
-        tolerance, barrier = math.sqrt(2 * self.gap / min(size, 100)), self.gap / size
+        # IPOPT tests the largest entry of the gradient. Seldom are more than ten near that size.
+        tolerance, barrier = math.sqrt(2 * self.gap / min(size, 10)), self.gap / size
         if (
             nlp.layout.flat
         ):  # a switch moves with the gradient's error, and not with its square root
@@ -63,7 +63,7 @@ class Settings:
             "slack_bound_push": 1e-3,
             "bound_mult_init_val": 1e-2,
         }
-        push = 1e-9 if nlp.shift.any() else 1e-5 if nlp.layout.flat else 1e-7
+        push = 1e-10 if self.near or nlp.shift.any() else 1e-5 if nlp.layout.flat else 1e-7
         for name in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"):
             options[f"warm_start_{name}"] = push
         options["warm_start_mult_bound_push"] = push / 10
@@ -73,4 +73,7 @@ class Settings:
                 "mu_init": barrier,
                 "accept_every_trial_step": "yes",
             }
+            # The start is never acceptable, so IPOPT takes a step of its own however good that is.
+            options |= {"tol": 1e-6 * tolerance, "acceptable_tol": tolerance, "acceptable_iter": 1}
+            options["acceptable_constr_viol_tol"] = tolerance / 100
         return options

@@ -141,13 +141,7 @@ class Structure:
                 parts = max(int(24 * (end - start) / self._horizon), 6)
                 near = (end - start) / (3 * parts)
                 wanted += [(near, t) for t in np.linspace(start, end, parts + 1)[1:-1]]
-        widths = np.diff(base)
-        wanted += zip(np.minimum(widths[1:], widths[:-1]) / 4, base[1:-1], strict=True)
-        kept = self._formulas.breaks
-        for near, t in sorted(wanted):
-            if 0 < t < self._horizon and np.abs(kept - t).min() > near:
-                kept = np.append(kept, t)
-        return np.sort(kept)
+        return _thinned(wanted, base, self._formulas.breaks)
 
     def curve(self) -> tuple[Piecewise, Array]:
         """Return the portions, with one piece per arc, and what binds in each piece."""
@@ -224,6 +218,25 @@ class Structure:
             move = apart @ jump / (jump @ jump + 1e-300)
             t = float(np.clip(t + move, low, high))
         return t
+
+
+def around(switches: Array, base: Array, needed: Array) -> Array:
+    """Return about the breaks of `base`, with short intervals at the times of likely switches."""
+    step = 0.9 * _SWITCH
+    wanted = [(step / 2, t + reach * step) for t in switches for reach in (0, -1, 1, -2, 2)]
+    wanted += [(4 * step, t + reach * step) for t in switches for reach in (-12, 12)]
+    return _thinned(wanted, base, needed)
+
+
+def _thinned(wanted: list[tuple[float, float]], base: Array, kept: Array) -> Array:
+    """Add times, each with how near to another it is still of use, and then those of `base`."""
+    widths = np.diff(base)
+    for near, t in sorted(
+        [*wanted, *zip(np.minimum(widths[1:], widths[:-1]) / 4, base[1:-1], strict=True)]
+    ):
+        if 0 < t < kept.max() and np.abs(kept - t).min() > near:
+            kept = np.append(kept, t)
+    return np.sort(kept)
 
 
 class _Fit(NamedTuple):

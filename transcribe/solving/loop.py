@@ -12,6 +12,7 @@ from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array, merge_times
 from netcampaign.meanfield.optimality import spend
 from netcampaign.plan.answer import IpoptStep, Iterate, Plan
+from pmp import feasibility
 from transcribe.integrator.base import NoContraction, Weights
 from transcribe.integrator.integration import CANNOT_FOLLOW, MOST_INTERVALS, integrate
 from transcribe.integrator.mesh import Mesh
@@ -22,13 +23,14 @@ from transcribe.nlp.layout import lay_out, tightest
 from transcribe.nlp.optimum import Optimum
 from transcribe.nlp.reduced import DENSE_IF_NEAR, OUTRUN, STUCK, Reduced
 from transcribe.nlp.settings import Settings
+from transcribe.nlp.statement import FLOORS, TARGET
 from transcribe.nlp.transcription import Transcription
-from transcribe.recovery.arcs import Structure
+from transcribe.recovery.arcs import Structure, around
 from transcribe.recovery.control import as_control, interpolated, recover
 from transcribe.recovery.hamiltonian import Hamiltonian
 from transcribe.solving.estimate import ErrorEstimate, estimate_error
 from transcribe.solving.refinement import MOST_VIOLATION, refine, refine_flat
-from transcribe.solving.warm_start import Start, swept
+from transcribe.solving.warm_start import Start, bang_bang, swept
 
 # Each refinement gains a digit or more, and so does each closing in on a switch.
 _MOST_ROUNDS, _MOST_FLAT_INTERVALS = 14, 400
@@ -40,7 +42,7 @@ _FLAT_INTERVALS, _NEAR_THE_ENDS = 16, np.array([1 / 1024, 1 / 256, 1 / 64])
 # From near the optimum, whole Newton steps need about three iterations if they work at all.
 _FEW_ITERATIONS = 6
 # A coarse mesh is not worth more sweeps, or a smaller gap.
-_COARSE_ROUNDS, _COARSE_GAP = 60, 1e-7
+_COARSE_ROUNDS, _COARSE_GAP = 60, 1e-6
 
 
 class Found(NamedTuple):
@@ -87,6 +89,7 @@ class Search:
     history: list[Iterate] = field(default_factory=list)
     iterations: int = 0
     _crawls: bool = False
+    _switches: Array | None = None
     _more_checks: list[tuple[Array, Array]] = field(default_factory=list)
 
     def allowed(self, found: Found) -> float:
@@ -117,12 +120,12 @@ class Search:
         rounds = min(_COARSE_ROUNDS, self.settings.max_iterations)
         coarse, settled = swept(formulas, coarse, _COARSE_GAP, rounds, self.history)
         self._crawls = not settled
-        if formulas.ends.places.keys() & {"min_reach", "target"} and not (
-            settled and coarse.plan.control.cost
-        ):
-            # They may be out of reach, or met for nothing: IPOPT tells which, from a plainer start.
-            self.sweeps = False
-            return start
+        if formulas.ends.places.keys() & {FLOORS, TARGET}:
+            if not settled:  # they may be out of reach
+                feasibility.diagnose(formulas.terms)
+            if not coarse.plan.control.cost:  # met for nothing, which leaves the sweep no scale
+                self.sweeps = False
+                return start
         if not self.sweeps:
             plan = coarse.plan if coarse.plan.control.cost else start.plan
             loose, mesh = (
@@ -144,12 +147,22 @@ class Search:
             coarse, mesh=mesh, slopes=None if formulas.follows else coarse.slopes
         )
 
+    def near_the_switches(self, start: Start) -> Start:
+        """Return a better start for a `Linear` cost, with short intervals at its switches."""
+        formulas, rounds = self.formulas, min(_COARSE_ROUNDS, self.settings.max_iterations)
+        if self.fixed or self._stepped or not formulas.statement.is_the_problems:
+            return start
+        if (found := bang_bang(formulas, start, rounds, self.history)) is None:
+            return start
+        self._switches = found.plan.control.corners
+        return found
+
     def local(self, start: Start) -> Found:
         """Optimise, estimate the error and refine, until the plan passes."""
         base, before, errors = start.mesh.breaks, np.inf, []
         for _ in range(_MOST_ROUNDS):
             optimum, structure, base = self._sharpened(start, base)
-            found = Found(optimum, estimate_error(optimum, structure, 30 * self.settings.inner))
+            found = Found(optimum, estimate_error(optimum, structure, 3 * self.settings.inner))
             if structure is not None and any(arc.singular for arc in structure.arcs):
                 found, before = self._settled(found, before), found.estimate.objective
             estimate, mesh, allowed = found.estimate, optimum.point.mesh, self.allowed(found)
@@ -181,7 +194,7 @@ class Search:
             else:  # the mesh will do, once the NLP knows by how much its totals are off
                 shift = estimate.shift
             self.settings = dataclasses.replace(
-                self.settings, gap=max(self.settings.gap / 2, 1e-16)
+                self.settings, gap=max(self.settings.gap / 3, 1e-16)
             )
             start = Start.after(optimum, mesh, Plan(estimate.control, estimate.seeds), shift)
         return found
@@ -217,13 +230,19 @@ class Search:
         if self.fixed or self._stepped:
             return self.optimise(start), None, base
         cuts = np.ceil(np.diff(base) * _FLAT_INTERVALS - 1e-6).astype(int)
-        if base[1] > _NEAR_THE_ENDS[0] * 1.001 or cuts.max() > 1:
+        if self._switches is None and (base[1] > _NEAR_THE_ENDS[0] * 1.001 or cuts.max() > 1):
             base = (
                 Mesh(base, scheme).split(cuts, np.append(_NEAR_THE_ENDS, 1 - _NEAR_THE_ENDS)).breaks
             )
             start = dataclasses.replace(start, mesh=Mesh(base, scheme), shift=0.0)
         for _ in range(_MOST_ROUNDS):
-            structure = Structure(optimum := self.optimise(start))
+            quick, switches, self._switches = None, self._switches, None
+            if switches is not None:
+                start = dataclasses.replace(
+                    start, mesh=Mesh(around(switches, base, self.formulas.breaks), scheme)
+                )
+                quick = self._newton(start)
+            structure = Structure(optimum := quick or self.optimise(start))
             if structure.sharp or optimum.status != "solved":
                 break
             control = (
@@ -289,7 +308,7 @@ class Search:
         """
         settings = self.settings
         if self.sweeps:
-            size = start.mesh.weights.size * len(self.formulas.segments)
+            size = start.mesh.weights.size * len(self.formulas.segments) + self.formulas.n_seeds
             cheap = size <= DENSE_IF_NEAR and self.form != "full" and start.duals is not None
             if cheap and not self._crawls and (quick := self._newton(start)):
                 return quick

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from netcampaign.base.piecewise import Array
+from netcampaign.base.piecewise import Array, merge_times
 from netcampaign.base.status import report
 from netcampaign.meanfield import starting_plans
 from netcampaign.meanfield.optimality import tangent_gain
@@ -17,12 +17,13 @@ from netcampaign.problem.conditions import Conditions
 from netcampaign.problem.simplex import Simplex
 from pmp.acceleration import COARSEST, Ascent
 from pmp.seeds import promise
-from pmp.sweep import Stopped, Sweeper
+from pmp.sweep import Stopped
 from transcribe.integrator.integration import integrate
+from transcribe.integrator.mesh import Mesh
 from transcribe.integrator.run import Collocation
 from transcribe.recovery.control import recover
 from transcribe.solving.loop import Found, Search, Stuck
-from transcribe.solving.warm_start import Start
+from transcribe.solving.warm_start import Start, sweeper_over
 
 _EXCHANGES = 3
 
@@ -70,26 +71,26 @@ def _exchanges(simplex: Simplex, seeds: Array, gradient: Array, tol: float) -> l
 
 
 def _by_sweeps(search: Search, found: Found, starts: list[Array]) -> list[Plan]:
-    """Return the best plan that the sweep reaches from the starts, if it has a larger Lagrangian.
+    """Return the plans that the sweep reaches from the starts, and whose Lagrangian may be larger.
 
-    By weak duality, no other can be better and meet the floors and the target.
+    By weak duality, no other can be better and meet the floors and the target. They are screened
+    on every other break, where the error is larger by 2 to the scheme's order.
     """
-    point, estimate, allowed, inner = (
-        found.optimum.point,
-        found.estimate,
-        search.allowed(found),
-        search.settings.inner,
-    )
-    own = search.formulas.terms
+    point, estimate, own = found.optimum.point, found.estimate, search.formulas.terms
     terms = own.replace(
         final_weights=point.weights.final, conditions=Conditions(own.conditions.cap)
     )
-    collocation = Collocation(point.mesh, point, fixed=search.fixed)
-    sweeper = Sweeper(
-        terms, allowed / 1e3, 1e-6, search.settings.max_iterations, integrator=collocation
+    mesh, allowed = point.mesh, search.allowed(found) * max(terms.value_scale, 1)
+    doubt = 2 ** (mesh.scheme.order + 1) * estimate.errors.sum() * (not search.fixed)
+    if not search.fixed:
+        mesh = Mesh(merge_times(1.0, own.breaks, mesh.breaks[::2]), mesh.scheme)
+    collocation = Collocation(mesh, point, fixed=search.fixed)
+    sweeper = sweeper_over(collocation, terms, allowed / 100, search.settings.max_iterations)
+    to_beat = (
+        sweeper.sweep(estimate.control, estimate.seeds, allowed / 10).merit + allowed / 2 - doubt
     )
-    to_beat = sweeper.sweep(estimate.control, estimate.seeds, inner).merit + allowed / 2
-    best, optima = [], [estimate.seeds]
+    ahead: list[tuple[float, Plan]] = []
+    optima = [estimate.seeds]
     for number, seeds in enumerate(starts, 2):
         report(f"start {number} of {len(starts) + 1}")
         known = starting_plans.near_known(terms, seeds, optima)
@@ -98,23 +99,17 @@ def _by_sweeps(search: Search, found: Found, starts: list[Array]) -> list[Plan]:
             while True:
                 now = ascent.now
                 # Seeds can curve upwards, so the tangent plane's rise is counted several times.
-                hope = (
-                    now.merit
-                    + 4 * (abs(now.gaps.control) + promise(now))
-                    + 3 * now.run.accuracy * now.scale
-                )
-                if (
-                    (lost := known(now.run.seeds) or hope < to_beat)
-                    or ascent.level
-                    or not ascent.step(now.residual)
-                ):
+                rise = 4 * (abs(now.gaps.control) + promise(now)) + 3 * now.run.accuracy * now.scale
+                lost = known(now.run.seeds) or now.merit + rise < to_beat
+                if lost or ascent.level or not ascent.step(now.residual):
                     break
             if not lost:
-                ascent.sharpen(inner)
+                ascent.sharpen(allowed / 10)
                 optima.append(now.run.seeds)
                 if ascent.now.merit > to_beat:
-                    best, to_beat = [now.run.plan], ascent.now.merit
-    return best
+                    ahead.append((ascent.now.merit, now.run.plan))
+                    to_beat = max(to_beat, ascent.now.merit - doubt)
+    return [plan for merit, plan in ahead if merit >= to_beat]
 
 
 def _by_ipopt(search: Search, found: Found, starts: list[Array]) -> Iterator[Plan]:

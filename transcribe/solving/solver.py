@@ -42,8 +42,9 @@ def solve(statement: Statement, options: Options, plan: Plan | str | None) -> So
     setup_time = time.perf_counter() - started
 
     def local(start: Start) -> Found:
-        warm = isinstance(plan, str) and not search.flat
-        return search.local(search.warmed_up(start) if warm else start)
+        if isinstance(plan, str):
+            start = search.near_the_switches(start) if search.flat else search.warmed_up(start)
+        return search.local(start)
 
     try:
         found = local(start)
@@ -88,7 +89,7 @@ def prepare(
     )
     mesh = first_mesh(terms, scheme, options.intervals).split(1, formulas.breaks)
     tol = min(options.tol, options.gap / 10) if options.certify else options.tol
-    settings = Settings(options.driver, min(max(2e-5 * tol, 1e-16), 1e-10), options.max_iterations)
+    settings = Settings(options.driver, min(max(2e-4 * tol, 1e-16), 1e-8), options.max_iterations)
     fixed, flat = options.intervals is not None, terms.spending.linear
     search = Search(
         formulas, form, settings, tol, fixed, flat, sweeps=sweepable and plan is not None

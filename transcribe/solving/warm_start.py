@@ -8,12 +8,14 @@ import numpy as np
 
 from netcampaign.base.piecewise import Array
 from netcampaign.meanfield import capping, starting_plans
+from netcampaign.meanfield.optimality import maximiser, spend
 from netcampaign.meanfield.terminal import TerminalConstraints
 from netcampaign.plan.answer import Iterate, Plan
 from netcampaign.plan.control import ControlCurve
 from netcampaign.problem.data import ProblemData
-from pmp.acceleration import COARSEST, accelerated
-from pmp.multipliers import meeting
+from pmp.acceleration import COARSEST
+from pmp.multipliers import finish, first_ascent
+from pmp.rough import curved
 from pmp.sweep import Round, Stopped, Sweeper
 from transcribe.integrator.base import Integrator, Weights
 from transcribe.integrator.mesh import Mesh
@@ -22,6 +24,8 @@ from transcribe.nlp.formulas import Formulas
 from transcribe.nlp.optimum import Duals, Measure, Optimum
 from transcribe.nlp.outputs import Slopes
 from transcribe.nlp.statement import BUDGET, FLOORS, SIMPLEX, TARGET
+
+_BENDS = 0.05, 0.004
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +79,12 @@ def cold(terms: ProblemData) -> Plan:
     return Plan(capping.within_cap(terms, control), seeds)
 
 
+def sweeper_over(collocation: Collocation, terms: ProblemData, gap: float, limit: int) -> Sweeper:
+    """Return the sweep over collocation. A gradient's error counts only in its square."""
+    # Each solve goes on from the last, so their errors largely cancel, and need little care.
+    return Sweeper(terms, gap, min(gap**0.5, COARSEST), limit, integrator=collocation, care=0.03)
+
+
 def swept(
     formulas: Formulas,
     start: Start,
@@ -87,10 +97,8 @@ def swept(
     """Sweep on the start's mesh until `gap` is left, or for `limit` rounds. Say if it settled."""
     terms, (u, x) = formulas.terms, start.plan
     collocation = Collocation(start.mesh, start.like, fixed=fixed)
-    # The gradient's error counts in its square.
-    sweeper = Sweeper(
-        terms, gap, min(gap**0.5 / 3, COARSEST), limit, history, integrator=collocation
-    )
+    sweeper = sweeper_over(collocation, terms, gap, limit)
+    sweeper.history = history
     places = [
         formulas.ends.places[name] for name in (FLOORS, TARGET) if name in formulas.ends.places
     ]
@@ -98,21 +106,59 @@ def swept(
     centre, first = None if start.duals is None else start.duals.ends[rows], len(history)
     while True:
         mesh, settled = collocation.mesh, True
+        ascent = first_ascent(sweeper, u, x, centre)
         try:
-            now = meeting(sweeper, u, x, centre) if len(rows) else accelerated(sweeper, u, x)
+            now = finish(ascent)
         except Stopped as stop:
             now, settled = stop.last, False
         # Rounds on different meshes cannot be compared, so after a cut it may only seem stuck.
         if settled or collocation.mesh is mesh or len(history) - first >= limit:
             break
         u, x = now.run.plan
+    plan = now.run.plan
+    if settled and not len(
+        rows
+    ):  # the step that it would try next costs nothing, and is seldom worse
+        switching, seeds = ascent.proposal()
+        plan = Plan(maximiser(terms, switching)[0], seeds)
     running = terms.state_value and formulas.state_value
     weights = Weights(now.run.terms.final_weights, formulas.tracked, running)
     duals = _duals(formulas, now, rows) if formulas.statement.is_the_problems else None
-    found = Start(
-        collocation.mesh, now.run.plan, duals, collocation.integrator, weights, unit=start.unit
-    )
+    found = Start(collocation.mesh, plan, duals, collocation.integrator, weights, unit=start.unit)
     return found, settled
+
+
+def bang_bang(formulas: Formulas, start: Start, limit: int, history: list[Iterate]) -> Start | None:
+    """Return a start near the switches of a `Linear` cost, or nothing if the sweep finds none.
+
+    The fee is bent a little, so that the control ramps from bound to bound, and then less. The
+    middle of a ramp misses its switch by about the square of the bend.
+    """
+    terms, flat, (u, x) = formulas.terms, formulas.terms.spending.flat, start.plan
+    lower, upper = terms.spending.lower, terms.spending.upper
+    if terms.conditions or np.isinf(upper[flat]).any() or terms.fixed_control is not None:
+        return None
+    collocation = Collocation(start.mesh, follows=True)
+    for bend in _BENDS:
+        bent = curved(terms, bend)
+        sweeper = sweeper_over(collocation, bent, 1e-8 * bend, limit)
+        sweeper.history = history
+        u = maximiser(bent, u.curve)[0] if u.priced else starting_plans.cold(bent).control
+        try:
+            now = finish(first_ascent(sweeper, u, x))
+        except Stopped:
+            return None
+        (u, x), own = now.run.plan, now.gaps.own[:, flat]
+        ramping = now.gaps.weights @ ((own > lower[flat]) & (own < upper[flat]))
+        if ramping.max() > 10 * bend:  # that may be a singular arc
+            return None
+    # With the true fee, the same switching function makes the control jump in mid-ramp.
+    control = spend(terms, ControlCurve(u.curve, terms.spending, priced=True))
+    weights = Weights(
+        terms.final_weights, formulas.tracked, terms.state_value and formulas.state_value
+    )
+    duals = _duals(formulas, now, np.empty(0, int))
+    return Start(start.mesh, Plan(control, x), duals, collocation.integrator, weights)
 
 
 def _duals(formulas: Formulas, now: Round, terminal_rows: Array) -> Duals:
