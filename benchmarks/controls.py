@@ -27,23 +27,24 @@ def channels(plain):
 
 def outbreak(plain):
     """Return SIR with shots, distancing and a running cost, and the same with a limit that binds."""
-    beta, n = 3 * plain.model.parameters["beta"], plain.network.n_nodes
+    beta, n = plain.model.parameters["beta"], plain.network.n_nodes
     steps = [
         nc.Transition("S", "I", beta, by="I", name="beta"),
-        nc.Transition("I", "R", 2.0, name="gamma"),
+        nc.Transition("I", "R", 1.0, name="gamma"),
         nc.Transition("S", "V", 0.0, name="shot"),
     ]
     free = plain.replace(
         model=nc.Model(["S", "I", "R", "V"], steps, reached=["S", "V"]),
         initial={"I": np.full(n, 0.01)},
         seed_fraction=0,
+        horizon=5,
         state_value={"I": -0.5},
         controls={
-            "shots": nc.Control(nc.Quadratic(2), on={"shot": 1}),
+            "shots": nc.Control(nc.Quadratic(20), on={"shot": 1}),
             "distance": nc.Control(nc.Quadratic(2), on={"beta": -beta}, max_control=1),
         },
     )
-    peak = transcribe.solve(free).state("I", np.linspace(0, 1, 101)).mean(axis=1).max()
+    peak = transcribe.solve(free).state("I", np.linspace(0, 5, 101)).mean(axis=1).max()
     return free, free.replace(max_share={"I": 0.7 * peak})
 
 
@@ -55,7 +56,7 @@ def main():
     parser.add_argument("--repeats", type=int, default=5)
     arguments = parser.parse_args()
     plain = snap(arguments.folder, arguments.network, arguments.nodes)
-    sir = plain.replace(model=nc.SIR(3 * plain.model.parameters["beta"], 2.0))
+    sir = plain.replace(model=nc.SIR(plain.model.parameters["beta"], 1.0), horizon=5)
     for names, problems in [
         (["plain SI", "three channels", "two and a reward"], [plain, *channels(plain)]),
         (["plain SIR", "shots and distancing", "with max_share"], [sir, *outbreak(plain)]),

@@ -19,13 +19,15 @@ def no_control(problem: Problem) -> Solution:
     ----------
     problem : Problem
         Shares that it would choose are uniform instead, a `Pick` takes the highest degrees, and
-        given seeds stay. A budget is not spent, and `min_reach` and `target` are dropped.
+        given seeds stay. A budget is not spent, and all conditions are dropped.
 
     Returns
     -------
     Solution
     """
-    unbound = checked_problem(problem).replace(budget=None, min_reach=None, target=None)
+    unbound = checked_problem(problem).replace(
+        budget=None, min_reach=None, target=None, chance=None, max_share=None
+    )
     return _baseline("no control", unbound)
 
 
@@ -73,7 +75,7 @@ def _baseline(name: str, problem: Problem) -> Solution:
     if isinstance(seeds, Pick):
         nodes = with_simple_seeds(terms_of(problem)).seeding.named
         assert nodes is not None
-        seeds = Named([problem.network.nodes[j] for j in nodes])
+        seeds = Named([problem.network.nodes[j] for j in nodes], acceptance=seeds.acceptance)
     problem = problem.replace(seeds="uniform" if isinstance(seeds, str) else seeds, steps=None)
     with solving():
         return conclude(problem, baseline(terms_of(problem), name), started)

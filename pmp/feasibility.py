@@ -8,11 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from netcampaign.base.errors import Infeasible
+from netcampaign.base.errors import Infeasible, not_found
 from netcampaign.base.piecewise import Array
 from netcampaign.meanfield import starting_plans
 from netcampaign.meanfield.capping import check_spendable
 from netcampaign.meanfield.integration import Run
+from netcampaign.meanfield.optimality import seed_gain
 from netcampaign.meanfield.terminal import TerminalConstraints
 from netcampaign.plan.answer import Plan
 from netcampaign.plan.control import ControlCurve
@@ -52,8 +53,19 @@ def diagnose(terms: ProblemData) -> Plan | None:
     plan = straightened(terms, nearest.run.plan)
     if hopeless:
         slack = terminal.slack(Run(terms, *plan, 1e-7, nearest.run))
-        raise Infeasible(refusal(terminal, slack, nearest.multipliers))
+        run, total = nearest.run, nearest.multipliers.sum()
+        most = nearest.multipliers @ nearest.slack + nearest.gaps.control
+        proved = (
+            terms.flows.is_si and most + seed_gain(terms, run.seeds, run.seed_gradient) < 0 < total
+        )
+        raise refusal(
+            terminal, slack, nearest.multipliers, proved=bool(proved) or _no_choice(terms)
+        )
     return plan
+
+
+def _no_choice(terms: ProblemData) -> bool:
+    return terms.fixed_control is not None and terms.seeding.fixed is not None
 
 
 def for_free(terms: ProblemData) -> Plan | None:
@@ -139,8 +151,13 @@ def _from_seeds(
     return ascent.now, ceiling < -ascent.now.run.accuracy
 
 
-def refusal(terminal: TerminalConstraints, slack: Array, multipliers: Array) -> str:
-    """Name the limits that are missed, and what the nearest plan reaches. Arrays are (K,)."""
+def refusal(
+    terminal: TerminalConstraints, slack: Array, multipliers: Array, *, proved: bool
+) -> Infeasible:
+    """Name the limits that are missed, and what the nearest plan reaches. Arrays are (K,).
+
+    Only SI's concavity, with a bound on what other seeds could gain, can have it `proved`.
+    """
     terms, floors = terminal.terms, len(terminal.floored)
     reached, missed = slack + terminal.least, np.flatnonzero(slack < 0)
     at_fault = missed[np.argsort(-multipliers[missed], kind="stable")]
@@ -160,10 +177,11 @@ def refusal(terminal: TerminalConstraints, slack: Array, multipliers: Array) -> 
         "max_control": np.isfinite(terms.spending.upper).any(),
     }
     limits = " or ".join(cause for cause, present in causes.items() if present)
-    return (
+    error = Infeasible(
         f"{name} cannot be met. The nearest that can is {' with '.join(changes)}. "
         f"Ask for that or less{f', or raise {limits}' if limits else ''}."
     )
+    return error if proved else not_found(error, "by a local search")
 
 
 def _below(value: float) -> str:

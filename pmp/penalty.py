@@ -90,6 +90,12 @@ class Penalty:
         multipliers = self.multipliers(slack)
         return float(multipliers @ slack + ((multipliers - self.centre) ** 2 / self.rate).sum() / 2)
 
+    def values(self, slacks: Array) -> Array:
+        """Return `value` for each column of `slacks`, (K, B), with no limit on the multipliers."""
+        centre, rate = self.centre[:, None], self.rate[:, None]
+        multipliers = np.maximum(centre - rate * slacks, 0)
+        return (multipliers * slacks + (multipliers - centre) ** 2 / (2 * rate)).sum(axis=0)
+
     def pushback(self, slack: Array, times: Array, doses: Array) -> float:
         """Return about how much the multipliers' answer to a change of the controls takes from it.
 

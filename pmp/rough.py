@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from netcampaign.base.piecewise import Array
 from netcampaign.meanfield import starting_plans
 from netcampaign.meanfield.capping import limits
 from netcampaign.meanfield.integration import Integration, Run
@@ -19,6 +20,10 @@ from netcampaign.problem.data import ProblemData
 from pmp.acceleration import COARSEST, Ascent
 from pmp.multipliers import GAIN, finish, first_penalty
 from pmp.sweep import Stopped, Sweeper
+
+_FORBIDDING = 1e6
+# The most that a multiplier may be, in units of `large_multiplier`. Few rounds need it low.
+_MOST_IF_BRIEF, _MOST = 30, 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +56,19 @@ class Rough:
         return self._ascent.now.merit
 
     @property
+    def shortfall(self) -> float:
+        """The most by which a floor or the target is missed."""
+        return self._ascent.now.shortfall
+
+    def charges(self, slacks: Array) -> Array:
+        """Return about what plans with these slacks, (K, B), would gain by just meeting the limits."""
+        now, penalty = self._ascent.now, self._ascent.sweeper.penalty
+        assert penalty is not None
+        if self._terms.fixed_control is not None:  # nothing can make up for a shortfall
+            return _FORBIDDING * np.minimum(slacks.min(axis=0), 0)
+        return penalty.replace(centre=now.multipliers, gain=0 * penalty.gain + 1).values(slacks)
+
+    @property
     def price(self) -> float:
         """Of cost: 1, or the budget's."""
         return self._ascent.now.gaps.price
@@ -80,9 +98,10 @@ def rough(
     sweeper = Sweeper(bent, gap, accuracy, rounds)
     # A single round cannot learn how the multipliers answer a step, so they move gently.
     gain, damping = GAIN if rounds > 3 else 1.0, 1.0
+    most = _MOST if rounds > 30 else _MOST_IF_BRIEF
     if like is None:
         run = Run(bent, *starting_plans.cold(bent), max(accuracy, COARSEST))
-        sweeper.penalty = first_penalty(run, gain, 30) if TerminalConstraints(terms) else None
+        sweeper.penalty = first_penalty(run, gain, most) if TerminalConstraints(terms) else None
         ascent = Ascent(sweeper, sweeper.record(run))
     else:
         before = like._ascent
@@ -101,7 +120,7 @@ def rough(
         )
         ascent = Ascent(sweeper, first, asked)
         damping = like._damping * (0.5 if _overshot(before, ascent) else 1.2)
-    if rounds > 1:
+    if rounds > 1 and (terms.fixed_control is None or terms.seeding.fixed is None):
         with contextlib.suppress(Stopped):
             finish(ascent)
     return Rough(terms, ascent, min(max(damping, 1e-3), 1.0))

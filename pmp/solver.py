@@ -99,6 +99,7 @@ def solve(
 
 def check_solvable(terms: ProblemData, method: str) -> None:
     """Refuse what this kind of sweep cannot solve, and say why."""
+    terms.conditions.check_on_average()
     if terms.spending.linear:
         raise InputError(
             "The sweep cannot solve a Linear cost: its control law divides by the cost's "

@@ -18,6 +18,7 @@ from netcampaign.base import checks, formatting
 from netcampaign.base.frozen import FrozenMapping
 from netcampaign.meanfield.duality import Lagrangian, violation
 from netcampaign.meanfield.integration import ACCURACY, Run
+from netcampaign.plan.scaling import Units
 from netcampaign.problem.problem import Problem, checked_problem, terms_of
 from netcampaign.solution.solution import Solution
 from pmp.solver import check_solvable
@@ -151,7 +152,8 @@ def compare(
 def _load_kernels(problem: Problem, driver: str) -> None:
     """Solve a toy by both methods, so that the first is not charged for imports and compiling."""
     network = nc.Network(np.array([[0, 1], [1, 0]]), weighted=problem.network.weighted)
-    toy = Problem(network, nc.Groups(network, {0: 0, 1: 0}), problem.model, horizon=problem.horizon)
+    model = nc.SI(0.1) if terms_of(problem).flows.is_si else nc.SIR(0.1, 0.1)
+    toy = Problem(network, nc.Groups(network, {0: 0, 1: 0}), model)
     rough: dict[str, Any] = {"tol": 1e-2, "max_iterations": 1, "progress": False}
     with contextlib.suppress(nc.ConvergenceError):
         solve(toy, form="condensed", driver=driver, warm_start=None, **rough)
@@ -217,9 +219,10 @@ def _judge(nlp: Solution, sweep: Solution, tol: float) -> Comparison:
         mine, other = _named(nlp), _named(sweep)
         differences["seed_nodes"] = float(max(len(mine - other), len(other - mine)))
         apart = apart - {"seeds"} | ({"seeds"} if mine != other else set())
-    gap, allowed, broken = differences["objective"], 10 * tol, []
+    unit = Units(nlp.terms).objective
+    gap, allowed, broken = differences["objective"], 10 * tol * unit, []
     if nlp.terms.conditions:
-        allowed *= max(abs(nlp.objective), 1)
+        allowed *= max(abs(nlp.objective) / unit, 1)
         violations = {
             "NLP": violation(nlp.terms, nlp.plan),
             "sweep": violation(sweep.terms, sweep.plan),

@@ -15,9 +15,10 @@ from netcampaign.base.status import solving
 from netcampaign.network.group_by import group_by
 from netcampaign.network.groups import Groups, numbered_groups
 from netcampaign.network.network import label_ranks
+from netcampaign.plan.scaling import Units
 from netcampaign.problem.problem import Problem, terms_of
 from netcampaign.problem.seeds import Named, Pick
-from netcampaign.selection.picking import best_nodes
+from netcampaign.selection.picking import best_sets
 from pmp.rough import rough
 
 _CUTS = 400  # places at which the ranking may be cut
@@ -51,15 +52,18 @@ def regroup(problem: Problem, n_groups: int, *, progress: bool | None = None) ->
     with solving(progress):
         seeds = "uniform" if isinstance(problem.seeds, str) else problem.seeds
         if isinstance(seeds, Pick):
-            seeds = Named([network.nodes[j] for j in best_nodes(terms, rough)[0]])
+            nodes = best_sets(Units(terms).scaled, rough)[0][0]
+            seeds = Named([network.nodes[j] for j in nodes], acceptance=seeds.acceptance)
         singles = numbered_groups(network, label_ranks(network), range(n))
         alone = terms_of(problem.replace(groups=singles, seeds=seeds, min_reach=None))
-        run = rough(alone, rounds=60, gap=1e-7, accuracy=1e-4).run
+        run = rough(Units(alone).scaled, rounds=60, gap=1e-7, accuracy=1e-4).run
         squares = sum(
             weights @ run.control(times) ** 2
             for times, weights in zip(*quadrature(run.control.curve.breaks, 4), strict=True)
         )
-        scores = np.sqrt(squares / problem.horizon)[singles.index]
+        squares = squares * Units(alone).control ** 2
+        shared = [channel for channel in alone.channels if channel.control.groups is None]
+        scores = np.sqrt(sum(squares[channel.columns] for channel in shared))[singles.index]
         options = [
             numbered_groups(network, index, range(n_groups), by="optimal", scores=scores)
             for index in _partitions(problem, n_groups, scores, run.node_gradient)
@@ -72,6 +76,10 @@ def regroup(problem: Problem, n_groups: int, *, progress: bool | None = None) ->
 def _refuse_values_per_group(problem: Problem) -> None:
     names = "seeds max_control control_effect seed_price max_seeds min_reach"
     values = {name: getattr(problem, name) for name in names.split()}
+    if all(channel.control.groups is not None for channel in terms_of(problem).channels):
+        raise InputError(
+            "Every control has groups of its own, so there is nothing to regroup. Drop some."
+        )
     for channel in terms_of(problem).channels:
         control = channel.control
         if control.groups is None:

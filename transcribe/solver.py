@@ -31,7 +31,7 @@ def solve(
     form: str = "auto",
     driver: str = "auto",
     warm_start: Solution | str | None = "sweep",
-    scheme: str = "auto",
+    scheme: str = "gauss",
     degree: int | None = None,
     intervals: int | ArrayLike | None = None,
     tol: float = 1e-7,
@@ -65,8 +65,8 @@ def solve(
     warm_start : "sweep", Solution or None
         `pmp`'s sweep on a coarse mesh, the solution of a similar problem with as many groups, or a cold start.
         A `Pick` always starts from its own search.
-    scheme : {"auto", "gauss", "radau", "hermite-simpson", "trapezoid", "euler"}
-        "auto" is Gauss, or Radau where states are limited.
+    scheme : {"gauss", "radau", "hermite-simpson", "trapezoid", "euler"}
+        Where states are limited, Radau's points take the place of Gauss's, and the message says so.
     degree : int, optional
         The number of Gauss or Radau points per interval; 4 by default.
     intervals : int, or array of times from 0 to the horizon, optional

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from typing import Any
 
@@ -46,3 +47,9 @@ def outside_level() -> int:
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
         frame, level = frame.f_back, level + 1
     return level
+
+
+def not_found(refusal: Infeasible, how: str) -> Infeasible:
+    """Reword what was proved of some seeds as what it is for all: a search that found nothing."""
+    text = re.sub(r"^(.*?) cannot be met\.", r"No plan was found that meets \1.", str(refusal))
+    return Infeasible(f"{text.replace('nearest that can is', 'nearest found is')} That is {how}.")

@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 from netcampaign.base.errors import Infeasible, InputError
 from netcampaign.base.piecewise import merge_times, quadrature
 from netcampaign.meanfield.capping import limits, within_cap
+from netcampaign.meanfield.duality import violation
 from netcampaign.meanfield.integration import ACCURACY, Run
 from netcampaign.meanfield.optimality import spend
 from netcampaign.meanfield.terminal import TerminalConstraints
@@ -70,6 +71,13 @@ def baseline(terms: ProblemData, name: str, *, quick: bool = False) -> SolverRes
             raise Infeasible(
                 f"The {name} control cannot meet {terminal.name(k)}: it reaches "
                 f"{terminal.least[k] + slack[k]:.6g}. Lower that, or solve for a free control."
+            )
+    if terms.conditions.ceiling is not None:
+        over, what = violation(terms, family.run(level, accuracy).plan)
+        if what == "max_share" and over > 1e-6:
+            raise Infeasible(
+                f"The {name} control does not keep to max_share: it exceeds it by {over:.1%}. "
+                "Leave that out, or solve for a free control."
             )
     return family.run(level, accuracy).answer(
         budget_price=price,

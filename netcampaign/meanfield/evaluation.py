@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -19,7 +20,7 @@ from netcampaign.meanfield.optimality import gaps, seed_gain
 from netcampaign.network.per_group import PerGroup, checked_per_group, per_group
 from netcampaign.plan.control import ControlCurve
 from netcampaign.plan.result import Result
-from netcampaign.problem.choice import open_nodes
+from netcampaign.problem.choice import acceptance_of, open_nodes
 from netcampaign.problem.data import ProblemData
 from netcampaign.problem.problem import Problem, terms_of
 from netcampaign.problem.seeding import Seeding, given_shares
@@ -111,6 +112,8 @@ def _as_seeding(terms: ProblemData, seeds: Any, source: Result | None) -> Seedin
     if own.named is not None and isinstance(seeds, list | tuple | set | np.ndarray):
         seeds = seeds if any(isinstance(item, float) for item in seeds) else Named(seeds)
     if isinstance(seeds, Named):
+        if seeds.acceptance != 1:  # else those of the problem stay
+            own = dataclasses.replace(own, acceptance=acceptance_of(seeds, terms.network))
         return own.with_nodes(open_nodes("seeds", seeds.labels, terms.network, own.initial), groups)
     shares = per_group("seeds", checked_per_group("seeds", seeds, most=1), groups, 0.0)
     return given_shares(shares, groups, own.initial)

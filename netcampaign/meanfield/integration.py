@@ -215,7 +215,7 @@ class Run(Integration):
     def answer(self, **fields: Any) -> SolverResult:
         """Return this run as a solver's result; `fields` say how it was found."""
         measured = {"objective": self.objective, "reach": self.reach, "cost": self.control.cost}
-        fields = {**measured, "mesh": self.states.breaks, **fields}
+        fields = {**measured, "value": self.value, "mesh": self.states.breaks, **fields}
         return SolverResult(plan=self.plan, trajectory=self.trajectory(), **fields)
 
     def trajectory(self) -> Trajectory:

@@ -9,6 +9,7 @@ import numpy as np
 
 from netcampaign.base.piecewise import Array
 from netcampaign.meanfield.integration import Integration
+from netcampaign.network.wiring import group_sums
 from netcampaign.problem.data import ProblemData
 
 
@@ -42,6 +43,13 @@ class TerminalConstraints:
         groups = self.terms.groups
         means = np.bincount(groups.index, run.reached, len(groups)) / groups.sizes
         return np.append(means[self.floored], [run.reach] * len(self._target)) - self.least
+
+    def slacks(self, reached: Array) -> Array:
+        """Return `slack`, (K, B), for each column of the nodes' chances of being reached, (N, B)."""
+        groups = self.terms.groups
+        means = group_sums(reached.T, groups.index, len(groups)) / groups.sizes
+        rows = means.T[self.floored], *[self.terms.weights @ reached] * len(self._target)
+        return np.vstack(rows) - self.least[:, None]
 
     def weights(self, multipliers: Array) -> Array:
         """Return each node's weight in the Lagrangian, shape (N,), for multipliers, (K,)."""

@@ -14,9 +14,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from netcampaign.base.errors import AccuracyWarning, InputError
+from netcampaign.base.frozen import FrozenMapping
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import solving
 from netcampaign.meanfield.baselines import baseline
+from netcampaign.meanfield.duality import violation
 from netcampaign.plan.answer import SolverResult
 from netcampaign.plan.result import Result
 from netcampaign.problem.problem import terms_of
@@ -32,11 +34,16 @@ THOROUGH = 12.0
 
 
 class Estimate(NamedTuple):
-    """A plan's reach in the random process, with its 95 % interval, and the objective from that."""
+    """A plan's reach in the random process, with its 95 % interval, and the objective from that.
+
+    From forward runs, also the `chance` of meeting target and floors, and how often limits `held`.
+    """
 
     reach: float
     interval: tuple[float, float]
     objective: float
+    chance: float | None = None
+    held: Mapping[str, float] = FrozenMapping()
 
 
 class Simple(NamedTuple):
@@ -84,7 +91,8 @@ class Findings:
     def best_real(self) -> Estimate | None:
         """The estimate of the real reach that has the narrowest interval."""
         if self.solution.dynamics == "random":
-            return _estimate(self.solution)
+            tried = (one.chance for one in (self.verdict, self.runs, self.real) if one is not None)
+            return _estimate(self.solution)._replace(chance=next(tried, None))
         known = [_estimate(one) for one in (self.real, self.verdict, self.runs) if one is not None]
         return min(known, key=lambda one: one.interval[1] - one.interval[0], default=None)
 
@@ -93,16 +101,19 @@ class Findings:
         """Whether a plan can be made for the random process of this model."""
         from netcampaign.process.reverse.layout import traceable
 
-        return traceable(self.solution.terms.flows)
+        return traceable(self.solution.terms)
 
 
 def _estimate(found: Any) -> Estimate:
-    return Estimate(found.reach, found.interval, found.objective)
+    if isinstance(found, Estimate):
+        return found
+    more = getattr(found, "chance", None), getattr(found, "limits_held", FrozenMapping())
+    return Estimate(found.reach, found.interval, found.objective, *more)
 
 
 def has_own_aim(solution: Result) -> bool:
     """Say whether the plan's objective is a user's formula, which no simple plan was made for."""
-    usual = solution.terms.objective(solution.reach, solution.cost)
+    usual = solution.terms.objective(solution.value or 0.0, solution.cost)
     return not math.isclose(solution.objective, usual, rel_tol=1e-6, abs_tol=1e-6)
 
 
@@ -124,10 +135,11 @@ def people(solution: Result, reach: float | None = None) -> float | None:
 
 def trial(solution: Result, rng: int, effort: float = 1.0) -> Estimate | None:
     """Try a plan on the random process. None if that would be too much work."""
-    from netcampaign.process.simulation import quick_trial
+    from netcampaign.process.simulation import has_goals, quick_trial
 
     if solution.dynamics == "random":
-        return _estimate(solution)
+        runs = quick_trial(solution, effort=effort, rng=rng) if has_goals(solution.terms) else None
+        return _estimate(solution)._replace(chance=runs.chance if runs else None)
     runs = quick_trial(solution, effort=effort, rng=rng)
     return None if runs is None else _estimate(runs)
 
@@ -153,11 +165,19 @@ def simple_plan(solution: Result, name: str, rng: int, *, tried: bool) -> Simple
     reach, conditions = real.reach if real and random else plan.reach, terms.conditions
     if reach < (conditions.target or 0) - 1e-6:
         return None
+    if conditions.ceiling is not None and violation(terms, plan.plan)[0] > 1e-6:
+        return None
     if conditions.floors is not None and (group_reach(plan) < conditions.floors - 1e-6).any():
         return None
     if real is not None:
-        real = real._replace(objective=terms.objective(real.reach, plan.cost))
-    return Simple(plan.cost, terms.objective(reach, plan.cost), plan.reach, real)
+        real = real._replace(objective=terms.objective(_value(plan, real), plan.cost))
+    value = _value(plan, real) if real and random else plan.value or 0.0
+    return Simple(plan.cost, terms.objective(value, plan.cost), plan.reach, real)
+
+
+def _value(plan: Result, real: Estimate) -> float:
+    """Return the value in a real objective. With a target it is of no account."""
+    return real.objective + plan.cost * (plan.terms.budget is None)
 
 
 def _as_exactly(solution: Result, plan: Result, rng: int) -> Estimate:

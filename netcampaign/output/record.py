@@ -17,11 +17,11 @@ _FIELDS = (
     "objective", "reach", "cost", "seeds", "resource", "budget_price", "converged", "message",
     "iterations", "kkt_residual", "error_estimate", "upper_bound", "step_loss", "method", "form",
     "driver", "scheme", "setup_time", "solve_time", "dynamics", "interval", "prices",
-    "degree_objective", "seed_nodes", "seed_losses",
+    "degree_objective", "seed_nodes", "seed_losses", "value", "costs", "sweeps",
 )  # fmt: skip
 _SETTINGS = (
     "horizon", "seed_fraction", "budget", "max_control", "control_effect", "seed_price",
-    "max_seeds", "steps", "min_reach", "target",
+    "max_seeds", "steps", "min_reach", "target", "chance", "reach_value", "max_share",
 )  # fmt: skip
 
 
@@ -38,7 +38,8 @@ def of_solution(solution: Result) -> dict[str, Any]:
         "problem": {
             "model": type(problem.model).__name__,
             "rates": {name: _rate(rate) for name, rate in problem.model.parameters.items()},
-            "cost": {"name": type(problem.cost).__name__, **summary.cost_arguments(problem)},
+            "cost": problem.cost and _cost(problem.cost),
+            "controls": {name: _cost(c.cost) for name, c in (problem.controls or {}).items()},
             "seeds": _seeds(problem.seeds),
             **{name: getattr(problem, name) for name in _SETTINGS},
             "max_spending_rate": _rate(problem.max_spending_rate),
@@ -46,6 +47,10 @@ def of_solution(solution: Result) -> dict[str, Any]:
             "informed": summary.informed_at_first(solution),
         },
     }
+
+
+def _cost(cost: Any) -> dict[str, Any]:
+    return {"name": type(cost).__name__, **summary.cost_arguments(cost)}
 
 
 def _rate(rate: Any) -> Any:
@@ -84,11 +89,25 @@ def of_findings(findings: Findings, *, listed: bool) -> dict[str, Any]:
         data |= {"static_objective": static.objective, "gain": gain}
     data |= of_trial(findings) | of_fit(findings.fit, findings.unit)
     if verdict := findings.verdict:
-        names = ("reach", "interval", "objective", "upper_bound", "ratio", "confidence", "message")
+        names = (
+            "reach",
+            "interval",
+            "objective",
+            "upper_bound",
+            "ratio",
+            "confidence",
+            "message",
+            "chance",
+        )
         data["judgement"] = {name: getattr(verdict, name) for name in names}
     if runs := findings.runs:
         count = len(runs.outcomes)
-        data["simulation"] = {"runs": count, "reach": runs.reach, "interval": runs.interval}
+        data["simulation"] = {
+            "runs": count,
+            "reach": runs.reach,
+            "interval": runs.interval,
+            "chance": runs.chance,
+        }
     if findings.scenarios:
         data["beta_ends"] = [dataclasses.asdict(scenario) for scenario in findings.scenarios]
     return data | ({"picked_seeds": findings.seeds} if listed else {})

@@ -80,8 +80,9 @@ def _nodes(solution: Result) -> Iterable[Iterable[Any]]:
 
 def _seeds(solution: Result, picked: Sequence[Hashable]) -> Iterable[Iterable[Any]]:
     if solution.seed_nodes is not None:
-        yield tables.Seed._fields
-        yield from tables.named_seeds(solution)
+        shown = slice(-1 if solution.terms.seeding.acceptance is None else None)
+        yield tables.Seed._fields[shown]
+        yield from (seed[shown] for seed in tables.named_seeds(solution))
         return
     network, groups = solution.problem.network, solution.problem.groups
     names = [groups.names[m] for m in groups.index[positions_of(network, picked)]]

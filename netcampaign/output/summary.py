@@ -24,6 +24,7 @@ Facts = list[tuple[str, str]]
 DYNAMICS = {"mean-field": "the mean-field equations", "random": "the random process"}
 _PRICES = {
     "max_spending_rate": ("price of the cap", "objective gained per unit by which it is raised"),
+    "max_share": ("price of the limit", "objective gained per unit by which it is raised"),
     "target": ("price of target", "cost saved per unit by which it is lowered"),
 }
 _MOST_GROUPS = 24
@@ -38,20 +39,20 @@ def gain(objective: float | None, static: float | None) -> float | None:
     return 100 * (objective - static) / abs(static)
 
 
-def cost_arguments(problem: Problem) -> dict[str, Any]:
-    """Return the arguments of the cost, with a formula as its tree."""
-    arguments = vars(problem.cost).items()
+def cost_arguments(cost: Any) -> dict[str, Any]:
+    """Return the arguments of a cost, with a formula as its tree."""
+    arguments = vars(cost).items()
     return {name: getattr(value, "tree", value) for name, value in arguments if name[0] != "_"}
 
 
-def cost_name(problem: Problem) -> str:
+def cost_name(cost: Any) -> str:
     """Return the cost as its kind and its numbers."""
     arguments = ", ".join(
         f"{name}={value:g}" if isinstance(value, float) else f"{name} by group"
-        for name, value in cost_arguments(problem).items()
+        for name, value in cost_arguments(cost).items()
         if name != "function"
     )
-    return f"{type(problem.cost).__name__}({arguments})"
+    return f"{type(cost).__name__}({arguments})"
 
 
 def informed_at_first(solution: Result) -> float:
@@ -76,7 +77,17 @@ def statement(solution: Result) -> Facts:
         by, order = ", made for this problem", " (least advertising first)"
     facts = [
         ("groups", f"{len(groups):,}{by}{order}"),
-        ("model", f"{problem.model!r}, cost {cost_name(problem)}"),
+        (
+            "model",
+            repr(problem.model) + (f", cost {cost_name(problem.cost)}" if problem.cost else ""),
+        ),
+        (
+            "controls",
+            "; ".join(
+                f"{name} at {cost_name(c.cost)}" for name, c in (problem.controls or {}).items()
+            ),
+        ),
+        ("value", "" if solution.terms.values_reach else _values(problem)),
         ("campaign", ", ".join(campaign)),
         ("conditions", "; ".join(_conditions(solution))),
         ("dynamics", DYNAMICS[solution.dynamics]),
@@ -84,7 +95,22 @@ def statement(solution: Result) -> Facts:
     return [fact for fact in facts if fact[1]]
 
 
+def _values(problem: Problem) -> str:
+    rates = (problem.state_value or {}).items()
+    parts = [
+        f"{'a varying amount' if callable(v) else f'{v:g}'} per unit time in {s}" for s, v in rates
+    ]
+    return ", ".join([f"{problem.reach_value:g} for the reach", *parts])
+
+
 def _seeding(problem: Problem) -> str:
+    seeds = problem.seeds
+    more = [", within quotas"] * (getattr(seeds, "per", None) is not None)
+    more += [", who may decline"] * (getattr(seeds, "acceptance", 1) != 1)
+    return "".join([_seeds(problem), *more])
+
+
+def _seeds(problem: Problem) -> str:
     seeds = problem.seeds
     if isinstance(seeds, str):
         return f"seed fraction {problem.seed_fraction:g} ({seeds})"
@@ -101,6 +127,10 @@ def _conditions(solution: Result) -> list[str]:
     limit, conditions, said = solution.problem.max_spending_rate, solution.terms.conditions, []
     if conditions.target is not None:
         said.append(f"the least cost that reaches {conditions.target:g}")
+        said[-1] += f" with the chance {conditions.chance:g}" if conditions.chance else ""
+    said += [
+        f"at most {most:g} in {state}" for state, most in (solution.problem.max_share or {}).items()
+    ]
     if limit is not None:
         cap = "within a limit that varies" if callable(limit) else f"at most {limit:g}"
         said.append(f"spending per unit time {cap}")
@@ -110,12 +140,19 @@ def _conditions(solution: Result) -> list[str]:
     return said
 
 
+def spending_by_group(solution: Result) -> Any:
+    """Return what all controls spend on each of the problem's groups, shape (M,)."""
+    groups, per_head = solution.problem.groups, solution.resource
+    by_node = sum(np.append(per_head[c.columns], 0)[c.index] for c in solution.terms.channels)
+    return np.bincount(groups.index, by_node) / groups.network.n_nodes
+
+
 def group_table(solution: Result) -> formatting.Rows:
     """Return a header and a row per group; of many groups, only the first and the last."""
     groups = solution.problem.groups
-    spent = solution.resource * groups.fractions
+    spent = spending_by_group(solution)
     shares = spent / spent.sum() if spent.any() else spent
-    columns = groups.names, groups.sizes, solution.seeds, solution.resource, shares
+    columns = groups.names, groups.sizes, solution.seeds, spent / groups.fractions, shares
     rows = [
         [
             formatting.literal(name, 40),
@@ -147,6 +184,12 @@ def results(solution: Result) -> Facts:
     facts = [(name, f"{getattr(solution, name):.{digits}f}") for name in names]
     if solution.interval is not None:
         facts.insert(1, ("95% interval", "{:.4f} to {:.4f}".format(*solution.interval)))
+    if not solution.terms.values_reach:
+        facts.insert(-1, ("value", f"{solution.value:.{digits}f}"))
+    if solution.problem.controls:
+        facts += [
+            (f"cost of {name}", f"{cost:.{digits}f}") for name, cost in solution.costs.items()
+        ]
     total = solution.problem.network.n_nodes
     facts.append(("people reached", f"{tables.heads(people(solution) or 0)} of {total:,}"))
     if (price := solution.budget_price) is not None:
@@ -160,14 +203,14 @@ def results(solution: Result) -> Facts:
             facts.append((label, f"{_price(price)} ({meaning})"))
     if solution.step_loss is not None:
         facts.append(("lost to steps", f"{solution.step_loss:.3g} (against the free optimum)"))
-    if (rival := solution.degree_objective) is not None:
-        other = f"the highest degrees, with their best controls, give {rival:.{digits}f}"
-        facts.append(("gain over degree", f"{_gained(solution, rival)} ({other})"))
+    if (by_degree := solution.degree_objective) is not None:
+        other = f"the highest degrees, with their best controls, give {by_degree:.{digits}f}"
+        facts.append(("gain over degree", f"{_gained(solution, by_degree)} ({other})"))
     return facts
 
 
-def _gained(solution: Result, rival: float) -> str:
-    if (value := gain(solution.objective, rival)) is None:
+def _gained(solution: Result, by_degree: float) -> str:
+    if (value := gain(solution.objective, by_degree)) is None:
         return "none"
     return f"{value:z.2f}%" if solution.interval is None else f"about {value:z.1f}%"
 
@@ -194,6 +237,14 @@ def tried(findings: Findings) -> Facts:
         if (heads := people(solution, real.reach)) is not None:
             total = solution.problem.network.n_nodes
             facts.append(("really reached", f"{tables.heads(heads)} of {total:,} people"))
+    if real is not None and real.chance is not None:
+        facts.append(
+            ("chance of success", f"{real.chance:.0%} of single campaigns meet {goals(solution)}")
+        )
+    if real is not None:
+        facts += [
+            (f"limit on {s}", f"held in {part:.0%} of the runs") for s, part in real.held.items()
+        ]
     if verdict is not None:
         facts += [("real objective", f"{verdict.objective:.4f}"), ("judged", _judged(verdict))]
     if runs := findings.runs:
@@ -202,6 +253,13 @@ def tried(findings: Findings) -> Facts:
             ("simulated reach", f"{runs.reach:.4f} ({interval}, {len(runs.outcomes):,} runs)")
         )
     return facts
+
+
+def goals(solution: Result) -> str:
+    """Return what a single campaign may miss."""
+    conditions = solution.terms.conditions
+    named = {"the target": conditions.target, "the floors": conditions.floors}
+    return " and ".join(name for name, given in named.items() if given is not None)
 
 
 def _judged(verdict: Judgement) -> str:
@@ -273,8 +331,9 @@ def evidence(solution: Result) -> Facts:
     how = [part for part in (solution.form, solution.driver, solution.scheme) if part]
     method = solution.method + (f" ({', '.join(how)})" if how else "")
     seconds = solution.setup_time + solution.solve_time
+    warm = f"{solution.sweeps} sweeps and " * (solution.method == "nlp" and solution.sweeps > 0)
     facts = [
-        ("method", f"{method}, {solution.iterations} iterations, {seconds:.2f} s"),
+        ("method", f"{method}, {warm}{solution.iterations} iterations, {seconds:.2f} s"),
         ("converged", f"{'yes' if solution.converged else 'NO'}: {solution.message}"),
     ]
     if solution.kkt_residual is not None:
@@ -284,12 +343,15 @@ def evidence(solution: Result) -> Facts:
     if (bound := solution.upper_bound) is not None:
         gap = max(bound - solution.objective, 0)
         facts.append(
-            ("upper bound", f"{bound:.7f} (no plan {rivals(solution)} gains more than {gap:.1e})")
+            (
+                "upper bound",
+                f"{bound:.7f} (no plan {bounded_plans(solution)} gains more than {gap:.1e})",
+            )
         )
     return facts
 
 
-def rivals(solution: Result) -> str:
+def bounded_plans(solution: Result) -> str:
     """Return the plans among which the upper bound holds."""
     seeds, among = solution.problem.seeds, "with these groups' shares"
     if isinstance(seeds, Pick | Named):

@@ -24,6 +24,7 @@ class Seed(NamedTuple):
     degree: int
     fee: float | None
     loss: float
+    acceptance: float = 1.0
 
 
 def heads(count: float) -> str:
@@ -47,14 +48,18 @@ def named_seeds(solution: Result) -> list[Seed]:
     if isinstance(pick, Pick) and pick.allowance is not None:
         fees = fees_of(pick, nodes, network).tolist()
     names = [groups.names[m] for m in groups.index[nodes]]
-    return list(map(Seed, labels, names, degrees.tolist(), fees, losses.tolist()))
+    willing = solution.terms.seeding.acceptance
+    chances = [1.0] * len(nodes) if willing is None else willing[nodes].tolist()
+    return list(map(Seed, labels, names, degrees.tolist(), fees, losses.tolist(), chances))
 
 
 def seeds(solution: Result, most: int) -> formatting.Rows:
     """Return a header and the first `most` named seeds, without columns that do not apply."""
     assert solution.losses is not None
     lost = "lost without it" + " (estimate)" * solution.losses().estimated
-    rows: list[list[str | None]] = [["seed", "group", "degree", "fee", f"reach {lost}", "people"]]
+    rows: list[list[str | None]] = [
+        ["seed", "group", "degree", "fee", "accepts", f"reach {lost}", "people"]
+    ]
     for seed in named_seeds(solution)[:most]:
         count = people(solution, seed.loss)
         rows.append(
@@ -63,6 +68,7 @@ def seeds(solution: Result, most: int) -> formatting.Rows:
                 formatting.literal(seed.group, 24),
                 f"{seed.degree:,}",
                 None if seed.fee is None else f"{seed.fee:,.10g}",
+                None if solution.terms.seeding.acceptance is None else f"{seed.acceptance:.0%}",
                 f"{seed.loss:z.6f}",
                 None if count is None else f"{count:z,.1f}",
             ]
@@ -108,10 +114,10 @@ def periods(solution: Result) -> Array:
 
 
 def by_period(solution: Result, ends: Array) -> tuple[Array, Array]:
-    """Return the cost and the mean control of each period and group, each (len(ends) - 1, M)."""
+    """Return the cost and the mean control of each period and column: (len(ends) - 1, K)."""
     control = solution.plan.control
     breaks = merge_times(ends[-1], ends, control.corners, control.curve.breaks)
-    spent, total = np.zeros((2, len(ends) - 1, len(solution.problem.groups)))
+    spent, total = np.zeros((2, len(ends) - 1, len(solution.terms.effect)))
     for times, weights in zip(*quadrature(breaks, 16), strict=True):
         u, k = control(times), np.searchsorted(ends, times[8]) - 1
         spent[k] += weights @ control.spending.rate(u)

@@ -1,4 +1,4 @@
-"""What a solver hands back. What it is given are `ProblemData`, in `problem/data.py`."""
+"""What a solver hands back. What it is given is `ProblemData`, in `problem/data.py`."""
 
 from __future__ import annotations
 
@@ -90,6 +90,7 @@ class SolverResult(StaysFrozen):
     objective: float
     reach: float
     cost: float
+    value: float | None = None
     dynamics: str = "mean-field"
     interval: tuple[float, float] | None = None
     budget_price: float | None = None
@@ -114,7 +115,9 @@ class SolverResult(StaysFrozen):
     solve_time: float = 0.0
 
     def __post_init__(self) -> None:
-        vars(self).update(mesh=frozen(self.mesh))
+        vars(self).update(
+            mesh=frozen(self.mesh), value=self.reach if self.value is None else self.value
+        )
         if self.losses is not None and not isinstance(self.losses, Later):
             vars(self).update(losses=Later(self.losses))
         for name in ("prices", "multipliers"):

@@ -14,6 +14,7 @@ from netcampaign.base.errors import AccuracyWarning, InputError, outside_level
 from netcampaign.base.piecewise import Piecewise, lagrange, quadrature
 from netcampaign.plan.control import ControlCurve
 from netcampaign.plan.result import Result
+from netcampaign.problem.binding import state_values
 from netcampaign.problem.conditions import Cap
 from netcampaign.problem.initial import chances, checked_part
 from netcampaign.problem.model_arrays import Flows
@@ -32,13 +33,16 @@ def remainder(result: Result, at: float, informed: Any) -> Problem:
         raise InputError(
             f"at={at:g} leaves no time: it must lie before the horizon, {problem.horizon:g}."
         )
-    limit, cap = problem.max_spending_rate, terms.conditions.cap
+    limit, cap, values = problem.max_spending_rate, terms.conditions.cap, state_values(problem)
     return problem.replace(
         horizon=problem.horizon - at,
         initial=_predicted(result, at) if informed is None else _observed(result, at, informed),
         seeds=problem.seeds if isinstance(problem.seeds, str) else "uniform",
         seed_fraction=0.0,
         model=_later_model(problem.model, terms.flows, at),
+        state_value={
+            s: _later(v, at) if isinstance(v, Piecewise) else v for s, v in values.items()
+        },
         max_spending_rate=Cap(_later(cap.curve, at)) if cap and callable(limit) else limit,
         budget=None if problem.budget is None else _money_left(result, problem.budget, at),
         steps=None if problem.steps is None else _steps_left(problem.steps, problem.horizon, at),
@@ -116,9 +120,10 @@ def _money_left(result: Result, budget: float, at: float) -> float:
     # A solver meets the budget only within its tolerance, and that crumb may not be spendable.
     if abs(unspent := budget - result.plan.control.cost) > 1e-6 * budget:
         left += unspent
-    if left < 1e-9 * budget:
-        return 0.0
     spending = result.terms.spending
+    least = (result.problem.horizon - at) * float(spending.rate(spending.lower).sum())
+    if left < least + 1e-9 * budget:
+        return least
     if np.isinf(spending.upper).any():
         return left
     most = (result.problem.horizon - at) * float(spending.rate(spending.upper).sum())

@@ -104,7 +104,12 @@ class Units:
 
         sizes = dict.fromkeys(
             ["objective", "degree_objective", "error_estimate", "upper_bound"], unit
-        ) | {"cost": self.money, "budget_price": unit / self.money, "mesh": time}
+        ) | {
+            "cost": self.money,
+            "value": self.value,
+            "budget_price": unit / self.money,
+            "mesh": time,
+        }
         numbers = {
             n: v * size for n, size in sizes.items() if (v := getattr(result, n)) is not None
         }

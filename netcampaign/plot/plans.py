@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Patch
 
+from netcampaign.base import checks
 from netcampaign.base.formatting import literal
 from netcampaign.base.piecewise import Array
 from netcampaign.network.groups import Groups
@@ -19,17 +20,32 @@ from netcampaign.plot import canvas
 _MOST_BARS = 60
 
 
-def controls(solution: Result, ax: Axes | None = None) -> Axes:
-    """Draw each group's control over time.
+def controls(solution: Result, ax: Axes | None = None, *, name: str | None = None) -> Axes:
+    """Draw each group's control over time. Several controls get a colour each, and their names.
 
     Parameters
     ----------
     solution : Solution
     ax : matplotlib.axes.Axes, optional
+    name : str, optional
+        Draw only this control, with a colour for each of its groups.
     """
     times = control_times(checked_result("solution", solution))
     ax = canvas.axes(ax, "time", "control")
-    _curves(ax, solution.problem.groups, times, solution.control(times))
+    channels, u = {c.name: c for c in solution.terms.channels}, solution.control(times)
+    if name is not None:
+        channels = {name: channels[checks.choice("name", name, channels)]}
+    if len(channels) == 1:
+        (channel,) = channels.values()
+        _curves(ax, channel.groups, times, u[:, channel.columns])
+        ax.set_ylabel(literal(channel.name, 40), **canvas.VERBATIM)
+    else:
+        lines = [
+            ax.plot(times, u[:, c.columns], color=f"C{k}")[0]
+            for k, c in enumerate(channels.values())
+        ]
+        canvas.legend(ax, lines, list(channels), "control, a line per group")
+        ax.set_xlim(times[0], times[-1])
     canvas.caption(ax, "made for", solution.dynamics)
     return ax
 
@@ -48,7 +64,7 @@ def spread(solution: Result, ax: Axes | None = None) -> Axes:
     for t in times:  # one at a time, since all of them would take 81 N numbers
         informed = solution.informed(t)
         shares.append(np.bincount(groups.index, informed) / groups.sizes)
-        reach.append(solution.terms.final_weights @ informed)
+        reach.append(solution.terms.weights @ informed)
     ax = canvas.axes(ax, "time", "share reached")
     label = "all nodes" if problem.weights is None else "all nodes, weighted"
     whole = ax.plot(times, reach, color="black", linewidth=2.8, label=label, zorder=3)
@@ -65,7 +81,18 @@ def resource(solution: Result, ax: Axes | None = None) -> Axes:
     solution : Solution
     ax : matplotlib.axes.Axes, optional
     """
-    return _bars(ax, checked_result("solution", solution), solution.resource, "resource per head")
+    if checked_result("solution", solution).problem.controls is None:
+        return _bars(ax, solution, solution.resource, "resource per head")
+    ax, channels = (
+        canvas.axes(ax, "each control's groups", "resource per head"),
+        solution.terms.channels,
+    )
+    colours: Any = np.concatenate([[f"C{k}"] * len(c.groups) for k, c in enumerate(channels)])
+    _heights(ax, np.arange(len(colours)), solution.resource, colours)
+    middles = [(c.columns.start + c.columns.stop - 1) / 2 for c in channels]
+    ax.set_xticks(middles, [literal(c.name, 20) for c in channels], **canvas.VERBATIM)
+    canvas.caption(ax, "made for", solution.dynamics)
+    return ax
 
 
 def seeds(solution: Result, ax: Axes | None = None) -> Axes:

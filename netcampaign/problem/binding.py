@@ -14,7 +14,7 @@ from netcampaign.base.frozen import FrozenMapping, frozen
 from netcampaign.base.piecewise import Array, Piecewise, approximate
 from netcampaign.network.per_group import per_group
 from netcampaign.network.per_node import per_node
-from netcampaign.problem.choice import choice_of, open_nodes
+from netcampaign.problem.choice import acceptance_of, choice_of, open_nodes
 from netcampaign.problem.conditions import Cap, Conditions
 from netcampaign.problem.controls import Channel, Control, bound, channels_of
 from netcampaign.problem.data import ProblemData
@@ -60,6 +60,7 @@ def bind(problem: Any) -> ProblemData:
             _floors(problem),
             _target(problem),
             _ceiling(problem, flows, seeding, weights),
+            problem.chance,
         ),
     )
 
@@ -118,6 +119,17 @@ def _state_value(problem: Any) -> Piecewise | None:
     )
 
 
+def state_values(problem: Any) -> dict[str, float | Piecewise]:
+    """Return a problem's `state_value`, with its fitted curves in place of the user's functions."""
+    curve, states = problem._terms.state_value, problem.model.states
+
+    def fitted(state: str) -> float | Piecewise:
+        return 0.0 if curve is None else curve.with_values(curve.values[..., states.index(state)])
+
+    given = problem.state_value or {}
+    return {state: fitted(state) if callable(value) else value for state, value in given.items()}
+
+
 def _seeding(problem: Any) -> Seeding:
     network, groups, seeds = problem.network, problem.groups, problem.seeds
     initial = initial_states(problem.initial, problem.model, network)
@@ -129,6 +141,7 @@ def _seeding(problem: Any) -> Seeding:
     if not isinstance(seeds, Pick | Named):
         return given_shares(per_group("seeds", seeds, groups, 0.0), groups, initial)
     nobody = given_shares(np.zeros(len(groups)), groups, initial)
+    nobody = dataclasses.replace(nobody, acceptance=acceptance_of(seeds, network))
     if isinstance(seeds, Named):
         return nobody.with_nodes(open_nodes("Named", seeds.labels, network, initial), groups)
     if (price != 1).any() or not np.isin(most, [0, 1]).all():
@@ -172,6 +185,8 @@ def _target(problem: Any) -> float | None:
             "target asks for the least cost, in which state_value and reach_value play no part. "
             "Leave them out, or drop the target."
         )
+    if problem.chance is not None and problem.target is None:
+        raise InputError("chance is that of meeting the target. Give a target, or leave it out.")
     return problem.target
 
 
@@ -187,7 +202,8 @@ def _ceiling(problem: Any, flows: Flows, seeding: Seeding, weights: Array) -> Ar
     least = np.min([seeding.start(x, flows) @ weights for x in seeds], axis=0)
     if seeding.choice is not None:
         least[0] = 0
-    if (over := least > ceiling * (1 + 1e-12)).any():
+    # A plan keeps a limit only to this part of its size, and must be able to go on from there.
+    if (over := least > ceiling * (1 + 1e-6)).any():
         c = int(over.argmax())
         raise InputError(
             f"max_share[{states[c]!r}] is {ceiling[c]:g}, but the initial state and the seeds put "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
@@ -12,7 +13,8 @@ from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
 from netcampaign.network.network import Network, label_ranks
 from netcampaign.network.per_node import located
-from netcampaign.problem.seeds import Pick
+from netcampaign.network.quotas import Quotas, quotas_of
+from netcampaign.problem.seeds import Named, Pick
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,20 +30,69 @@ class Choice:
         What the included nodes leave of the count or the allowance.
     exact : bool
         Whether all of it must be used, as a count must.
+    quotas : Quotas or None
     """
 
     candidates: Array
     fees: Array
     room: float
     exact: bool
+    quotas: Quotas | None = None
+
+    @functools.cached_property
+    def parts(self) -> Array:
+        """The quota that each candidate counts towards, shape (K,); with none, all are in part 0."""
+        return np.zeros(len(self.fees), np.intp) if self.quotas is None else self.quotas.parts
 
     def fits(self, fees: Array | float) -> Array:
         """Say which total fees are within the room, give or take rounding."""
         return np.asarray(fees) <= self.room * (1 + 1e-12)
 
+    def allows(self, places: Array) -> bool:
+        """Say whether these places in `candidates` keep to the room and the quotas."""
+        fits = bool(self.fits(self.fees[places].sum()))
+        return fits and (self.quotas is None or self.quotas.kept(places))
+
+    def completable(self, places: Array) -> bool:
+        """Say whether more seeds could make these a set that is allowed."""
+        if self.quotas is None:
+            return self.allows(places)
+        owed = self.quotas.owed(places, self.fees)[0]
+        return bool(
+            self.fits(self.fees[places].sum() + owed)
+            and (self.quotas.counts(places) <= self.quotas.most).all()
+        )
+
+    def spare(self, places: Array) -> Array:
+        """Return 2 for each part with too many of these seeds, 1 if it can do with fewer, else 0."""
+        if self.quotas is None:
+            return np.ones(1, int)
+        counts = self.quotas.counts(places)
+        return 1 * (counts > self.quotas.least) + (counts > self.quotas.most)
+
+    def affordable(self, places: Array) -> Array:
+        """Return the largest fee that one more seed may have in each part; below 0 for none."""
+        left = self.room * (1 + 1e-12) - self.fees[places].sum()
+        if self.quotas is None:
+            return np.array([left])
+        owed, dearest = self.quotas.owed(places, self.fees)
+        return np.where(self.quotas.counts(places) < self.quotas.most, left - owed + dearest, -1.0)
+
+    def _addable(self, places: Array) -> Array:
+        able = self.fees <= self.affordable(places)[self.parts]
+        able[places] = False
+        return able
+
     def fill(self, merit: Array) -> Array:
         """Return the places in `candidates` taken by falling `merit`, (K,), as long as they fit."""
         order, taken, used = np.argsort(-merit, kind="stable"), [np.empty(0, np.intp)], 0.0
+        if self.quotas is not None and self.exact:
+            needed, allowed = self.quotas.leading(order)
+            return np.sort(np.append(order[needed], order[allowed & ~needed])[: round(self.room)])
+        if self.quotas is not None:
+            while (able := self._addable(taken[0])[order]).any():
+                taken[0] = np.append(taken[0], order[able.argmax()])
+            return np.sort(taken[0])
         while len(order):
             fitting = int(self.fits(used + np.cumsum(self.fees[order])).sum())
             taken.append(order[:fitting])
@@ -49,26 +100,58 @@ class Choice:
             order = order[fitting:][self.fits(used + self.fees[order[fitting:]])]
         return np.sort(np.concatenate(taken))
 
+    def relaxed_best(self, gains: Array) -> tuple[float, Array]:
+        """Return a bound on the sum of `gains`, (K,), over any set under quotas, and a good set.
+
+        With fees it is Lagrange's bound, which holds at any price of the allowance.
+        """
+        assert self.quotas is not None
+        if self.exact:
+            return float(gains[places := self.fill(gains)].sum()), places
+        low, high = (
+            0.0,
+            1.001
+            * float((gains / np.maximum(self.fees, 1e-6 * self.room + 1e-300)).max(initial=0)),
+        )
+        best = math.inf, np.empty(0, np.intp)
+        for _ in range(24):
+            net = gains - (price := (low + high) / 2) * self.fees
+            needed, allowed = self.quotas.leading(order := np.argsort(-net, kind="stable"))
+            places = order[needed | (allowed & (net[order] > 0))]
+            best = min(
+                best,
+                (price * self.room + float(net[places].sum()), places),
+                key=lambda pair: pair[0],
+            )
+            low, high = (low, price) if self.fits(self.fees[places].sum()) else (price, high)
+        return best
+
+    def without(self, taken: Array) -> Choice:
+        """Return what is left to choose once the candidates marked as `taken`, (K,), are seeds."""
+        room = max(self.room - self.fees[taken].sum(), 0.0)
+        kept = ~taken & (self.fees <= room * (1 + 1e-12))
+        quotas = self.quotas and self.quotas.without(taken, kept)
+        return Choice(self.candidates[kept], self.fees[kept], room, self.exact, quotas)
+
     def every_set(self, most: int) -> list[Array] | None:
         """Return the places of every set to which no node can be added, or None beyond `most`."""
-        order = np.argsort(-self.fees, kind="stable")  # so a set's last gap is its cheapest one
-        fees, room = self.fees[order].tolist(), self.room * (1 + 1e-12)
         # Any `fewest` nodes fit, so their number shows at once where there are too many sets.
-        fewest = int(self.fits(np.cumsum(fees)).sum())
-        if math.comb(len(fees), min(fewest, len(fees) - fewest, 30)) > 4 * most:
+        size, fewest = len(self.fees), int(self.fits(np.cumsum(np.sort(self.fees)[::-1])).sum())
+        if (
+            math.comb(size, min(fewest, size - fewest, 30))
+            > (4 if self.quotas is None else 400) * most
+        ):
             return None
         sets: list[Array] = []
-        pending: list[tuple[tuple[int, ...], float, float]] = [((), room, math.inf)]
-        for _ in range(20 * most):
-            taken, left, skipped = pending.pop()
-            first = taken[-1] + 1 if taken else 0
-            if left < (fees[-1] if first < len(fees) else skipped):
-                sets.append(np.sort(order[list(taken)]))
-            for k in range(first, len(fees)):
-                if fees[k] <= left:
-                    pending.append(
-                        ((*taken, k), left - fees[k], fees[k - 1] if k > first else skipped)
-                    )
+        pending = [np.empty(0, np.intp)]
+        for _ in range(6 * most):
+            able = np.flatnonzero(self._addable(taken := pending.pop()))
+            if not len(able) and self.allows(taken):
+                sets.append(taken)
+            later = able[able > taken.max(initial=-1)]
+            if self.exact:  # enough must be left to fill the count
+                later = later[later <= size - round(self.room) + len(taken)]
+            pending += [np.append(taken, k) for k in later]
             if not pending or len(sets) > most:
                 break
         return None if pending or len(sets) > most else sets
@@ -143,4 +226,16 @@ def choice_of(
             "allowance, or allow more nodes."
         )
     room = max(total - paid, 0.0)
-    return included, Choice(nodes[affordable], fees[affordable], room, pick.count is not None)
+    nodes, fees = nodes[affordable], fees[affordable]
+    quotas = quotas_of(pick, network, included, nodes, fees, room)
+    return included, Choice(nodes, fees, room, pick.count is not None, quotas)
+
+
+def acceptance_of(seeds: Pick | Named, network: Network) -> Array | None:
+    """Return each node's chance of accepting an invitation, shape (N,), or None if all do."""
+    given, chances = seeds.acceptance, np.ones(network.n_nodes)
+    if isinstance(given, Mapping):
+        chances[located("acceptance", list(given), network)] = list(given.values())
+    else:
+        chances *= given
+    return None if (chances == 1).all() else chances

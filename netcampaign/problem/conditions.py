@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netcampaign.base import checks
+from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array, Piecewise, approximate, merge_times
 
 
@@ -77,12 +78,23 @@ class Conditions:
         The least reach. The objective is then minus the cost.
     ceiling : ndarray of shape (C,), or None
         The largest weighted share of the nodes in each state at any time; infinite for no limit.
+    chance : float or None
+        How often one run of the random process must meet the target.
     """
 
     cap: Cap | None = None
     floors: Array | None = None
     target: float | None = None
     ceiling: Array | None = None
+    chance: float | None = None
+
+    def check_on_average(self) -> None:
+        """Refuse a chance, which the equations know nothing of."""
+        if self.chance is not None:
+            raise InputError(
+                'chance needs dynamics="random": the equations follow only the mean, not how one '
+                "campaign differs from the next. Add that to transcribe.solve, or leave chance out."
+            )
 
     def __bool__(self) -> bool:
         return any(part is not None for part in vars(self).values())

@@ -93,6 +93,11 @@ class ProblemData:
         return float(np.abs(value.values).max(axis=(1, 2)) @ value.widths)
 
     @property
+    def values_reach(self) -> bool:
+        """Whether the value is just the reach."""
+        return self.state_value is None and abs(self.reach_value - 1) < 1e-12
+
+    @property
     def value_scale(self) -> float:
         """The value that is at stake. Tolerances are relative to it."""
         return float(np.abs(self.final_weights).sum()) + self.running_scale

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
@@ -79,7 +80,7 @@ class Flows:
         steps, named = _controlled(model, channels)
         kept = [r for r, step in enumerate(steps) if step.rate != 0 or any(r in n for n in named)]
         self.transitions = steps = tuple(steps[r] for r in kept)
-        self.n_states = len(states)
+        self.states, self.n_states = states, len(states)
         self.source = np.array([number(t.source) for t in steps], dtype=np.intp)
         self.target = np.array([number(t.target) for t in steps], dtype=np.intp)
         self.by = np.array([[s in t.by for s in states] for t in steps], dtype=float)
@@ -131,6 +132,12 @@ class Flows:
         """Return the rate, (..., Q), at which controls, (..., K), inform each class in SI."""
         first, *others = (action.rate(u) for action in self.actions)
         return sum(others, first)
+
+    def exposure(self, columns: int) -> Any:
+        """Return `advertising` as a sparse matrix, (K, Q)."""
+        column, gain = (np.concatenate([action[k] for action in self.actions]) for k in (2, 3))
+        classes = np.arange(size := len(self.actions[0].gain))
+        return csr_array((gain, (column, np.tile(classes, len(self.actions)))), (columns, size))
 
     @functools.cached_property
     def _si_sums(self) -> Array:

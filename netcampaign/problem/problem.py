@@ -83,6 +83,9 @@ class Problem(StaysFrozen):
         What the reach earns at the deadline.
     max_share : mapping from state to float, optional
         The largest weighted share of the nodes that may be in a state at any time.
+    chance : float, optional
+        Meet `target` in at least this share of all campaigns, and not just on average. It needs
+        ``dynamics="random"``.
 
     Raises
     ------
@@ -112,6 +115,7 @@ class Problem(StaysFrozen):
     state_value: Mapping[str, Rate] | None
     reach_value: float
     max_share: Mapping[str, float] | None
+    chance: float | None
 
     def __init__(
         self,
@@ -138,6 +142,7 @@ class Problem(StaysFrozen):
         state_value: Mapping[str, Rate] | None = None,
         reach_value: float = 1.0,
         max_share: Mapping[str, float] | None = None,
+        chance: float | None = None,
         **unknown: Any,
     ) -> None:
         checks.no_unknown("Problem", unknown, [field.name for field in dataclasses.fields(self)])
@@ -174,6 +179,9 @@ class Problem(StaysFrozen):
             state_value=_by_state("state_value", state_value, model, _value),
             reach_value=checks.number("reach_value", reach_value),
             max_share=_by_state("max_share", max_share, model, _share),
+            chance=None
+            if chance is None
+            else checks.number("chance", chance, positive=True, most=0.999),
         )
         _ = self._terms  # refuses, now, a problem that no plan can satisfy
 

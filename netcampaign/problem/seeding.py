@@ -37,6 +37,8 @@ class Seeding:
         The positions of the named seeds. None where seeds are shares.
     choice : Choice or None
         The nodes that are still to be picked. `netcampaign.selection` turns it into `named`.
+    acceptance : ndarray of shape (N,), or None
+        The chance that a node accepts if it is named or picked. None means that all do.
     """
 
     index: Array
@@ -45,11 +47,18 @@ class Seeding:
     initial: Array | None = None
     named: Array | None = None
     choice: Choice | None = None
+    acceptance: Array | None = None
+
+    @functools.cached_property
+    def _willing(self) -> Array:
+        """Each node's chance of becoming a seed if it is asked, shape (N,)."""
+        chance = np.ones(len(self.index)) if self.initial is None else self.initial[0]
+        return chance if self.acceptance is None else chance * self.acceptance
 
     @functools.cached_property
     def open(self) -> Array:
-        """Each node's chance of being open to the seed variables, shape (N,)."""
-        chance = np.ones(len(self.index)) if self.initial is None else self.initial[0].copy()
+        """The derivative of each node's chance of being a seed by its variable, shape (N,)."""
+        chance = self._willing.copy()
         if self.named is not None:
             chance[self.named] = 0
         return chance
@@ -60,14 +69,18 @@ class Seeding:
 
     def unseeded(self, x: Array) -> Array:
         """Return each node's chance of being in the first state at time 0, shape (N,)."""
-        return self.open * (1 - x).take(self.index)
+        return (1 if self.initial is None else self.initial[0]) - self.seeded(x)
 
-    def seeded(self, x: Array) -> Array:
-        """Return each node's chance of being a seed, shape (N,)."""
+    def invited(self, x: Array) -> Array:
+        """Return each node's chance of being asked to be a seed, shape (N,)."""
         chance = x.take(self.index)
         if self.named is not None:
             chance[self.named] = 1
-        return chance if self.initial is None else chance * self.initial[0]
+        return chance
+
+    def seeded(self, x: Array) -> Array:
+        """Return each node's chance of being a seed, shape (N,)."""
+        return self.invited(x) * self._willing
 
     def start(self, x: Array, flows: Flows) -> Array:
         """Return the probability of each state at time 0, shape (C, N)."""
@@ -91,7 +104,9 @@ class Seeding:
         """Return the seeding of exactly these nodes, on top of the same initial state."""
         none = frozen(np.zeros(len(groups)))
         simplex = Simplex(groups.fractions, none, 0.0)
-        return Seeding(groups.index, simplex, none, self.initial, frozen(nodes, np.intp))
+        return Seeding(
+            groups.index, simplex, none, self.initial, frozen(nodes, np.intp), None, self.acceptance
+        )
 
     def over_nodes(self, nodes: Array, fees: Array, total: float) -> Seeding:
         """Return the seeding in which each of `nodes` has a variable, and ``fees @ x == total``.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -9,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from netcampaign.base import checks
-from netcampaign.base.errors import InputError
+from netcampaign.base.errors import AccuracyWarning, InputError, outside_level
 from netcampaign.base.frozen import FrozenMapping
+from netcampaign.network.groups import Groups
 from netcampaign.network.labels import sort_key
+from netcampaign.network.per_group import PerGroup, checked_per_group
 
 
 def checked_labels(name: str, labels: Any) -> tuple[Hashable, ...]:
@@ -30,6 +33,8 @@ class Named:
     Parameters
     ----------
     labels : collection of node labels
+    acceptance : float, or mapping from node label to float
+        The chance that each accepts the invitation, independently; 1 for those left out.
 
     Examples
     --------
@@ -38,13 +43,27 @@ class Named:
     """
 
     labels: Iterable[Hashable]
+    _: KW_ONLY
+    acceptance: Mapping[Any, float] | float = 1.0
 
     def __post_init__(self) -> None:
+        given = self.labels
+        if hasattr(given, "items") and any(
+            isinstance(x, float) and 0 < x < 1 for _, x in given.items()
+        ):
+            warnings.warn(
+                "Named takes only the labels of this mapping, and drops its numbers. If they are "
+                "the chances of accepting, give it as acceptance= too.",
+                AccuracyWarning,
+                stacklevel=outside_level(),
+            )
+        object.__setattr__(self, "acceptance", _by_label("acceptance", self.acceptance, most=1))
         object.__setattr__(self, "labels", checked_labels("Named", self.labels))
 
     def __repr__(self) -> str:
         labels = list(self.labels)
-        return f"Named({labels!r})" if len(labels) <= 6 else f"Named(<{len(labels):,} nodes>)"
+        shown = repr(labels) if len(labels) <= 6 else f"<{len(labels):,} nodes>"
+        return f"Named({', '.join([shown, *_acceptance(self.acceptance)])})"
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,7 +82,13 @@ class Pick:
         Instead of `count`: the most that the seeds' fees may add up to. It is apart from the
         advertising, so it enters neither the cost nor a budget.
     price : mapping from node label to float, or one float
-        With `allowance`, the fee of every candidate.
+        With `allowance`, the fee of every candidate. It is paid even if they decline.
+    acceptance : float, or mapping from node label to float
+        The chance that each accepts the invitation, independently; 1 for those left out.
+    per : Groups, optional
+        The groups of the quotas, which need not be the advertised ones.
+    at_least, at_most : per group of `per`
+        How many seeds each must and may have, `include` among them.
 
     Examples
     --------
@@ -80,6 +105,10 @@ class Pick:
     include: Iterable[Hashable] = ()
     allowance: float | None = None
     price: Mapping[Any, float] | float | None = None
+    acceptance: Mapping[Any, float] | float = 1.0
+    per: Groups | None = None
+    at_least: PerGroup | None = None
+    at_most: PerGroup | None = None
 
     def __post_init__(self) -> None:
         if (self.count is None) == (self.allowance is None):
@@ -91,7 +120,17 @@ class Pick:
             settled["count"] = checks.count("Pick's count", self.count, least=0)
         else:
             settled["allowance"] = checks.number("allowance", self.allowance)
-            settled["price"] = _checked_fees(self.price)
+            settled["price"] = _by_label("price", self.price)
+        settled["acceptance"] = _by_label("acceptance", self.acceptance, most=1)
+        if not isinstance(self.per, Groups | None):
+            raise InputError(f"per cannot be a {type(self.per).__name__}. Make it with nc.Groups.")
+        if (self.per is None) != (self.at_least is None and self.at_most is None):
+            raise InputError(
+                "Quotas need per=groups, and at_least or at_most. Give both, or neither."
+            )
+        for name in ("at_least", "at_most"):
+            if settled[name] is not None:
+                settled[name] = checked_per_group(name, settled[name], endless=name == "at_most")
         for name in ("among", "exclude", "include"):
             if name != "among" or self.among is not None:
                 settled[name] = checked_labels(name, settled[name])
@@ -101,14 +140,26 @@ class Pick:
         for name in ("among", "exclude", "include"):
             if labels := getattr(self, name):
                 parts.append(f"{name}=<{len(labels):,} node{'s' * (len(labels) > 1)}>")
+        parts += _acceptance(self.acceptance)
+        parts += [] if self.per is None else [f"per=<{len(self.per):,} groups>"]
         return f"Pick({', '.join(parts)})"
 
 
-def _checked_fees(price: Any) -> Mapping[Any, float] | float:
-    if not hasattr(price, "items"):
-        if np.ndim(price):
-            raise InputError("price must map each candidate's label to its fee, or be one number.")
-        return checks.number("price", price)
+def _by_label(name: str, given: Any, **limits: Any) -> Mapping[Any, float] | float:
+    if not hasattr(given, "items"):
+        if np.ndim(given):
+            what = "fee" if name == "price" else "chance"
+            raise InputError(
+                f"{name} must map each candidate's label to its {what}, or be one number."
+            )
+        return checks.number(name, given, **limits)
     return FrozenMapping(
-        (label, checks.number(f"The price of {label!r}", fee)) for label, fee in price.items()
+        (label, checks.number(f"The {name} of {label!r}", x, **limits))
+        for label, x in given.items()
     )
+
+
+def _acceptance(given: Mapping[Any, float] | float) -> list[str]:
+    if isinstance(given, Mapping):
+        return [f"acceptance=<{len(given):,} chances>"]
+    return [f"acceptance={given:g}"] * (given != 1)

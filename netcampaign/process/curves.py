@@ -29,19 +29,17 @@ def state_curve(terms: ProblemData, plan: Plan, reach: float, key: int) -> Piece
     # The start is known exactly, so only the moves carry noise.
     reached = np.minimum(-moved[:, 0], start[0])
     wanted, found = (
-        max(reach - terms.final_weights @ (1 - start[0]), 0),
-        terms.final_weights @ reached[-1],
+        max(reach - terms.weights @ (1 - start[0]), 0),
+        terms.weights @ reached[-1],
     )
     if wanted <= found:
         reached *= wanted / (found or 1)
     else:  # those who can hear at all make up the rest, as the others did over time
         left, progress = (start[0] - reached[-1]), np.linspace(0, 1, parts + 1)[1:]
-        progress = reached @ terms.final_weights / found if found else progress
+        progress = reached @ terms.weights / found if found else progress
         able = left * (reached[-1] > 0)
-        left = able if terms.final_weights @ able >= wanted - found else left
-        reached += np.outer(progress, left) * min(
-            (wanted - found) / (terms.final_weights @ left or 1), 1
-        )
+        left = able if terms.weights @ able >= wanted - found else left
+        reached += np.outer(progress, left) * min((wanted - found) / (terms.weights @ left or 1), 1)
     p = np.repeat(start[None], parts + 1, axis=0)
     p[1:, 0] = np.maximum(start[0] - reached, 0)
     p[1:, 2:] = np.minimum(start[2:] + moved[:, 2:], 1 - p[1:, :1])

@@ -8,7 +8,7 @@ show may still have the chance log(2 / alpha) / n. `margin` adds what that would
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -65,25 +65,25 @@ class Extremes(NamedTuple):
 
 def extremes(terms: ProblemData, plan: Plan, rates: Intensities) -> Extremes:
     """Return the `Extremes` of a plan, from the states that its nodes can ever be in."""
-    flows, index = terms.flows, terms.groups.index
-    start, active = terms.seeding.start(plan.seeds, flows), rates.ceiling.max(axis=0) > 0
+    flows, start = terms.flows, terms.seeding.start(plan.seeds, terms.flows)
     possible, spreads = start > 0, False
     for _ in range(flows.n_states**2):  # each pass but the last finds a new pair of states
         before = np.count_nonzero(possible)
-        possible[flows.control[1]] |= possible[flows.control[0]] & (rates.peak > 0)[index]
-        for r in np.flatnonzero(active[:-1]):
+        for r in np.flatnonzero(rates.peak.any(axis=1)):
             if not flows.contact[r] or possible[flows.by[r] > 0].any():
-                possible[flows.target[r]] |= possible[flows.source[r]]
+                possible[flows.target[r]] |= (
+                    possible[flows.source[r]] & (rates.peak[r] > 0)[flows.classes]
+                )
                 spreads |= bool(flows.contact[r])
         if np.count_nonzero(possible) == before:
             break
     reached = flows.reached > 0
     surely, maybe = ~possible[~reached].any(axis=0), possible[reached].any(axis=0)
     return Extremes(
-        least=float(terms.final_weights @ surely),
-        most=float(terms.final_weights @ maybe),
+        least=float(terms.weights @ surely),
+        most=float(terms.weights @ maybe),
         part=_FEW_CHAINS / max(_chains(terms, plan, start), _FEW_CHAINS) if spreads else 0.0,
-        heaviest=float(terms.final_weights[maybe & ~surely].max(initial=0)),
+        heaviest=float(terms.weights[maybe & ~surely].max(initial=0)),
     )
 
 
@@ -97,8 +97,15 @@ def _chains(terms: ProblemData, plan: Plan, start: Array) -> float:
     spreading[flows.seeded] = True
     early = np.linspace(0, terms.horizon / 4, 9)
     rate = flows.rates(early) @ (1.0 * (leaving & ~flows.contact))
-    converting = terms.effect * plan.control(early) * (flows.control == (0, flows.seeded))
-    hazard = (rate.mean() + converting.mean(axis=0)) * early[-1]
-    chance = start[spreading].sum(axis=0) - start[0] * np.expm1(-hazard)[terms.groups.index]
-    strength = terms.network.adjacency.sum(axis=0)
+    converting = sum(
+        a.rate(plan.control(early)) * (leaving & ~flows.contact)[a.transition]
+        for a in flows.actions
+    )
+    hazard = (rate.mean() + np.mean(converting, axis=0)) * early[-1]
+    chance = start[spreading].sum(axis=0) - start[0] * np.expm1(-hazard)[flows.classes]
+    ones = np.ones(len(chance))
+    strength: Any = sum(
+        flows.rates(early)[:, r].mean() * (flows.layers[flows.layer[r]].matrices()[1] @ ones)
+        for r in np.flatnonzero(flows.contact)
+    )
     return float((chance @ strength) ** 2 / max(chance @ strength**2, 1e-300))

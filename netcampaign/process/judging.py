@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
+from netcampaign.base.frozen import FrozenMapping
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import solving
 from netcampaign.plan.result import Result, checked_result
@@ -18,7 +20,7 @@ from netcampaign.process import intervals
 from netcampaign.process.reverse import estimation
 from netcampaign.process.reverse.bound import upper_bound
 from netcampaign.process.reverse.estimation import Estimate, Reaches
-from netcampaign.process.reverse.layout import SERVED, traceable
+from netcampaign.process.reverse.layout import SERVED, Mixture, traceable
 from netcampaign.process.simulation import Runner, chance_clause, has_goals
 from netcampaign.process.student import t_factor
 
@@ -53,6 +55,9 @@ class Judgement:
         an even chance.
     chance_interval : (float, float) or None
         Its interval, at `confidence`.
+    limits_held : mapping from state to float
+        For each limit of `max_share`, the share of the runs in which it held throughout. The
+        equations follow a mean, which single runs on a small network leave far behind.
     """
 
     reach: float
@@ -65,6 +70,7 @@ class Judgement:
     message: str
     chance: float | None = None
     chance_interval: tuple[float, float] | None = None
+    limits_held: Mapping[str, float] = field(default_factory=FrozenMapping, hash=False)
 
     def __repr__(self) -> str:
         proved = "no bound" if self.upper_bound is None else f"upper bound {self.upper_bound:.4f}"
@@ -88,7 +94,8 @@ def judge(
 ) -> Judgement:
     """Measure a plan on the random process, and bound what any other plan could achieve there.
 
-    The bound needs SI, or SIR with constant rates. Other models are only simulated.
+    The bound needs SI, or SIR on one network with constant rates, with controls that only
+    advertise. Other problems are only simulated.
 
     Parameters
     ----------
@@ -124,22 +131,26 @@ def judge(
     generator = np.random.default_rng([*checks.generator(rng).integers(2**63, size=2), 1])
     terms, plan, most = solution.terms, solution.plan, None
     with solving(progress):
-        if traceable(terms.flows):
-            found = estimation.estimate(terms, plan, generator, precision, confidence)
+        if traceable(terms):
+            valued = estimation.estimate(terms, plan, generator, precision, confidence)
+            held: Mapping[str, float]
+            value, held = Mixture(terms).value(valued.reach), {}
+            found = estimation.at_the_horizon(terms, plan, valued, generator, precision, confidence)
         else:
-            found = _simulated(solution, generator, precision, confidence)
-        if bound and traceable(terms.flows):
+            found, value, held = _simulated(solution, generator, precision, confidence)
+            valued = found
+        if bound and traceable(terms):
             most = upper_bound(
                 terms_of(solution.problem),
-                (plan, terms.seeding.seeded(plan.seeds)),
-                found.reach,
+                (plan, terms.seeding.invited(plan.seeds)),
+                valued.reach,
                 _prices(solution),
                 generator,
                 precision=precision,
                 confidence=confidence,
             )
         chance, chance_interval = _chance(solution, generator, confidence)
-    objective, missed = terms.objective(found.reach, solution.cost), _missed(solution, found)
+    objective, missed = terms.objective(value, solution.cost), _missed(solution, found)
     ratio = None if most is None or missed else _ratio(objective, most, terms.conditions.target)
     if most is not None:
         proved = f"At {100 * confidence:g} % confidence, no plan's objective exceeds {most:.4g}."
@@ -147,7 +158,10 @@ def judge(
         proved = f"The reach is simulated. No bound is proved: that needs {SERVED}."
     else:
         proved = "No bound was asked for."
-    rough = estimation.warn_if_rough(terms, plan, found, precision)
+    rough = estimation.warn_if_rough(terms, plan, valued, precision)
+    limits = [
+        f"The limit on {state} held in {part:.0%} of the runs." for state, part in held.items()
+    ]
     return Judgement(
         reach=found.reach,
         objective=objective,
@@ -156,9 +170,10 @@ def judge(
         upper_bound=most,
         ratio=ratio,
         confidence=float(confidence),
-        message=" ".join(filter(None, [missed, proved, rough])),
+        message=" ".join(filter(None, [missed, *limits, proved, rough])),
         chance=chance,
         chance_interval=chance_interval,
+        limits_held=FrozenMapping(held.items()),
     )
 
 
@@ -194,24 +209,37 @@ def _missed(solution: Result, found: Estimate) -> str:
 
 def _simulated(
     solution: Result, generator: np.random.Generator, precision: float, confidence: float
-) -> Estimate:
-    """Return the estimate from forward runs. A floor's error is the most that its mean allows."""
+) -> tuple[Estimate, float, Mapping[str, float]]:
+    """Return the estimate from forward runs, their mean value, and how often each limit held.
+
+    A floor's error is the most that its mean allows.
+    """
     terms, runner = solution.terms, Runner(solution.terms, solution.plan)
     most = max(runner.affordable(_MOST_WORK, generator), _FEWEST_RUNS)
     outcomes, hits, more = np.empty(0), np.zeros(len(terms.final_weights)), min(_FIRST_RUNS, most)
+    values, peaks = np.empty(0), list[Array]()
     while more > 0:
         new = runner.run(more, generator)
         outcomes, hits = np.append(outcomes, new.outcomes), hits + new.hits
+        values, peaks = np.append(values, new.values), [*peaks, new.peaks]
         runs, reach = len(outcomes), float(outcomes.mean())
         margin = float(runner.margins(outcomes, confidence).max())
         ratio = margin / estimation.wanted_margin(terms, reach, solution.plan, precision)
+        if not terms.values_reach:
+            size = max(
+                abs(terms.objective(values.mean(), solution.cost)), np.abs(values).mean() / 10
+            )
+            error = t_factor(runs, confidence) * values.std(ddof=1) / math.sqrt(runs)
+            ratio = max(ratio, error / (precision * size or 1))
         # The margin for unseen outcomes falls faster than Student's, so the runs grow in steps.
         more = 0 if ratio <= 1 else min(math.ceil(runs * min(1.05 * ratio**2 - 1, 1)), most - runs)
     groups = terms.groups
     means = (np.bincount(groups.index, hits) / groups.sizes / runs)[Reaches(terms).floored]
     errors = np.sqrt(np.append(outcomes.var(ddof=1), means * (1 - means)) / runs)
     margins = intervals.margin(t_factor(runs, confidence) * errors[1:], 1, runs, confidence)
-    return Estimate(np.append(reach, means), errors, np.append(margin, margins), runs)
+    found = Estimate(np.append(reach, means), errors, np.append(margin, margins), runs)
+    value = reach if terms.values_reach else float(values.mean())
+    return found, value, runner.limits_held(np.concatenate(peaks))
 
 
 def _chance(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netcampaign.base.piecewise import Array, Piecewise, chebyshev_points, lagrange
+from netcampaign.base.piecewise import Array, Piecewise, chebyshev_points, gauss_rule, lagrange
 from netcampaign.plan.control import ControlCurve
 from netcampaign.problem.data import ProblemData
 
@@ -18,21 +18,25 @@ _TOLERANCE = 1e-12
 
 
 class Intensities(NamedTuple):
-    """R + M curves of time: the rate of each transition, then each group's control times effect.
+    """Curves of time: the R transitions' own rates, the K controls, and what states have yet to earn.
 
     Attributes
     ----------
-    first : ndarray of int, shape (R + M + 1,)
+    first : ndarray of int
         Curve c consists of the pieces ``first[c]`` to ``first[c + 1] - 1``.
     start, end : ndarray, shape (pieces,)
     series : ndarray, shape (pieces, 13)
         The Chebyshev coefficients of each piece.
-    windows : ndarray, shape (K + 1,)
+    windows : ndarray, shape (W + 1,)
         Times from 0 to T.
-    ceiling : ndarray, shape (K, R + 1)
-        In window k, rate r is at most ``ceiling[k, r]``, and the control of group m is at most
-        ``ceiling[k, R] * peak[m]``.
-    peak : ndarray, shape (M,)
+    ceiling, peak : ndarray, shapes (W, R) and (R, Q)
+        In window w, rate r is at most ``ceiling[w, r] * peak[r, q]`` for the nodes of class q.
+    acts_on : ndarray of int, shape (A,)
+        Twice each action's transition, plus 1 for the sender's side.
+    gain, curve : ndarray, shape (A, Q)
+        It adds the one times the other.
+    earning : int
+        The first state's curve, or 0 if there is no running value.
     """
 
     first: Array
@@ -42,6 +46,10 @@ class Intensities(NamedTuple):
     windows: Array
     ceiling: Array
     peak: Array
+    acts_on: Array
+    gain: Array
+    curve: Array
+    earning: int
 
 
 class _Pieces(NamedTuple):
@@ -64,19 +72,47 @@ def tabulate(terms: ProblemData, control: ControlCurve) -> Intensities:
     ]
     parts = [_fit(curve, lambda rate, _: np.maximum(rate, 0)) for curve in curves]
     curves.append(control.curve)
-    parts.append(_fit(control.curve, lambda value, m: terms.effect[m] * control.law(value, m)))
-
-    peak = parts[-1].bound.max(axis=0)
-    bounds = [part.bound[:, 0] for part in parts[:-1]]
-    bounds.append((parts[-1].bound / np.where(peak > 0, peak, 1)).max(axis=1))
+    parts.append(_fit(control.curve, control.law))
     windows = np.unique(np.concatenate([curve.breaks for curve in curves]))
-    ceiling = [
-        bound[np.searchsorted(curve.breaks[1:-1], windows[:-1], side="right")]
-        for curve, bound in zip(curves, bounds, strict=True)
-    ]
+    *bounds, most = (
+        part.bound[np.searchsorted(curve.breaks[1:-1], windows[:-1], side="right")]
+        for curve, part in zip(curves, parts, strict=True)
+    )
+    flows, actions = terms.flows, terms.flows.actions
+    ceiling, peak = (
+        np.empty((len(windows) - 1, len(bounds))),
+        np.ones((len(bounds), len(actions[0].gain))),
+    )
+    for r, bound in enumerate(bounds):
+        # Under mixing the node that is drawn is not the one that changes, so one bound serves all.
+        mixes = flows.layers[flows.layer[r]].index is not None
+        for action in (action for action in actions if action.transition == r):
+            added = np.maximum(action.rate(most), 0)
+            bound = bound + (added.max(axis=1, keepdims=True) if mixes or action.sender else added)
+        peak[r] = bound.max(axis=0)
+        ceiling[:, r] = (bound / np.where(peak[r] > 0, peak[r], 1)).max(axis=1)
+    if terms.state_value is not None:
+        parts.append(_fit(_to_come(terms.state_value), lambda value, _: value))
     counts, start, end, series = (np.concatenate([part[k] for part in parts]) for k in range(4))
-    first = np.append(0, counts.cumsum())
-    return Intensities(first, start, end, series, windows, np.column_stack(ceiling), peak)
+    return Intensities(
+        *(np.append(0, counts.cumsum()), start, end, series, windows, ceiling, peak),
+        acts_on=np.array([2 * action.transition + action.sender for action in actions]),
+        gain=np.array([action.gain for action in actions]),
+        curve=len(bounds) + np.array([action.column for action in actions]),
+        earning=0 if terms.state_value is None else len(bounds) + len(terms.effect),
+    )
+
+
+def _to_come(rate: Piecewise) -> Piecewise:
+    """Return the integral of a curve from each time to its end."""
+    nodes = chebyshev_points(len(rate.nodes) + 1)
+    points, weights = gauss_rule(len(rate.nodes))
+    within = (1 - nodes)[:, None] * (
+        weights @ lagrange(rate.nodes, 1 - np.outer(1 - nodes, points))
+    )
+    values = rate.widths[:, None, None] * (within @ rate.values)
+    later = np.cumsum(values[::-1, 0], axis=0)[::-1] - values[:, 0]
+    return Piecewise(rate.breaks, nodes, values + later[:, None])
 
 
 def _fit(curve: Piecewise, law: Callable[[Array, Array], Array]) -> _Pieces:
@@ -88,7 +124,9 @@ def _fit(curve: Piecewise, law: Callable[[Array, Array], Array]) -> _Pieces:
     values = law(
         curve.values[interval, :, column] @ lagrange(curve.nodes, _NODES).T, column[:, None]
     )
-    allowed = _TOLERANCE * width.sum() * values.reshape(intervals, columns, -1).max(axis=(0, 2))
+    allowed = (
+        _TOLERANCE * width.sum() * np.abs(values).reshape(intervals, columns, -1).max(axis=(0, 2))
+    )
     found = []
     while len(column):
         series = values @ _TO_SERIES.T

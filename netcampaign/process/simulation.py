@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from netcampaign.base import checks, compiling
-from netcampaign.base.frozen import StaysFrozen, frozen
+from netcampaign.base.frozen import FrozenMapping, StaysFrozen, frozen
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import solving
 from netcampaign.network.groups import Groups
@@ -19,6 +20,7 @@ from netcampaign.network.network import label_ranks
 from netcampaign.plan.answer import Plan
 from netcampaign.plan.result import Result, checked_result
 from netcampaign.problem.data import ProblemData
+from netcampaign.problem.model_arrays import Flows
 from netcampaign.problem.problem import Problem
 from netcampaign.process import gillespie, intervals
 from netcampaign.process.rate_table import tabulate
@@ -44,9 +46,9 @@ class Simulation(StaysFrozen):
         A 95 % confidence interval for the expected reach. Single runs vary far more. It allows for
         outcomes too rare to have been seen, such as an early die-out, so it need not be symmetric.
     standard_error : float
-        The standard error of `reach`, and so of `objective`.
+        The standard error of `reach`, and so of `objective` if the value is the reach.
     objective : float
-        `reach` less the plan's cost or, with a budget, `reach` itself.
+        The mean value less the plan's cost or, with a budget, that value itself.
     predicted : float
         The reach that the solver gave, ``solution.reach``.
     outcomes : ndarray, shape (runs,)
@@ -57,6 +59,10 @@ class Simulation(StaysFrozen):
         The share of the runs that met the target and every floor. None if the problem has neither.
     chance_interval : (float, float) or None
         A 95 % confidence interval for that chance.
+    values : ndarray, shape (runs,)
+        The value of each run, by `reach_value` and `state_value`.
+    limits_held : mapping from state to float
+        For each limit of `max_share`, the share of the runs in which it held throughout.
     """
 
     reach: float
@@ -68,18 +74,27 @@ class Simulation(StaysFrozen):
     informed: Array
     chance: float | None = None
     chance_interval: tuple[float, float] | None = None
+    values: Array = field(default_factory=lambda: np.empty(0))
+    limits_held: Mapping[str, float] = field(default_factory=FrozenMapping)
 
     def __repr__(self) -> str:
         return (
             f"<Simulation of {len(self.outcomes):,} runs: reach {self.reach:.4f} (95 % interval "
             f"{self.interval[0]:.4f} to {self.interval[1]:.4f}), predicted {self.predicted:.4f}"
-            f"{chance_clause(self.chance)}>"
+            f"{chance_clause(self.chance)}{limits_clause(self.limits_held)}>"
         )
 
 
 def chance_clause(chance: float | None) -> str:
     """Return the end of a repr that tells the chance, if there is one."""
     return "" if chance is None else f", target and floors met with chance {chance:.3f}"
+
+
+def limits_clause(held: Mapping[str, float]) -> str:
+    """Return the end of a repr that tells how often each limit on a state held."""
+    return "".join(
+        f", limit on {state} held in {part:.0%} of the runs" for state, part in held.items()
+    )
 
 
 def simulate(
@@ -149,8 +164,12 @@ class Runs(NamedTuple):
 
     Attributes
     ----------
-    outcomes, met : ndarray, shape (K,)
-        Each run's reach, and whether it met the target and every floor.
+    outcomes, values : ndarray, shape (K,)
+        Each run's reach, and its value.
+    peaks : ndarray, shape (K, C)
+        The largest share of each state.
+    met : ndarray of bool, shape (K,)
+        Whether it met the target and every floor.
     hits : ndarray of int, shape (N,)
         How often each node was reached.
     moves : ndarray of int, shape (parts, C, N)
@@ -158,6 +177,8 @@ class Runs(NamedTuple):
     """
 
     outcomes: Array
+    values: Array
+    peaks: Array
     met: Array
     hits: Array
     moves: Array
@@ -192,11 +213,12 @@ class Runner:
         found = side_by_side(
             lambda some, stop: self._some(some, parts, math.inf, stop)[0], shares, "simulating"
         )
-        outcomes, met, hits, moves = zip(*found, strict=True)
+        outcomes, values, peaks, met, hits, moves = zip(*found, strict=True)
         reach = np.minimum(np.concatenate(outcomes), 1)  # the weights sum to 1 only up to rounding
         target = (self._terms.conditions.target or 0.0) * (1 - _ROUNDING)
         counts = (reduce(np.add, each)[..., self._ranks] for each in (hits, moves))
-        return Runs(reach, np.concatenate(met) & (reach >= target), *counts)
+        kept = np.concatenate(met) & (reach >= target)
+        return Runs(reach, np.concatenate(values), np.concatenate(peaks), kept, *counts)
 
     def margins(self, outcomes: Array, confidence: float) -> Array:
         """Return how far the interval of the mean of `outcomes` goes below it, and above."""
@@ -212,23 +234,35 @@ class Runner:
             return None, None
         return float(met.mean()), intervals.binomial_interval(int(met.sum()), len(met), confidence)
 
+    def limits_held(self, peaks: Array) -> Mapping[str, float]:
+        """Return the share of runs with these `peaks` in which each limit on a state held."""
+        if (ceiling := self._terms.conditions.ceiling) is None:
+            return FrozenMapping()
+        held = (peaks <= ceiling * (1 + _ROUNDING)).mean(axis=0)
+        limited = np.flatnonzero(np.isfinite(ceiling))
+        return FrozenMapping((self._terms.flows.states[c], float(held[c])) for c in limited)
+
     def simulation(
         self, runs: int, generator: np.random.Generator, *, cost: float, predicted: float
     ) -> Simulation:
         """Return the summary of that many runs."""
-        outcomes, met, hits, _ = self.run(runs, generator)
+        outcomes, values, peaks, met, hits, _ = self.run(runs, generator)
         reach, (below, above) = float(outcomes.mean()), self.margins(outcomes, 0.95).tolist()
         chance, chance_interval = self.chance(met, 0.95)
         return Simulation(
             reach=reach,
             interval=(max(reach - below, 0.0), min(reach + above, 1.0)),
             standard_error=float(outcomes.std(ddof=1) / np.sqrt(runs)),
-            objective=self._terms.objective(reach, cost),
+            objective=self._terms.objective(
+                reach if self._terms.values_reach else float(values.mean()), cost
+            ),
             predicted=predicted,
             outcomes=frozen(outcomes),
             informed=frozen(hits / runs),
             chance=chance,
             chance_interval=chance_interval,
+            values=frozen(values),
+            limits_held=self.limits_held(peaks),
         )
 
     @cached_property
@@ -238,7 +272,8 @@ class Runner:
     def _some(self, keys: Array, parts: int, most: float, stop: Array) -> tuple[Runs, float]:
         process, n = self._process, len(self._ranks)
         moves = np.zeros((parts, len(process.reached), n), np.int32)
-        out = Runs(np.empty(len(keys)), np.empty(len(keys), bool), np.zeros(n, np.int64), moves)
+        per_run = (np.empty((len(keys), *shape)) for shape in ((), (), process.reached.shape))
+        out = Runs(*per_run, np.empty(len(keys), bool), np.zeros(n, np.int64), moves)  # type: ignore[call-arg]
         tree = np.empty((len(process.source), 2 * n))
         return out, gillespie.run(process, self._rates, keys, *out, most, tree, stop)
 
@@ -254,27 +289,23 @@ def _keys(generator: np.random.Generator, runs: int) -> Array:
 
 def _process(terms: ProblemData, seeds: Array, floored: Groups, order: Array) -> gillespie.Process:
     network, groups, flows, seeding = terms.network, terms.groups, terms.flows, terms.seeding
-    adjacency = network.adjacency[order][:, order]
-    # A node drives those whom it informs or, in an outgoing transition, those who inform it.
-    backwards = flows.outgoing & network.directed
-    links = csr_array(vstack([adjacency.T, adjacency]) if backwards.any() else adjacency.T)
-    links.sort_indices()
-    named, pool = np.zeros(network.n_nodes, bool), seeding.open > 0
+    named, pool = np.zeros(network.n_nodes), seeding.open > 0
     if seeding.named is not None:
-        named[seeding.named] = True
+        named[seeding.named] = (
+            1 if seeding.acceptance is None else seeding.acceptance[seeding.named]
+        )
     initial = np.empty((0, network.n_nodes)) if seeding.initial is None else seeding.initial
     sizes = np.bincount(groups.index[pool], minlength=len(groups))
     floors = 0.0 if terms.conditions.floors is None else terms.conditions.floors
     return gillespie.Process(
-        source=np.append(flows.source, flows.control[0]),
-        target=np.append(flows.target, flows.control[1]),
-        by=np.vstack([flows.by, np.zeros(flows.n_states)]).astype(np.intp),
-        row=np.append(np.where(flows.contact, backwards * network.n_nodes, -1), -1),
-        indptr=links.indptr.astype(np.intp),
-        indices=links.indices.astype(np.int32, copy=False),
-        strength=links.data,
+        source=flows.source,
+        target=flows.target,
+        by=flows.by.astype(np.intp),
+        **_links(flows, order),
+        classes=flows.classes[order],
         group=groups.index[order],
-        worth=terms.final_weights[order],
+        weights=terms.weights[order],
+        final_weights=terms.final_weights[order],
         initial=initial.take(order, axis=1),
         named=named[order],
         pool=pool[order],
@@ -285,3 +316,44 @@ def _process(terms: ProblemData, seeds: Array, floored: Groups, order: Array) ->
         floor=floored.index[order],
         needed=np.ceil(floors * floored.sizes * (1 - _ROUNDING)).astype(np.intp),
     )
+
+
+def _links(flows: Flows, order: Array) -> dict[str, Array]:
+    """Stack the layers that the transitions need, each way round that they need them."""
+    n, count = len(order), len(flows.source)
+    blocks: dict[tuple[int, bool], tuple[int, Any]] = {}
+
+    def first_row(number: int, transposed: bool) -> int:
+        layer = flows.layers[number]
+        key = number, transposed and layer.index is None and layer.over.directed  # type: ignore[union-attr]
+        if key not in blocks:
+            if layer.index is None:
+                matrix = layer.adjacency[order][:, order]
+            else:
+                matrix = csr_array((np.ones(n), (layer.index[order], np.arange(n))))
+            rows = sum(block.shape[0] for _, block in blocks.values())
+            blocks[key] = rows, matrix.T if key[1] else matrix
+        return blocks[key][0]
+
+    first_row(0, True)
+    row, back = np.full((2, count), -1)
+    pools = np.full((count, n * any(layer.index is not None for layer in flows.layers)), -1)
+    for r in np.flatnonzero(flows.contact):
+        if (index := flows.layers[number := flows.layer[r]].index) is not None:
+            pools[r] = first_row(number, False) + index[order]
+            continue
+        # A node drives those whom it informs or, in an outgoing transition, those who inform it.
+        row[r] = first_row(number, not flows.outgoing[r])
+        if any(action.sender and action.transition == r for action in flows.actions):
+            back[r] = first_row(number, bool(flows.outgoing[r]))
+    links = csr_array(vstack([block for _, block in blocks.values()], format="csr"))
+    links.sort_indices()
+    indptr, indices = links.indptr.astype(np.intp), links.indices.astype(np.int32, copy=False)
+    return {
+        "row": row,
+        "back": back,
+        "pools": pools,
+        "indptr": indptr,
+        "indices": indices,
+        "strength": links.data,
+    }

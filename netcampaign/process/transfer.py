@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,9 @@ from netcampaign.network.network import Network, positions_of
 from netcampaign.plan.answer import Plan
 from netcampaign.plan.control import ControlCurve
 from netcampaign.plan.result import Result
+from netcampaign.problem.controls import Channel
 from netcampaign.problem.data import ProblemData
+from netcampaign.problem.model_arrays import Flows
 from netcampaign.problem.problem import Problem, terms_of
 from netcampaign.problem.seeding import given_shares, open_shares
 
@@ -42,28 +45,56 @@ def transferred(solution: Result, problem: Problem) -> Transferred:
     index[place] = own.groups.index
     groups = numbered_groups(other.network, index, own.groups.names)
 
-    by_node, effect = other.effect[other.groups.index], np.empty(len(groups))
-    effect[index] = by_node
-    if (unequal := effect[index] != by_node).any():
+    theirs = {channel.name: channel for channel in other.channels}
+    if theirs.keys() != (names := {channel.name: None for channel in own.channels}).keys():
         raise InputError(
-            f"problem's control_effect differs within the plan's group "
-            f"{groups.names[index[unequal.argmax()]]!r}, whose members all hear one control. Give "
-            "problem the plan's groups, or one control_effect for everyone."
+            f"The plan has the controls {list(names)}, but problem has {list(theirs)}. Give problem "
+            "controls of the same names."
         )
+    channels = [_channel(mine, theirs[mine.name], place) for mine in own.channels]
+    flows = Flows(problem.model, other.horizon, other.network, channels)
 
     initial, named = other.seeding.initial, own.seeding.named
     seeding = given_shares(
         np.minimum(solution.seeds, open_shares(initial, groups)), groups, initial
     )
     if named is not None:
-        seeding = seeding.with_nodes(place[named], groups)
-    control = solution.plan.control
-    same_prices = problem.cost is solution.problem.cost and (index == other.groups.index).all()
-    return Transferred(
-        other.replace(groups=groups, effect=effect, seeding=seeding),
-        Plan(control, seeding.default()),
-        solution.cost if same_prices else _cost(control, index, other),
+        acceptance = other.seeding.acceptance
+        if (
+            acceptance is None
+            and own.seeding.acceptance is not None
+            and other.seeding.named is None
+        ):
+            acceptance = own.seeding.acceptance[np.argsort(place)]
+        seeding = dataclasses.replace(
+            seeding.with_nodes(place[named], groups), acceptance=acceptance
+        )
+    control, cost = solution.plan.control, 0.0
+    for mine, moved in zip(own.channels, channels, strict=True):
+        priced = theirs[mine.name]
+        same = priced.control.cost is mine.control.cost and (moved.index == priced.index).all()
+        cost += solution.costs[mine.name] if same else _cost(control, moved, priced, other)
+    terms = other.replace(
+        groups=groups, flows=flows, channels=channels, effect=own.effect, seeding=seeding
     )
+    return Transferred(terms, Plan(control, seeding.default()), cost)
+
+
+def _channel(mine: Channel, theirs: Channel, place: Array) -> Channel:
+    """Return the plan's columns, with the other problem's audience and effect."""
+    index, size = np.empty_like(mine.index), len(mine.groups)
+    index[place] = mine.index
+    index[theirs.index == len(theirs.groups)] = size
+    inside, effect = index < size, np.zeros(size)
+    by_node = theirs.effect[theirs.index[inside]]
+    effect[index[inside]] = by_node
+    if (unequal := effect[index[inside]] != by_node).any():
+        raise InputError(
+            f"problem's control_effect differs within the plan's group "
+            f"{mine.groups.names[index[inside][unequal.argmax()]]!r}, whose members all hear one "
+            "control. Give problem the plan's groups, or one control_effect for everyone."
+        )
+    return dataclasses.replace(mine, control=theirs.control, index=index, effect=effect)
 
 
 def _places(own: Network, other: Network) -> Array:
@@ -81,13 +112,14 @@ def _places(own: Network, other: Network) -> Array:
     )
 
 
-def _cost(control: ControlCurve, index: Array, other: ProblemData) -> float:
-    """Return the cost at the other problem's prices, where node j hears control ``index[j]``."""
-    pairs, people = np.unique(index * len(other.groups) + other.groups.index, return_counts=True)
-    reached, priced = np.divmod(pairs, len(other.groups))
+def _cost(control: ControlCurve, moved: Channel, priced: Channel, other: ProblemData) -> float:
+    """Return what one control of the plan costs at the other problem's prices."""
+    inside, size = moved.index < len(moved.groups), len(priced.groups)
+    pairs, people = np.unique((moved.index * size + priced.index)[inside], return_counts=True)
+    heard, paid = np.divmod(pairs, size) + np.array([[moved.columns.start], [priced.columns.start]])
     even = np.linspace(0, other.horizon, 33)
     breaks = merge_times(other.horizon, control.curve.breaks, control.corners, even)
-    shares, total = people / other.groups.sizes[priced], 0.0
+    shares, total = people / (other.spending.shares[paid] * len(inside)), 0.0
     for times, weights in zip(*quadrature(breaks, 12), strict=True):
-        total += weights @ other.spending.rate(control(times)[:, reached], priced) @ shares
+        total += weights @ other.spending.rate(control(times)[:, heard], paid) @ shares
     return float(total)

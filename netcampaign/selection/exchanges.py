@@ -9,12 +9,18 @@ import numpy as np
 
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report
+from netcampaign.meanfield.terminal import TerminalConstraints
 from netcampaign.problem.choice import Choice
 from netcampaign.problem.data import ProblemData
 from netcampaign.selection.rough import Improver, Rough
 from netcampaign.selection.trials import Trials, work_per_pass
 
 Reach = Callable[[list[Array]], Array]
+
+
+_LEADING = 5
+# Rough controls meet a limit to about this.
+_NEARLY = 3e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +30,20 @@ class Candidate:
     places: Array
     rough: Rough
 
+    @property
+    def feasible(self) -> bool:
+        """Whether it seems to meet the floors and the target. With no control, that is exact."""
+        exact = self.rough.run.terms.fixed_control is not None
+        return self.rough.shortfall <= (1e-7 if exact else _NEARLY)
+
+    @property
+    def standing(self) -> tuple[bool, float]:
+        """Sets that meet the limits come first, by their value, and the others by how near they are."""
+        return self.feasible, self.rough.value if self.feasible else -self.rough.shortfall
+
     def or_better(self, other: Candidate) -> Candidate:
         """Return `other` if it is better by more than the error of rough controls."""
-        return other if other.rough.value > self.rough.value + 1e-7 else self
+        return other if other.standing > (self.standing[0], self.standing[1] + 1e-7) else self
 
 
 class Polisher:
@@ -36,13 +53,19 @@ class Polisher:
     ----------
     work : float
         In edges per evaluation of the equations, summed over all sets tried.
+
+    Attributes
+    ----------
+    tried : dict of Candidate
+        Under floors or a target, every set that got controls of its own.
     """
 
     def __init__(self, terms: ProblemData, choice: Choice, improve: Improver, work: float) -> None:
         self._terms, self._choice, self._improve = terms, choice, improve
         self._work, self._trial_work = work, work_per_pass(terms.network)
-        self.left = work / self._trial_work
+        self.left, self._terminal = work / self._trial_work, TerminalConstraints(terms)
         self._seen: set[bytes] = set()
+        self.tried: dict[bytes, Candidate] = {}
 
     def nodes(self, places: Array) -> Array:
         """Return the positions of a set's nodes, the included ones among them."""
@@ -52,9 +75,16 @@ class Polisher:
 
     def settled(self, places: Array, like: Rough) -> Candidate:
         """Return a set with the controls adapted to it."""
-        terms = self._terms.with_seed_nodes(self.nodes(places))
+        terms, key = self._terms.with_seed_nodes(self.nodes(places)), places.tobytes()
         self.left -= 20 + 2_000_000 // self._trial_work  # small networks pay for Python
-        return Candidate(places, self._improve(terms, like, rounds=12, gap=1e-6, accuracy=1e-4))
+        if not self._terminal:
+            return Candidate(places, self._improve(terms, like, rounds=12, gap=1e-6, accuracy=1e-4))
+        if key not in self.tried:  # afresh, since another set's multipliers would mislead
+            accuracy = 1e-4 if terms.fixed_control is None else 1e-8
+            self.tried[key] = Candidate(
+                places, self._improve(terms, rounds=60, gap=1e-6, accuracy=accuracy)
+            )
+        return self.tried[key]
 
     def polish(self, best: Candidate) -> Candidate:
         """Exchange seeds until that gains nothing, or the work is used up."""
@@ -67,31 +97,42 @@ class Polisher:
                     break
         return best
 
-    def leading(self, best: Candidate) -> list[Array]:
-        """Return the best few other sets under the controls of `best`, if all can be tried."""
-        sets = self._choice.every_set(int(self._work / self._trial_work))
-        if sets is None:
-            return []
-        run = best.rough.run
-        trials = Trials(run.terms, run.control, self.nodes(best.places), 1e-4)
-        reach = trials([self.nodes(places) for places in sets])
-        return [
-            sets[k]
-            for k in np.argsort(-reach, kind="stable")[:5]
-            if not np.array_equal(sets[k], best.places)
-        ]
+    def among_all(self, best: Candidate) -> Candidate:
+        """Try the best few of all sets under the controls of the best, if there are few enough."""
+        sets = self._choice.every_set(int(self._work / self._trial_work)) or []
+        nodes, before = [self.nodes(places) for places in sets], None
+        while sets and best is not before:
+            before, scores = best, self._trials(best)(nodes)
+            for k in np.argsort(-scores, kind="stable")[: _LEADING * (1 + bool(self._terminal))]:
+                if not np.array_equal(sets[k], before.places):
+                    best = best.or_better(self.settled(sets[k], best.rough))
+        return best
+
+    def _trials(self, best: Candidate) -> Trials:
+        """Return the judge of other sets under the controls of `best`."""
+        terms, run, terminal = self._terms, best.rough.run, self._terminal
+
+        def score(value: Array, reached: Array) -> Array:
+            slacks = terminal.slacks(reached)
+            if not best.feasible:
+                return slacks.min(axis=0)
+            return value * (terms.conditions.target is None) + best.rough.charges(slacks)
+
+        accuracy = 1e-6 if terminal and terms.fixed_control is not None else 1e-4
+        return Trials(
+            terms, run.control, self.nodes(best.places), accuracy, score if terminal else None
+        )
 
     def _proposals(self, best: Candidate) -> Iterator[Array]:
         """Yield the best set under the present controls, or else those that come nearest."""
-        run = best.rough.run
-        trials = Trials(run.terms, run.control, self.nodes(best.places), 1e-4)
-        merit = run.node_gradient[self._choice.candidates] / self._choice.fees
+        run, trials, willing = best.rough.run, self._trials(best), self._terms.seeding.open
+        merit = (run.node_gradient * willing)[self._choice.candidates] / self._choice.fees
 
         def reach(sets: list[Array]) -> Array:
             self.left -= len(sets) * trials.effort
             return trials([self.nodes(places) for places in sets])
 
-        places, noise = best.places, 1e-6 * run.terms.value_scale
+        places, noise = best.places, 1e-6 * min(run.terms.value_scale, 1)
         while True:
             sets, values = self._neighbours(
                 places, merit, reach, max(int(self.left / trials.effort / 3), 12)
@@ -119,8 +160,17 @@ class Polisher:
         outside = np.setdiff1d(np.arange(len(fees)), places, assume_unique=True)
         # The gradient shortlists. It overrates newcomers and underrates seeds, so trials then rank.
         many = max(allowed // 3, 4)
-        outgoing = places[np.argsort(merit[places], kind="stable")[:many]]
-        incoming = outside[np.argsort(-merit[outside], kind="stable")[:many]]
+        parts, swaps = self._choice.parts, self._swaps(places)
+        low, high = np.full(len(swaps), np.inf), np.full(len(swaps), -np.inf)
+        np.minimum.at(low, parts[places], merit[places])
+        np.maximum.at(high, parts[outside], merit[outside])
+        low, high = (
+            np.where(swaps.T, low, np.inf).min(axis=1),
+            np.where(swaps, high, -np.inf).max(axis=1),
+        )
+        low, high = np.nan_to_num(low, posinf=merit.max()), np.nan_to_num(high, neginf=merit.min())
+        outgoing = places[np.argsort((merit - high[parts])[places], kind="stable")[:many]]
+        incoming = outside[np.argsort((low[parts] - merit)[outside], kind="stable")[:many]]
         singles = [places[places != out] for out in outgoing] + [
             np.append(places, new) for new in incoming
         ]
@@ -132,12 +182,22 @@ class Polisher:
             incoming[np.argsort(-gained, kind="stable")],
         )
         promise = np.sort(gained)[::-1] - np.sort(lost)[:, None]
+        promise[~swaps[parts[weakest]][:, parts[strongest]]] = -np.inf
         pairs = np.argsort(-promise, axis=None, kind="stable")[: max(allowed - len(singles), 4)]
         sets = {places.tobytes(): places}
         for out, new in zip(*np.unravel_index(pairs, promise.shape), strict=True):
             other = self._exchanged(places, weakest[out], strongest[new], weakest, strongest)
             sets.setdefault(other.tobytes(), other)
         return list(sets.values()), reach(list(sets.values()))
+
+    def _swaps(self, places: Array) -> Array:
+        """Say from which part of the quotas a seed may move to which, shape (P, P)."""
+        if (quotas := self._choice.quotas) is None:
+            return np.ones((1, 1), bool)
+        counts = quotas.counts(places)
+        return np.outer(counts > quotas.least, counts < quotas.most) | np.eye(
+            len(counts), dtype=bool
+        )
 
     def _exchanged(
         self, places: Array, out: int, new: int, weakest: Array, strongest: Array
@@ -149,17 +209,14 @@ class Polisher:
             for weak in weakest:
                 if choice.fits(choice.fees[kept].sum()):
                     break
-                kept = kept[kept != weak]
-            if not choice.fits(used := choice.fees[kept].sum()):
-                return places
+                if choice.spare(kept)[choice.parts[weak]]:
+                    kept = kept[kept != weak]
             spare = np.append(strongest[strongest != new], np.setdiff1d(places, kept))
-            while len(spare := spare[choice.fits(used + choice.fees[spare])]):
-                kept, used, spare = (
-                    np.append(kept, spare[0]),
-                    used + choice.fees[spare[0]],
-                    spare[1:],
-                )
-        return np.sort(kept)
+            while len(
+                spare := spare[choice.fees[spare] <= choice.affordable(kept)[choice.parts[spare]]]
+            ):
+                kept, spare = np.append(kept, spare[0]), spare[1:]
+        return np.sort(kept) if choice.allows(kept) else places
 
     def _blends(self, places: Array, better: list[Array]) -> list[Array]:
         """Return the best exchange alone, and with ever more of those that move other nodes."""
@@ -168,7 +225,7 @@ class Polisher:
             moved = np.setxor1d(places, other)
             if not np.isin(moved, touched).any():
                 blend = np.setxor1d(blends[-1], moved)
-                if self._choice.fits(self._choice.fees[blend].sum()):
+                if self._choice.allows(blend):
                     blends.append(blend)
                     touched = np.append(touched, moved)
         return blends[1:16]

@@ -32,6 +32,7 @@ def in_label_order(terms: ProblemData) -> tuple[ProblemData, Array]:
         seeding,
         index=groups.index,
         initial=None if seeding.initial is None else seeding.initial[:, order],
+        acceptance=None if seeding.acceptance is None else seeding.acceptance[order],
         named=rank[seeding.named],
         choice=choice and dataclasses.replace(choice, candidates=rank[choice.candidates]),
     )

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from netcampaign.base.errors import Infeasible
+from netcampaign.base.errors import Infeasible, not_found
 from netcampaign.base.piecewise import Array
+from netcampaign.meanfield.terminal import TerminalConstraints
 from netcampaign.plan.answer import Plan, SolverResult
 from netcampaign.plan.control import ControlCurve
 from netcampaign.problem.choice import Choice
 from netcampaign.problem.data import ProblemData
-from netcampaign.selection.exchanges import Polisher
+from netcampaign.selection.exchanges import Candidate, Polisher
 from netcampaign.selection.ordering import in_label_order
 from netcampaign.selection.relaxation import relaxed, working_set
 from netcampaign.selection.rough import Improver, Rough
@@ -23,7 +25,7 @@ from netcampaign.selection.rough import Improver, Rough
 Solve = Callable[[ProblemData, Plan], SolverResult]
 
 _WORK = 3e7  # of the exchanges: a few tenths of a second
-_DRAWS = 5
+_DRAWS, _FINALISTS = 5, 3
 
 
 @dataclass(frozen=True)
@@ -46,36 +48,42 @@ class Method:
 
 def pick(terms: ProblemData, method: Method) -> SolverResult:
     """Choose the seeds that ``terms.seeding.choice`` leaves open, and solve for the controls."""
-    nodes, control = best_nodes(terms, method.improve)
-    choice, included = _choice(terms)
-    by_degree = np.append(included, choice.candidates[choice.by_degree(terms.network)])
+    (choice, included), finalists = _choice(terms), best_sets(terms, method.improve)
+    by_degree = np.sort(np.append(included, choice.candidates[choice.by_degree(terms.network)]))
+    entries = {np.sort(nodes).tobytes(): (nodes, control) for nodes, control in finalists}
+    entries.setdefault(by_degree.tobytes(), (by_degree, finalists[0][1]))
+    results: dict[bytes, SolverResult] = {}
+    refusals: list[Infeasible] = []
 
-    def attempt(solve: Solve, nodes: Array, control: ControlCurve) -> SolverResult:
-        named = terms.with_seed_nodes(nodes)
-        return solve(named, Plan(control, named.seeding.default()))
-
-    rule = None
-    if not np.array_equal(np.sort(nodes), np.sort(by_degree)):
+    def attempt(solve: Solve, key: bytes) -> None:
+        named = terms.with_seed_nodes(entries[key][0])
         try:
-            rule = _objective(attempt(method.unchecked, by_degree, control))
-        except Infeasible:
-            rule = -np.inf
-    try:
-        answer = attempt(method.solve, nodes, control)
-    except Infeasible as error:
-        if rule is None or rule == -np.inf:
-            raise Infeasible(f"{error} That is with the best seeds that were found.") from None
-        answer = None
-    if answer is None or (rule is not None and rule > _objective(answer)):
-        answer, rule = attempt(method.solve, by_degree, control), None
-    rule = _objective(answer) if rule is None else rule
-    # A method's bound holds for these seeds, and so for the problem only if it allows no others.
-    forced = not len(choice.candidates) or (choice.fits(choice.fees.sum()) and terms.flows.is_si)
+            results[key] = solve(named, Plan(entries[key][1], named.seeding.default()))
+        except Infeasible as error:
+            refusals.append(error)
+
+    first, *others = entries
+    for key in entries:
+        attempt(method.solve if key == first else method.unchecked, key)
+    # A method's proofs hold for its seeds, and so for the problem only if it allows no others.
+    forced = not len(choice.candidates) or (_takes_all(choice) and terms.flows.is_si)
+    if not results:
+        raise (
+            refusals[0] if forced else not_found(refusals[0], "with the best seeds that were found")
+        )
+    best = max(results, key=lambda key: _objective(results[key]) + 1e-9 * (key == first))
+    if best in others:
+        attempt(method.solve, best)
+    rule = _objective(results[key]) if (key := by_degree.tobytes()) in results else -np.inf
     return dataclasses.replace(
-        answer,
+        results[best],
         degree_objective=rule if rule > -np.inf else None,
-        upper_bound=answer.upper_bound if forced else None,
+        upper_bound=results[best].upper_bound if forced else None,
     )
+
+
+def _takes_all(choice: Choice) -> bool:
+    return choice.allows(np.arange(len(choice.fees)))
 
 
 def _objective(answer: SolverResult) -> float:
@@ -89,33 +97,69 @@ def _choice(terms: ProblemData) -> tuple[Choice, Array]:
     return choice, included
 
 
-def best_nodes(terms: ProblemData, improve: Improver) -> tuple[Array, ControlCurve]:
-    """Return the positions of the best seeds found, and rough controls for them."""
+def best_sets(terms: ProblemData, improve: Improver) -> list[tuple[Array, ControlCurve]]:
+    """Return the positions of the best seeds found, with rough controls.
+
+    Rough controls cannot tell sets of nearly equal value apart under floors or a target, so a few more follow.
+    """
     terms, order = in_label_order(terms)
     choice, included = _choice(terms)
-    sure = (choice.fees == 0) | choice.fits(choice.fees.sum())
-    terms = terms.with_seed_nodes(nodes := np.append(included, choice.candidates[sure]))
-    if sure.all():
-        return order[np.sort(nodes)], improve(terms, rounds=3, gap=1e-4, accuracy=1e-3).plan.control
-    choice = dataclasses.replace(
-        choice, candidates=choice.candidates[~sure], fees=choice.fees[~sure]
+    sure = ((choice.fees == 0) & (choice.quotas is None)) | _takes_all(choice)
+    terms, choice = (
+        terms.with_seed_nodes(np.append(included, choice.candidates[sure])),
+        choice.without(sure),
     )
+    if not len(choice.fees) or (not choice.room and choice.fees.min() > 0):
+        control = improve(terms, rounds=3, gap=1e-4, accuracy=1e-3).plan.control
+        return [(order[np.sort(terms.seeding.named)], control)]  # type: ignore[arg-type]
+    # A trace of a fee keeps the merit per fee finite.
+    choice = dataclasses.replace(
+        choice, fees=np.maximum(choice.fees, 1e-14 * (choice.room or 1)), room=choice.room or 1e-8
+    )
+    starts: list[Array] = []
+    if terms.conditions.floors is not None:  # floors that the best plan meets must change nothing
+        free = terms.replace(conditions=dataclasses.replace(terms.conditions, floors=None))
+        polisher, found = _search(free, choice, improve, [])
+        if (
+            TerminalConstraints(terms)
+            .slack(found[0].rough.run)[: np.count_nonzero(terms.conditions.floors)]
+            .min()
+            < 1e-3
+        ):
+            starts = [found[0].places]
+    if starts or terms.conditions.floors is None:
+        polisher, found = _search(terms, choice, improve, starts)
+    return [(order[polisher.nodes(one.places)], one.rough.plan.control) for one in found]
 
+
+def _search(
+    terms: ProblemData, choice: Choice, improve: Improver, starts: list[Array]
+) -> tuple[Polisher, list[Candidate]]:
+    """Relax, round and polish; return the best set, the next best, and the `starts`."""
     x, rough = relaxed(terms, choice, improve)
     merit = rough.run.seed_gradient[:-1] / choice.fees
-    x = _converged(terms, choice, x, merit, rough, improve)
+    if choice.quotas is None:
+        x = _converged(terms, choice, x, merit, rough, improve)
     polisher = Polisher(terms, choice, improve, _WORK)
     rounded = choice.fill(x + 1e-9 * merit / np.abs(merit).max(initial=1e-300))
     best = polisher.settled(rounded, rough)
     del rough
-    best = polisher.polish(best)
+    given = [polisher.settled(start, best.rough) for start in starts]
+    best = polisher.polish(functools.reduce(Candidate.or_better, given, best))
     for start in _other_starts(terms, choice, x):
         if polisher.left <= 0:
             break
         best = best.or_better(polisher.polish(polisher.settled(start, best.rough)))
-    for start in polisher.leading(best):
-        best = best.or_better(polisher.settled(start, best.rough))
-    return order[polisher.nodes(best.places)], best.rough.plan.control
+    best = polisher.among_all(best)
+    ranked = sorted(polisher.tried.values(), key=lambda one: one.standing, reverse=True)
+    near = [
+        one
+        for one in ranked[:_FINALISTS]
+        if not best.feasible
+        or best.rough.shortfall > 0
+        or one.rough.value > best.rough.value - 1e-3 * abs(best.rough.value)
+    ]
+    return polisher, [best, *near, *(one for one in given if one.feasible)]
 
 
 def _other_starts(terms: ProblemData, choice: Choice, x: Array) -> Iterator[Array]:

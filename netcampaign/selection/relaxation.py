@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
@@ -27,13 +28,13 @@ def relaxed(terms: ProblemData, choice: Choice, improve: Improver) -> tuple[Arra
     seeding = terms.seeding.over_nodes(nodes, fees, choice.room)
     # Equal nodes would share one seed for ever, so the start is a little uneven.
     x = choice.room / fees.sum() * (1 + 0.1 * np.sin(np.arange(len(nodes))))
-    x, now = _projected(x, choice), None
+    x, now, unlimited = _projected(x, choice), None, dataclasses.replace(choice, quotas=None)
     for k in range(_ROUNDS):
         report(f"choosing seeds: round {k + 1} of at most {_ROUNDS}")
         fixed = dataclasses.replace(seeding, fixed=np.append(x, 0))
         now = improve(terms.replace(seeding=fixed), now, rounds=1, gap=0, accuracy=1e-2)
         merit = now.run.seed_gradient[:-1] / fees
-        taken = np.abs(merit[choice.fill(merit)])
+        taken = np.abs(merit[(choice if choice.exact else unlimited).fill(merit)])
         if not taken.any():
             break
         before, x = x, _projected(x + _STEP * merit / taken[taken > 0].min(), choice)
@@ -45,6 +46,8 @@ def relaxed(terms: ProblemData, choice: Choice, improve: Improver) -> tuple[Arra
 
 def _projected(x: Array, choice: Choice) -> Array:
     """Project onto the simplex, sorting only the largest entries: the rest end at 0."""
+    if choice.quotas is not None:
+        return _within_quotas(x, choice)
     count = int(min(4 * choice.room / choice.fees.mean() + 64, len(x)))
     while True:
         top = np.argpartition(-x, count - 1)[:count]
@@ -54,6 +57,34 @@ def _projected(x: Array, choice: Choice) -> Array:
             point[top] = part
             return point
         count = min(8 * count, len(x))
+
+
+def _within_quotas(x: Array, choice: Choice) -> Array:
+    """Shift x to use up the room, but no part's entries so far that they leave its quota."""
+    quotas, far = choice.quotas, np.abs(x).max() + 1
+    assert quotas is not None
+
+    def shifts(used: Callable[[Array], Array], wanted: Array) -> Array:
+        low, high = np.full(len(wanted), -far), np.full(len(wanted), far)
+        for _ in range(int(np.log2(far)) + 16):
+            short = used(middle := (low + high) / 2) < wanted
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return high
+
+    def counts(shift: Array) -> Array:
+        return np.bincount(quotas.parts, np.clip(x + shift[quotas.parts], 0, 1), len(shift))
+
+    least = shifts(counts, quotas.least)
+    most = least if (quotas.least == quotas.most).all() else shifts(counts, quotas.most)
+
+    def shifted(shift: Array) -> Array:
+        return np.clip(x + np.clip(shift, least, most)[quotas.parts], 0, 1)
+
+    return shifted(
+        least
+        if most is least
+        else shifts(lambda s: choice.fees @ shifted(s), np.array([choice.room]))
+    )
 
 
 def working_set(x: Array, merit: Array) -> tuple[Array, Array]:

@@ -20,6 +20,10 @@ class Rough(Protocol):
         A start for a solver.
     value : float
         The objective, less a charge for unmet conditions.
+    shortfall : float
+        The most by which a floor or the target is missed.
+    charges : callable
+        From the slacks of other seeds under this control, what adapting it would gain them.
     """
 
     @property
@@ -28,6 +32,9 @@ class Rough(Protocol):
     def plan(self) -> Plan: ...
     @property
     def value(self) -> float: ...
+    @property
+    def shortfall(self) -> float: ...
+    def charges(self, slacks: Any) -> Any: ...
 
 
 class Improver(Protocol):

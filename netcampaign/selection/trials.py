@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -38,18 +39,27 @@ class Trials:
         A set like those to come. The steps are chosen for it.
     accuracy : float
         The error allowed in its reach. Large networks are allowed more, up to 3e-4.
+    score : callable, optional
+        From the values, (B,), and each node's chance of being reached, (N, B), what is returned.
     """
 
     def __init__(
-        self, terms: ProblemData, control: ControlCurve, typical: Array, accuracy: float
+        self,
+        terms: ProblemData,
+        control: ControlCurve,
+        typical: Array,
+        accuracy: float,
+        score: Any = None,
     ) -> None:
         network = terms.network
+        self._score: Any = None
         self._terms, self._control, self._flows = terms, control, terms.flows
         self._type = np.float32 if network.n_nodes >= _SINGLE_FROM else np.float64
         matrices = [layer.matrices(self._type) for layer in terms.flows.layers]
         self._transitions = Transitions(terms, matrices, slice(None))
         nobody = terms.with_seed_nodes(typical[:0]).seeding
         self._start = nobody.start(nobody.default(), terms.flows).astype(self._type)
+        self._willing = nobody.open.astype(self._type)
         self._stops = merge_times(terms.horizon, terms.breaks, control.corners)
 
         allowed = np.clip(5e-10 * work_per_pass(network), accuracy, 3e-4) * terms.value_scale
@@ -58,6 +68,7 @@ class Trials:
         while not abs((finer := self._batch([typical], 2 * self.steps)[0]) - reach) <= allowed:
             self._refine()
             reach = finer
+        self._score = score
 
     @property
     def effort(self) -> float:
@@ -90,14 +101,16 @@ class Trials:
         """Return the value of each set, or NaN where the steps were too long to be stable."""
         p = np.repeat(self._start[..., None], len(sets), axis=2)
         places = np.concatenate(sets), np.repeat(np.arange(len(sets)), [len(s) for s in sets])
-        p[self._flows.seeded][places] += p[0][places]
-        p[0][places] = 0
+        seeded = self._willing[places[0]]
+        p[self._flows.seeded][places] += seeded
+        p[0][places] -= seeded
         equations = equations_of(self._terms, self._transitions, p)
         with np.errstate(all="ignore"):
             y, running = self._integrate(equations, steps)
             reached = equations.reached(y)
             stable = (np.abs(reached - 0.5) <= 0.501).all(axis=0)
-            return np.where(stable, self._terms.final_weights @ reached + running, np.nan)
+            value = self._terms.final_weights @ reached + running
+            return np.where(stable, self._score(value, reached) if self._score else value, np.nan)
 
     def _integrate(self, equations: Compartments, steps: int) -> tuple[Array, Array | float]:
         """Return the states at the deadline, and the running value, by the classical RK4."""

@@ -18,6 +18,10 @@ class Solution(Result):
     ----------
     problem : Problem
     objective, reach, cost : float
+    value : float
+        What the states earn by `reach_value` and `state_value`; by default, the reach.
+    controls, costs : mapping from a control's name
+        Each as a function of time, and what each costs. A single control is called "control".
     dynamics : {"mean-field", "random"}
         What the plan was made for, and what its numbers and curves describe.
     interval : (float, float) or None
@@ -31,18 +35,19 @@ class Solution(Result):
     degree_objective : float or None
         With `Pick`, the objective of seeding by degree instead, with the best controls for that.
     budget_price : float or None
-        The reach that one more unit of budget would buy. It is infinite for a budget of 0, unless
+        The value that one more unit of budget would buy. It is infinite for a budget of 0, unless
         the cost has a linear part.
     prices : mapping from a constraint's name to float, or ndarray
         What the objective would gain per unit by which each is relieved. "min_reach" has shape
-        (M,). One that holds at all times is relieved at all times alike, blackouts aside.
+        (M,), and "max_share" an entry per limited state if there are several. One that holds at all times is relieved at all times alike, blackouts aside.
     multipliers : mapping from a constraint's name to float, ndarray or function of time
         The same, but per unit time for a constraint that holds at all times.
     converged : bool
     message : str
-    iterations : int
+    iterations, sweeps : int
+        Of the method itself, which for the NLP is IPOPT; and of the sweep, also as a warm start.
     history : tuple of (objective, residual)
-        One entry per iteration.
+        One entry per iteration of either. Its `method` is "sweep" or "ipopt".
     kkt_residual : float or None
         How far CasADi finds the NLP's point from the first-order conditions.
     error_estimate : float or None
@@ -54,7 +59,7 @@ class Solution(Result):
     method : str
         "nlp", "sweep", "pyomo", or the name of a baseline.
     form, driver, scheme : str or None
-        How the NLP was solved.
+        How the NLP was solved. There is no driver where there was nothing to choose.
     mesh : ndarray, shape (intervals + 1,)
         The time grid of the solve.
     setup_time, solve_time : float

@@ -22,7 +22,20 @@ def _from_1(header: Header) -> Header:
     }
 
 
-_STEPS = {1: _from_1}
+def _from_2(header: Header) -> Header:
+    """Version 2 had one control and one network, and only the sweep's history was of one kind."""
+    transitions = [step | {"over": None} for step in header["model"]["transitions"]]
+    return header | {
+        "version": 3,
+        "model": header["model"] | {"transitions": transitions},
+        "layers": [],
+        "controls": None,
+        "state_value": None,
+        "steps_by": "sweep" if header["solution"]["method"] == "sweep" else None,
+    }
+
+
+_STEPS = {1: _from_1, 2: _from_2}
 
 
 def up_to_date(header: Header) -> Header:

@@ -11,9 +11,10 @@ import numpy as np
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array, Piecewise
 from netcampaign.network.groups import Groups
-from netcampaign.network.network import Network, parts_of
+from netcampaign.network.network import Network, parts_of, positions_of
 from netcampaign.network.per_node import per_node
 from netcampaign.plan.result import Result
+from netcampaign.problem.binding import state_values
 from netcampaign.problem.costs import COSTS
 from netcampaign.problem.expression import Expression
 from netcampaign.problem.models import MODELS
@@ -26,6 +27,7 @@ Arrays = dict[str, Array]
 # Every other field of these two classes is a plain value, and goes into the header by its name.
 _PROBLEM_PARTS = (
     "network", "groups", "model", "cost", "weights", "seeds", "initial", "max_spending_rate",
+    "controls", "state_value",
 )  # fmt: skip
 _SOLUTION_PARTS = (
     "problem", "plan", "trajectory", "seeds", "mesh", "history", "losses", "prices", "multipliers",
@@ -35,6 +37,7 @@ _SOLUTION_PARTS = (
 def pack(solution: Result) -> tuple[dict[str, Any], Arrays]:
     """Return the header and the arrays of `solution`."""
     problem = solution.problem
+    layers = _layers(problem)
     arrays = {
         "seeds": solution.plan.seeds,
         "mesh": solution.mesh,
@@ -42,11 +45,15 @@ def pack(solution: Result) -> tuple[dict[str, Any], Arrays]:
     }
     header = {
         "network": _network(problem.network, arrays),
-        "groups": _groups(problem.groups, arrays),
+        "groups": _groups(problem.groups, problem.network, arrays),
         "model": _model(problem, arrays),
-        "cost": _cost(problem.cost),
+        "cost": problem.cost and _cost(problem.cost),
+        "layers": [_layer(k, over, problem.network, arrays) for k, over in enumerate(layers)],
+        "controls": problem.controls and _controls(problem, arrays),
+        "state_value": problem.state_value and _state_value(problem, arrays),
+        "steps_by": [step.method for step in solution.history],
         "weights": _weights(problem, arrays),
-        "seeds": _seeds(problem.seeds),
+        "seeds": _seeds(problem.seeds, problem.network, arrays),
         "initial": None if problem.initial is None else _parts("initial", problem.initial, arrays),
         "cap": _cap(problem, arrays),
         "problem": _fields(problem, _PROBLEM_PARTS),
@@ -70,16 +77,21 @@ def _parts(name: str, mapping: Mapping[str, Any], arrays: Arrays) -> dict[str, A
         if isinstance(value, Piecewise):
             parts[key] = ["curve", _curve(place, value, arrays), value.values.shape[2:]]
         elif isinstance(value, np.ndarray):
-            arrays[place], parts[key] = value, ["array", place, value.shape]
+            arrays[place], parts[key] = value.astype(float), ["array", place, value.shape]
         else:
             parts[key] = ["plain", encode(value, _refuse), ()]
     return parts
 
 
-def _seeds(seeds: Any) -> dict[str, Any]:
-    if isinstance(seeds, Pick | Named):
-        return {"name": "Pick" if isinstance(seeds, Pick) else "Named", "arguments": _fields(seeds)}
-    return {"name": None, "arguments": encode(seeds, _refuse)}
+def _seeds(seeds: Any, network: Network, arrays: Arrays) -> dict[str, Any]:
+    if not isinstance(seeds, Pick | Named):
+        return {"name": None, "arguments": encode(seeds, _refuse)}
+    saved = {
+        "name": "Pick" if isinstance(seeds, Pick) else "Named",
+        "arguments": _fields(seeds, ("per",)),
+    }
+    per = getattr(seeds, "per", None)
+    return saved if per is None else saved | {"per": _groups(per, network, arrays, "per")}
 
 
 def _cap(problem: Problem, arrays: Arrays) -> Any:
@@ -119,15 +131,15 @@ def _curve(name: str, curve: Piecewise, arrays: Arrays) -> str:
     return name
 
 
-def _network(network: Network, arrays: Arrays) -> dict[str, Any]:
+def _network(network: Network, arrays: Arrays, name: str = "adjacency") -> dict[str, Any]:
     def annotation(value: Any) -> Any:
         # No result depends on an attribute, so an odd one is no reason to lose the solution.
         return encode(value.tolist(), str) if isinstance(value, np.ndarray) else str(value)
 
     matrix = network.adjacency
-    arrays.update({"adjacency.indptr": matrix.indptr, "adjacency.indices": matrix.indices})
+    arrays.update({f"{name}.indptr": matrix.indptr, f"{name}.indices": matrix.indices})
     if network.weighted:
-        arrays["adjacency.data"] = matrix.data
+        arrays[f"{name}.data"] = matrix.data
     return {
         "nodes": encode(list(network.nodes), _refuse),
         "directed": network.directed,
@@ -139,10 +151,15 @@ def _network(network: Network, arrays: Arrays) -> dict[str, Any]:
     }
 
 
-def _groups(groups: Groups, arrays: Arrays) -> dict[str, Any]:
-    arrays["groups.index"] = groups.index
+def _groups(
+    groups: Groups, network: Network, arrays: Arrays, name: str = "groups"
+) -> dict[str, Any]:
+    order = (
+        slice(None) if groups.network is network else positions_of(groups.network, network.nodes)
+    )
+    arrays[f"{name}.index"] = groups.index[order]
     if groups.scores is not None:
-        arrays["groups.scores"] = groups.scores
+        arrays[f"{name}.scores"] = groups.scores[order]
     names = encode(list(groups.names), _refuse)
     return {"names": names, "by": groups.by, "scored": groups.scores is not None}
 
@@ -150,11 +167,11 @@ def _groups(groups: Groups, arrays: Arrays) -> dict[str, Any]:
 def _model(problem: Problem, arrays: Arrays) -> dict[str, Any]:
     model, flows = problem.model, terms_of(problem).flows
     fitted = dict(zip(map(id, flows.transitions), flows.curves, strict=True))
-    transitions = []
+    layers, transitions = {id(over): k for k, over in enumerate(_layers(problem))}, []
     for k, step in enumerate(model.transitions):
         rate = fitted.get(id(step), 0.0)
         saved = _curve(f"rate{k}", rate, arrays) if isinstance(rate, Piecewise) else rate
-        transitions.append({k: v for k, v in vars(step).items() if k != "over"} | {"rate": saved})
+        transitions.append(vars(step) | {"rate": saved, "over": layers.get(id(step.over))})
     name = type(model).__name__
     return {
         "name": name if MODELS.get(name) is type(model) else None,
@@ -164,6 +181,35 @@ def _model(problem: Problem, arrays: Arrays) -> dict[str, Any]:
         "control": model.control,
         "reached": model.reached,
     }
+
+
+def _layers(problem: Problem) -> list[Network | Groups]:
+    steps = problem.model.transitions
+    return list({id(step.over): step.over for step in steps if step.over is not None}.values())
+
+
+def _layer(k: int, over: Network | Groups, network: Network, arrays: Arrays) -> dict[str, Any]:
+    if isinstance(over, Groups):
+        return {"groups": _groups(over, network, arrays, f"layer{k}")}
+    return {"network": None if over is network else _network(over, arrays, f"layer{k}")}
+
+
+def _controls(problem: Problem, arrays: Arrays) -> dict[str, Any]:
+    saved = {}
+    for k, (name, control) in enumerate((problem.controls or {}).items()):
+        audience = {} if control.audience is None else {"audience": control.audience}
+        saved[name] = {
+            "cost": _cost(control.cost),
+            "groups": control.groups
+            and _groups(control.groups, problem.network, arrays, f"control{k}"),
+            "parts": _parts(f"control{k}.part", audience, arrays),
+            "arguments": _fields(control, ("cost", "groups", "audience")),
+        }
+    return saved
+
+
+def _state_value(problem: Problem, arrays: Arrays) -> dict[str, Any]:
+    return _parts("state_value", state_values(problem), arrays)
 
 
 def _cost(cost: Any) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from netcampaign.problem.problem import Problem
 from netcampaign.storage import archive, migrations, packing, unpacking
 
 FORMAT = "netcampaign solution"
-VERSION = 2
+VERSION = 3
 
 # What reading and rebuilding can raise when the bytes are not what `write` wrote.
 _DAMAGE = (

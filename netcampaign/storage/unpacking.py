@@ -14,10 +14,11 @@ from scipy.sparse import csr_array
 from netcampaign.base.piecewise import Array, Piecewise
 from netcampaign.network.groups import Groups, numbered_groups
 from netcampaign.network.network import Network, assemble
-from netcampaign.plan.answer import Iterate, Later, Losses, Plan, SolverResult
+from netcampaign.plan.answer import IpoptStep, Iterate, Later, Losses, Plan, SolverResult, Sweep
 from netcampaign.plan.control import ControlCurve
 from netcampaign.plan.trajectory import Trajectory, mean_field_trajectory
 from netcampaign.problem.conditions import Cap
+from netcampaign.problem.controls import Control
 from netcampaign.problem.costs import COSTS, AnyCost
 from netcampaign.problem.expression import Expression
 from netcampaign.problem.models import MODELS, Model, Transition
@@ -26,6 +27,7 @@ from netcampaign.problem.seeds import Named, Pick
 from netcampaign.storage.archive import Reader
 from netcampaign.storage.values import decode
 
+_STEPS = {"sweep": Sweep, "ipopt": IpoptStep, None: Iterate}
 _MOST_STEPS = 100_000
 _MOST_POINTS = 256  # per polynomial piece
 _KINDS: dict[str, Any] = {
@@ -55,7 +57,9 @@ def unpack(header: dict[str, Any], reader: Reader) -> tuple[Problem, SolverResul
     seeds = reader.array("seeds", "f", (m,))
     require(((seeds >= 0) & (seeds <= 1)).all(), "its seeds are not between 0 and 1")
     control = ControlCurve(
-        _curve("control", reader, (m,), horizon), terms.spending, bool(header["priced"])
+        _curve("control", reader, terms.effect.shape, horizon),
+        terms.spending,
+        bool(header["priced"]),
     )
     shape: tuple[int, ...] = terms.flows.n_states, n
     if results.get("dynamics") == "random":
@@ -64,11 +68,14 @@ def unpack(header: dict[str, Any], reader: Reader) -> tuple[Problem, SolverResul
         shape = (n,) if terms.flows.is_si else shape
         curves = tuple(_curve(name, reader, shape, horizon) for name in ("forward", "backward"))
         trajectory = mean_field_trajectory(terms, seeds, curves)
+    steps = reader.array("history", "f", (None, 2)).tolist()
+    methods = header["steps_by"]
+    methods = methods if isinstance(methods, list) else [methods] * len(steps)
     return problem, SolverResult(
         plan=Plan(control, seeds),
         trajectory=trajectory,
         mesh=_times("mesh", reader, horizon),
-        history=tuple(Iterate(*row) for row in reader.array("history", "f", (None, 2)).tolist()),
+        history=tuple(_STEPS[method](*row) for method, row in zip(methods, steps, strict=True)),
         prices=_parts(header["prices"], reader),
         multipliers=_parts(header["multipliers"], reader),
         **results,
@@ -84,11 +91,12 @@ def _parts(saved: dict[str, Any], reader: Reader) -> dict[str, Any]:
     return {key: readers[kind](what, tuple(shape)) for key, (kind, what, shape) in saved.items()}
 
 
-def _seeds(saved: dict[str, Any]) -> Any:
+def _seeds(saved: dict[str, Any], network: Network, reader: Reader) -> Any:
     if saved["name"] is None:
         return decode(saved["arguments"])
     kind = {"Pick": Pick, "Named": Named}[saved["name"]]
-    return kind(**{name: decode(value) for name, value in saved["arguments"].items()})
+    per = {"per": _groups(saved["per"], network, reader, "per")} if "per" in saved else {}
+    return kind(**per, **{name: decode(value) for name, value in saved["arguments"].items()})
 
 
 def _results(saved: dict[str, Any]) -> dict[str, Any]:
@@ -112,10 +120,15 @@ def _problem(header: dict[str, Any], reader: Reader) -> Problem:
     if header["weights"] == "mapping":
         weights = dict(zip(network.nodes, weights.tolist(), strict=True))
     groups = _groups(header["groups"], network, reader)
-    model, cost = _model(header["model"], reader), _cost(header["cost"])
+    layers = [_layer(k, saved, network, reader) for k, saved in enumerate(header["layers"])]
+    model, cost = _model(header["model"], layers, reader), header["cost"] and _cost(header["cost"])
+    controls, values = header["controls"], header["state_value"]
     cap, initial = header["cap"], header["initial"]
     settings |= {
-        "seeds": _seeds(header["seeds"]),
+        "seeds": _seeds(header["seeds"], network, reader),
+        "controls": controls
+        and {name: _control(k, controls[name], network, reader) for k, name in enumerate(controls)},
+        "state_value": values and _parts(values, reader),
         "initial": None if initial is None else _parts(initial, reader),
         "max_spending_rate": Cap(_curve(cap, reader, (2,), None)) if isinstance(cap, str) else cap,
     }
@@ -147,14 +160,14 @@ def _labels(saved: list[Any], what: str) -> list[Any]:
     return labels
 
 
-def _network(saved: dict[str, Any], reader: Reader) -> Network:
+def _network(saved: dict[str, Any], reader: Reader, name: str = "adjacency") -> Network:
     nodes = _labels(saved["nodes"], "nodes")
     n = len(nodes)
-    indptr = reader.array("adjacency.indptr", "i", (n + 1,))
-    indices = reader.array("adjacency.indices", "i", (int(indptr[-1]),))
+    indptr = reader.array(f"{name}.indptr", "i", (n + 1,))
+    indices = reader.array(f"{name}.indices", "i", (int(indptr[-1]),))
     data = np.ones(len(indices))
     if saved["weighted"]:
-        data = reader.array("adjacency.data", "f", indices.shape)
+        data = reader.array(f"{name}.data", "f", indices.shape)
     require(indptr[0] == 0 and (indptr[:-1] <= indptr[1:]).all(), "its edges are out of order")
     require(((indices >= 0) & (indices < n)).all(), "an edge leads to no node")
     require((np.isfinite(data) & (data >= 0)).all(), "an edge has an unusable weight")
@@ -174,21 +187,38 @@ def _network(saved: dict[str, Any], reader: Reader) -> Network:
     )
 
 
-def _groups(saved: dict[str, Any], network: Network, reader: Reader) -> Groups:
+def _groups(
+    saved: dict[str, Any], network: Network, reader: Reader, name: str = "groups"
+) -> Groups:
     names = _labels(saved["names"], "group names")
-    index = reader.array("groups.index", "i", (network.n_nodes,))
+    index = reader.array(f"{name}.index", "i", (network.n_nodes,))
     require(np.array_equal(np.unique(index), range(len(names))), "its groups miss their names")
-    scores = reader.array("groups.scores", "f", index.shape) if saved["scored"] else None
+    scores = reader.array(f"{name}.scores", "f", index.shape) if saved["scored"] else None
     by = None if saved["by"] is None else str(saved["by"])
     return numbered_groups(network, index, names, by=by, scores=scores)
 
 
-def _model(saved: dict[str, Any], reader: Reader) -> Model:
+def _layer(k: int, saved: dict[str, Any], network: Network, reader: Reader) -> Network | Groups:
+    if "groups" in saved:
+        return _groups(saved["groups"], network, reader, f"layer{k}")
+    return network if saved["network"] is None else _network(saved["network"], reader, f"layer{k}")
+
+
+def _control(k: int, saved: dict[str, Any], network: Network, reader: Reader) -> Control:
+    groups = saved["groups"] and _groups(saved["groups"], network, reader, f"control{k}")
+    arguments = {name: decode(value) for name, value in saved["arguments"].items()}
+    return Control(
+        _cost(saved["cost"]), groups=groups, **_parts(saved["parts"], reader), **arguments
+    )
+
+
+def _model(saved: dict[str, Any], layers: list[Any], reader: Reader) -> Model:
     transitions = []
     for step in saved["transitions"]:
         rate = step["rate"]
         rate = _curve(rate, reader, (), None) if isinstance(rate, str) else rate
-        transitions.append(Transition(**step | {"rate": rate}))
+        over = None if step["over"] is None else layers[step["over"]]
+        transitions.append(Transition(**step | {"rate": rate, "over": over}))
     if saved["name"] in MODELS:
         return MODELS[saved["name"]](**{step.name: step.rate for step in transitions})
     roles = {role: saved[role] for role in ("seeded", "control", "reached")}

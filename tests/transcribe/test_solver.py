@@ -105,7 +105,7 @@ def test_the_check_in_blocks_is_that_of_the_whole_nlp(model):
 @pytest.mark.parametrize("scheme", [("gauss", 4), ("gauss", 9), ("radau", 2)], ids=str)
 def test_a_lean_integrator_finds_the_same_and_leaves_its_teacher_alone(scheme):
     point = integrated(nc.SI(0.5), scheme)
-    given = point.terms, point.mesh.split(2), *starting_plans.cold(point.terms), 1e-15
+    given = point.terms, point.mesh.split(2), *starting_plans.cold(point.terms), 1e-16
     lean, usual = (integrate(*given, like=point, lean=lean) for lean in (True, False))
     assert lean.stage_switching == pytest.approx(usual.stage_switching, abs=1e-11)
     assert lean.seed_gradient == pytest.approx(usual.seed_gradient, abs=1e-11)

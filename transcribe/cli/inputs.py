@@ -79,6 +79,7 @@ def _settings(statement: Statement, horizon: float) -> dict[str, Any]:
     campaign, shares = statement.campaign, statement.shares
     needs(campaign, "weights_columns", "weights_file")
     at_most_one(*given(campaign, "budget", "target"))
+    needs(campaign, "chance", "target")
     if (watched := given(statement.watch)) and not statement.spreading.adoptions:
         raise InputError(f"{watched[0]} needs --adoptions. Give both, or neither.")
     texts = vars(campaign) | vars(shares)
@@ -87,7 +88,9 @@ def _settings(statement: Statement, horizon: float) -> dict[str, Any]:
         for name in ("max_control", "control_effect", "seed_price", "max_seeds", "min_reach")
         if texts[name] is not None
     }
-    settings |= {name: texts[name] for name in ("seed_fraction", "budget", "target", "steps")}
+    settings |= {
+        name: texts[name] for name in ("seed_fraction", "budget", "target", "chance", "steps")
+    }
     return settings | {
         "cost": _cost(campaign),
         "seeds": seeds.checked_shares(statement.persons, shares),

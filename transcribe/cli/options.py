@@ -110,6 +110,10 @@ class Persons:
     include: Path | None = option(None, "FILE", "Always pick these.")
     exclude: Path | None = option(None, "FILE", "Never pick these.")
     seed_nodes: Path | None = option(None, "FILE", "Seed exactly these.")
+    acceptance: str | None = option(None, "CHANCE|FILE", "The chance that they accept; or by node.")
+    per: str | None = option(None, "ATTRIBUTE|FILE", "The groups of --at-least and --at-most.")
+    at_least: str | None = option(None, "EACH", "Pick at least so many in each of those.")
+    at_most: str | None = option(None, "EACH", "Pick at most so many in each of those.")
     informed: Path | None = option(None, "FILE", "These already know, perhaps with a probability.")
 
 
@@ -131,6 +135,7 @@ class Campaign:
     horizon: float = option(1.0, "T", "The deadline, in the rates' unit of time.")
     budget: float | None = option(None, "B", "Spend exactly this, and maximise reach.")
     target: float | None = option(None, "SHARE", "Find the cheapest plan that reaches this.")
+    chance: float | None = option(None, "SHARE", "Meet it this often. Needs --dynamics random.")
     min_reach: str | None = option(None, "EACH", "Reach at least this share of a group.")
     max_spending_rate: str | None = option(
         None, "RATE|FILE", "The most to spend per unit time, or rows of time, rate."

@@ -21,8 +21,12 @@ def checked_shares(persons: Persons, shares: Shares) -> Any:
     """Refuse options that do not go together. Return --seeds as `Problem` takes it."""
     at_most_one(*(named := given(persons, "pick", "allowance", "seed_nodes")))
     needs(persons, "allowance", "candidates")
-    for name in ("candidates", "include", "exclude"):
+    for name in ("candidates", "include", "exclude", "per"):
         needs(persons, name, "pick", "allowance")
+    needs(persons, "acceptance", "pick", "allowance", "seed_nodes")
+    needs(persons, "per", "at_least", "at_most")
+    for name in ("at_least", "at_most"):
+        needs(persons, name, "per")
     if named:
         at_most_one(*named, *given(shares, "seeds", "seed_fraction", "seed_price", "max_seeds"))
     if persons.seed_nodes is not None:
@@ -42,8 +46,9 @@ def by_name(persons: Persons, network: nc.Network, reading: Reading) -> nc.Pick 
     def listed(file: Path | None, value: str | None = None) -> dict[Hashable, Any]:
         return {} if file is None else _read(file, network, value, reading)
 
+    acceptance = _acceptance(persons.acceptance, network, reading)
     if persons.seed_nodes is not None:
-        return nc.Named(list(listed(persons.seed_nodes)))
+        return nc.Named(list(listed(persons.seed_nodes)), acceptance=acceptance)
     if persons.pick is None and persons.allowance is None:
         return None
     fees = listed(persons.candidates, None if persons.allowance is None else "fee")
@@ -65,7 +70,36 @@ def by_name(persons: Persons, network: nc.Network, reading: Reading) -> nc.Pick 
         exclude=list(listed(persons.exclude)),
         allowance=persons.allowance,
         price=None if persons.allowance is None else fees,
+        acceptance=acceptance,
+        per=None if persons.per is None else _per(persons.per, network, reading),
+        at_least=None
+        if persons.at_least is None
+        else parsing.per_group("--at-least", persons.at_least),
+        at_most=None
+        if persons.at_most is None
+        else parsing.per_group("--at-most", persons.at_most),
     )
+
+
+def _acceptance(text: str | None, network: nc.Network, reading: Reading) -> Any:
+    try:
+        return 1.0 if text is None else float(text)
+    except ValueError:
+        chances = _read(Path(text or ""), network, "probability", reading)
+    if None in chances.values():
+        raise InputError(f"{text} has no chances, which --acceptance needs. Add a second column.")
+    return chances
+
+
+def _per(text: str, network: nc.Network, reading: Reading) -> nc.Groups:
+    if text in network.attributes:
+        return nc.group_by(network, text)
+    if not Path(text).exists():
+        known = ", ".join(network.attributes) or "none"
+        raise InputError(
+            f"--per {text} is no file, and no attribute of the network. It has: {known}."
+        )
+    return nc.read_groups(text, network, **common(reading))
 
 
 def informed(file: Path, network: nc.Network, reading: Reading) -> Any:

@@ -19,7 +19,7 @@ _MOST_SEEDS = 50
 _OPTIONS = (
     "columns|format|separator|part|encoding|form|driver|scheme|intervals|tol|gap|max_boxes"
     "|unit|start|until|period|dynamics|precision|spontaneous|target|budget|min_reach"
-    "|max_spending_rate"
+    "|max_spending_rate|acceptance"
 )
 _SPELLINGS: list[tuple[str, Any]] = [
     (r"overwrite=True \(--overwrite\)", "--overwrite"),
@@ -32,6 +32,9 @@ _SPELLINGS: list[tuple[str, Any]] = [
     ),
     (r"\bdayfirst=False\b", "--monthfirst"),
     (r"\bPick's count\b|\bPick(?= asks)", "--pick"),
+    (r"\bat_(least|most)\b", r"--at-\1"),
+    (r"\bof per\b", "of --per"),
+    (r"\bAdd that to transcribe\.solve\b", "Add that"),
     (r"\bnot a Pick\b", "not --pick"),
     (r"\bnc\.(judge|simulate)\b", r"--\1"),
     (r"\bUse transcribe\.solve\b", "Use --method nlp"),
@@ -50,7 +53,7 @@ _SPELLINGS: list[tuple[str, Any]] = [
     (rf"\b({_OPTIONS})=(['\"])([\w-]+)\2", r"--\1 \3"),
     (r"^samples\b", "--centrality-samples"),
     (
-        r"^(certify|reach|encoding|tol|target|budget|allowance|include|precision|period|until)\b",
+        r"^(certify|reach|encoding|tol|target|budget|chance|acceptance|allowance|include|precision|period|until)\b",
         r"--\1",
     ),
     (rf"\b({_OPTIONS})=(?=[\w'\"])", lambda m: f"--{m[1].replace('_', '-')} "),

@@ -52,7 +52,9 @@ class Weights(NamedTuple):
         states = np.flatnonzero([] if value is None else value.values.any(axis=(0, 1)))
         shares = Shares(states, np.tile(terms.weights, (len(states), 1)))
         return cls(
-            terms.final_weights, shares, value and (lambda mesh: value(mesh.times)[..., states])
+            terms.final_weights,
+            shares,
+            None if value is None else lambda mesh: value(mesh.times)[..., states],
         )
 
 

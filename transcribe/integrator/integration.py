@@ -52,7 +52,7 @@ def integrate(
                 mesh = mesh.split(1 + outrun)
                 continue
             if backward:
-                integrator.backward(100 * tolerance if lean else tolerance)
+                integrator.backward(1e3 * tolerance if lean else tolerance)
         except NoContraction as failure:
             # Trouble that starts here tends to last, so equally long later intervals go as well.
             n, widths = failure.interval, mesh.widths

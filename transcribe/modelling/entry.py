@@ -27,7 +27,7 @@ def solve_casadi(
     form: str = "auto",
     driver: str = "auto",
     warm_start: Solution | None = None,
-    scheme: str = "auto",
+    scheme: str = "gauss",
     degree: int | None = None,
     intervals: int | ArrayLike | None = None,
     tol: float = 1e-7,

@@ -18,7 +18,7 @@ from netcampaign.network.per_group import per_group
 from netcampaign.network.per_node import located
 from netcampaign.plan.scaling import Units
 from netcampaign.problem.problem import Problem, checked_problem, terms_of
-from netcampaign.selection.picking import best_nodes
+from netcampaign.selection.picking import best_sets
 from pmp.rough import rough
 from transcribe.modelling.exported import Nlp, export
 from transcribe.nlp.statement import OWN, Statement
@@ -69,9 +69,10 @@ class CasadiModel:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, terms = checked_problem(problem), terms_of(problem)
+        terms.conditions.check_on_average()
         if terms.seeding.choice is not None:
             with solving():
-                terms = terms.with_seed_nodes(best_nodes(Units(terms).scaled, rough)[0])
+                terms = terms.with_seed_nodes(best_sets(Units(terms).scaled, rough)[0][0])
         # The statement is in natural units, and the user's symbols are multiples of its own.
         self._units = units = Units(terms)
         self._statement = statement = Statement(units.scaled)
@@ -254,7 +255,7 @@ class CasadiModel:
     def nlp(
         self,
         *,
-        scheme: str = "auto",
+        scheme: str = "gauss",
         degree: int | None = None,
         intervals: int | ArrayLike | None = None,
         tol: float = 1e-7,

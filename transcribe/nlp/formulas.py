@@ -120,12 +120,20 @@ class Formulas:
             value[..., self._valued_at] = self._valued.running(mesh)
         return value
 
+    def own_weights(self, final: Array) -> Weights:
+        """Return the problem's running value, with these weights of the nodes at the deadline."""
+        return Weights(final, self.tracked, self.state_value if self._valued.running else None)
+
+    def running_value(self, point: Integrator) -> float:
+        """Return what the states earn before the deadline, by the problem's own values."""
+        rates = (self.state_value(point.mesh) * point.shares).sum(axis=2)
+        return float((point.mesh.weights * rates).sum())
+
     def outputs(self, point: Integrator) -> Array:
         """Return all that is needed of the states: the sums, and any shares that rows follow."""
         sums = self.weights @ point.reached
         if self._valued.running is not None:
-            rates = (self.state_value(point.mesh) * point.shares).sum(axis=2)
-            sums += self.running * (point.mesh.weights * rates).sum()
+            sums += self.running * self.running_value(point)
         return np.append(sums, point.shares) if self.follows else sums
 
     def integrated(self, point: Integrator, z: Array) -> Array:

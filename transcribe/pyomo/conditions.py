@@ -20,7 +20,12 @@ _SCAN = np.linspace(1e-4, 1 - 1e-4, 17)
 def names(terms: ProblemData) -> list[str]:
     """Return the names of the conditions that apply, which are those of their constraints."""
     given = terms.conditions
-    parts = {"max_spending_rate": given.cap, "min_reach": given.floors, "target": given.target}
+    parts = {
+        "max_spending_rate": given.cap,
+        "min_reach": given.floors,
+        "target": given.target,
+        "max_share": given.ceiling,
+    }
     return [name for name, part in parts.items() if part is not None]
 
 
@@ -60,6 +65,17 @@ def add(model: Any, terms: ProblemData) -> None:
         model.min_reach = pyo.Constraint(model.groups, rule=floor)
     if given.target is not None:
         model.target = pyo.Constraint(expr=model.reach >= given.target)
+    if limits := _ceilings(terms):
+        model.max_share = pyo.Constraint(
+            list(limits),
+            model.t,
+            rule=lambda m, s, t: m.share[s, t] <= limits[s] if t else pyo.Constraint.Skip,
+        )
+
+
+def _ceilings(terms: ProblemData) -> dict[str, float]:
+    ceiling = () if terms.conditions.ceiling is None else terms.conditions.ceiling.tolist()
+    return {s: most for s, most in zip(terms.flows.states, ceiling, strict=False) if most < np.inf}
 
 
 def prices(model: Any, terms: ProblemData, duals: Iterable[tuple[Any, float]]) -> dict[str, Any]:
@@ -67,11 +83,15 @@ def prices(model: Any, terms: ProblemData, duals: Iterable[tuple[Any, float]]) -
     found: dict[str, Any] = dict.fromkeys(names(terms), 0.0)
     if "min_reach" in found:
         found["min_reach"] = np.zeros(len(terms.groups))
+    if len(limited := list(_ceilings(terms))) > 1:
+        found["max_share"] = np.zeros(len(limited))
     for constraint, dual in duals:
         if (name := constraint.parent_component().name) not in found:
             continue
         if name == "min_reach":
             found[name][model.groups.ord(constraint.index()) - 1] = abs(dual)
+        elif name == "max_share" and len(limited) > 1:
+            found[name][limited.index(constraint.index()[0])] += abs(dual)
         else:
             found[name] += abs(dual)
     return found
@@ -97,3 +117,16 @@ def overspending(model: Any, plan: Result) -> Array:
     times = mesh[:-1, None] + np.diff(mesh)[:, None] * _SCAN
     rate = plan.terms.spending.rate(plan.control(times)).sum(axis=-1)
     return (rate - cap(times)).clip(0).max(axis=1) / max(rate.max(), 1e-12)
+
+
+def overshoots(model: Any, plan: Result) -> Array:
+    """Return, per interval, by what share of its size the plan exceeds a limit on a state."""
+    limits, mesh = _ceilings(plan.terms), plan.mesh
+    over = np.zeros(len(mesh) - 1)
+    if limits and model.max_share.active:
+        times = mesh[:-1, None] + np.diff(mesh)[:, None] * _SCAN
+        for state, most in limits.items():
+            over = np.maximum(
+                over, (plan.state(state, times) @ plan.terms.weights).max(axis=1) / most - 1
+            )
+    return over

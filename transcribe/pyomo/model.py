@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.dae import ContinuousSet, DerivativeVar
+from scipy.sparse import csr_array
 
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
@@ -22,7 +23,7 @@ from transcribe.pyomo import conditions
 
 _FUNCTIONS = SimpleNamespace(exp=pyo.exp, log=pyo.log, fabs=abs)
 _TAKEN = (
-    "t u nodes groups seeds seed_total periods level stepwise informed reach spending_rate spent "
+    "t u nodes groups columns share earned value seeds seed_total periods level stepwise informed reach spending_rate spent "
     "cost budget objective"
 )
 
@@ -59,7 +60,9 @@ def to_pyomo(problem: Problem) -> Any:
         ``seeds[group]`` and ``spent[t]``; each state under its name in lower case, such as
         ``i[node, t]``; the expressions ``informed[node, t]``, ``spending_rate[t]``, ``reach`` and
         ``cost``; and, where they apply, the constraints ``seed_total``, ``budget``,
-        ``max_spending_rate[t]``, ``min_reach[group]`` and ``target``.
+        ``max_spending_rate[t]``, ``min_reach[group]``, ``target`` and ``max_share[state, t]``.
+        With `controls`, ``u[name, group, t]`` runs over the set ``columns``. ``share[state, t]``
+        and ``value`` are always there.
 
     Raises
     ------
@@ -74,6 +77,7 @@ def to_pyomo(problem: Problem) -> Any:
     >>> model.cap = pyo.Constraint(model.t, rule=lambda m, t: m.spending_rate[t] <= 0.04)
     """
     terms = terms_of(problem)
+    terms.conditions.check_on_average()
     if terms.seeding.choice is not None:
         raise InputError(
             "A Pyomo model cannot Pick whole nodes, since IPOPT has no integer variables. Pick "
@@ -83,14 +87,17 @@ def to_pyomo(problem: Problem) -> Any:
     model.t = ContinuousSet(initialize=terms.breaks.tolist())
     model.nodes = pyo.Set(initialize=_indices(problem.network.nodes))
     model.groups = pyo.Set(initialize=_indices(problem.groups.names))
+    columns = [(c.name, group) for c in terms.channels for group in _indices(c.groups.names)]
+    model.columns = pyo.Set(initialize=columns if problem.controls else list(model.groups))
     taken = [*_TAKEN.split(), *conditions.names(terms)]
     states = _state_names(model, problem.model.states, taken)
     _add_seeds(model, terms)
     _add_controls(model, terms)
     _add_spread(model, terms, dict(zip(states, problem.model.states, strict=True)))
     _add_spending(model, terms)
+    _add_value(model, terms, states)
 
-    gain = terms.objective(model.reach, model.cost)
+    gain = terms.objective(model.value, model.cost)
     model.objective = pyo.Objective(expr=gain, sense=pyo.maximize)
     # Where only one control spends the budget, the bounds of u say so, and IPOPT dislikes repeats.
     if problem.budget is not None and terms.fixed_control is None:
@@ -123,28 +130,35 @@ def _add_seeds(model: Any, terms: ProblemData) -> None:
 
 def _add_controls(model: Any, terms: ProblemData) -> None:
     if terms.fixed_control is None:
-        limits = [(0.0, most) for most in terms.spending.upper.tolist()]
+        limits = list(
+            zip(terms.spending.lower.tolist(), terms.spending.upper.tolist(), strict=True)
+        )
     else:
         limits = [(level, level) for level in terms.fixed_control.tolist()]
-    bounds = dict(zip(model.groups, limits, strict=True))
+    bounds = dict(zip(model.columns, limits, strict=True))
 
-    def limited(m: Any, g: Hashable, t: float) -> tuple[float, float]:
+    def limited(m: Any, *index: Any) -> tuple[float, float]:
+        g, t = _column_and_time(index)
         return bounds[g] if conditions.limit(terms, t) else (bounds[g][0], 0.0)
 
-    model.u = pyo.Var(model.groups, model.t, bounds=limited, doc="control")
+    model.u = pyo.Var(model.columns, model.t, bounds=limited, doc="control")
     if terms.periods is not None:
         # Collocation looks back from the end of an interval, so a period owns its end.
         ends = terms.periods[1:-1].tolist()
         model.periods = pyo.RangeSet(0, len(ends))
-        model.level = pyo.Var(model.groups, model.periods, doc="control in each period")
+        model.level = pyo.Var(model.columns, model.periods, doc="control in each period")
 
-        def stepwise(m: Any, g: Hashable, t: float) -> Any:
-            if not conditions.limit(terms, t):
+        def stepwise(m: Any, *index: Any) -> Any:
+            g, t = _column_and_time(index)
+            if not conditions.limit(terms, t) or bounds[g][0] == bounds[g][1]:
                 return pyo.Constraint.Skip
             return m.u[g, t] == m.level[g, bisect.bisect_left(ends, t)]
 
-        free = [g for g in model.groups if bounds[g][0] < bounds[g][1]]
-        model.stepwise = pyo.Constraint(free, model.t, rule=stepwise)
+        model.stepwise = pyo.Constraint(model.columns, model.t, rule=stepwise)
+
+
+def _column_and_time(index: tuple[Any, ...]) -> tuple[Hashable, float]:
+    return index[0] if len(index) == 2 else index[:-1], index[-1]
 
 
 def _add_spread(model: Any, terms: ProblemData, names: dict[str, str]) -> None:
@@ -152,9 +166,16 @@ def _add_spread(model: Any, terms: ProblemData, names: dict[str, str]) -> None:
     flows, seeding, states = terms.flows, terms.seeding, list(names)
     nodes, groups = list(model.nodes), list(model.groups)
     group = {j: groups[k] for j, k in zip(nodes, terms.groups.index, strict=True)}
-    effect = dict(zip(groups, terms.effect.tolist(), strict=True))
-    informers = _neighbours(nodes, terms.network.adjacency)
-    listeners = _neighbours(nodes, terms.network.adjacency.T.tocsr())
+    kind, columns = dict(zip(nodes, flows.classes.tolist(), strict=True)), list(model.columns)
+    matrices = [
+        csr_array(layer.matrices()[0] @ np.eye(len(nodes)))
+        if layer.index is not None
+        else layer.adjacency
+        for layer in flows.layers
+    ]
+    near = [
+        [_neighbours(nodes, matrix), _neighbours(nodes, matrix.T.tocsr())] for matrix in matrices
+    ]
     corners = set(terms.breaks[1:].tolist())
     # Shares of seeds come on top of the initial state and the named seeds, from those still open.
     before = dict(zip(nodes, seeding.start(np.zeros(len(groups)), flows).T.tolist(), strict=True))
@@ -164,22 +185,27 @@ def _add_spread(model: Any, terms: ProblemData, names: dict[str, str]) -> None:
     def chance(m: Any, marked: Any, j: Hashable, t: float) -> Any:
         return sum(m.component(states[c])[j, t] for c in marked.nonzero()[0])
 
+    def added(m: Any, r: int, sender: bool, j: Hashable, t: float) -> Any:
+        acting = (a for a in flows.actions if (a.transition, a.sender) == (r, sender))
+        return sum(float(a.gain[kind[j]]) * m.u[columns[a.column[kind[j]]], t] for a in acting)
+
     def flow(m: Any, r: int, j: Hashable, t: float) -> Any:
         # A rate that jumps at the end of an interval counts with its value from before.
         rate = float(flows.rates(t - 1e-8 * terms.horizon * (t in corners))[r])
-        if flows.by[r].any():
-            near = (listeners if flows.outgoing[r] else informers)[j]
-            rate *= sum(strength * chance(m, flows.by[r], k, t) for k, strength in near)
+        rate += added(m, r, False, j, t)
+        if flows.contact[r]:
+            met = near[flows.layer[r]][int(flows.outgoing[r])][j]
+            forces = {k: strength * chance(m, flows.by[r], k, t) for k, strength in met}
+            rate = rate * sum(forces.values()) + sum(
+                added(m, r, True, k, t) * forces[k] for k in forces
+            )
         return m.component(states[flows.source[r]])[j, t] * rate
 
     def add_equations(c: int, name: str) -> None:
         signs: Any = 1 * (flows.target == c) - (flows.source == c)
-        pushed = (flows.control[1] == c) - (flows.control[0] == c)
 
         def dynamics(m: Any, j: Hashable, t: float) -> Any:
             change = sum(int(signs[r]) * flow(m, r, j, t) for r in signs.nonzero()[0])
-            audience = m.component(states[flows.control[0]])[j, t]
-            change += pushed * effect[group[j]] * m.u[group[j], t] * audience
             return m.component(f"d{name}_dt")[j, t] == change
 
         def start(m: Any, j: Hashable) -> Any:
@@ -202,8 +228,10 @@ def _add_spread(model: Any, terms: ProblemData, names: dict[str, str]) -> None:
     model.informed = pyo.Expression(
         model.nodes, model.t, rule=lambda m, j, t: chance(m, flows.reached, j, t)
     )
-    worth = zip(nodes, terms.final_weights.tolist(), strict=True)
-    model.reach = pyo.Expression(expr=sum(w * model.informed[j, model.t.last()] for j, w in worth))
+    weights = zip(nodes, terms.weights.tolist(), strict=True)
+    model.reach = pyo.Expression(
+        expr=sum(w * model.informed[j, model.t.last()] for j, w in weights)
+    )
 
 
 def _add_spending(model: Any, terms: ProblemData) -> None:
@@ -212,9 +240,8 @@ def _add_spending(model: Any, terms: ProblemData) -> None:
     def rate(m: Any, t: float) -> Any:
         silent = terms.budget == 0 or conditions.limit(terms, t) == 0
         return sum(
-            float(factor[k]) * formula(m.u[g, t], _FUNCTIONS)
-            for factor, formula in terms.spending.formulas[0][2]
-            for k, g in enumerate(m.groups)
+            terms.spending.symbolic(m.u[g, t], k, _FUNCTIONS)
+            for k, g in enumerate(m.columns)
             if terms.spending.upper[k] > 0 and not silent  # u**1.5 has no curvature at 0
         )
 
@@ -226,6 +253,32 @@ def _add_spending(model: Any, terms: ProblemData) -> None:
         model.t, rule=lambda m, t: m.dspent_dt[t] == m.spending_rate[t]
     )
     model.cost = pyo.Expression(expr=model.spent[model.t.last()])
+
+
+def _add_value(model: Any, terms: ProblemData, names: Sequence[str]) -> None:
+    """Add the states' shares, and what they earn. A running value is carried as a state."""
+    states, curve, corners = terms.flows.states, terms.state_value, set(terms.breaks[1:].tolist())
+    weights = list(zip(model.nodes, terms.weights.tolist(), strict=True))
+
+    def share(m: Any, state: str, t: float) -> Any:
+        return sum(w * m.component(names[states.index(state)])[j, t] for j, w in weights)
+
+    model.share = pyo.Expression(list(states), model.t, rule=share)
+    value = model.reach if terms.values_reach else terms.reach_value * model.reach
+    if curve is not None:
+
+        def earning(m: Any, t: float) -> Any:
+            rates = curve.at(t - 1e-8 * terms.horizon * (t in corners)).tolist()
+            return m.dearned_dt[t] == sum(
+                rate * m.share[s, t] for s, rate in zip(states, rates, strict=True) if rate
+            )
+
+        model.earned = pyo.Var(model.t, initialize=0.0, doc="running value so far")
+        model.dearned_dt = DerivativeVar(model.earned, wrt=model.t, initialize=0.0)
+        model.earned_start = pyo.Constraint(expr=model.earned[model.t.first()] == 0)
+        model.earned_dynamics = pyo.Constraint(model.t, rule=earning)
+        value = value + model.earned[model.t.last()]
+    model.value = pyo.Expression(expr=value)
 
 
 def _neighbours(nodes: list[Hashable], matrix: Any) -> dict[Hashable, list[tuple[Hashable, float]]]:

@@ -59,8 +59,8 @@ def solve_pyomo(
     tol : float
         The most by which the model's objective may differ from that of the integrated plan.
     warm_start : Solution, optional
-        Where IPOPT starts; by default, at the answer of ``pmp.solve``, or for a `Linear` cost at
-        that of ``transcribe.solve``.
+        Where IPOPT starts; by default, at the answer of ``pmp.solve``, or for a `Linear` cost or
+        `max_share` at that of ``transcribe.solve``.
     max_iterations : int
         The most iterations in one run of IPOPT.
     max_nodes : int
@@ -120,6 +120,13 @@ def solve_pyomo(
             AccuracyWarning,
             stacklevel=2,
         )
+    if (excess := conditions.overshoots(model, solution).max()) > 10 * tol:
+        warnings.warn(
+            f"Between the points of model.t the plan exceeds max_share by {excess:.1e} of its size. "
+            "Discretise more finely, or use transcribe.solve.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
     # No constraint that was added can beat the bound, but one that was removed can.
     bound = start.upper_bound if start.problem is origin.problem else None
     return dataclasses.replace(
@@ -159,10 +166,13 @@ def _start(origin: Origin, given: Any) -> Solution:
     problem = origin.problem
     if given is None:
         try:
-            return nlp.solve(problem) if terms_of(problem).spending.linear else pmp.solve(problem)
+            terms = terms_of(problem)
+            direct = terms.spending.linear or terms.conditions.ceiling is not None
+            return nlp.solve(problem) if direct else pmp.solve(problem)
         except ConvergenceError as stopped:
             return stopped.solution
     fits = isinstance(given, Solution) and len(given.seeds) == len(problem.groups)
+    fits = fits and len(given.terms.effect) == len(terms_of(problem).effect)
     if not fits or given.problem.horizon != problem.horizon:
         raise InputError("warm_start must be a Solution with as many groups and the same horizon.")
     if given.problem is problem:
@@ -196,6 +206,7 @@ def _refine(model: Any, mesh: Array, start: Solution, tol: float, limit: int) ->
         value = attempt.outcome.objective
         rough = time_grid.rough_controls(mesh, start, tol) & (abs(value - previous) > tol / 10)
         rough |= conditions.overspending(trial, start) > tol**0.5
+        rough |= conditions.overshoots(trial, start) > 10 * tol
         # A finer mesh does not help a model that settles on the value of other equations.
         astray = abs(value - previous) < 1e-3 * error and error > 1e3 * tol
         previous = value
@@ -237,7 +248,7 @@ def _program(model: Any, start: Solution) -> Program:
         idle += [(t, k, 1.0) for k, t in enumerate(grid.breaks[1:].tolist())]
     strength = 1e-5 / max(start.control(grid.times).max(), 1e-3 / grid.breaks[-1]) ** 2
     for t, k, position in idle:
-        for g in model.groups:
+        for g in model.columns:
             others = [model.u[g, s] for s in grid.times[k].tolist()]
             program.pull(model.u[g, t], others, lagrange(grid.nodes, position), strength)
     return program
@@ -278,7 +289,7 @@ def _solve(program: Program, start: Solution, limit: int) -> _Attempt:
         message = _failure(program, outcome)
         values.initialise(model, start)
         raise ConvergenceError(message, dataclasses.replace(solution, message=message))
-    claimed = pyo.value(terms.objective(model.reach, model.cost))
+    claimed = pyo.value(terms.objective(model.value, model.cost))
     error = max(abs(claimed - solution.objective), conditions.shortfall(model, solution))
     message = (
         f"Converged after {solution.iterations} iterations on {len(grid.times)} intervals. The "

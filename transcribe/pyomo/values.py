@@ -34,7 +34,7 @@ def initialise(model: Any, start: Result) -> None:
     terms = terms_of(origin.problem)
     u = start.control(times * (1 - 1e-9))  # at a jump, the value from before
     assign(model.seeds.values(), start.seeds)
-    assign(over_time("u", model.groups), u)
+    assign(over_time("u", model.columns), u)
     if terms.periods is not None:
         assign(model.level.values(), start.control(terms.periods[1:] * (1 - 1e-9)).T)
     rate = terms.spending.rate(u).sum(axis=1)
@@ -56,7 +56,7 @@ def plan_of(model: Any, grid: Grid, converged: bool) -> tuple[ControlCurve, Arra
 
     problem = model._origin.problem
     spending, simplex = terms_of(problem).spending, terms_of(problem).seeding.simplex
-    u = [[[model.u[g, t].value for g in model.groups] for t in row] for row in grid.times.tolist()]
+    u = [[[model.u[g, t].value for g in model.columns] for t in row] for row in grid.times.tolist()]
     control = ControlCurve(
         Piecewise(grid.breaks, grid.nodes, np.array(u), grid.breaks[1:-1]), spending
     )

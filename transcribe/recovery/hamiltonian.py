@@ -10,6 +10,7 @@ import numpy as np
 from netcampaign.base.piecewise import Array, Piecewise
 from netcampaign.meanfield import capping
 from netcampaign.plan.control import ControlCurve
+from transcribe.integrator.mesh import Mesh
 from transcribe.nlp.optimum import Optimum
 from transcribe.recovery import pointwise
 

@@ -27,6 +27,8 @@ class Basis:
     points, weights : ndarray, shapes (Q, K) and (Q,)
         The basis functions at the points of a quadrature rule, and its weights.
     upper : ndarray, shape (K, M)
+    exposure : sparse array, shape (M, Q)
+        The rate at which a unit of each column informs each class of nodes.
     caps : ndarray, shape (K,)
         If the values spend at most these rates, the control keeps to the cap at all times.
     """
@@ -35,7 +37,7 @@ class Basis:
         self._spending, self._budget = terms.spending, terms.budget
         cap, stepped = terms.conditions.cap, terms.periods is not None or terms.spending.linear
         corners = np.empty(0) if cap is None else cap.corners
-        pieces = _PIECES if len(terms.groups) <= _MANY_GROUPS else _FEWER_PIECES
+        pieces = _PIECES if len(terms.effect) <= _MANY_GROUPS else _FEWER_PIECES
         even = np.linspace(0, terms.horizon, 1 + (_SWITCHES if stepped else pieces))
         breaks = merge_times(terms.horizon, corners, even)
         self.breaks = breaks = breaks if terms.periods is None else terms.periods
@@ -52,6 +54,7 @@ class Basis:
         points, weights = quadrature(breaks, 1 if stepped else 3)
         self.points, self.weights = self._shape(points.ravel()), weights.ravel()
         self.points[np.abs(self.points) < 1e-12] = 0
+        self.exposure = terms.flows.exposure(len(terms.effect))
         self.caps = np.full(size, np.inf) if cap is None else self._caps(cap)
         self.upper = np.where(self.caps[:, None] > 0, terms.spending.upper, 0.0)
 
@@ -101,13 +104,15 @@ class Basis:
         return moved(high if over <= 1e-12 else brentq(excess, low, high, xtol=1e-13))
 
     def _capped(self, values: Array) -> Array:
-        values = np.clip(values, 0, self.upper)
+        values = np.clip(values, self._spending.lower, self.upper)
         over = np.flatnonzero(self._spending.rate(values).sum(axis=1) > self.caps)
         low, high = np.full(len(over), -60.0), np.zeros(len(over))
         for _ in range(50 if len(over) else 0):
             middle = (low + high) / 2
-            rates = self._spending.rate(np.exp(middle)[:, None] * values[over]).sum(axis=1)
+            rates = self._spending.rate(
+                self._spending.clip(np.exp(middle)[:, None] * values[over])
+            ).sum(axis=1)
             fits = rates <= self.caps[over]
             low, high = np.where(fits, middle, low), np.where(fits, high, middle)
         values[over] *= np.exp(low)[:, None]
-        return values
+        return self._spending.clip(values)

@@ -81,10 +81,11 @@ class _Nlp:
         self._terms = terms = fitter.terms
         self._basis = basis = fitter.basis
         self._options, self._levels, self._spending = fitter.options, levels, terms.spending
-        self._reach = SampledReach(sets, fitter.reaches, basis, terms.effect)
+        self._reach = SampledReach(sets, fitter.reaches, basis)
+        self._value, self._offset = fitter.reaches.mixture.size, fitter.reaches.mixture.offset
         self._shape, self._each = basis.upper.shape, np.eye(len(levels))
         fixed = terms.fixed_control
-        self._lower = np.zeros(self._shape) + (0 if fixed is None else fixed)
+        self._lower = np.zeros(self._shape) + (terms.spending.lower if fixed is None else fixed)
         self._upper = basis.upper if fixed is None else self._lower
         self.rows = np.flatnonzero(self._reach(self._lower) < levels)
         free = fixed is None
@@ -94,7 +95,7 @@ class _Nlp:
 
     def _scales(self, sets: RRSets, reaches: Reaches) -> tuple[Array, float]:
         """Return a constant control of about the right size, and what is at stake in the aim."""
-        terms, reach = self._terms, SampledReach(sets, reaches, self._basis, self._terms.effect)
+        terms, reach = self._terms, SampledReach(sets, reaches, self._basis)
         plain = 1 / (np.where(terms.effect > 0, terms.effect, 1) * terms.horizon)
         exposure = sets.exposure(reach.dose((self._upper > 0) * plain))
         sizes = np.geomspace(1e-6, 30, 40)
@@ -103,7 +104,10 @@ class _Nlp:
             rates = self._spending.rate(controls).sum(axis=1)
         costs = terms.horizon * rates
         values = np.array([reach.of_misses(sets.miss * np.exp(-s * exposure)) for s in sizes])
-        gains, enough = values[:, 0] - values[0, 0], (values >= self._levels)[:, self.rows]
+        gains, enough = (
+            self._value * (values[:, 0] - values[0, 0]),
+            (values >= self._levels)[:, self.rows],
+        )
         k = 0 if terms.conditions.target is not None else int(np.argmax(gains - costs))
         k = max(k, int((~enough.all(axis=1)).sum()), 0 if len(self.rows) else 8)
         k = int((costs <= terms.budget).sum()) if terms.budget else k
@@ -117,10 +121,10 @@ class _Nlp:
         """Maximise the objective or, if `nearest`, the share of the levels that is met."""
         terms, rows, levels = self._terms, self.rows, self._levels
         has_target = terms.conditions.target is not None
-        aim = np.array([not has_target, terms.budget is None, 0]) / self._size
+        aim = np.array([self._value * (not has_target), terms.budget is None, 0]) / self._size
         if nearest:  # the trace of cost keeps controls that have no bound finite
             aim = np.array([0, 1e-6 / max(self._cost(self._lower + self._unit), 1e-300), 1])
-        pointless = has_target or self._reach(self._lower)[0] == 1
+        pointless = has_target or not self._value or self._reach(self._lower)[0] == 1
         idle = (pointless and not len(rows)) or (self._lower == self._upper).all()
         if idle and not nearest:
             count = len(rows) + len(self._budgets) + len(self._capped)
@@ -140,7 +144,10 @@ class _Nlp:
         # No control makes anybody certain to hear.
         met = np.minimum(reaches[rows], 1 - 1e-9) / levels[rows] if nearest else np.ones(1)
         price, cap_price = self._corner_prices(values, factors, float(price))
-        history = [step._replace(objective=step.objective * size) for step in outcome.history]
+        offset = 0.0 if nearest else self._offset
+        history = [
+            step._replace(objective=step.objective * size + offset) for step in outcome.history
+        ]
         return Fit(
             control=self._basis.control(values),
             dose=self._reach.dose(values),
@@ -176,7 +183,7 @@ class _Nlp:
         best = ratio.max(axis=1)
         if self._terms.budget == 0:
             return float(best[~blackout].max(initial=0)), 0.0
-        return price, float(spans @ np.maximum(best - price, 0))
+        return price, float(spans @ np.maximum(best - price, 0)) if np.isfinite(best).all() else 0.0
 
     def _cost(self, values: Array) -> float:
         rates = smooth_rate(self._spending, self._basis.points @ values, 0)

@@ -19,14 +19,14 @@ _ROUNDING = 0.01  # of a tariff's kink, as a share of the control at which it li
 class SampledReach:
     """``1 - mean of miss * exp(-a . values)``, concave in the values, (K, M), for each reach."""
 
-    def __init__(self, sets: RRSets, reaches: Reaches, basis: Basis, effect: Array) -> None:
+    def __init__(self, sets: RRSets, reaches: Reaches, basis: Basis) -> None:
         self._rr_sets, self._reaches, self._curves = sets, reaches, basis.curves
-        self._effect = effect
+        self._effect = basis.exposure
         self._last: tuple[Array, Array] | None = None
 
     def dose(self, values: Array) -> Array:
-        """Return the dose of a control, shape (G + 1, M)."""
-        return self._curves @ values * self._effect
+        """Return the dose of a control, shape (G + 1, Q)."""
+        return self._curves @ (values @ self._effect)
 
     def __call__(self, values: Array) -> Array:
         """Return the reach, and that of each group with a floor."""
@@ -40,8 +40,8 @@ class SampledReach:
         """Return the derivative of ``factors @ self(values)``, shape (K, M)."""
         sets = self._rr_sets
         weights = self._reaches.weights(sets.root, factors) * self._missed(values) / sets.count
-        by_dose = sets.by_dose(weights, (len(self._curves), len(self._effect)))
-        return self._curves.T @ by_dose * self._effect
+        by_dose = sets.by_dose(weights, (len(self._curves), self._effect.shape[1]))
+        return self._curves.T @ by_dose @ self._effect.T
 
     def curvature(self, values: Array, factors: Array) -> Array:
         """Return minus its second derivative, (K M, K M). Part of the sample is enough for that."""
@@ -53,10 +53,11 @@ class SampledReach:
 
     @functools.cached_property
     def _features(self) -> tuple[RRSets, Array]:
-        size = self._curves.shape[1] * len(self._effect)
+        columns, classes = self._effect.shape
+        size = self._curves.shape[1] * columns
         some = self._rr_sets.first(max(int(_HESSIAN_WORK / size**2), _HESSIAN_SETS))
-        features = some.features(self._curves, len(self._effect)) * self._effect
-        return some, features.reshape(len(features), size)
+        features = some.features(self._curves, classes).reshape(-1, classes) @ self._effect.T
+        return some, features.reshape(-1, size)
 
     def _missed(self, values: Array) -> Array:
         if self._last is None or not np.array_equal(values, self._last[0]):
@@ -72,9 +73,13 @@ def smooth_rate(spending: Spending, u: Array, order: int) -> Array:
     """
     u = np.maximum(u, 1e-14)
     total = (spending.rate, spending.slope, spending.curvature)[order](u)
-    for kink in spending.jumps:
-        beside = np.full(u.shape[-1], kink)
-        half = (spending.slope(beside * (1 + 1e-9)) - spending.slope(beside * (1 - 1e-9))) / 2
+    for jump in spending.jumps:
+        kink = np.where(np.isinf(jump), 1, jump)
+        half = (
+            np.isfinite(jump)
+            * (spending.slope(kink * (1 + 1e-9)) - spending.slope(kink * (1 - 1e-9)))
+            / 2
+        )
         d, width = u - kink, _ROUNDING * kink
         root = np.hypot(d, width)
         parts = root - np.abs(d) - (np.hypot(kink, width) - kink), d / root - np.sign(d)

@@ -99,7 +99,7 @@ def _alternate(
                 break
         else:
             fit = fitter.fit(some.given(chooser.unseeded(seeds)[: len(some.miss)]), levels)
-            value = terms.objective(fit.reaches[0], fit.control.cost)
+            value = terms.objective(reaches.mixture.value(fit.reaches[0]), fit.control.cost)
             tried.append(((fit.met, value), seeds, fit))
         # Prices of floors jump as seeds move between groups, so they are averaged.
         factors = factors + (_direction(fit) - factors) / (turn + 2)
@@ -132,12 +132,7 @@ def _pin(terms: ProblemData, sampler: Sampler, fitter: Fitter, fit: Fit) -> Prob
     order, size = coverage.greedy(_weights(sets, fitter, fit, _direction(fit))), 1
     while size <= len(order) / 2:
         if np.diff(sets.starts) @ coverage.unseeded(order[:size]) < len(sets.nodes) / 2:
-            room = choice.room - choice.fees[order[:size]].sum()
-            rest = choice.fees <= room * (1 + 1e-12)
-            rest[order[:size]] = False
-            left = dataclasses.replace(
-                choice, candidates=choice.candidates[rest], fees=choice.fees[rest], room=room
-            )
+            left = choice.without(np.isin(np.arange(len(choice.fees)), order[:size]))
             seeding = with_seeds(terms, order[:size]).seeding
             return terms.replace(seeding=dataclasses.replace(seeding, choice=left))
         size *= 2

@@ -17,9 +17,9 @@ from netcampaign.problem.data import ProblemData
 from netcampaign.process.curves import state_curve
 from netcampaign.process.reverse import estimation
 from netcampaign.process.reverse.estimation import Estimate
-from netcampaign.process.reverse.layout import SERVED, traceable
+from netcampaign.process.reverse.layout import SERVED, Mixture, traceable
 from netcampaign.process.reverse.sample import RRSets, Sampler
-from transcribe.sampled import seeds
+from transcribe.sampled import chance, seeds
 from transcribe.sampled.controls import Fit, Fitter
 from transcribe.solving.options import Options
 
@@ -41,17 +41,23 @@ class _Measured(NamedTuple):
 
     @property
     def objective(self) -> float:
-        return self.terms.objective(self.found.reach, self.fit.control.cost)
+        return self.terms.objective(
+            Mixture(self.terms).value(self.found.reach), self.fit.control.cost
+        )
 
 
 def solve(
     terms: ProblemData, options: Options, generator: np.random.Generator, precision: float
 ) -> SolverResult:
     """Return the best plan that is found for the random process."""
-    if not traceable(terms.flows):
+    if not traceable(terms):
         raise InputError(
-            f'dynamics="random" serves {SERVED}. For this model use dynamics="mean-field", and '
+            f'dynamics="random" serves {SERVED}. For this problem use dynamics="mean-field", and '
             "measure that plan on the random process with nc.judge or nc.simulate."
+        )
+    if terms.conditions.chance is not None:
+        return chance.solve(
+            terms, lambda mean: solve(mean, options, generator, precision), generator
         )
     steps, choice = _Steps(Fitter(terms, options), generator, precision), terms.seeding.choice
     if choice is None and terms.seeding.fixed is not None:
@@ -100,7 +106,7 @@ class _Steps:
         """Return new RR sets under the terms' seeds, and the best control on them."""
         fitter = self.fitter
         sampler = Sampler(terms, fitter.basis.times, fitter.reaches.odds, self._generator)
-        wanted = max(_SETS * math.sqrt(len(self._levels)), _SETS_PER_GROUP * len(terms.groups))
+        wanted = max(_SETS * math.sqrt(len(self._levels)), _SETS_PER_GROUP * len(terms.effect))
         sets = sampler.draw(min(math.ceil(wanted / self._precision), sampler.most))
         return sets, fitter.fit(sets, self._levels)
 
@@ -144,8 +150,8 @@ class _Steps:
             )
         names_, values = (" and ".join(part) for part in zip(*nearest_levels, strict=True))
         return Infeasible(
-            f"No plan was found that surely meets {names_} on the random process. The nearest that "
-            f"can be met is about {values}. Ask for that, or allow more seeds or spending."
+            f"No plan was found that surely meets {names_} on the random process. The nearest "
+            f"found is about {values}. Ask for that, or allow more seeds or spending."
         )
 
     def answer(
@@ -165,6 +171,7 @@ class _Steps:
         elif not converged:
             message = "Fresh samples fall short of min_reach or target. Ask for a finer precision."
         rough = estimation.warn_if_rough(terms, plan, found, self._precision)
+        found = estimation.at_the_horizon(terms, plan, found, self._generator, self._precision)
         losses = functools.partial(
             estimation.losses, terms, plan, np.random.default_rng(loss_key), found.sets
         )
@@ -176,6 +183,7 @@ class _Steps:
             objective=best.objective,
             reach=found.reach,
             cost=fit.control.cost,
+            value=Mixture(terms).value(best.found.reach),
             dynamics="random",
             interval=found.interval,
             budget_price=None if terms.budget is None else fit.cost_price,

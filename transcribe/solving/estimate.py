@@ -43,7 +43,8 @@ class ErrorEstimate:
     errors, shortfalls : ndarray, shape (n,)
         Each interval's part of the NLP's error, and of what a better control could gain.
     seed_gap, slackness : float
-        What other seeds could gain, and what the rows leave unused or overdraw.
+        What other seeds could gain, and what the rows leave unused or overdraw. The latter includes
+        what the iterations on the finer mesh leave, which is a few times their tolerance.
     end_violations, path_violations, state_violations : ndarray, shapes (len(ends),) and (n, any)
         By what share of its size each row is broken.
     overshoots, peaks : ndarray, shape (n,)
@@ -61,6 +62,7 @@ class ErrorEstimate:
     z: Array
     shift: Array
     reach: float
+    value: float
     objective: float
     errors: Array
     shortfalls: Array
@@ -151,11 +153,12 @@ def estimate_error(
         z=z,
         shift=shift,
         reach=float(terms.weights @ fine.reached),
+        value=float(terms.final_weights @ fine.reached) + formulas.running_value(fine),
         objective=float(0.0 - values[0]),
-        errors=_errors(hamiltonian, fine, control) + inner * nlp.unit / len(mesh),
+        errors=_errors(hamiltonian, fine, control) + 1e-16 * nlp.unit,
         shortfalls=shortfalls,
         seed_gap=float(seed_gap),
-        slackness=float(unused.sum() + overdrawn),
+        slackness=float(unused.sum() + overdrawn + 5 * inner * nlp.unit),
         end_violations=violations,
         path_violations=_path_violations(optimum, control, z),
         state_violations=state_violations,

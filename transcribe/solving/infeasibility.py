@@ -87,7 +87,8 @@ def _seeds_for_terminal_constraints(terms: ProblemData, settings: Settings, star
     if -optimum.objective > 1e-4 * terminal.least.max():
         slack = terminal.slack(Run(terms, estimate.control, estimate.seeds, 1e-8))
         multipliers = optimum.multipliers.ends[-len(terminal) :]
-        raise Infeasible(feasibility.refusal(terminal, slack, multipliers))
+        proved = terms.flows.is_si and terms.seeding.fixed is not None
+        raise feasibility.refusal(terminal, slack, multipliers, proved=proved)
     return estimate.seeds
 
 

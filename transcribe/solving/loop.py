@@ -13,7 +13,7 @@ from netcampaign.base.piecewise import Array, merge_times
 from netcampaign.meanfield.optimality import spend
 from netcampaign.plan.answer import IpoptStep, Iterate, Plan
 from pmp import feasibility
-from transcribe.integrator.base import NoContraction, Weights
+from transcribe.integrator.base import NoContraction
 from transcribe.integrator.integration import CANNOT_FOLLOW, MOST_INTERVALS, integrate
 from transcribe.integrator.mesh import Mesh
 from transcribe.integrator.schemes import gauss
@@ -162,7 +162,7 @@ class Search:
         base, before, errors = start.mesh.breaks, np.inf, []
         for _ in range(_MOST_ROUNDS):
             optimum, structure, base = self._sharpened(start, base)
-            found = Found(optimum, estimate_error(optimum, structure, 3 * self.settings.inner))
+            found = Found(optimum, estimate_error(optimum, structure, self.settings.inner / 2))
             if structure is not None and any(arc.singular for arc in structure.arcs):
                 found, before = self._settled(found, before), found.estimate.objective
             estimate, mesh, allowed = found.estimate, optimum.point.mesh, self.allowed(found)
@@ -269,9 +269,8 @@ class Search:
         """Return the NLP on a mesh, with the states at its start."""
         formulas, control, settings = self.formulas, start.plan.control, settings or self.settings
         terms, like, slopes = formulas.terms, start.like, start.slopes
-        running = terms.state_value and formulas.state_value
-        weights = start.weights or Weights(terms.final_weights, formulas.tracked, running)
-        if start.duals is None and not (weights.final.any() or running):
+        weights = start.weights or formulas.own_weights(terms.final_weights)
+        if start.duals is None and not (weights.final.any() or weights.running):
             weights = weights._replace(final=terms.weights)
         rough = 1e-4 if start.duals is None else settings.loose if settings.near else 1e-8
         point = integrate(

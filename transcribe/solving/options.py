@@ -21,12 +21,11 @@ from transcribe.ipopt import drivers
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Options:
-    """See `transcribe.solve`. `driver` is resolved; `form` may be "auto", and `scheme` None for that."""
+    """See `transcribe.solve`. `driver` is resolved, and `form` may still be "auto"."""
 
     form: str
     driver: str
-    scheme: Scheme | None
-    degree: int | None
+    scheme: Scheme
     intervals: Any
     tol: float
     check: bool
@@ -54,12 +53,10 @@ class Options:
         max_iterations: int = 500,
     ) -> Options:
         """Check a user's arguments."""
-        automatic = checks.choice("scheme", scheme, ["auto", *schemes.SCHEMES]) == "auto"
         return cls(
             form=checks.choice("form", form, ["auto", "full", "condensed"]),
             driver=drivers.named(driver),
-            scheme=None if automatic else schemes.named(scheme, degree),
-            degree=None if degree is None else checks.count("degree", degree),
+            scheme=schemes.named(scheme, degree),
             intervals=intervals,
             tol=checks.tolerance(tol),
             check=checks.flag("check", check),
@@ -73,7 +70,7 @@ class Options:
     def aside(self) -> Options:
         """Return the options for a solve on the side, which leaves the mesh to the solver."""
         return dataclasses.replace(
-            self, form="auto", scheme=None, degree=None, intervals=None, check=False, certify=False
+            self, form="auto", scheme=schemes.gauss(), intervals=None, check=False, certify=False
         )
 
     def scaled(self, units: Units) -> Options:
@@ -86,6 +83,7 @@ def in_units(
     terms: ProblemData, options: Options, warm_start: Any, solve: Callable[..., SolverResult]
 ) -> SolverResult:
     """Call ``solve(terms, options, start)`` in natural units, and return to the user's."""
+    terms.conditions.check_on_average()
     check_spendable(terms)
     units = Units(terms)
     if warm_start is not None and not isinstance(warm_start, str):

@@ -41,9 +41,11 @@ def result(
     kkt_residual = kkt.residual(optimum) if check else None
     fault, error, mesh = _fault(search, found, kkt_residual), estimate.error, estimate.mesh
     objective, reach, cost = estimate.objective, estimate.reach, estimate.control.cost
+    value = estimate.value
     if search.fixed:  # the numbers are then that mesh's own, so that its error can be studied
         error += abs(optimum.objective - objective)
         objective, reach = optimum.objective, float(terms.weights @ optimum.point.reached)
+        value = terms.reach_value * reach + search.formulas.running_value(optimum.point)
         cost = float(optimum.values.z[search.formulas.costs.start])
         broken, mesh = _broken(search, found), optimum.point.mesh
         if not fault and (broken or error > search.allowed(found)):
@@ -70,6 +72,7 @@ def result(
         objective=objective,
         reach=reach,
         cost=cost,
+        value=value,
         budget_price=_budget_price(search, found),
         prices=prices,
         multipliers=multipliers,

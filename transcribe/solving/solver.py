@@ -53,6 +53,8 @@ def solve(statement: Statement, options: Options, plan: Plan | str | None) -> So
         search.wary = False
         found = local(Start(start.mesh, Plan(start.plan.control, seeds)))
     notes, bound = [], None
+    if start.mesh.scheme is not options.scheme:
+        notes.append("The limits on states are held at Radau's points, in place of Gauss's.")
     if search.passes(found) or (search.fixed and found.optimum.status == "solved"):
         found = multistart.best_of_several(search, found)
         if proving:
@@ -84,9 +86,9 @@ def prepare(
     if TerminalConstraints(terms).least.max(initial=0) >= 1 and not terms.spending.linear:
         feasibility.diagnose(terms)
     # Along a limit on states Gauss's points leave the breaks free to ring, and Radau's do not.
-    scheme = options.scheme or schemes.named(
-        "radau" if len(formulas.states) else "gauss", options.degree
-    )
+    scheme = options.scheme
+    if len(formulas.states) and scheme.name.startswith("gauss"):
+        scheme = schemes.radau(len(scheme.c))
     mesh = first_mesh(terms, scheme, options.intervals).split(1, formulas.breaks)
     tol = min(options.tol, options.gap / 10) if options.certify else options.tol
     settings = Settings(options.driver, min(max(2e-4 * tol, 1e-16), 1e-8), options.max_iterations)

@@ -121,8 +121,7 @@ def swept(
     ):  # the step that it would try next costs nothing, and is seldom worse
         switching, seeds = ascent.proposal()
         plan = Plan(maximiser(terms, switching)[0], seeds)
-    running = terms.state_value and formulas.state_value
-    weights = Weights(now.run.terms.final_weights, formulas.tracked, running)
+    weights = formulas.own_weights(now.run.terms.final_weights)
     duals = _duals(formulas, now, rows) if formulas.statement.is_the_problems else None
     found = Start(collocation.mesh, plan, duals, collocation.integrator, weights, unit=start.unit)
     return found, settled
@@ -154,9 +153,7 @@ def bang_bang(formulas: Formulas, start: Start, limit: int, history: list[Iterat
             return None
     # With the true fee, the same switching function makes the control jump in mid-ramp.
     control = spend(terms, ControlCurve(u.curve, terms.spending, priced=True))
-    weights = Weights(
-        terms.final_weights, formulas.tracked, terms.state_value and formulas.state_value
-    )
+    weights = formulas.own_weights(terms.final_weights)
     duals = _duals(formulas, now, np.empty(0, int))
     return Start(start.mesh, Plan(control, x), duals, collocation.integrator, weights)
 

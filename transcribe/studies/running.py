@@ -51,7 +51,8 @@ def study(
         "cost" (b, or a whole cost), any rate of the model such as "beta", "groups" (their number,
         or `Groups`), "centrality", "budget", "seed_fraction", "horizon", "steps", "max_control",
         "control_effect", "seed_price", "max_seeds", "model", "seeds", "initial",
-        "max_spending_rate", "min_reach", "target", a `Pick`'s "count" or "allowance", and
+        "max_spending_rate", "min_reach", "target", "chance", "controls", "state_value",
+        "reach_value", "max_share", a `Pick`'s "count" or "allowance", and
         "strategy". That is "joint"; optimal controls with "uniform" seeds, the highest by
         "degree", or those "given"; or the baseline "static", "two-stage" or "no-control". Values
         are a list, or a mapping from what the table is to call them.
@@ -139,8 +140,7 @@ def _checked_options(method: str, options: dict[str, Any]) -> dict[str, Any]:
 
         checks.choice("form", options.get("form", "auto"), ("auto", "full", "condensed"))
         drivers.named(options.get("driver", "auto"))
-        scheme = options.get("scheme", "auto")
-        schemes.named("gauss" if scheme == "auto" else scheme, options.get("degree"))
+        schemes.named(options.get("scheme", "gauss"), options.get("degree"))
     # Defaults are left out, so that spelling one out does not make another study.
     options = ({"check": False} if method == "nlp" else {}) | options
     given = sorted(options.items())

@@ -20,14 +20,21 @@ def with_seeds_of(strategy: str | None, problem: Problem) -> Problem:
         if strategy != "degree":
             return problem.replace(seeds="optimal" if strategy == "joint" else "uniform")
         seeds = Pick(round(problem.seed_fraction * n_nodes))
-    pick = seeds if isinstance(seeds, Pick) else Pick(len(list(seeds.labels)))
+    pick = (
+        seeds
+        if isinstance(seeds, Pick)
+        else Pick(len(list(seeds.labels)), acceptance=seeds.acceptance)
+    )
     if strategy == "joint":
         return problem.replace(seeds=pick)
     terms = terms_of(problem.replace(seeds=pick))
     start = (with_simple_seeds(terms) if strategy == "degree" else terms).seeding
     assert start.named is not None
     if (choice := start.choice) is None:
-        return problem.replace(seeds=Named([problem.network.nodes[j] for j in start.named]))
+        labels = [problem.network.nodes[j] for j in start.named]
+        return problem.replace(seeds=Named(labels, acceptance=pick.acceptance))
     fees = choice.fees.sum()  # candidates who are drawn at random cost the mean fee
     bought = len(choice.fees) * (min(choice.room / fees, 1) if fees else 1)
-    return problem.replace(seeds="uniform", seed_fraction=(len(start.named) + bought) / n_nodes)
+    willing = 1.0 if start.acceptance is None else float(start.acceptance.mean())
+    share = willing * (len(start.named) + bought) / n_nodes
+    return problem.replace(seeds="uniform", seed_fraction=share)

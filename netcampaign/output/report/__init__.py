@@ -1,6 +1,6 @@
 """One HTML page that explains a plan to a reader who knows no optimal control.
 
-`write` and `page` are the entries. `outcome`, `actions`, `rivals` and `assumptions` word its
+`write` and `page` are the entries. `outcome`, `actions`, `baselines` and `assumptions` word its
 sections, in the `units` of people and money. `markup` keeps labels text; `charts` embeds the plots.
 """
 
@@ -11,7 +11,7 @@ from os import PathLike
 from netcampaign.base import checks, safe_writing
 from netcampaign.output import findings
 from netcampaign.output.findings import Findings
-from netcampaign.output.report import actions, assumptions, markup, outcome, rivals
+from netcampaign.output.report import actions, assumptions, baselines, markup, outcome
 from netcampaign.plan.result import Result
 
 
@@ -31,8 +31,8 @@ def page(found: Findings) -> bytes:
         actions.seeds(found),
         actions.spending(found),
         outcome.reach(found),
-        rivals.gains(found),
-        rivals.other_rates(found),
+        baselines.gains(found),
+        baselines.other_rates(found),
         assumptions.assumed(found),
         assumptions.checks(found),
     ]

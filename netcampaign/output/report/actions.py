@@ -16,6 +16,7 @@ from netcampaign.output.findings import Findings
 from netcampaign.output.report import charts, units
 from netcampaign.output.report.markup import Html, bar, folded, joined, label, section, table, tag
 from netcampaign.plan.result import Result
+from netcampaign.problem.controls import Channel
 from netcampaign.problem.seeds import Pick
 
 _OPEN_ROWS = 15  # of a longer table, the rest is folded away
@@ -56,12 +57,14 @@ def _named(solution: Result) -> list[Any]:
     index = groups.index[positions_of(groups.network, [seed.label for seed in named])]
     names, top = units.group_names(groups), max(seed.loss for seed in named) or 1.0
     paid = isinstance(pick, Pick) and pick.allowance is not None
+    unsure = solution.terms.seeding.acceptance is not None
     rows = [
         [
             label(seed.label),
             names[m],
             f"{seed.degree:,}",
             *([f"{seed.fee:,.10g}"] if paid else []),
+            *[f"{seed.acceptance:.0%}"] * unsure,
             bar(units.reached(solution, seed.loss), seed.loss / top),
         ]
         for seed, m in zip(named, index, strict=True)
@@ -71,7 +74,7 @@ def _named(solution: Result) -> list[Any]:
         if solution.problem.weights is None
         else "Worth lost without them"
     )
-    head = ["Seed", "Group", "Contacts", *["Fee"] * paid, lost]
+    head = ["Seed", "Group", "Contacts", *["Fee"] * paid, *["Accepts"] * unsure, lost]
     text = "A seed is someone whom you win over yourself, at the start. "
     if isinstance(pick, Pick):
         text += "These were chosen together with the advertising, as a team: two with the same "
@@ -113,7 +116,7 @@ def spending(found: Findings) -> Html:
         return section("What to spend", tag("p", "Nothing: this plan has no advertising."))
     ends = tables.periods(solution)
     spent, level = tables.by_period(solution, ends)
-    text = f"Spend {units.money(solution, solution.cost)} on advertising in all"
+    text = f"Spend {units.money(solution, solution.cost)}{' on advertising' * (not problem.controls)} in all"
     if problem.budget is not None:
         text += ", which is the budget. "
     elif problem.target is not None:
@@ -123,20 +126,37 @@ def spending(found: Findings) -> Html:
         text += f", in units in which reaching {one} is worth 1. "
     early, biggest = spent[0].sum() / spent.sum(), int(spent.sum(axis=0).argmax())
     parts: list[Any] = [text, f"The first period takes {early:.0%} of it"]
-    if len(problem.groups) > 1:
+    if len(problem.groups) > 1 and not problem.controls:
         share = spent[:, biggest].sum() / spent.sum()
         parts += [", and ", units.group_names(problem.groups)[biggest], f" gets most, {share:.0%}"]
+    each = [
+        _one_control(found, c, ends, spent[:, c.columns], level[:, c.columns])
+        for c in solution.terms.channels
+    ]
+    return section("What to spend", tag("p", parts, "."), each)
+
+
+def _one_control(
+    found: Findings, channel: Channel, ends: Array, spent: Array, level: Array
+) -> list[Any]:
+    solution, groups = found.solution, channel.groups
     meaning = "An intensity of 0.1 for one unit of time converts about a tenth of those still open"
-    meaning += ", times the group's response" * bool((solution.terms.effect != 1).any())
-    intensities = _grid(found, ends, level, lambda value: units.amount(value, level.max()))
-    return section(
-        "What to spend",
-        tag("p", parts, "."),
-        _grid(found, ends, spent, lambda v: units.money(solution, v, spent.max()), totals=True),
-        charts.controls(found),
-        _members(problem.groups),
+    if (on := channel.control.on) is not None:
+        meaning = "An intensity of 1 adds " + " and ".join(
+            f"{x:g} to the rate {name}" for name, x in on.items()
+        )
+    meaning += ", times the group's response" * bool((channel.effect != 1).any())
+    intensities = _grid(found, groups, ends, level, lambda value: units.amount(value, level.max()))
+    title = tag("h3", label(channel.name), f": {units.money(solution, spent.sum())}")
+    return [
+        title if solution.problem.controls else None,
+        _grid(
+            found, groups, ends, spent, lambda v: units.money(solution, v, spent.max()), totals=True
+        ),
+        charts.controls(found, channel),
+        _members(groups),
         folded("Show the mean intensity in each period", tag("p.note", meaning, "."), intensities),
-    )
+    ]
 
 
 def _members(groups: Groups) -> Html | None:
@@ -156,18 +176,23 @@ def _members(groups: Groups) -> Html | None:
 
 
 def _grid(
-    found: Findings, ends: Array, values: Array, shown: Callable[[float], str], totals: bool = False
+    found: Findings,
+    groups: Groups,
+    ends: Array,
+    values: Array,
+    shown: Callable[[float], str],
+    totals: bool = False,
 ) -> Html:
     """Lay out (periods, M) values, with the groups down the side unless periods are many."""
     decimals = 1 - int(np.floor(np.log10(ends[1])))
     marks = [f"{round(end, max(decimals, 0)):,.10g}" for end in ends.tolist()]
     time = f"{found.unit.capitalize()}s" if found.unit else "Time"
     across: list[Any] = [f"{a} to {b}" for a, b in pairwise(marks)]
-    down: list[Any] = units.group_names(found.solution.problem.groups, described=True)
+    down: list[Any] = units.group_names(groups, described=True)
     corner, values = f"{time}:", values.T
     if len(across) > max(8, len(down)):
         across, down, values, corner = (
-            units.group_names(found.solution.problem.groups),
+            units.group_names(groups),
             across,
             values.T,
             time,

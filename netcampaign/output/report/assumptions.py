@@ -13,6 +13,7 @@ from netcampaign.output.findings import Findings, has_own_aim, own_constraints
 from netcampaign.output.report import units
 from netcampaign.output.report.markup import Html, folded, label, section, tag
 from netcampaign.plan.result import Result
+from netcampaign.problem.controls import Channel
 from netcampaign.problem.costs import Linear, LinearQuadratic, PowerLaw, Quadratic
 from netcampaign.problem.models import SI, SIR, SIRS, SIS, MakiThompson
 from netcampaign.problem.problem import Problem
@@ -33,7 +34,10 @@ def assumed(found: Findings) -> Html:
         ("The network", _network(solution.problem)),
         ("The groups", _groups(solution.problem)),
         ("Spreading", _spreading(found)),
-        ("Advertising", _advertising(solution)),
+        *(
+            (c.name if solution.problem.controls else "Advertising", _control(solution, c))
+            for c in solution.terms.channels
+        ),
         ("The aim", _aim(solution)),
         ("Limits", " ".join(_limits(solution))),
         *(("About the data", note) for note in (fit.notes if fit else ())),
@@ -76,6 +80,7 @@ def _spreading(found: Findings) -> Any:
         moves = [
             f"from {step.source} to {step.target} at the rate {_rate(step.rate)}"
             + (f" for each contact in {' or '.join(step.by)}" if step.by else "")
+            + ("" if step.over is None else f" in the layer {step.name}")
             for step in model.transitions
         ]
         return (
@@ -106,8 +111,8 @@ def _number(value: Any) -> str:
     return f"{value:,.6g}" if isinstance(value, float) else "(a price for each group)"
 
 
-def _advertising(solution: Result) -> str:
-    cost, effect = solution.problem.cost, solution.terms.effect
+def _control(solution: Result, channel: Channel) -> str:
+    cost, effect, on = channel.control.cost, channel.effect, channel.control.on
     if isinstance(cost, Quadratic):
         price = (
             f"{_number(cost.b)} times u squared, so twice the intensity costs four times as much"
@@ -124,8 +129,16 @@ def _advertising(solution: Result) -> str:
     whom, split = "one person", ""
     if units.scale(solution) == 1:
         whom, split = "everyone", " A group costs its share of that."
+    does = f"converts people at the rate {response}. Advertising to"
+    if on is not None:
+        changes = " and ".join(
+            f"{gain:g} times {response} to the rate {name}" for name, gain in on.items()
+        )
+        does = f"adds {changes}{', on the side of who passes it on' * channel.control.sender}. Using it on"
+    if channel.control.audience is not None:
+        split += f" It reaches {channel.shares.sum():.0%} of the people."
     return (
-        f"At the intensity u it converts people at the rate {response}. Advertising to {whom} for "
+        f"At the intensity u it {does} {whom} for "
         f"one unit of time costs {price}.{split} Seeds are not paid from this."
     )
 
@@ -140,6 +153,9 @@ def _aim(solution: Result) -> str:
     one = "person" if problem.weights is None else "person of average worth"
     if has_own_aim(solution):
         text = "To do best by a formula that the planner gave."
+    elif not solution.terms.values_reach:
+        values = dict(summary.statement(solution))["value"]
+        text = f"To earn the most{', less the spending' * (problem.budget is None)}, where everyone together counts {values}."
     elif problem.target is not None:
         text = f"To reach {units.reached(solution, problem.target, noun=True)} at the least cost."
         if (price := solution.prices.get("target")) is not None and price > 0:
@@ -174,6 +190,8 @@ def _limits(solution: Result) -> list[str]:
         said.append(f"The intensity has a ceiling of {_span(bounds)}.")
     if barred := int((upper == 0).sum()):
         said.append(f"{counted(barred, 'group')} cannot be advertised to.")
+    for state, most in (problem.max_share or {}).items():
+        said.append(f"By the equations, at most {most:.1%} are in {state} at any time.")
     if problem.steps:
         said.append(f"The advertising is constant in each of {counted(problem.steps, 'period')}.")
     if further := own_constraints(solution):
@@ -196,7 +214,7 @@ def checks(found: Findings) -> Html:
     elif solution.upper_bound is not None and solution.dynamics != "random":
         gap = max(solution.upper_bound - solution.objective, 0) / (abs(solution.objective) or 1)
         text = (
-            f"By the equations, it is proved that no plan {summary.rivals(solution)} is better by "
+            f"By the equations, it is proved that no plan {summary.bounded_plans(solution)} is better by "
             f"more than {max(gap, 1e-4):.2%}."
         )
     else:

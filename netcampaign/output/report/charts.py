@@ -13,21 +13,26 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from netcampaign import plot
+from netcampaign.network.groups import Groups
 from netcampaign.output.findings import Findings
 from netcampaign.output.report import units
 from netcampaign.output.report.markup import Html, tag
 from netcampaign.plan.result import Result
 from netcampaign.plot import canvas
+from netcampaign.problem.controls import Channel
 
 
-def controls(found: Findings) -> Html:
-    """Return the advertising over time."""
+def controls(found: Findings, channel: Channel) -> Html:
+    """Return one control over time."""
+    single = found.solution.problem.controls is None
 
     def draw(ax: Axes) -> None:
-        plot.controls(found.solution, ax).set(xlabel=_time(found), ylabel="advertising intensity")
+        drawn = plot.controls(found.solution, ax, name=channel.name)
+        drawn.set(xlabel=_time(found), ylabel="advertising " * single + "intensity")
 
-    text = "How hard to advertise to each group, from the start to the deadline."
-    return _figure(found.solution, draw, text)
+    what = "advertise to" if single else "use it on"
+    text = f"How hard to {what} each group, from the start to the deadline."
+    return _figure(channel.groups, draw, text)
 
 
 def spread(found: Findings) -> Html:
@@ -39,14 +44,16 @@ def spread(found: Findings) -> Html:
 
     kind = "in the real process" if found.solution.dynamics == "random" else "as predicted"
     text = f"The share of each group that is reached over time, {kind}."
-    return _figure(found.solution, draw, text, tag("span", units.dot("#000"), "Everyone"))
+    return _figure(
+        found.solution.problem.groups, draw, text, tag("span", units.dot("#000"), "Everyone")
+    )
 
 
 def network(solution: Result) -> Html:
     """Return the drawing of a small network."""
     ringed = "Seeds" if solution.seed_nodes is not None else "Those who may be drawn as seeds"
     text = f"The network. {ringed} are ringed."
-    return _figure(solution, lambda ax: plot.network(solution, ax), text, height=4.2)
+    return _figure(solution.problem.groups, lambda ax: plot.network(solution, ax), text, height=4.2)
 
 
 def _time(found: Findings) -> str:
@@ -54,7 +61,7 @@ def _time(found: Findings) -> str:
 
 
 def _figure(
-    solution: Result, draw: Callable[[Axes], Any], text: str, *more: Html, height: float = 3.1
+    groups: Groups, draw: Callable[[Axes], Any], text: str, *more: Html, height: float = 3.1
 ) -> Html:
     """The page's own text replaces the legend: it wraps, and has the letters of every script."""
     figure, picture = Figure(figsize=(4.8, height), layout="constrained"), io.BytesIO()
@@ -67,7 +74,6 @@ def _figure(
     with mpl.rc_context({"svg.hashsalt": "netcampaign", "svg.fonttype": "path"}):
         canvas.write(figure, picture, format="svg", dpi=200, metadata={"Date": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
-    groups = solution.problem.groups
     key = units.group_names(groups) if len(groups) <= canvas.MOST_NAMED else []
     caption = tag("figcaption", text, tag("div.key", key, *more))
     return tag("figure", tag("img", src=source, alt=text), caption)

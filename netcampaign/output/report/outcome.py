@@ -6,7 +6,7 @@ from typing import Any
 
 from netcampaign.output import summary, tables
 from netcampaign.output.findings import Findings, group_reach, people
-from netcampaign.output.report import charts, rivals, units
+from netcampaign.output.report import baselines, charts, units
 from netcampaign.output.report.actions import long_table
 from netcampaign.output.report.markup import Html, bar, section, tag
 
@@ -38,7 +38,7 @@ def overview(found: Findings) -> Html:
         _tile("Seeds", tables.heads(round(count) or count), named if count else ""),
         _tile("Advertising", spent, "spent in all"),
         _tile("Reached", units.reached(solution, reach), beside),
-        _tile(*gain) if (gain := rivals.headline(found)) else None,
+        _tile(*gain) if (gain := baselines.headline(found)) else None,
     ]
     warnings = [tag("p.warning", text) for text in _warnings(found)]
     return tag("header", tag("p.lead", lead), tag("div.tiles", tiles), warnings)
@@ -93,6 +93,10 @@ def reach(found: Findings) -> Html:
         text += (
             f" ({low} to {high}, with 95% confidence). Any one campaign can do far better or worse."
         )
+    if real is not None and real.chance is not None:
+        text += f" About {real.chance:.0%} of single campaigns meet {summary.goals(solution)}."
+    for state, part in real.held.items() if real else ():
+        text += f" The limit on {state} held in {part:.0%} of the trials."
     if known := summary.informed_at_first(solution):
         text += f" The count starts from the {units.persons(known)} whose state was given."
     shares, floors = group_reach(solution), solution.terms.conditions.floors

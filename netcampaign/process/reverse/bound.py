@@ -25,7 +25,7 @@ from netcampaign.base.status import report
 from netcampaign.plan.answer import Plan
 from netcampaign.problem.data import ProblemData
 from netcampaign.process.reverse.control_bound import BestControl
-from netcampaign.process.reverse.layout import dose_of, numbering, time_grid
+from netcampaign.process.reverse.layout import Mixture, dose_of, numbering, time_grid
 from netcampaign.process.reverse.sample import RRSets, Sampler
 
 _STEPS, _WORK = 120, 6e8  # the most steps, and the most members that they may pass over
@@ -49,7 +49,7 @@ def upper_bound(
     terms : ProblemData
         As the problem states them, with any choice of seeds still open.
     start : (Plan, ndarray of shape (N,))
-        A good plan, and the chance that it seeds each node. It affects only how tight the bound is.
+        A good plan, and the chance that it invites each node. It affects only how tight the bound is.
     reach : float
         Roughly that of the best plan. Likewise.
     prices : ndarray, shape (1 + M,)
@@ -58,8 +58,13 @@ def upper_bound(
         The margin for sampling is about twice this share of the reach, if the limits allow.
     """
     (plan, seeded), groups, conditions = start, terms.groups, terms.conditions
-    total, floors = float(prices.sum()), 0.0
-    odds = (prices[0] * terms.final_weights + (prices[1:] / groups.sizes)[groups.index]) / total
+    mixture = Mixture(terms)
+    prices = np.append(prices[0] * mixture.size, prices[1:])
+    total, floors = float(prices.sum()) or 1.0, 0.0
+    odds = (
+        prices[0] * mixture.odds + mixture.added((prices[1:] / groups.sizes)[groups.index])
+    ) / total
+    odds = odds if odds.any() else mixture.odds
     if conditions.floors is not None:
         floors = float(prices[1:] @ conditions.floors)
     times = time_grid(terms)
@@ -83,7 +88,7 @@ def upper_bound(
     if has_target:  # every plan reaches at most value + price * (its cost - cost)
         needed = (prices[0] * (conditions.target or 0.0) + floors) / total
         return min((value - needed) / (stretch * price) - cost, 0.0)
-    return min(total * value - floors, 1.0)
+    return min(mixture.offset + total * value - floors, mixture.value(1.0))
 
 
 def _tail(spread: float, risk: float, planned: int, count: int) -> tuple[float, float]:
@@ -103,16 +108,17 @@ def _sample_bound(
 ) -> tuple[float, float]:
     """Return the least bound that the steps find, and the price of cost in it."""
     weights, best_seeds = sets.miss / sets.count, _seed_oracle(terms, sets)
+    willing = sets.willing or sets
     order, free = numbering(terms.network).order, _chooses(terms)
     x = (seeded * (terms.seeding.open > 0))[order] * free
     steps = int(np.clip(_WORK / (len(sets.nodes) + 4 * len(weights) + 1), 30, _STEPS))
     least, mean, checked = (math.inf, 0.0), None, math.inf
     for step in range(steps):
-        s = sets.total(x) if free else np.zeros(len(weights))
+        s = willing.total(x) if free else np.zeros(len(weights))
         y = np.minimum((sets.exposure(dose) + _SMOOTHING * s) / np.maximum(1 - s, 1e-9), 50)
         phi = weights * np.exp(-y)
         theta = phi * (1 + y)
-        plane = 1 - theta.sum(), sets.by_node(theta * free), sets.by_dose(phi, dose.shape)
+        plane = 1 - theta.sum(), willing.by_node(theta * free), sets.by_dose(phi, dose.shape)
         # The mean of valid planes is valid too, and often lower than any of them.
         share = 3 / (step + 3)
         mean = [(1 - share) * a + share * b for a, b in zip(mean or plane, plane, strict=True)]
@@ -140,6 +146,10 @@ def _seed_oracle(terms: ProblemData, sets: RRSets) -> Callable[[Array], tuple[fl
 
     def best(gains: Array) -> tuple[float, Array]:
         x = np.zeros(len(gains))
+        if choice is not None and choice.quotas is not None:
+            most, places = choice.relaxed_best(gains[place[choice.candidates]])
+            x[place[choice.candidates[places]]] = 1
+            return most, x
         if choice is not None and len(choice.fees):
             nodes, fees = place[choice.candidates], np.maximum(choice.fees, 1e-30)
             merit, top = gains[nodes] / fees, np.arange(len(fees))

@@ -23,7 +23,7 @@ class BestControl:
     def __init__(
         self, terms: ProblemData, times: Array, budget: float | None, price: float
     ) -> None:
-        self._spending, self._effect = terms.spending, terms.effect
+        self._spending, self._effect = terms.spending, terms.flows.exposure(len(terms.effect))
         self._budget, self._price, self._widths = budget, price, np.diff(times)
         self._stepped, self._span = terms.periods is not None, np.arange(len(times) - 1)
         if terms.periods is not None:
@@ -37,16 +37,20 @@ class BestControl:
             tightest = np.minimum.reduceat(limits.min(axis=1), self._firsts)
             self._cap = tightest if self._stepped else limits.max(axis=1)
             if terms.spending.linear:  # no group alone can spend more than the cap
-                fees = terms.spending.slope(np.zeros(len(terms.groups)))
-                self._most = np.minimum(self._cap[:, None] / fees, _HUGE)
+                fees = terms.spending.slope(np.zeros(len(terms.effect)))
+                self._most = np.where(
+                    terms.spending.flat,
+                    np.minimum(self._cap[:, None] / np.maximum(fees, 1 / _HUGE), _HUGE),
+                    _HUGE,
+                )
 
     def __call__(self, by_dose: Array) -> tuple[float, float, Array]:
         """Return the most, the price of cost, and the dose of a control that about attains it.
 
-        `by_dose`, shape (G + 1, M), is the derivative of a sum of exposures by the dose.
+        `by_dose`, shape (G + 1, Q), is the derivative of a sum of exposures by the dose.
         """
         # The switching function falls. These are its value at 0, its mean in each cell, and 0.
-        falling = np.vstack([by_dose[::-1].cumsum(axis=0)[::-1], 0 * by_dose[:1]]) * self._effect
+        falling = np.vstack([by_dose[::-1].cumsum(axis=0)[::-1], 0 * by_dose[:1]]) @ self._effect.T
         switching = np.add.reduceat(falling[1:-1] * self._widths[:, None], self._firsts)
         switching /= self._lengths[:, None]
 
@@ -82,7 +86,7 @@ class BestControl:
                 extra = self._lengths @ self._spending.rate(more).sum(axis=1)
                 more *= _share(self._budget - self._lengths @ rate(prices), extra)
             u = u + more
-        dose = (u[self._span] * self._widths[:, None]).cumsum(axis=0) * self._effect
+        dose = (u[self._span] * self._widths[:, None]).cumsum(axis=0) @ self._effect
         return float(most), float(price), np.vstack([0 * dose[:1], dose])
 
     def _best(self, switching: Array, prices: Array) -> Array:

@@ -23,6 +23,7 @@ class Coverage:
     """
 
     def __init__(self, sets: RRSets, choice: Choice, place: Array) -> None:
+        sets = sets.willing or sets
         self._rr_sets, self._choice, self._nodes = sets, choice, place[choice.candidates]
         self._index = _holders(sets.starts, sets.nodes, len(place))
         # A node without a fee is worth having at any gain.
@@ -62,6 +63,10 @@ class Coverage:
             self._search()
         return np.array(sorted(self._seeds), dtype=np.intp)
 
+    @property
+    def _places(self) -> Array:
+        return np.fromiter(self._seeds, np.intp, len(self._seeds))
+
     def _reset(self, weights: Array) -> None:
         self._weights = np.rint(weights * (2.0**32 / weights.max(initial=1e-200))).astype(np.int64)
         self._gains = self._rr_sets.by_node(self._weights)
@@ -90,10 +95,13 @@ class Coverage:
     def _fill(self) -> list[int]:
         """Add the best for its fee while any fits. A count is used up even by those who add 0."""
         added: list[int] = []
-        while (room := self._choice.room * (1 + 1e-12) - self._paid) >= self._choice.exact:
-            ranked = self._ranking, self._merit, self._nodes, self._fees, self._choice.fees
+        choice = self._choice
+        while (room := choice.affordable(self._places)).max() >= choice.exact:
+            ranked = self._ranking, self._merit, self._nodes, self._fees, choice.fees, choice.parts
             k = _best(*ranked, self._taken, self._gains, room)
-            if k < 0 or not (self._choice.exact or self._gains[self._nodes[k]]):
+            if k < 0 or (
+                not (choice.exact or self._gains[self._nodes[k]]) and choice.allows(self._places)
+            ):
                 break
             self._add(k)
             added.append(k)
@@ -109,7 +117,8 @@ class Coverage:
             nonlocal best, left
             best = max(best, (self._value, list(self._seeds)), key=lambda entry: entry[0])
             gains, room = self._gains[self._nodes], self._choice.room * (1 + 1e-12) - self._paid
-            able = np.flatnonzero(~self._taken & (gains > 0) & (self._choice.fees <= room))
+            most = self._choice.affordable(self._places)[self._choice.parts]
+            able = np.flatnonzero(~self._taken & (gains > 0) & (self._choice.fees <= most))
             able, tried = able[np.argsort(-gains[able] / self._fees[able], kind="stable")], 0
             while tried < len(able) and left:
                 rest = able[tried:]
@@ -139,9 +148,10 @@ class Coverage:
             others = np.array(list(self._seeds), dtype=np.intp)
             added.append(forced)
             self._add(forced)
-            while not self._choice.fits(self._paid) and len(others):
+            while not self._choice.completable(self._places) and len(others):
                 lost = _alone(self._nodes[others], *self._index, self._weights, self._covers)
-                least = int(np.argmin(lost / self._fees[others]))
+                spare = self._choice.spare(self._places)[self._choice.parts[others]]
+                least = int(np.lexsort((lost / self._fees[others], -spare))[0])
                 dropped.append(int(others[least]))
                 self._add(dropped[-1], -1)
                 others = np.delete(others, least)
@@ -152,7 +162,7 @@ class Coverage:
                 if self._taken[k]:
                     self._try(without=k)
             added, dropped = sorted(set(self._seeds) - kept), sorted(kept - set(self._seeds))
-        if self._value <= value and added != dropped:
+        if (self._value <= value or not self._choice.allows(self._places)) and added != dropped:
             for k in added:
                 self._add(k, -1)
             for k in dropped:
@@ -217,9 +227,10 @@ def _best(
     nodes: Array,
     divisors: Array,
     fees: Array,
+    parts: Array,
     taken: Array,
     gains: Array,
-    room: float,
+    room: Array,
 ) -> int:
     """Return the affordable candidate of most gain per fee, or -1. None gains over its `merit`."""
     best, most = -1, -1.0
@@ -227,6 +238,10 @@ def _best(
         if merit[k] < most or (merit[k] == most and k > best):
             break
         ratio = gains[nodes[k]] / divisors[k]
-        if (ratio > most or (ratio == most and k < best)) and not taken[k] and fees[k] <= room:
+        if (
+            (ratio > most or (ratio == most and k < best))
+            and not taken[k]
+            and fees[k] <= room[parts[k]]
+        ):
             best, most = k, ratio
     return best

@@ -14,7 +14,15 @@ from netcampaign.plan.answer import Losses, Plan
 from netcampaign.problem.data import ProblemData
 from netcampaign.process import intervals
 from netcampaign.process.reverse.growth import Block, Rules
-from netcampaign.process.reverse.layout import dose_of, numbering, rules_of, time_grid
+from netcampaign.process.reverse.layout import (
+    Mixture,
+    dose_of,
+    links_of,
+    numbering,
+    rules_of,
+    time_grid,
+    traceable,
+)
 from netcampaign.process.reverse.tracing import Tracer
 from netcampaign.process.student import t_factor
 
@@ -25,12 +33,14 @@ _FIRST_BLOCKS = 24
 class Reaches:
     """The means over nodes that matter: first the reach, then that of each group with a floor.
 
+    With a running value, the first is the reach of its `mixture`.
+
     Attributes
     ----------
     floored : ndarray of int, shape (F,)
     levels : ndarray, shape (1 + F,)
         The target, or 0, and the floors.
-    odds : ndarray, shape (N,)
+    odds : ndarray
         Each node's chance to be a root. Small groups with a floor get more than their weight.
     heaviest : float
         The most that one RR set weighs in the reach.
@@ -42,24 +52,28 @@ class Reaches:
         floors = np.zeros(len(groups)) if floors is None else floors
         self.floored = np.flatnonzero(floors)
         self.levels = np.append(terms.conditions.target or 0.0, floors[self.floored])
-        even = ((floors > 0) / groups.sizes)[groups.index]
-        self.odds = (terms.final_weights + even) / len(self.levels)
+        self.mixture = mixture = Mixture(terms)
+        even = mixture.added(((floors > 0) / groups.sizes)[groups.index])
+        self.odds = (mixture.odds + even) / len(self.levels)
         drawn = np.where(self.odds > 0, self.odds, 1)
-        self._worth, self._even = (terms.final_weights / drawn)[order], (even / drawn)[order]
-        self.heaviest = float(self._worth.max())
-        self._row = (np.cumsum(floors > 0) * (floors > 0))[groups.index[order]]
+        self._weight, self._even = (
+            (part / drawn).reshape(-1, len(order))[:, order].ravel()
+            for part in (mixture.odds, even)
+        )
+        self.heaviest = float(self._weight.max())
+        self._row = mixture.added((np.cumsum(floors > 0) * (floors > 0))[groups.index[order]])
 
     def sums(self, root: Array, values: Array) -> Array:
         """Return the sums, (1 + F,), whose means estimate each reach from a value per RR set."""
         sums = np.zeros(len(self.levels))
         if len(self.floored):
             sums += np.bincount(self._row[root], self._even[root] * values, len(sums))
-        sums[0] = (self._worth[root] * values).sum()
+        sums[0] = (self._weight[root] * values).sum()
         return sums
 
     def weights(self, root: Array, factors: Array) -> Array:
         """Return each RR set's weight in ``factors @ sums``."""
-        return factors[0] * self._worth[root] + factors[self._row[root]] * self._even[root]
+        return factors[0] * self._weight[root] + factors[self._row[root]] * self._even[root]
 
     def rows(self, root: Array) -> Array:
         """Return the floor that each RR set serves, from 1, or else 0."""
@@ -99,7 +113,7 @@ def estimate(
     The blocks are independent, so their scatter gives the interval. It stops at `MOST_WORK`.
     """
     reaches = Reaches(terms)
-    tracer = Tracer(numbering(terms.network).links, _rules(terms, plan, reaches.odds), generator)
+    tracer = Tracer(links_of(terms), _rules(terms, plan, reaches.odds), generator)
 
     def digest(block: Block) -> Array:
         return reaches.sums(block.root, block.miss) / tracer.block
@@ -128,8 +142,26 @@ def scale(terms: ProblemData, reach: float, plan: Plan) -> float:
 
     An objective near 0 would take endless samples, so it counts as a tenth of the reach at least.
     """
-    has_target = terms.conditions.target is not None
-    return reach if has_target else max(abs(terms.objective(reach, plan.control.cost)), reach / 10)
+    if terms.conditions.target is not None or not (terms.values_reach or traceable(terms)):
+        return reach
+    mixture = Mixture(terms)
+    objective = terms.objective(mixture.value(reach), plan.control.cost)
+    return max(abs(objective) / (mixture.size or 1), reach / 10)
+
+
+def at_the_horizon(
+    terms: ProblemData,
+    plan: Plan,
+    found: Estimate,
+    generator: np.random.Generator,
+    precision: float,
+    confidence: float = 0.95,
+) -> Estimate:
+    """Return an estimate whose first value is the plain reach, which is `found` unless it is mixed."""
+    if terms.state_value is None:
+        return found
+    plain = terms.replace(state_value=None, final_weights=terms.weights, budget=0.0)
+    return estimate(plain, plan, generator, precision, confidence)
 
 
 def wanted_margin(terms: ProblemData, reach: float, plan: Plan, precision: float) -> float:
@@ -152,13 +184,15 @@ def warn_if_rough(terms: ProblemData, plan: Plan, found: Estimate, precision: fl
 
 def losses(terms: ProblemData, plan: Plan, generator: np.random.Generator, sets: int) -> Losses:
     """Return the reach lost without each named seed, from the RR sets that hold no other."""
-    _, place, links = numbering(terms.network)
-    tracer = Tracer(links, _rules(terms, plan, terms.final_weights)._replace(patience=1), generator)
+    place, mixture = numbering(terms.network).place, Mixture(terms)
+    tracer = Tracer(
+        links_of(terms), _rules(terms, plan, mixture.odds)._replace(patience=1), generator
+    )
     count = math.ceil(min(sets, MOST_WORK / 4 / tracer.work) / tracer.block)
     parts = tracer.blocks(count, lambda b: (b.only[b.only >= 0], b.miss[b.only >= 0]))
     only, miss = map(np.concatenate, zip(*parts, strict=True))
     lost = np.bincount(only, miss, len(place)) / (count * tracer.block)
-    return Losses(lost[place[terms.seeding.named]])
+    return Losses(mixture.size * lost[place[terms.seeding.named]])
 
 
 def _rules(terms: ProblemData, plan: Plan, odds: Array) -> Rules:

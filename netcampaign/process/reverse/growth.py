@@ -3,7 +3,8 @@
 Time runs on the clock B(t), the integral of beta, on which a link of weight w makes contacts at
 the rate w. A node's slack is the last reading of that clock at which it can still inform the
 root. Links with no contact in time are never looked at: one exponential draw jumps over them,
-and where it lands within the next link gives the time of that link's last contact.
+and where it lands within the next link gives the time of that link's last contact. Each of several
+layers has a clock of its own, and the slack is read on their sum.
 """
 
 from __future__ import annotations
@@ -24,11 +25,17 @@ _MET = 1e-300  # the slack of a node whose recovery time is drawn, but that is n
 
 
 class Links(NamedTuple):
-    """Who informs each node, as CSR. `ends`, empty without weights, sums them along each row."""
+    """Who informs each node, as CSR. `ends`, empty without weights, sums them along each row.
+
+    With several layers, row ``rows[l, j]`` is node j's in layer l, and ``scale[l, j]`` multiplies
+    its weights. All members of a group that mixes share one row. With one layer both have no rows.
+    """
 
     indptr: Array
     indices: Array
     ends: Array
+    rows: Array = np.empty((0, 0), np.intp)
+    scale: Array = np.empty((0, 0))
 
 
 class Rules(NamedTuple):
@@ -36,20 +43,24 @@ class Rules(NamedTuple):
 
     Attributes
     ----------
-    roots, odds : ndarray, shape (N,)
-        The nodes, and the running sum of their chances to be the root.
-    group : ndarray of int, shape (N,)
-    clock : ndarray, shape (G + 1,)
+    roots, odds : ndarray, shape (N,) or (2 N,)
+        The nodes, and the running sum of their chances to be the root. From N on they stand for
+        the same nodes with an earlier deadline, drawn from `deadlines`.
+    deadlines : ndarray, shape (G + 1,)
+        Their distribution function.
+    group, kind : ndarray of int, shape (N,)
+        For shares of seeds, and for the `dose`.
+    clock, clocks : ndarray, shapes (G + 1,) and (L, G + 1)
     guide : ndarray of int, shape (H + 1,)
         The cell in which the clock reads h / H of its whole.
     gamma : float
         The rate of recovery on that clock.
-    dose : ndarray, shape (G + 1, M)
+    dose : ndarray, shape (G + 1, Q)
         The integral of the rate at which a node hears the message with no help from neighbours.
     initial : ndarray, shape (N, 2)
         The chances to start as a spreader, and as anything but open. No rows if all are open.
-    seed, pool : ndarray of bool, shape (N,)
-        The named seeds, and the nodes among which shares are drawn.
+    seed, pool : ndarray, shape (N,)
+        The chance that each is a named seed, and whether shares are drawn among it.
     sizes, drawn : ndarray, shape (M,)
         The number of nodes in the pool, and the expected number of seeds among them.
     patience : int
@@ -58,8 +69,11 @@ class Rules(NamedTuple):
 
     roots: Array
     odds: Array
+    deadlines: Array
     group: Array
+    kind: Array
     clock: Array
+    clocks: Array
     guide: Array
     gamma: float
     dose: Array
@@ -114,7 +128,7 @@ def grow(
     Return the next RR set's number, the members written, and the work, in jumps. RR set r has its
     root in the r-th of B equally likely strata.
     """
-    indptr, indices, ends = links
+    indptr, indices, ends, rows, scale = links
     slack, life, touched, held, heap_slack, heap_node = work
     group, clock, guide, dose, seed = rules.group, rules.clock, rules.guide, rules.dose, rules.seed
     initial, pool, sizes, drawn = rules.initial, rules.pool, rules.sizes, rules.drawn
@@ -126,15 +140,20 @@ def grow(
             return r, used, visited
         state = scrambled(key + np.uint64(r) * STEP)
         spot = (r + uniform_at(state)) / count * rules.odds[-1]
-        root = rules.roots[min(np.searchsorted(rules.odds, spot, "right"), len(group) - 1)]
+        which = rules.roots[min(np.searchsorted(rules.odds, spot, "right"), len(rules.odds) - 1)]
+        root, due = which % len(group), last + 1.0
+        if which != root:
+            state += STEP
+            due = _place(rules.deadlines, last, uniform_at(state))
         state += STEP + STEP
         faint = _FAINT * (1 - uniform_at(state - STEP))
         enough, exposure, unseeded = -np.log(faint), 0.0, 1.0
         if len(initial) and uniform_at(state) < initial[root, 1]:
             unseeded = 0.0
-        seeds, only, size = int(seed[root]), root if seed[root] else -1, 0
-        slack[root], touched[0], met = whole, root, 1
-        heap_slack[0], heap_node[0], waiting = whole, root, 1
+        seeds = int(_accepts(seed[root], state))
+        only, size = root if seeds else -1, 0
+        slack[root], touched[0], met = max(_reading(clock, due), 1e-200), root, 1
+        heap_slack[0], heap_node[0], waiting = slack[root], root, 1
 
         while waiting and seeds <= rules.patience and unseeded > faint and exposure < enough:
             s, v = heap_slack[0], heap_node[0]
@@ -142,13 +161,14 @@ def grow(
             _sink(heap_slack, heap_node, waiting)
             if s < slack[v]:
                 continue  # it was reached again, with more slack
-            c, part, m = last, 1.0, group[v]
+            c, m, kind = min(int(due), last), group[v], rules.kind[v]
+            part = due - c
             if v != root:
                 c = guide[int(s / whole * (len(guide) - 1))]
                 while c < last and clock[c + 1] <= s:
                     c += 1
                 part = min((s - clock[c]) / max(clock[c + 1] - clock[c], 1e-300), 1.0)
-            exposure += dose[c, m] + part * (dose[c + 1, m] - dose[c, m])
+            exposure += dose[c, kind] + part * (dose[c + 1, kind] - dose[c, kind])
             if len(nodes):
                 nodes[used + size], cells[used + size] = v, c + part
             size += 1
@@ -156,46 +176,58 @@ def grow(
                 unseeded *= _no_seed(sizes[m], drawn[m], held[m])
                 held[m] += 1
 
-            e, end = indptr[v], indptr[v + 1]
-            while e < end:
-                state, visited = state + STEP, visited + 1
-                jump = -np.log(1 - uniform_at(state)) / s
-                if len(ends):
-                    jump += ends[e - 1] if e > indptr[v] else 0.0
-                    if jump >= ends[end - 1]:
-                        break
-                    e = _first_above(ends, e, end - 1, jump)
-                    before = ends[e - 1] if e > indptr[v] else 0.0
-                    delay = s * (jump - before) / (ends[e] - before)
-                else:
-                    if jump >= end - e:
-                        break
-                    e += int(jump)
-                    delay = s * (jump - int(jump))
-                k = indices[e]
-                e += 1
-                if s - delay <= max(slack[k], _MET):
-                    continue
-                if slack[k] == 0:
-                    slack[k], touched[met] = _MET, k
-                    met += 1
-                    if rules.gamma:
-                        state += STEP
-                        life[k] = -np.log(1 - uniform_at(state)) / rules.gamma
-                if rules.gamma and delay >= life[k]:
-                    continue
-                if slack[k] == _MET:
-                    if len(initial):
-                        state += STEP
-                        if uniform_at(state) < initial[k, 1]:
-                            slack[k] = np.inf  # it hears nothing, so no path leads through it
-                            unseeded *= uniform_at(state) >= initial[k, 0]
-                            continue
-                    if seed[k]:
-                        seeds, only = seeds + 1, k
-                slack[k] = s - delay
-                _rise(heap_slack, heap_node, waiting, s - delay, k)
-                waiting += 1
+            for layer in range(max(len(rows), 1)):
+                row, own, weight = v, s, 1.0
+                if len(rows):
+                    row, own, weight = (
+                        rows[layer, v],
+                        _reading(rules.clocks[layer], c + part),
+                        scale[layer, v],
+                    )
+                e, end = indptr[row], indptr[row + 1] * (own * weight > 0)
+                while e < end:
+                    state, visited = state + STEP, visited + 1
+                    jump = -np.log(1 - uniform_at(state)) / (own * weight)
+                    if len(ends):
+                        jump += ends[e - 1] if e > indptr[row] else 0.0
+                        if jump >= ends[end - 1]:
+                            break
+                        e = _first_above(ends, e, end - 1, jump)
+                        before = ends[e - 1] if e > indptr[row] else 0.0
+                        delay = own * (jump - before) / (ends[e] - before)
+                    else:
+                        if jump >= end - e:
+                            break
+                        e += int(jump)
+                        delay = own * (jump - int(jump))
+                    if len(rows):
+                        delay = max(
+                            s - _reading(clock, _place(rules.clocks[layer], c, own - delay)), 0.0
+                        )
+                    k = indices[e]
+                    e += 1
+                    if s - delay <= max(slack[k], _MET) or waiting + 1 == len(heap_node):
+                        continue
+                    if slack[k] == 0:
+                        slack[k], touched[met] = _MET, k
+                        met += 1
+                        if rules.gamma:
+                            state += STEP
+                            life[k] = -np.log(1 - uniform_at(state)) / rules.gamma
+                    if rules.gamma and delay >= life[k]:
+                        continue
+                    if slack[k] == _MET:
+                        if len(initial):
+                            state += STEP
+                            if uniform_at(state) < initial[k, 1]:
+                                slack[k] = np.inf  # it hears nothing, so no path leads through it
+                                unseeded *= uniform_at(state) >= initial[k, 0]
+                                continue
+                        if _accepts(seed[k], state):
+                            seeds, only = seeds + 1, k
+                    slack[k] = s - delay
+                    _rise(heap_slack, heap_node, waiting, s - delay, k)
+                    waiting += 1
 
         for place in range(met):
             slack[touched[place]] = 0.0
@@ -203,10 +235,28 @@ def grow(
                 held[group[touched[place]]] = 0
         miss = unseeded * np.exp(-exposure) if seeds <= rules.patience and not waiting else 0.0
         miss = max(miss, _FAINT) if miss > faint else 0.0
-        out.root[r], out.miss[r], out.only[r], out.size[r] = root, miss, only, size * (miss > 0)
+        out.root[r], out.miss[r], out.only[r], out.size[r] = which, miss, only, size * (miss > 0)
         used += out.size[r] if len(nodes) else 0
         visited += _SET_WORK
     return count, used, visited
+
+
+@kernel
+def _accepts(chance: float, state: np.uint64) -> bool:
+    return chance >= 1 or (chance > 0 and uniform_at(~state) < chance)
+
+
+@kernel
+def _reading(clock: Array, place: float) -> float:
+    c = min(int(place), len(clock) - 2)
+    return clock[c] + (place - c) * (clock[c + 1] - clock[c])
+
+
+@kernel
+def _place(clock: Array, last: int, reading: float) -> float:
+    """Invert `_reading`, within the cells up to `last`."""
+    c = _first_above(clock, 1, last + 1, reading) - 1
+    return c + min(max(reading - clock[c], 0.0) / max(clock[c + 1] - clock[c], 1e-300), 1.0)
 
 
 @kernel

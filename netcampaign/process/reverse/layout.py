@@ -4,34 +4,48 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array, vstack
 
 from netcampaign.base.compiling import kernel
 from netcampaign.base.piecewise import Array, Piecewise, merge_times, quadrature
+from netcampaign.network.layers import Mixing
 from netcampaign.network.network import Network, label_ranks
 from netcampaign.plan.control import ControlCurve
 from netcampaign.problem.data import ProblemData
-from netcampaign.problem.model_arrays import Flows
 from netcampaign.process.reverse.growth import Links, Rules
 
-SERVED = "SI, whose rates may vary, and SIR with constant beta and gamma"
+SERVED = (
+    "SI, on any layers and with any rates, and SIR on one network with constant beta and gamma, "
+    "where the controls only advertise and no state has a limit"
+)
 
 
-def traceable(flows: Flows) -> bool:
+def traceable(terms: ProblemData) -> bool:
     """Say whether RR sets describe the model, by its transitions: see `SERVED`."""
+    flows = terms.flows
     if flows.is_si:
         return True
-    if flows.reached.tolist() != [0, 1, 1] or flows.control != (0, 1) or flows.seeded != 1:
+    if (
+        len(flows.layers) > 1
+        or terms.state_value is not None
+        or terms.conditions.ceiling is not None
+    ):
+        return False
+    if flows.reached.tolist() != [0, 1, 1] or flows.seeded != 1:
         return False
     hearing = (flows.source == 0) & (flows.target == 1) & ~flows.outgoing
     hearing &= ~flows.by[:, [0, 2]].any(axis=1)
     recovery = (flows.source == 1) & (flows.target == 2) & ~flows.contact
     varying = np.array([isinstance(curve, Piecewise) for curve in flows.curves], dtype=bool)
     steady = not recovery.any() or not varying[recovery | flows.contact].any()
-    return bool((hearing | recovery).all()) and steady
+    told = all(
+        (hearing & ~flows.contact)[a.transition] and a.gain.min() >= 0 for a in flows.actions
+    )
+    return bool((hearing | recovery).all()) and steady and told
 
 
 class Numbering(NamedTuple):
@@ -65,6 +79,60 @@ def numbering(network: Network) -> Numbering:
     return _numberings[network]
 
 
+def links_of(terms: ProblemData) -> Links:
+    """Return the links of all layers, in the network's `Numbering`."""
+    (order, _, own), layers = numbering(terms.network), terms.flows.layers
+    if len(layers) == 1:
+        return own
+    blocks: list[Any] = []
+    rows, scale, n = [], [], len(order)
+    for layer in layers:
+        first = sum(block.shape[0] for block in blocks)
+        if layer.index is None:
+            blocks.append(layer.adjacency[order][:, order])
+            rows.append(first + np.arange(n))
+        else:
+            blocks.append(csr_array((np.ones(n), (layer.index[order], np.arange(n)))))
+            rows.append(first + layer.index[order])
+        scale.append(np.ones(n) if layer.index is None else Mixing(layer.index[order]).scale)
+    matrix = csr_array(vstack(blocks, format="csr"))
+    matrix.sort_indices()
+    indptr = matrix.indptr.astype(np.intp)
+    ends = _along_rows(indptr, matrix.data) if (matrix.data != 1).any() else np.empty(0)
+    return Links(
+        indptr, matrix.indices.astype(np.int32), ends, np.array(rows, np.intp), np.array(scale)
+    )
+
+
+class Mixture:
+    """A value as ``offset + size * reach``, where that reach has a deadline drawn at random.
+
+    Being informed by time t earns the state's value at t, so a running value is a mixture of reaches.
+
+    Attributes
+    ----------
+    odds : ndarray, shape (N,) or (2 N,)
+        Each node's chance to be the root at the horizon, and then at any earlier deadline.
+    """
+
+    def __init__(self, terms: ProblemData) -> None:
+        value, whole = terms.state_value, np.array([0, terms.horizon])
+        self.offset, informed = map(float, (0, 0) if value is None else value.integrals(whole)[0])
+        early = max(informed - self.offset, 0.0)
+        self.size = 1.0 if terms.values_reach else terms.reach_value + early
+        self.odds = terms.weights
+        if early:
+            self.odds = np.append(terms.final_weights, early * terms.weights) / self.size
+
+    def value(self, reach: float) -> float:
+        """Return the value of that mixed reach."""
+        return float(self.offset + self.size * reach)
+
+    def added(self, at_horizon: Array) -> Array:
+        """Pad weights of the nodes at the horizon, (N,), to the shape of `odds`."""
+        return np.pad(at_horizon, (0, len(self.odds) - len(at_horizon)))
+
+
 @kernel
 def _along_rows(indptr: Array, values: Array) -> Array:
     sums = values.copy()
@@ -76,7 +144,7 @@ def _along_rows(indptr: Array, values: Array) -> Array:
 
 def time_grid(terms: ProblemData, *breaks: ArrayLike) -> Array:
     """Return the times between which integrals of rates are interpolated by straight lines."""
-    cells = int(np.clip(2_000_000 // len(terms.groups), 16, 192))
+    cells = int(np.clip(2_000_000 // len(terms.flows.actions[0].gain), 16, 192))
     curves = [curve.breaks for curve in terms.flows.curves if isinstance(curve, Piecewise)]
     even = np.linspace(0, terms.horizon, cells + 1)
     return merge_times(terms.horizon, terms.breaks, *breaks, even, *curves)
@@ -90,37 +158,47 @@ def running_integral(function: Callable[[Array], Array], times: Array) -> Array:
 
 
 def dose_of(terms: ProblemData, control: ControlCurve, times: Array) -> Array:
-    """Return the rate at which the control converts, integrated to each time: (G + 1, M)."""
-    return running_integral(control, times) * terms.effect
+    """Return the rate at which the control converts, integrated to each time: (G + 1, Q)."""
+    return terms.flows.advertising(running_integral(control, times))
 
 
 def rules_of(
     terms: ProblemData, times: Array, odds: Array, shares: Array, dose: Array | float
 ) -> Rules:
-    """Return the rules for roots drawn by `odds`, (N,), under seed variables and a `dose`."""
+    """Return the rules for roots drawn by `odds`, as of a `Mixture`, under seed variables and a `dose`."""
     flows, seeding, (order, place, _) = terms.flows, terms.seeding, numbering(terms.network)
     hearing = flows.source == 0
     kinds = np.array([flows.contact, hearing & ~flows.contact, ~hearing], dtype=float).T
     clock, spontaneous, recovery = running_integral(lambda t: flows.rates(t) @ kinds, times).T
     marks = np.linspace(0, clock[-1], 4 * len(times))
     group, pool = terms.groups.index[order].astype(np.int32), seeding.open[order] > 0
-    seed = np.zeros(len(order), bool)
+    seed, n = np.zeros(len(order)), len(order)
     if seeding.named is not None:
-        seed[place[seeding.named]] = True
+        willing = np.ones(n) if seeding.acceptance is None else seeding.acceptance
+        seed[place[seeding.named]] = willing[seeding.named]
     initial = np.empty((0, 2))
     if seeding.initial is not None:
         initial = np.column_stack([seeding.initial[1], 1 - seeding.initial[0]])[order]
     # Roots that are alike lie side by side, which makes the strata effective.
-    roots = np.argsort(group, kind="stable")
+    roots, deadlines = np.argsort(group, kind="stable"), np.zeros(len(times))
+    chances = odds.reshape(-1, n)[:, order[roots]]
+    if (value := terms.state_value) is not None and len(chances) > 1:
+        deadlines = np.maximum.accumulate(
+            running_integral(lambda t: np.diff(value(t)), times)[:, 0]
+        )
+        roots, deadlines = np.append(roots, n + roots), deadlines / deadlines[-1]
     sizes = np.bincount(group[pool], minlength=len(terms.groups)).astype(float)
     return Rules(
         roots=roots.astype(np.int32),
-        odds=odds[order[roots]].cumsum(),
+        odds=chances.cumsum(),
+        deadlines=deadlines,
         group=group,
+        kind=flows.classes[order].astype(np.int32),
         clock=clock.copy(),
+        clocks=running_integral(flows.si_rates, times).T[:-1].copy(),
         guide=np.searchsorted(clock[1:-1], marks),
         gamma=float(recovery[-1] / clock[-1]) if clock[-1] else 0.0,
-        dose=np.zeros((len(times), len(sizes))) + spontaneous[:, None] + dose,
+        dose=np.zeros((len(times), len(flows.actions[0].gain))) + spontaneous[:, None] + dose,
         initial=initial,
         seed=seed,
         pool=pool,

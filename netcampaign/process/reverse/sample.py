@@ -12,7 +12,7 @@ from netcampaign.base.compiling import kernel
 from netcampaign.base.piecewise import Array
 from netcampaign.problem.data import ProblemData
 from netcampaign.process.reverse.growth import Block
-from netcampaign.process.reverse.layout import numbering, rules_of
+from netcampaign.process.reverse.layout import links_of, numbering, rules_of
 from netcampaign.process.reverse.tracing import Tracer
 
 # The memory for one sample, with all that is derived from it, and what a member and an RR set take.
@@ -36,7 +36,10 @@ class RRSets:
         Where each RR set begins in `nodes` and `cells`.
     nodes, cells : ndarray
         The members, and their slack as a place on the grid of time.
-    group : ndarray of int, shape (N,)
+    group, kind : ndarray of int, shape (N,)
+        For shares of seeds, and for the dose.
+    willing : RRSets or None
+        The same with only those members who, in that sample, would accept to be a seed.
     """
 
     count: int
@@ -46,19 +49,21 @@ class RRSets:
     nodes: Array
     cells: Array
     group: Array
+    kind: Array
+    willing: RRSets | None = None
 
     def exposure(self, dose: Array) -> Array:
         """Return the sum over each RR set of its members' `dose`, (G + 1, M), at their slack."""
-        return _exposure(self.starts, self.nodes, self.cells, self.group, dose)
+        return _exposure(self.starts, self.nodes, self.cells, self.kind, dose)
 
     def by_dose(self, weights: Array, shape: tuple[int, ...]) -> Array:
         """Return the derivative of ``weights @ exposure(dose)`` by a dose of that shape."""
-        return _by_dose(self.starts, self.nodes, self.cells, self.group, weights, np.zeros(shape))
+        return _by_dose(self.starts, self.nodes, self.cells, self.kind, weights, np.zeros(shape))
 
     def features(self, curves: Array, groups: int) -> Array:
         """Return the exposure, (R, K, M), to each of K doses, (G + 1, K), in each group."""
         out = np.zeros((len(self.miss), groups, curves.shape[1]))
-        _features(self.starts, self.nodes, self.cells, self.group, curves, out)
+        _features(self.starts, self.nodes, self.cells, self.kind, curves, out)
         return out.transpose(0, 2, 1)
 
     def total(self, values: Array) -> Array:
@@ -81,6 +86,7 @@ class RRSets:
             starts=np.append(0, sizes[kept].cumsum()),
             nodes=self.nodes[members],
             cells=self.cells[members],
+            willing=None,
         )
 
     def first(self, size: int) -> RRSets:
@@ -89,7 +95,7 @@ class RRSets:
             return self
         end, count = self.starts[size], round(self.count * size / len(self.miss))
         parts = self.root[:size], self.miss[:size], self.starts[: size + 1]
-        return RRSets(count, *parts, self.nodes[:end], self.cells[:end], self.group)
+        return RRSets(count, *parts, self.nodes[:end], self.cells[:end], self.group, self.kind)
 
 
 class Sampler:
@@ -107,8 +113,9 @@ class Sampler:
         fixed = terms.seeding.fixed
         shares = np.zeros(len(terms.groups)) if fixed is None else fixed
         rules = rules_of(terms, times, odds, shares, 0.0)
-        self._group = rules.group
-        self._tracer = tracer = Tracer(numbering(terms.network).links, rules, generator)
+        self._rules, self._generator, accepts = rules, generator, terms.seeding.acceptance
+        self._accepts = None if accepts is None else accepts[numbering(terms.network).order]
+        self._tracer = tracer = Tracer(links_of(terms), rules, generator)
         room = MOST_BYTES / (_SET_BYTES + _MEMBER_BYTES * tracer.members)
         self.most = max(int(min(room, _MOST_WORK / tracer.work)), 1)
 
@@ -125,7 +132,14 @@ class Sampler:
             used = sum(_SET_BYTES * len(b[0]) + _MEMBER_BYTES * len(b[3]) + 1 for b in blocks)
         root, miss, sizes, nodes, cells = map(np.concatenate, zip(*blocks, strict=True))
         starts = np.append(0, sizes.cumsum(dtype=np.intp))
-        return RRSets(len(blocks) * tracer.block, root, miss, starts, nodes, cells, self._group)
+        kinds = self._rules.group, self._rules.kind
+        sets = RRSets(len(blocks) * tracer.block, root, miss, starts, nodes, cells, *kinds)
+        if self._accepts is None:
+            return sets
+        kept = self._generator.random(len(nodes), np.float32) < self._accepts[nodes]
+        starts = np.append(0, kept.cumsum())[starts]
+        willing = dataclasses.replace(sets, starts=starts, nodes=nodes[kept], cells=cells[:0])
+        return dataclasses.replace(sets, willing=willing)
 
 
 def _missed(block: Block) -> tuple[Array, ...]:

@@ -71,6 +71,7 @@ class Tracer:
         """Return this thread's arrays. Pages that no RR set touches take no memory."""
         if not hasattr(self._local, "space"):
             n, most = len(self._rules.group), len(self._links.indices) + 2
+            most += 64 * self._links.rows.size  # under mixing a node may be met log(N) times or so
             held = np.zeros(len(self._rules.sizes), np.intp)
             heap = np.empty(most), np.empty(most, np.int32)
             scratch = growth.Scratch(np.zeros(n), np.empty(n), np.empty(n, np.int32), held, *heap)

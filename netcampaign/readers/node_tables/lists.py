@@ -16,7 +16,7 @@ from netcampaign.readers.node_tables.keyed import Keyed, Value, nodes_of
 from netcampaign.readers.tables import numerals
 
 _FEES = {"fee", "fees", "price", "cost"}
-_CHANCES = {"probability", "prob", "p", "chance"}
+_CHANCES = {"probability", "prob", "p", "chance", "acceptance"}
 _WORDS = {"fee": _FEES, "probability": _CHANCES, "number": _FEES | _CHANCES}
 
 

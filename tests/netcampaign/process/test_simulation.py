@@ -139,10 +139,10 @@ def test_the_tabulated_rates_are_the_plans_and_stay_below_their_ceilings(cost):
     control = rough_control(problem, priced=True)
     rates = tabulate(terms_of(problem), control)
     for t in np.random.default_rng(0).uniform(0, 1.2, 300):
-        found = np.array([gillespie.value(rates, curve, t) for curve in range(3)])
-        assert found == pytest.approx([fading(t), *([0.5, 2] * control.at(t))], abs=1e-7)
-        beta, scale = rates.ceiling[np.searchsorted(rates.windows, t) - 1]
-        assert (found <= np.append(beta, scale * rates.peak) + 1e-14).all()
+        found = np.array([gillespie.value(rates, curve, t) for curve in range(4)])
+        assert found == pytest.approx([fading(t), 0, *control.at(t)], abs=1e-7)
+        most = rates.ceiling[np.searchsorted(rates.windows, t) - 1, :, None] * rates.peak
+        assert (np.array([found[[0, 0]], [0.5, 2] * found[2:]]) <= most + 1e-14).all()
 
 
 @pytest.mark.parametrize("name", ["SI", "SIS", "SIR"])

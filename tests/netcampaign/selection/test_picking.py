@@ -73,7 +73,7 @@ def test_the_choice_is_the_best_of_all_sets(seed, monkeypatch):
     pick = nc.Pick(3) if room == 3 else nc.Pick(allowance=room, price=dict(enumerate(fees)))
     problem = problem_on(graph, rng.uniform(0.2, 1), 10 ** rng.uniform(0, 1.4), 3, seeds=pick)
     terms = terms_of(problem)
-    nodes, control = picking.best_nodes(terms, rough)
+    nodes, control = picking.best_sets(terms, rough)[0]
     subsets = (np.array(s) for k in range(1, 6) for s in itertools.combinations(range(11), k))
     sets = [s for s in subsets if fees[s].sum() <= room]
     leading = [sets[k] for k in np.argsort(-Trials(terms, control, nodes, 1e-6)(sets))[:3]]

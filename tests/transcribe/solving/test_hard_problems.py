@@ -94,7 +94,7 @@ def test_seeds_over_named_candidates_try_no_other_start(monkeypatch):
     terms = terms_of(problem_on(GRAPH, beta=0.2, seeds=nc.Named([0])))
     seeding = terms.seeding.over_nodes(np.arange(1, 100), np.ones(99), 5)
     monkeypatch.setattr(multistart, "_by_sweeps", lambda *_: pytest.fail("it searched"))
-    options = Options.of(scheme="auto", degree=None, intervals=None, tol=1e-7, form="condensed")
+    options = Options.of(scheme="gauss", degree=None, intervals=None, tol=1e-7, form="condensed")
     found = solver.solve(Statement(terms.replace(seeding=seeding)), options, "sweep")
     assert found.plan.seeds.sum() == pytest.approx(5)
     assert found.error_estimate < 1e-7

@@ -100,8 +100,8 @@ def gains(found: Findings) -> Html | None:
     plans = {
         _title(solution, k): cells(plan, *_gains(found, plan)) for k, plan in found.simple.items()
     }
-    if (rival := solution.degree_objective) is not None:
-        gain = _signed(summary.gain(solution.objective, rival))
+    if (by_degree := solution.degree_objective) is not None:
+        gain = _signed(summary.gain(solution.objective, by_degree))
         plans[_BY_DEGREE] = {own_gain: gain}
     own = cells(Simple(solution.cost, solution.objective, solution.reach, real), None, None)
     head = [name for name in own if any(plan.get(name) for plan in (own, *plans.values()))]

@@ -1,0 +1,97 @@
+"""A chance constraint, met by a root search over the target that the mean must reach."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from netcampaign.base.errors import Infeasible
+from netcampaign.base.piecewise import Array
+from netcampaign.plan.answer import SolverResult
+from netcampaign.plan.trajectory import Trajectory
+from netcampaign.problem.data import ProblemData
+from netcampaign.process.intervals import binomial_interval
+from netcampaign.process.simulation import Runner
+
+_LEVELS, _WITH_NEW_SEEDS, _CHECKS = 9, 3, 3
+# The runs that measure one plan: what this much work buys, within these limits.
+_WORK, _RUNS = 2e8, (1000, 20_000)
+# The search aims this many standard errors high, so that the fresh runs seldom fall short.
+_SAFETY = 3.0
+
+
+def solve(
+    terms: ProblemData,
+    on_average: Callable[[ProblemData], SolverResult],
+    generator: np.random.Generator,
+) -> SolverResult:
+    """Return the cheapest plan found that meets the target as often as ``conditions.chance`` asks."""
+    target, wanted = terms.conditions.target or 0.0, terms.conditions.chance or 0.0
+    low, high, level, seeding = 0.0, 1.0, target, terms.seeding
+    best: SolverResult | None = None
+    most_often, checks = 0.0, 0
+    for turn in range(_LEVELS + _CHECKS):
+        conditions = dataclasses.replace(terms.conditions, target=level, chance=None)
+        try:
+            result = on_average(terms.replace(conditions=conditions, seeding=seeding))
+        except Infeasible:
+            high, level = level, (low + level) / 2
+            continue
+        seeding = (
+            result.terms.seeding
+            if turn + 1 >= _WITH_NEW_SEEDS and result.terms.seeding.named is not None
+            else seeding
+        )
+        outcomes = _outcomes(result, generator)
+        error = math.sqrt(wanted * (1 - wanted) / len(outcomes))
+        often, aim = _share(outcomes, target), min(wanted + _SAFETY * error, 1 - 1 / len(outcomes))
+        most_often = max(most_often, often - _SAFETY * error)
+        if often >= aim:
+            high, best = level, result if best is None or result.cost < best.cost else best
+        else:
+            low = level
+        settled = (
+            aim <= often <= aim + 2 * error
+            or high - low < 1e-3 * target
+            or not (best is None or best.cost)
+        )
+        if best is not None and (settled or turn + 1 >= _LEVELS):
+            fresh = _outcomes(best, generator)
+            if _share(fresh, target) >= wanted:
+                return _stated(best, terms, fresh)
+            if (checks := checks + 1) == _CHECKS:
+                break
+            low, high, best = high, min(1.05 * high, 1.0), None
+        # The quantile moves about as the mean does. People are whole, so it also jumps.
+        level = result.reach + target - float(np.quantile(outcomes, 1 - aim - error))
+        margin = (high - low) / 5
+        level = float(np.clip(level, low + margin * (high < 1) + 1e-3 * target, high - margin))
+    raise Infeasible(
+        f"No plan was found that meets target {target:g} with the chance {wanted:g}. The best found "
+        f"does so with a chance of about {max(most_often, 0):.2f}. Lower one of them, or allow more "
+        "seeds or spending."
+    )
+
+
+def _outcomes(result: SolverResult, generator: np.random.Generator) -> Array:
+    runner = Runner(result.terms, result.plan)
+    return runner.run(int(np.clip(runner.affordable(_WORK, generator), *_RUNS)), generator).outcomes
+
+
+def _share(outcomes: Array, target: float) -> float:
+    return float((outcomes >= target * (1 - 1e-10)).mean())
+
+
+def _stated(result: SolverResult, terms: ProblemData, fresh: Array) -> SolverResult:
+    """Return the result as one of the problem with the chance."""
+    often = _share(fresh, terms.conditions.target or 0.0)
+    low, high = binomial_interval(round(often * len(fresh)), len(fresh), 0.95)
+    said = f"It met the target in {often:.1%} of {len(fresh):,} fresh runs (95 % interval {low:.1%} to {high:.1%})."
+    own, curves = terms.replace(seeding=result.terms.seeding), result.trajectory
+    trajectory = Trajectory(own, result.plan.seeds, lambda: curves.curves)
+    return dataclasses.replace(
+        result, trajectory=trajectory, message=f"{result.message} {said}", degree_objective=None
+    )
