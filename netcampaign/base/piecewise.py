@@ -157,10 +157,11 @@ class Piecewise:
         return np.add.reduceat(parts, np.searchsorted(joint, breaks[:-1]))
 
 
-def approximate(name: str, function: Callable[[float], Array], horizon: float) -> Piecewise:
+def approximate(name: str, function: Callable[[float], Array], horizon: float, *, apart: bool = False) -> Piecewise:
     """Fit a user's function of time to about 1e-12 in its integral, and find its corners.
 
-    Pieces are split until the fit holds, so they shrink towards a jump or a kink and mark it.
+    Pieces are split until the fit holds, so they shrink towards a jump or a kink and mark it. If
+    its entries have units `apart`, each is fitted to its own size.
     """
     nodes = chebyshev_points(13)
     tail = _to_chebyshev(tuple(nodes.tolist()))[-3:]
@@ -171,11 +172,12 @@ def approximate(name: str, function: Callable[[float], Array], horizon: float) -
     # Uneven cuts: a jump at a round time must fall inside a piece to be noticed.
     cuts = horizon * np.linspace(0, 1, 33) ** 1.0137
     pending = [sample(cuts[k], cuts[k + 1]) for k in reversed(range(32))]
-    allowed = 1e-13 * horizon * max(np.abs(values).max() for *_, values in pending)
+    sizes = np.abs([values for *_, values in pending]).max(axis=(0, 1))
+    allowed = 1e-13 * horizon * (sizes if apart else sizes.max())
     pieces = []
     while pending:
         a, b, values = pending.pop()
-        if np.abs(tail @ values).max() * (b - a) <= allowed or b - a < 1e-13 * horizon:
+        if (np.abs(tail @ values) * (b - a) <= allowed).all() or b - a < 1e-13 * horizon:
             pieces.append((a, values))
         elif len(pieces) > min(50_000, 5e7 / values.size):
             raise InputError(

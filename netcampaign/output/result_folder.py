@@ -82,7 +82,7 @@ def _seeds(solution: Result, picked: Sequence[Hashable]) -> Iterable[Iterable[An
     if solution.seed_nodes is not None:
         shown = slice(-1 if solution.terms.seeding.acceptance is None else None)
         yield tables.Seed._fields[shown]
-        yield from (seed[shown] for seed in tables.named_seeds(solution))
+        yield from (list(seed)[shown] for seed in tables.named_seeds(solution))
         return
     network, groups = solution.problem.network, solution.problem.groups
     names = [groups.names[m] for m in groups.index[positions_of(network, picked)]]

@@ -37,7 +37,7 @@ class Cap:
                 return np.zeros(2)
             return np.array([checks.number(f"max_spending_rate({t:.6g})", value), 1.0])
 
-        return cls(approximate("max_spending_rate", checked, horizon))
+        return cls(approximate("max_spending_rate", checked, horizon, apart=True))
 
     def __call__(self, t: ArrayLike) -> Array:
         """Return the limit at any array of times; infinite where there is none."""
