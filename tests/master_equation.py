@@ -57,33 +57,50 @@ class Exact:
     def __init__(self, problem):
         self.problem, model, n = problem, problem.model, problem.network.n_nodes
         self.states = np.array(list(itertools.product(range(len(model.states)), repeat=n)))
-        number, adjacency = model.states.index, problem.network.adjacency.toarray()
-        moves = []
-        for step in model.transitions:
-            drivers = np.isin(self.states, [number(s) for s in step.by]) @ adjacency.T
-            moves.append(self._moves(*map(number, (step.source, step.target)), drivers, step.by))
-        for m, effect in enumerate(terms_of(problem).effect):
-            rates = np.broadcast_to(effect * (problem.groups.index == m), self.states.shape)
-            moves.append(self._moves(*map(number, model.control), rates, True))
+        moves = [self._moves(step) for step in model.transitions]
+        named = {step.name: step for step in model.transitions}
+        for channel in terms_of(problem).channels:
+            control = channel.control
+            on = [(named[name], gain) for name, gain in (control.on or {}).items()]
+            for m, effect in enumerate(channel.effect):
+                side = {"senders" if control.sender else "receivers": channel.index == m}
+                steps = on or [(nc.Transition(*model.control, 0), 1)]
+                moves.append(sum(effect * gain * self._moves(s, **side) for s, gain in steps))
         self.moves = np.array(moves)
-        self.reached = np.isin(self.states, [number(s) for s in model.reached])
+        self.reached = self.inside(model.reached)
 
-    def _moves(self, source, target, rates, weighted):
-        size, base = len(self.states), len(self.problem.model.states)
+    def inside(self, states):
+        """Whether each node is in one of these states, in each configuration."""
+        return np.isin(self.states, [self.problem.model.states.index(s) for s in states])
+
+    def _moves(self, step, senders=1, receivers=1):
+        """The generator of one transition at rate 1."""
+        size, names = len(self.states), self.problem.model.states
+        over = self.problem.network if step.over is None else step.over
+        if isinstance(over, nc.Groups):
+            links = (over.index[:, None] == over.index) - np.eye(len(over.index))
+            links /= np.maximum(links.sum(axis=1, keepdims=True), 1)
+        else:
+            links = over.adjacency.toarray()
+        rates = (self.inside(step.by) * senders) @ links.T if step.by else np.ones(self.states.shape)
+        rates = rates * receivers
+        source, target = names.index(step.source), names.index(step.target)
         matrix = np.zeros((size, size))
         for k, j in zip(*np.nonzero(self.states == source), strict=True):
-            new = k + (target - source) * base ** (self.states.shape[1] - 1 - j)
-            matrix[new, k] += rates[k, j] if weighted else 1
+            new = k + (target - source) * len(names) ** (self.states.shape[1] - 1 - j)
+            matrix[new, k] += rates[k, j]
         return matrix - np.diag(matrix.sum(axis=0))
 
     def start(self, seeds):
-        """The chance of each configuration, with these nodes seeded if they are open."""
+        """The chance of each configuration, with these nodes invited if they are open."""
         initial = terms_of(self.problem).seeding.initial
         p = np.zeros((len(self.problem.model.states), self.states.shape[1]))
         p[0] = 1
         p = p if initial is None else initial.copy()
         for j in seeds:
-            p[:2, j] = 0, p[0, j] + p[1, j]
+            accepts = getattr(self.problem.seeds, "acceptance", 1)
+            accepts = accepts.get(j, 1) if hasattr(accepts, "get") else accepts
+            p[:2, j] = (1 - accepts) * p[0, j], accepts * p[0, j] + p[1, j]
         return functools.reduce(np.kron, p.T)
 
     def start_of(self, solution):
@@ -123,6 +140,14 @@ class Exact:
 
     def reach(self, solution):
         return self.informed(solution) @ terms_of(self.problem).weights
+
+    def value(self, solution):
+        """The expected value, with the running part by Gauss's rule."""
+        problem, (x, w) = self.problem, np.polynomial.legendre.leggauss(12)
+        weights, running = terms_of(problem).weights, problem.state_value or {}
+        earns = sum(v * self.inside([s]) @ weights for s, v in running.items())
+        rates = [self.chances(solution, t) @ earns for t in (x + 1) * problem.horizon / 2]
+        return problem.reach_value * self.reach(solution) + w @ rates * problem.horizon / 2
 
     def informed_by_steps(self, start, levels):
         """Each node's chance under constant rates, and controls that are held for equal periods."""

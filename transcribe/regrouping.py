@@ -83,10 +83,8 @@ def _refuse_values_per_group(problem: Problem) -> None:
     for channel in terms_of(problem).channels:
         control = channel.control
         if control.groups is None:
-            own = {
-                name: getattr(control, name) for name in ("effect", "min_control", "max_control")
-            }
-            values |= {f"The control's {name}": value for name, value in own.items()}
+            for name in ("effect", "min_control", "max_control") if problem.controls else ():
+                values[f"The {name} of control {channel.name!r}"] = getattr(control, name)
             for field in dataclasses.fields(control.cost):
                 values[f"The cost's {field.name}"] = getattr(control.cost, field.name)
     for name, value in values.items():

@@ -86,9 +86,10 @@ class Model:
     seeded : str
         The state of the seeds at time 0.
     control : (str, str)
-        The control moves nodes from the first of these states to the second.
+        Advertising moves nodes from the first of these states to the second; by default from S to
+        I. In a model without those, the first state stands for S and `seeded` for I.
     reached : str or sequence of str
-        The states that count towards the reach at the deadline.
+        The states that count towards the reach at the deadline; by default I.
 
     Attributes
     ----------
@@ -117,11 +118,15 @@ class Model:
         transitions: Sequence[Transition],
         *,
         seeded: str = "I",
-        control: tuple[str, str] = ("S", "I"),
-        reached: str | Sequence[str] = "I",
+        control: tuple[str, str] | None = None,
+        reached: str | Sequence[str] | None = None,
     ) -> None:
+        states = tuple(states)
+        usual = "I" if "I" in states else seeded
+        control = ("S" if "S" in states else next(iter(states), ""), usual) if control is None else control
+        reached = usual if reached is None else reached
         vars(self).update(
-            states=tuple(states),
+            states=states,
             transitions=tuple(transitions),
             seeded=seeded,
             control=tuple(control),
