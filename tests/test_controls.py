@@ -195,14 +195,14 @@ def test_the_summary_the_plot_and_the_report_name_each_control(tmp_path):
     found = transcribe.solve(marketing_mix(budget=0.1))
     found.report(tmp_path / "report.html")
     legend = nc.plot.controls(found).get_legend().get_texts()
-    for text in found.summary(), (tmp_path / "report.html").read_text(), str(legend):
+    for text in str(found), (tmp_path / "report.html").read_text(), str(legend):
         assert [name for name in found.controls if name not in text] == []
 
 
 def test_a_study_varies_a_problem_with_controls(tmp_path):
     problem = controlled("two-channels")
     study = transcribe.study(problem, {"budget": [0.05, 0.1]}, out=tmp_path)
-    assert study.solutions[1].objective == pytest.approx(0.33327217, abs=1e-6)
+    assert study[1]["objective"] == pytest.approx(0.33327217, abs=1e-6)
 
 
 def test_regrouping_serves_controls():
@@ -211,10 +211,18 @@ def test_regrouping_serves_controls():
     assert pmp.solve(better).objective > pmp.solve(problem).objective
 
 
-@pytest.mark.parametrize("name", ["referrals", "early-is-better", "flatten-the-curve"])
+@pytest.mark.parametrize("name", ["mix", "layers", "limit"])
 def test_pyomo_states_the_same_problem(name):
     pytest.importorskip("pyomo")
-    problem = controlled(name)
+    apart = nc.Control(nc.Quadratic(1), on={"work": -0.5, "market": -0.6}, max_control=1)
+    recovery = nc.Transition("I", "R", 2, name="recovery")
+    problem = {
+        "mix": lambda: marketing_mix(steps=2),
+        "layers": channels,
+        "limit": lambda: layered(
+            recovery, controls={"apart": apart}, max_share={"I": 0.07}, steps=2
+        ),
+    }[name]()
     found = transcribe.solve_pyomo(transcribe.to_pyomo(problem), tol=1e-6)
     assert found.objective == pytest.approx(transcribe.solve(problem).objective, abs=1e-5)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from cases import karate, problem_on
 from master_equation import Exact
+from scipy.integrate import solve_ivp
 
 import netcampaign as nc
 import pmp
@@ -69,6 +70,11 @@ def unaided(seed):
     return problem.replace(groups=nc.Groups(problem.network, {j: j % 3 for j in range(9)}))
 
 
+def nimfa(problem, seeds):
+    links, start = 0.9 * problem.network.adjacency.toarray(), np.isin(range(9), seeds) * 1.0
+    return solve_ivp(lambda t, i: (1 - i) * (links @ i), (0, 1), start, rtol=1e-6).y[:, -1]
+
+
 @pytest.mark.parametrize("dynamics", ["mean-field", "random"])
 def test_seeds_alone_meet_floors_whenever_some_set_does(dynamics):
     hits = 0
@@ -78,7 +84,7 @@ def test_seeds_alone_meet_floors_whenever_some_set_does(dynamics):
             exact = Exact(problem)
             informed = [exact.informed_by_steps(exact.start(s), [[0] * 3]) for s in sets]
         else:
-            informed = [nc.evaluate(problem, 0, nc.Named(s)).informed(1.0) for s in sets]
+            informed = [nimfa(problem, s) for s in sets]
         means = np.reshape(informed, (-1, 3, 3)).mean(axis=1)
         floor = means.min(axis=1).max() - 0.02
         found = transcribe.solve(problem.replace(min_reach=floor), dynamics=dynamics)
@@ -94,7 +100,7 @@ def test_the_nearest_value_that_a_refusal_offers_does_solve(solve, seeds):
     with pytest.raises(nc.InputError) as refusal:
         solve(problem.replace(min_reach=0.8))
     message = str(refusal.value)
-    assert ("No plan was found" in message) == (seeds != "uniform"), message
+    assert ("No plan was found" in message) == isinstance(seeds, nc.Pick)  # shares have a bound
     nearest = float(re.findall(r"0\.\d+", message)[-1])
     assert group_means(solve(problem.replace(min_reach=nearest))).min() > nearest - 1e-6
 

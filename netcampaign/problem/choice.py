@@ -78,7 +78,8 @@ class Choice:
         owed, dearest = self.quotas.owed(places, self.fees)
         return np.where(self.quotas.counts(places) < self.quotas.most, left - owed + dearest, -1.0)
 
-    def _addable(self, places: Array) -> Array:
+    def addable(self, places: Array) -> Array:
+        """Say which candidates could each be added to these, shape (K,)."""
         able = self.fees <= self.affordable(places)[self.parts]
         able[places] = False
         return able
@@ -90,7 +91,7 @@ class Choice:
             needed, allowed = self.quotas.leading(order)
             return np.sort(np.append(order[needed], order[allowed & ~needed])[: round(self.room)])
         if self.quotas is not None:
-            while (able := self._addable(taken[0])[order]).any():
+            while (able := self.addable(taken[0])[order]).any():
                 taken[0] = np.append(taken[0], order[able.argmax()])
             return np.sort(taken[0])
         while len(order):
@@ -145,7 +146,7 @@ class Choice:
         sets: list[Array] = []
         pending = [np.empty(0, np.intp)]
         for _ in range(6 * most):
-            able = np.flatnonzero(self._addable(taken := pending.pop()))
+            able = np.flatnonzero(self.addable(taken := pending.pop()))
             if not len(able) and self.allows(taken):
                 sets.append(taken)
             later = able[able > taken.max(initial=-1)]

@@ -16,6 +16,7 @@ from netcampaign.process.reverse.layout import numbering
 from netcampaign.process.reverse.sample import RRSets, Sampler
 from netcampaign.process.reverse.shares import Shares
 from transcribe.sampled.controls import Fit, Fitter
+from transcribe.sampled.floors import Exchanges
 
 _SEED_SETS, _SETS_PER_SEED, _CONTROL_SETS = 800, 2, 100  # each divided by the precision
 _ROUNDS, _ROUNDS_WITH_FLOORS = 3, 8
@@ -90,6 +91,17 @@ def _alternate(
     some = sets.first(round((1 + floors) * _CONTROL_SETS / precision))
     levels = reaches.levels + 2 * precision * np.minimum(reaches.levels, 1 - reaches.levels)
     tried: list[tuple[tuple[float, float], Array, Fit]] = []
+
+    def fitted(seeds: Array) -> Fit:
+        fit = fitter.fit(some.given(chooser.unseeded(seeds)[: len(some.miss)]), levels)
+        value = terms.objective(reaches.mixture.value(fit.reaches[0]), fit.control.cost)
+        tried.append(((fit.met, value), seeds, fit))
+        return fit
+
+    def best() -> tuple[Array, Fit]:
+        # Without floors each round is an ascent on the whole sample, which `some` judges less well.
+        return (max(tried, key=lambda entry: entry[0]) if floors else tried[-1])[1:]
+
     seeds, factors = None, _direction(fit)
     for turn in range(_ROUNDS_WITH_FLOORS if floors else _ROUNDS):
         seeds = chooser.improve(_weights(sets, fitter, fit, factors), seeds)
@@ -98,13 +110,18 @@ def _alternate(
             if np.allclose(factors, _direction(fit), atol=0.02):
                 break
         else:
-            fit = fitter.fit(some.given(chooser.unseeded(seeds)[: len(some.miss)]), levels)
-            value = terms.objective(reaches.mixture.value(fit.reaches[0]), fit.control.cost)
-            tried.append(((fit.met, value), seeds, fit))
+            fit = fitted(seeds)
         # Prices of floors jump as seeds move between groups, so they are averaged.
         factors = factors + (_direction(fit) - factors) / (turn + 2)
-    # Without floors each round is an ascent on the whole sample, which `some` judges less well.
-    _, seeds, fit = max(tried, key=lambda entry: entry[0]) if floors else tried[-1]
+    if floors and seeding.choice is not None:
+        exchanges = Exchanges(terms, sets, reaches, levels)
+        for _ in range(_ROUNDS):
+            seeds, fit = best()
+            seeds = exchanges.improve(seeds, sets.miss * np.exp(-sets.exposure(fit.dose)))
+            if any(np.array_equal(known, seeds) for _, known, _ in tried):
+                break
+            fitted(seeds)
+    seeds, fit = best()
     plain = np.eye(1 + floors)[0]
     missed = _weights(sets, fitter, fit, plain) @ chooser.unseeded(seeds)
     return seeds, fit, 1 - float(missed) / sets.count

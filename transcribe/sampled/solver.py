@@ -118,23 +118,24 @@ class _Steps:
         """
         terms, levels = _in_order(terms), self._levels
         sets, fit = first or self.first_fit(terms)
-        result = self._measured(terms, fit)
+        result = self._measured(terms, fit, precision := self._precision)
         for _ in range(_ATTEMPTS if levels.any() else 0):
             found = result.found
             allowance = (fit.reaches - found.values + _SAFETY * found.errors) * (levels > 0)
             fit = self.fitter.fit(sets, np.maximum(levels + allowance, 0))
             if fit.met < 1:
-                raise self._refusal(fit.reaches - allowance - 2 * _SAFETY * found.errors)
-            result = self._measured(terms, fit)
-            if (result.found.values >= levels).all():
+                short = levels + allowance - fit.reaches > 2 * _SAFETY * found.errors
+                if short.any() or precision < self._precision:
+                    raise self._refusal(fit.reaches - allowance - 2 * _SAFETY * found.errors)
+                precision /= 4  # only the margin for error may be in the way
+            result = self._measured(terms, fit, precision)
+            if fit.met == 1 and (result.found.values >= levels).all():
                 break
         return result
 
-    def _measured(self, terms: ProblemData, fit: Fit) -> _Measured:
+    def _measured(self, terms: ProblemData, fit: Fit, precision: float) -> _Measured:
         plan = Plan(fit.control, terms.seeding.default())
-        return _Measured(
-            terms, fit, estimation.estimate(terms, plan, self._generator, self._precision)
-        )
+        return _Measured(terms, fit, estimation.estimate(terms, plan, self._generator, precision))
 
     def _refusal(self, safe: Array) -> Infeasible:
         """`safe` holds reaches that one plan surely attains."""

@@ -7,6 +7,7 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from netcampaign.base.errors import AccuracyWarning, outside_level
 from netcampaign.base.piecewise import Array
@@ -70,6 +71,13 @@ class Reaches:
             sums += np.bincount(self._row[root], self._even[root] * values, len(sums))
         sums[0] = (self._weight[root] * values).sum()
         return sums
+
+    def matrix(self, root: Array) -> sparse.csr_array:
+        """Return each RR set's weight in each of the `sums`, shape (R, 1 + F)."""
+        values = np.column_stack([self._weight[root], self._even[root]]).ravel()
+        columns = np.column_stack([np.zeros_like(root), self._row[root]]).ravel()
+        shape = len(root), len(self.levels)
+        return sparse.csr_array((values, columns, 2 * np.arange(len(root) + 1)), shape)
 
     def weights(self, root: Array, factors: Array) -> Array:
         """Return each RR set's weight in ``factors @ sums``."""
