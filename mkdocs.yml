@@ -36,6 +36,7 @@ nav:
       - pyomo.md
   - Background:
       - theory.md
+      - glossary.md
       - performance.md
       - paper.md
       - architecture.md
@@ -51,6 +52,8 @@ nav:
       - course/8-condensed.md
       - course/9-random.md
       - course/10-linear.md
+      - course/11-state-limit.md
+      - course/12-tuberculosis.md
 
 markdown_extensions:
   - md_in_html

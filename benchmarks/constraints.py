@@ -1,6 +1,6 @@
-"""Time the three conditions, and an impossible wish, against the plain solve of the same problem.
+"""Time the three conditions, and impossible ones, against the plain solve of the same problem.
 
-Usage: python benchmarks/constraints.py FOLDER [--network Facebook] [--only NAME ...]
+Usage: python benchmarks/constraints.py FOLDER [--network Facebook] [--groups 5] [--only NAME ...]
 """
 
 import argparse
@@ -23,12 +23,14 @@ def jobs(problem):
         return 25 * plan.control(times) ** 2 @ groups.fractions
 
     means = np.bincount(groups.index, plain.informed(1.0)) / groups.sizes
-    floors = means + 0.05
+    floors = (means + 0.05) * (np.arange(len(groups)) < 5)
     fair = transcribe.solve(problem.replace(min_reach=floors))
     cap = (rate(fair).max() + fair.cost) / 2
     variants = {
         "plain": problem,
         "cap": problem.replace(max_spending_rate=(rate(plain).max() + plain.cost) / 2),
+        "a floor": problem.replace(min_reach=floors * (np.arange(len(groups)) == 0)),
+        "all floors": problem.replace(min_reach=means.min() + 0.05),
         "five floors": problem.replace(min_reach=floors),
         "cap and five floors": problem.replace(min_reach=floors, max_spending_rate=cap),
         "target": problem.replace(target=plain.reach + 0.1),
@@ -62,12 +64,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, help="holds the SNAP files")
     parser.add_argument("--network", default="Facebook", choices=list(SOURCES))
+    parser.add_argument("--groups", type=int, default=5)
     parser.add_argument("--only", nargs="+", metavar="NAME")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--cpu", action="store_true", help="count CPU time, on a busy machine")
     arguments = parser.parse_args()
     clock = time.process_time if arguments.cpu else time.perf_counter
-    cases = jobs(snap(arguments.folder, arguments.network))
+    problem = snap(arguments.folder, arguments.network)
+    cases = jobs(problem.replace(groups=nc.group_by(problem.network, "degree", arguments.groups)))
     names = ["plain", *(arguments.only or list(cases)[1:])]
     # The first round warms the process.
     rounds = [[run(cases[name], clock) for name in names] for _ in range(arguments.repeats + 1)]

@@ -1,6 +1,6 @@
 """Time `Pick` and `regroup`, and set them beside seeding by degree.
 
-    python benchmarks/named_seeds.py FOLDER [--only real groups million]
+    python benchmarks/named_seeds.py FOLDER [--only real field groups million]
 
 One unit is one SciPy ``adjacency @ vector`` on the same network.
 """
@@ -8,10 +8,12 @@ One unit is one SciPy ``adjacency @ vector`` on the same network.
 import argparse
 import resource
 from functools import partial
+from itertools import product
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
-from measuring import joint, snap, timed, unit
+from measuring import joint, median_seconds, snap, timed, unit
 from scaling import heavy_tailed
 
 import netcampaign as nc
@@ -39,6 +41,29 @@ def real(folder):
             f"{found.degree_objective:10.4f} {found.objective:7.4f} "
             f"{np.median(rounds[:, 1]):8.2f} {np.median(rounds[:, 1] / rounds[:, 0]):6.0f}"
         )
+
+
+def field(folder):
+    """Time declined invitations and quotas against the plain `Pick`, in both dynamics."""
+    facebook = snap(folder, "Facebook")
+    nodes = facebook.network.nodes
+    tenths = nc.Groups(
+        facebook.network, {label: 10 * j // len(nodes) for j, label in enumerate(nodes)}
+    )
+    graph = nx.disjoint_union_all(nx.powerlaw_cluster_graph(200, 4, 0.5, seed=k) for k in range(50))
+    region = joint(nc.Network(graph), 0.1)
+    villages = nc.Groups(region.network, {j: j // 200 for j in graph})
+    cases = [
+        (facebook, 40, "Facebook, half accept", {"acceptance": 0.5}),
+        (facebook, 40, "Facebook, quotas", {"per": tenths, "at_least": 2, "at_most": 6}),
+        (region, 250, "50 villages, 5 in each", {"per": villages, "at_least": 5, "at_most": 5}),
+    ]
+    print("case                      dynamics    seconds  times the plain Pick")
+    for (problem, count, name, rules), dynamics in product(cases, ["mean-field", "random"]):
+        both = [problem.replace(seeds=nc.Pick(count, **given)) for given in ({}, rules)]
+        jobs = [partial(transcribe.solve, one, dynamics=dynamics) for one in both]
+        plain, seconds = median_seconds(jobs, 3)
+        print(f"{name:26}{dynamics:12}{seconds:7.2f}{seconds / plain:7.1f}", flush=True)
 
 
 def groups(folder):
@@ -70,7 +95,7 @@ def million(folder):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (real, groups, million)}
+    parts = {part.__name__: part for part in (real, field, groups, million)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, help="holds the SNAP files")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

@@ -1,4 +1,4 @@
-"""The accelerated sweep, with a safeguard that makes it converge from anywhere."""
+"""Anderson acceleration of the sweep, with a monotone safeguard that makes it converge."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Ascent:
     ----------
     first : Round
     asked : Piecewise, optional
-        The worth to which the first round's control is the reply.
+        The switching function from which the first round's control follows.
     """
 
     def __init__(self, sweeper: Sweeper, first: Round, asked: Piecewise | None = None) -> None:
@@ -36,7 +36,7 @@ class Ascent:
         self._failures = 0
 
     def proposal(self, damping: float = 1.0) -> tuple[Piecewise, Array]:
-        """Return the next worth and seeds to try."""
+        """Return the next switching function and seeds to try."""
         damping *= self.damping
         return mixing.mix(self.now, self._memory, damping, self._length, self.sweeper.penalty)
 
@@ -89,7 +89,8 @@ class Ascent:
         alike &= _faces(before) == _faces(self.now)
         if not alike and (self.now.on_cap or self.sweeper.terms.budget is not None):
             ratio = (self.now.mean_price + 1e-300) / (before.mean_price + 1e-300)
-        new = mixing.renewed(self.now, old, max(ratio, 1))  # such a reply stays if the worth grows
+        # Such a control stays if the switching function grows.
+        new = mixing.renewed(self.now, old, max(ratio, 1))
         shift = mixing.values_on(asked, new.found) - mixing.values_on(asked, old.found)
         earlier = [
             Memory(
@@ -142,7 +143,7 @@ def _improves(now: Round, trial: Round) -> bool:
         return True
     spending, u, v = after.terms.spending, before.control(gaps.times), gaps.own
     if now.residual > 1e-6 and np.allclose(u, v, 1e-12, 0) and abs(change) < 1e-12:
-        return True  # the worth moves through a range in which the control stays
+        return True  # the switching function moves through a range in which the control stays
     gain = ((before.switching(gaps.times) + gaps.switching) / 2 * (v - u)).sum(axis=1)
     if after.terms.fixed_control is None:
         rate = spending.rate(v).sum(axis=1)

@@ -26,7 +26,7 @@ def cover(terms: ProblemData) -> bool:
 def sweep(
     terms: ProblemData, control: ControlCurve, x: Array, tol: float
 ) -> tuple[float, Piecewise]:
-    """Return the reach of a plan, and the worth of each group's control over time."""
+    """Return the reach of a plan, and each group's switching function over time."""
     A, m, w = terms.network.adjacency, terms.groups.index, terms.final_weights
 
     def rates(t: float) -> tuple[float, Array]:
@@ -56,7 +56,7 @@ def sweep(
 
 
 def control_law(terms: ProblemData, switching: Piecewise) -> ControlCurve:
-    """Return the u with ``mu g'(u) = worth``, within its bounds: ``worth / (2 mu b p)`` by default.
+    """Return the u with ``mu g'(u) = switching``, within its bounds.
 
     The price mu is 1, or what makes u spend a budget. A cap adds to it while it binds.
     """

@@ -1,4 +1,4 @@
-"""Whether floors and a target can be met at all, and if not, what can."""
+"""Phase one: minimise the largest violation of floors and a target, to see what can be met."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The next worth to reply to: a damped step from Anderson's blend of the earlier rounds."""
+"""Anderson mixing: the next switching function, by a damped step from a blend of earlier rounds."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _MOST_PIECES = 128
 
 
 class Memory(NamedTuple):
-    """A round without its per-node arrays: the worth that set its control, and that it found.
+    """A round without its per-node arrays: the switching functions that went in and came out.
 
     `price` turned `asked` into the control's slopes, where that has been `_drawn_in`.
     """
@@ -30,7 +30,7 @@ class Memory(NamedTuple):
 
 
 def remembered(now: Round, asked: Piecewise | None = None) -> Memory:
-    """Return the memory of a round whose control is the reply to `asked`, if that is known."""
+    """Return the memory of a round whose control follows from `asked`, if that is known."""
     run = now.run
     if asked is None:
         price = now.mean_price if now.on_cap else now.gaps.price
@@ -43,7 +43,7 @@ def remembered(now: Round, asked: Piecewise | None = None) -> Memory:
 
 
 def renewed(now: Round, old: Memory, factor: float = 1.0) -> Memory:
-    """Return the memory of the same plan seen afresh, with the worth asked times `factor`."""
+    """Return the memory of the same plan seen afresh, with `asked` times `factor`."""
     price = None if old.price is None else old.price * factor
     if now.run.terms.periods is not None and price is not None:
         return _implied(now, price)
@@ -58,9 +58,9 @@ def restarted(now: Round, old: Memory) -> Memory:
 
 
 def _implied(now: Round, price: Array | float) -> Memory:
-    """Take, of the worths to which a round's control is the reply, one near to that found.
+    """Take, of the switching functions that give a round's control, one near to that found.
 
-    Beyond a bound any worth gives the same control. One that lies far out would take many damped
+    Beyond a bound all values give the same control. One that lies far out would take many damped
     steps to come back.
     """
     run, best, periods = now.run, now.gaps.maximiser, now.run.terms.periods
@@ -100,7 +100,7 @@ def values_on(grid: Piecewise, curve: Piecewise) -> Array:
 def mix(
     now: Round, memory: list[Memory], damping: float, length: float, penalty: Penalty | None
 ) -> tuple[Piecewise, Array]:
-    """Return the next worth and seeds. The last of `memory` is that of `now`.
+    """Return the next switching function and seeds. The last of `memory` is that of `now`.
 
     `damping` shortens the controls' step, and `length` is the seeds'.
     """
@@ -138,10 +138,10 @@ def mix(
 
 
 def _refined(now: Round, asked: Piecewise, stiffness: Array) -> Piecewise:
-    """Return the grid of `asked`, with pieces halved where it is too coarse for the worth found.
+    """Return the grid of `asked`, with pieces halved where it is too coarse for `found`.
 
-    A grid that only gains points holds every earlier worth exactly. That matters when the cost is
-    nearly linear, where the least change of the worth moves the control from bound to bound.
+    A grid that only gains points holds every earlier curve exactly. That matters when the cost is
+    nearly linear, where the least change of the curve moves the control from bound to bound.
     """
     gaps, n = now.gaps, len(asked.breaks) - 1
     if now.run.terms.periods is not None or n >= _MOST_PIECES:
@@ -165,9 +165,9 @@ def _live(now: Round, u: Array, v: Array) -> Array:
 
 
 def _damping(now: Round, penalty: Penalty | None, drawn_in: bool) -> Array:
-    """Return how much of the way from the worth asked to that found each group goes, shape (M,).
+    """Return how much of the way from `asked` to `found` each group goes, shape (M,).
 
-    Converting a node removes it from the audience, so more control lowers its own worth, and it
+    Converting a node removes it from the audience, so more control lowers its own gain, and it
     lowers the multipliers. The step balances these two effects along the true control law.
     """
     terms, times, weights = now.run.terms, now.gaps.times, now.gaps.weights

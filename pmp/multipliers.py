@@ -1,4 +1,4 @@
-"""The search for the multipliers of floors and a target, woven into the accelerated sweep."""
+"""The method of multipliers for floors and a target, woven into the accelerated sweep."""
 
 from __future__ import annotations
 

@@ -17,7 +17,7 @@ from netcampaign.problem.simplex import Simplex
 
 
 class Sensitivities:
-    """Roughly how the sums of some `TerminalConstraints` answer the controls, from two costates of one run."""
+    """Roughly how terminal constraints respond to the controls, from two costates of one run."""
 
     def __init__(self, terminal: TerminalConstraints, run: Integration) -> None:
         groups, self._floored = terminal.terms.groups, terminal.floored
@@ -110,7 +110,7 @@ class Penalty:
 
 
 def _overlap(terms: ProblemData) -> Any:
-    """Return the part of each column's audience that lies in each of the problem's groups: (M, K)."""
+    """Return the part of each column's audience that lies in each group: (M, K)."""
     groups, blocks = terms.groups, []
     for channel in terms.channels:
         size = len(channel.groups)

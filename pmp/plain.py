@@ -1,4 +1,4 @@
-"""The paper's Algorithm 1: replace the control by the best reply until it stays put."""
+"""The forward-backward sweep as in the paper's Algorithm 1: plain fixed-point iteration."""
 
 from __future__ import annotations
 

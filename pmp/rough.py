@@ -61,7 +61,7 @@ class Rough:
         return self._ascent.now.shortfall
 
     def charges(self, slacks: Array) -> Array:
-        """Return about what plans with these slacks, (K, B), would gain by just meeting the limits."""
+        """Return about what plans with these slacks, (K, B), would gain by having none."""
         now, penalty = self._ascent.now, self._ascent.sweeper.penalty
         assert penalty is not None
         if self._terms.fixed_control is not None:  # nothing can make up for a shortfall
@@ -127,7 +127,7 @@ def rough(
 
 
 def _overshot(before: Ascent, after: Ascent) -> bool:
-    """Whether the best reply lies back the way that the control came, by over half the step."""
+    """Whether the maximiser lies back the way that the control came, by over half the step."""
     gaps = after.now.gaps
     u, v = before.now.run.control(gaps.times), after.now.run.control(gaps.times)
     ahead = before.now.gaps.maximiser(gaps.times) - u
@@ -136,7 +136,7 @@ def _overshot(before: Ascent, after: Ascent) -> bool:
 
 
 def curved(terms: ProblemData, part: float) -> ProblemData:
-    """Return the terms with a fixed fee bent, so that the worth settles the control."""
+    """Return the problem with a fixed fee bent, so that the control law settles the control."""
     spending = terms.spending
     if not spending.linear:
         return terms
@@ -148,7 +148,7 @@ def curved(terms: ProblemData, part: float) -> ProblemData:
 
 
 def straightened(terms: ProblemData, plan: Plan) -> Plan:
-    """Return a plan for `curved` terms as one for the terms themselves."""
+    """Return a plan for the `curved` problem as one for the problem itself."""
     if not terms.spending.linear:
         return plan
     curve, bent = plan.control.curve, plan.control.spending

@@ -103,8 +103,8 @@ def check_solvable(terms: ProblemData, method: str) -> None:
     if terms.spending.linear:
         raise InputError(
             "The sweep cannot solve a Linear cost: its control law divides by the cost's "
-            "curvature, and on a singular arc the switching function does not settle the control. Use "
-            "transcribe.solve, or LinearQuadratic with a small b."
+            "curvature, and on a singular arc the switching function does not settle the control. "
+            "Use transcribe.solve, or LinearQuadratic with a small b."
         )
     if terms.conditions.ceiling is not None:
         raise InputError(

@@ -81,9 +81,9 @@ class Sweeper:
         Of the integration, in the rounds that decide on convergence.
     limit : int
         The most rounds from one start.
-    futile : callable
+    redundant : callable
         Says of some seeds that going on from them is not worth while.
-    rival : float
+    incumbent : float
         The merit that another start has reached.
     penalty : Penalty or None
         On the floors and the target, at present.

@@ -82,7 +82,9 @@ class Exact:
             links /= np.maximum(links.sum(axis=1, keepdims=True), 1)
         else:
             links = over.adjacency.toarray()
-        rates = (self.inside(step.by) * senders) @ links.T if step.by else np.ones(self.states.shape)
+        rates = (
+            (self.inside(step.by) * senders) @ links.T if step.by else np.ones(self.states.shape)
+        )
         rates = rates * receivers
         source, target = names.index(step.source), names.index(step.target)
         matrix = np.zeros((size, size))

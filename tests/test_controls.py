@@ -194,8 +194,8 @@ def test_a_saved_plan_opens_whole(name, tmp_path):
 def test_the_summary_the_plot_and_the_report_name_each_control(tmp_path):
     found = transcribe.solve(marketing_mix(budget=0.1))
     found.report(tmp_path / "report.html")
-    legend = nc.plot.controls(found).get_legend().get_texts()
-    for text in str(found), (tmp_path / "report.html").read_text(), str(legend):
+    legend = list(nc.plot.controls(found).get_legend().get_texts())
+    for text in found._repr_html_(), (tmp_path / "report.html").read_text(), str(legend):
         assert [name for name in found.controls if name not in text] == []
 
 

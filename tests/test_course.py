@@ -30,10 +30,10 @@ def listings(path):
     return redraw.LISTING.findall(path.read_text(encoding="utf-8"))
 
 
-def test_the_index_links_all_ten_lessons():
+def test_the_index_links_all_lessons():
     links = re.findall(r"\]\((\d[\w-]+\.md)\)", (COURSE / "index.md").read_text(encoding="utf-8"))
     assert links == [path.name for path in redraw.LESSONS]
-    assert len(links) == 10
+    assert len(links) == 12
 
 
 @every_lesson
@@ -129,9 +129,9 @@ def test_without_word_of_mouth_the_plain_sweep_fails_just_below_b_of_0_18():
     three = lesson(3)
     for b, grows in [(0.175, True), (0.19, False)]:
         best = three.lambertw(0.99 / (2 * b)).real
-        reply = three.F(np.full((41, 3), best + 0.01), beta=0, b=b)
-        np.testing.assert_allclose((reply - best) / 0.01, -best, rtol=0.01)
-        assert (np.abs(reply - best).max() > 0.01) == grows
+        after = three.F(np.full((41, 3), best + 0.01), beta=0, b=b)
+        np.testing.assert_allclose((after - best) / 0.01, -best, rtol=0.01)
+        assert (np.abs(after - best).max() > 0.01) == grows
 
 
 def test_half_the_limit_of_damping_is_fastest():
@@ -215,5 +215,18 @@ def test_factors_grow_quadratically_with_hubs_and_linearly_on_a_ring():
 def test_a_plan_for_the_random_process_gains_and_stays_below_the_equations_promise():
     nine = lesson(9)
     careful = nine.careful.objective
-    assert nine.real.objective + 0.1 < careful < nine.verdict.upper_bound < nine.hopeful.objective
+    assert nine.real.objective + 0.1 < careful < nine.judged.upper_bound < nine.hopeful.objective
     assert nine.objective(nine.by_hand) == pytest.approx(careful, abs=0.015)
+
+
+def test_the_boundary_arc_has_its_closed_form_and_the_limit_its_price():
+    eleven = lesson(11)
+    assert eleven.off < 1e-3
+    assert eleven.by_price == pytest.approx(eleven.by_solving, rel=1e-3)
+    assert eleven.short.control(1.5)[0] > 0.05
+
+
+def test_the_tuberculosis_optimum_passes_its_three_checks():
+    twelve = lesson(12)
+    assert twelve.both.agree
+    assert [twelve.by_hand, -twelve.plan.objective] == pytest.approx([5152.0731] * 2, rel=1e-6)

@@ -96,7 +96,7 @@ def _refuse_values_per_group(problem: Problem) -> None:
 
 
 def _partitions(problem: Problem, n_groups: int, scores: Array, gradient: Array) -> Iterator[Array]:
-    """Yield the group of each node, (N,), by k-means; and for optimal shares, two rivals."""
+    """Yield the group of each node, (N,), by k-means; and for optimal shares, two more."""
     rank = label_ranks(problem.network)
 
     def ranking(values: Array) -> Array:  # rounding errors are ties, and those go by label

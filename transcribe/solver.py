@@ -63,7 +63,7 @@ def solve(
     driver : {"auto", "cyipopt", "casadi"}
         "auto" takes cyipopt if it is installed, and otherwise the IPOPT inside CasADi.
     warm_start : "sweep", Solution or None
-        `pmp`'s sweep on a coarse mesh, the solution of a similar problem with as many groups, or a cold start.
+        `pmp`'s sweep on a coarse mesh, a similar problem's solution, or a cold start.
         A `Pick` always starts from its own search.
     scheme : {"gauss", "radau", "hermite-simpson", "trapezoid", "euler"}
         Where states are limited, Radau's points take the place of Gauss's, and the message says so.

@@ -157,7 +157,9 @@ class Piecewise:
         return np.add.reduceat(parts, np.searchsorted(joint, breaks[:-1]))
 
 
-def approximate(name: str, function: Callable[[float], Array], horizon: float, *, apart: bool = False) -> Piecewise:
+def approximate(
+    name: str, function: Callable[[float], Array], horizon: float, *, apart: bool = False
+) -> Piecewise:
     """Fit a user's function of time to about 1e-12 in its integral, and find its corners.
 
     Pieces are split until the fit holds, so they shrink towards a jump or a kink and mark it. If

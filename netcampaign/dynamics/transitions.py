@@ -18,7 +18,7 @@ from netcampaign.problem.data import ProblemData
 
 
 class Rate(NamedTuple):
-    """A transition's rate under the controls: the part of the node that changes, and the sender's."""
+    """A transition's rate under the controls: the receiver's part, and the sender's."""
 
     own: Any
     sent: Any = None

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from netcampaign.base.piecewise import Array
 from netcampaign.fitting.cascades import Cascade
-from netcampaign.fitting.evidence import RATES
+from netcampaign.fitting.evidence import RATES, Evidence, pooled
 from netcampaign.fitting.likelihood import DROP, Likelihood, Peak
 
 _MEANING = dict(zip(RATES, ("word of mouth", "spontaneous adoption", "advertising"), strict=True))
@@ -19,6 +19,8 @@ _UNSEEN = {
     "control_effect": "the control reached no open node",
 }
 _FEW = 10
+# In standard errors. A bias of 0.65 brings a 95 % interval down to 90 %, and its estimate is noisy.
+_BIAS = 0.5
 # A silence in which the model expects this many adoptions has a chance of 2e-9.
 _SILENCE = 20
 
@@ -71,14 +73,30 @@ def on_rates(
         yield f"With only {events} adoption(s) after time 0, the intervals are themselves rough."
 
 
-def on_periods(chained: float, events: int, period: float) -> Iterator[str]:
-    """Yield a note if the adoptions `chained` within a period matter beside the sampling error."""
-    if chained > 0.1 * events or chained > max(0.02 * events, 2 * events**0.5):
+def on_periods(
+    parts: Sequence[Evidence],
+    best: Peak,
+    intervals: Mapping[str, tuple[float, float]],
+    period: float,
+) -> Iterator[str]:
+    """Yield a note if chains of adoptions within a period matter beside the sampling error."""
+    events = sum(len(part.tied) for part in parts)
+    chained = best.rates[0] * sum(part.unseen for part in parts)
+    held = [k for k, name in enumerate(RATES) if name not in intervals]
+    other = pooled([part.chained() for part in parts], periodic=True).maximum(best.rates, held)
+    shifts = dict(zip(RATES, other.rates - best.rates, strict=True))
+    moved = [
+        f"{name} by {shifts[name]:+.2g}"
+        for name, (low, high) in intervals.items()
+        if abs(shifts[name]) > _BIAS * (high - low) / 3.92
+    ]
+    if chained > 0.1 * events or moved:
+        effect = f" Counting them would move {' and '.join(moved)}, roughly." if moved else ""
         yield (
             f"Periods of {period:g} are too coarse: about {min(chained / events, 1):.0%} of the "
             "adoptions were passed on by someone who adopted in the same period, which the "
-            "likelihood ignores. The rates are biased, and the intervals do not allow for it. Use "
-            "finer times if you have them."
+            f"likelihood ignores.{effect} The rates are biased, and the intervals do not allow for "
+            "it. Use finer times if you have them."
         )
 
 

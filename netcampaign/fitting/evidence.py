@@ -25,14 +25,28 @@ class Evidence(NamedTuple):
     causes : ndarray, shape (3, adopters)
     exposure : ndarray, shape (3,)
         As in `Likelihood`.
-    unseen : float
+    tied : ndarray, shape (adopters,)
+    passed : float
         With periods, the exposure to neighbours in the period in which those adopted, which the
-        likelihood leaves out. It takes them to have adopted half-way through.
+        likelihood leaves out: of each node that adopted then too, and of all that did not. It takes
+        the neighbours to have adopted half-way through.
     """
 
     causes: Array
     exposure: Array
-    unseen: float
+    tied: Array
+    passed: float
+
+    @property
+    def unseen(self) -> float:
+        """All that is left out. Of two in one period, either was first, by a third on average."""
+        return self.passed + float(self.tied.sum()) / 3
+
+    def chained(self) -> Evidence:
+        """Return the evidence with that exposure put in, which is right to first order."""
+        beta = np.eye(len(self.exposure))[0]
+        causes = self.causes + np.outer(beta, self.tied)
+        return Evidence(causes, self.exposure + beta * self.passed, 0 * self.tied, 0.0)
 
 
 def evidence_of(adjacency: csr_array, cascade: Cascade, period: float | None) -> Evidence:
@@ -42,7 +56,7 @@ def evidence_of(adjacency: csr_array, cascade: Cascade, period: float | None) ->
     withstood = end.copy()  # until when each node is known to have been open
     if period is not None:
         withstood[adopters] = np.maximum(end[adopters] - period, 0)
-    contacts, exposure, unseen = np.zeros(len(times)), np.zeros(3), 0.0
+    (contacts, tied), exposure, passed = np.zeros((2, len(times))), np.zeros(3), 0.0
     indptr = adjacency.indptr
     cuts = np.searchsorted(indptr, np.arange(0, indptr[-1], _EDGES_AT_ONCE))
     for low, high in pairwise([*cuts.tolist(), len(times)]):
@@ -58,9 +72,9 @@ def evidence_of(adjacency: csr_array, cascade: Cascade, period: float | None) ->
         felt = lead > 0 if period is None else lead - safe
         contacts[low:high] = np.bincount(node - low, weight * felt, high - low)
         if period is not None:
-            # Of two who adopted in one period, either was the first, by a third of it on average.
-            share = np.where(times[node] == since, 1 / 6, 1 / 2)
-            unseen += period * float(weight @ (share * (since > 0)))
+            half, same = period / 2 * weight * (since > 0), times[node] == since
+            tied[low:high] = np.bincount(node - low, half * same, high - low)
+            passed += float(half @ ~same)
     causes = np.zeros((3, len(adopters)))
     causes[0] = contacts[adopters]
     causes[1] = 1 if period is None else (end - withstood)[adopters]
@@ -74,7 +88,7 @@ def evidence_of(adjacency: csr_array, cascade: Cascade, period: float | None) ->
         else:
             causes[2] = ran.total(adopters, end[adopters]) - felt[adopters]
         causes[2, causes[2] <= noise] = 0
-    return Evidence(causes, exposure, unseen)
+    return Evidence(causes, exposure, tied[adopters], passed)
 
 
 def pooled(parts: Sequence[Evidence], *, periodic: bool) -> Likelihood:

@@ -216,7 +216,7 @@ def fit(
     if period is None:
         notes += cautions.on_ties(cascades)
     else:
-        notes += cautions.on_periods(beta * sum(part.unseen for part in parts), events, period)
+        notes += cautions.on_periods(parts, best, intervals, period)
     for k, cascade in enumerate(cascades):
         where = f"In adoptions[{k}]: " if len(cascades) > 1 else ""
         silences = cautions.on_silences(network.adjacency, cascade, best.rates, period)

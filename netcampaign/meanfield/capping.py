@@ -91,7 +91,7 @@ def held(control: ControlCurve, values: Array, limit: Array) -> tuple[Array, Arr
 
 
 def _by_merit(spending: Spending, switching: Array, limit: Array) -> tuple[Array, Array]:
-    """With a fixed fee, fill the groups in falling order of their worth for the money."""
+    """With a fixed fee, fill the groups in falling order of switching function per fee."""
     fee = spending.slope(np.ones_like(spending.upper))
     merit = switching / fee
     order = np.argsort(-merit, axis=1, kind="stable")
@@ -146,7 +146,7 @@ def _roots_below_0(excess: Callable[[Array], Array], n: int) -> Array:
 def within_cap(terms: ProblemData, control: ControlCurve) -> ControlCurve:
     """Return `control`, with its curve shrunk at the times when it would spend too fast.
 
-    If it is the best reply to some worth, the result is the best reply under the cap. With steps,
+    If it maximises some Hamiltonian, the result maximises that under the cap. With steps,
     `control` must be constant in each period.
     """
     if terms.conditions.cap is None:

@@ -20,13 +20,13 @@ from netcampaign.problem.data import ProblemData
 class Lagrangian:
     """A run, with its floors and target priced by any multipliers of at least 0.
 
-    The multipliers of a budget and a cap are those of the best reply, so they need not be given.
+    The multipliers of a budget and a cap are those of the maximiser, so they need not be given.
 
     Attributes
     ----------
     plain : Integration
     run : Integration
-        The same with the Lagrangian's weights, and so with its worth and gradients.
+        The same with the Lagrangian's weights, and so with its switching function and gradients.
     multipliers, slack : ndarray, shape (K,)
         In the order of `TerminalConstraints`.
     """

@@ -159,7 +159,7 @@ class Run(Integration):
         return self._equations.transitions.rates(self.terms.flows.rates(t), self.control.at(t))
 
     def _quadrature(self) -> tuple[Array, Array]:
-        """Return a rule for the shares. A hazard may rise by more in a step than one rule follows."""
+        """Return a quadrature rule for the shares, finer than a step where a hazard rises fast."""
         states, breaks = self.states, self.states.breaks
         rise = np.abs(states.values[:, -1] - states.values[:, 0]).reshape(len(breaks) - 1, -1)
         parts = np.minimum(rise.max(axis=1) // 4, 16).astype(int) + 1

@@ -1,4 +1,4 @@
-"""The best reply to a gradient, and what it proves about the distance to the optimum."""
+"""The control law, which maximises the Hamiltonian, and the Frank-Wolfe gap that it proves."""
 
 from __future__ import annotations
 
@@ -19,9 +19,9 @@ _FARTHEST = 150.0
 
 
 def maximiser(terms: ProblemData, switching: Piecewise) -> tuple[ControlCurve, float]:
-    """Return the control that maximises the Hamiltonian for this marginal worth, and the price mu.
+    """Return the control that maximises the Hamiltonian, and the price mu.
 
-    It solves ``mu g'(u) = worth`` within the bounds. With a budget, mu makes it spend exactly that.
+    It solves ``mu g'(u) = switching`` within the bounds. With a budget, mu makes it spend that.
     While a cap binds, its multiplier nu(t) adds to mu.
     """
     control, _, price = _maximiser(terms, switching)
@@ -31,7 +31,7 @@ def maximiser(terms: ProblemData, switching: Piecewise) -> tuple[ControlCurve, f
 def _maximiser(
     terms: ProblemData, switching: Piecewise
 ) -> tuple[ControlCurve, ControlCurve, float]:
-    """Return the best reply, the same before a cap holds it down, and mu."""
+    """Return the maximiser, the same before a cap holds it down, and mu."""
     if terms.periods is not None:
         means = switching.integrals(terms.periods) / np.diff(terms.periods)[:, None]
         switching = Piecewise.constant(terms.periods, means)
@@ -169,13 +169,13 @@ class Gaps:
 
     Attributes
     ----------
-    reply : ControlCurve
+    maximiser : ControlCurve
     price : float
         As from `maximiser`.
     times, weights, parts : ndarray
         A quadrature rule, and what a change of the controls can gain at each.
-    own, best, worth : ndarray, shape (len(times), M)
-        The plan's controls, the reply's, and their worth.
+    own, best, switching : ndarray, shape (len(times), M)
+        The plan's controls, the maximiser's, and the switching function.
     prices : ndarray
         The price of spending at each time: mu, plus the multiplier of a cap.
     control : float
@@ -206,7 +206,7 @@ def gaps(
     switching: Piecewise,
     seed_gradient: Array,
 ) -> Gaps:
-    """Compare a plan with the best reply to its own gradient.
+    """Compare a plan with the maximiser of its own Hamiltonian.
 
     With floors or a target, `switching` and `seed_gradient` are those of the Lagrangian.
     """

@@ -25,7 +25,7 @@ def cold(terms: ProblemData) -> Plan:
         np.bincount(c.index, stake, len(c.groups))[: len(c.groups)] for c in terms.channels
     ]
     switching = terms.effect * np.concatenate(audiences)
-    if terms.budget is None:  # solve g'(u) = worth exp(-exposure), with exposure = effect u T
+    if terms.budget is None:  # solve g'(u) = switching exp(-effect u T)
         low, high = np.zeros_like(switching), np.full_like(switching, 32.0)
         for _ in range(10):
             middle = (low + high) / 2

@@ -45,7 +45,7 @@ class TerminalConstraints:
         return np.append(means[self.floored], [run.reach] * len(self._target)) - self.least
 
     def slacks(self, reached: Array) -> Array:
-        """Return `slack`, (K, B), for each column of the nodes' chances of being reached, (N, B)."""
+        """Return `slack`, (K, B), for each column of the nodes' chances, (N, B)."""
         groups = self.terms.groups
         means = group_sums(reached.T, groups.index, len(groups)) / groups.sizes
         rows = means.T[self.floored], *[self.terms.weights @ reached] * len(self._target)

@@ -39,12 +39,12 @@ class Quotas:
         return ranks
 
     def leading(self, order: Array) -> tuple[Array, Array]:
-        """Mark those of `order` that are among the first `least` of their part, and the first `most`."""
+        """Mark those of `order` among the first `least` of their part, and the first `most`."""
         ranks, parts = self.ranks(order), self.parts[order]
         return ranks < self.least[parts], ranks < self.most[parts]
 
     def owed(self, places: Array, fees: Array) -> tuple[float, Array]:
-        """Return the least fees that make up each part's `least`, and the dearest of those in each."""
+        """Return the least fees that make up each part's `least`, and the dearest in each."""
         lacking = np.maximum(self.least - self.counts(places), 0)
         if not lacking.any() or fees.min() == fees.max():
             fee = fees.max(initial=0)
@@ -102,8 +102,8 @@ def quotas_of(
     what = "allowance" if pick.count is None else "count"
     if (owed := quotas.owed(nodes[:0], fees)[0]) > room * (1 + 1e-12):
         raise InputError(
-            f"at_least takes {owed - room:g} more than Pick's {what}, with {least.max():g} seeds in "
-            f"group {names[int(least.argmax())]!r} alone. Lower it, or raise the {what}."
+            f"at_least takes {owed - room:g} more than Pick's {what}, with {least.max():g} seeds "
+            f"in group {names[int(least.argmax())]!r} alone. Lower it, or raise the {what}."
         )
     if pick.count is not None and (short := room - quotas.most.sum()) > 0:
         m = int(np.where(most < have + able, most, np.inf).argmin())

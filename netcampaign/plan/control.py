@@ -22,8 +22,8 @@ class ControlCurve:
     """All M columns of the controls.
 
     If `priced`, `curve` is the switching function over the price of spending, and u solves ``g'(u)
-    = curve`` within its bounds. That curve is smooth even where a bound gives u a kink. Otherwise `curve` is u
-    itself, clipped to the bounds.
+    = curve`` within its bounds. That curve is smooth even where a bound gives u a kink.
+    Otherwise `curve` is u itself, clipped to the bounds.
     """
 
     curve: Piecewise

@@ -41,7 +41,7 @@ class Choice:
 
     @functools.cached_property
     def parts(self) -> Array:
-        """The quota that each candidate counts towards, shape (K,); with none, all are in part 0."""
+        """The quota that each candidate counts towards, shape (K,); 0 with no quotas."""
         return np.zeros(len(self.fees), np.intp) if self.quotas is None else self.quotas.parts
 
     def fits(self, fees: Array | float) -> Array:
@@ -64,7 +64,7 @@ class Choice:
         )
 
     def spare(self, places: Array) -> Array:
-        """Return 2 for each part with too many of these seeds, 1 if it can do with fewer, else 0."""
+        """Return 2 for each part with too many of these seeds, 1 if fewer would do, else 0."""
         if self.quotas is None:
             return np.ones(1, int)
         counts = self.quotas.counts(places)

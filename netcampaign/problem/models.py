@@ -123,7 +123,11 @@ class Model:
     ) -> None:
         states = tuple(states)
         usual = "I" if "I" in states else seeded
-        control = ("S" if "S" in states else next(iter(states), ""), usual) if control is None else control
+        control = (
+            ("S" if "S" in states else next(iter(states), ""), usual)
+            if control is None
+            else control
+        )
         reached = usual if reached is None else reached
         vars(self).update(
             states=states,

@@ -113,7 +113,7 @@ class Spending:
 
     @property
     def formulas(self) -> list[tuple[slice, float, list[tuple[Array, Expression]]]]:
-        """Each control's columns, unit and terms: g is the sum of ``factor * formula(unit * u)``."""
+        """Each control's columns, unit and terms: g sums ``factor * formula(unit * u)``."""
         return [(block.columns, block.unit, block.derivatives[0]) for block in self._blocks]
 
     def _value(self, order: int | None, x: Array, group: Any) -> Array:

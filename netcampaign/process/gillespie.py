@@ -89,9 +89,9 @@ def run(
 ) -> float:
     """Do one run per random key: write what it gave, and count its reached nodes in `hits`.
 
-    `peaks`, (runs, C), gets each state's largest share. Return the work, in nodes and links visited,
-    and give up once that exceeds `most`. Unless it is empty, `changes`, shape (K, C, N), adds up
-    the moves in each of K equal parts of the time.
+    `peaks`, (runs, C), gets each state's largest share.
+    Return the work, in nodes and links visited, and give up once that exceeds `most`. Unless it is
+    empty, `changes`, shape (K, C, N), adds up the moves in each of K equal parts of the time.
 
     `tree` is scratch space of shape (R, 2 N). Another thread may set ``stop[0]`` to end the loop;
     since `tree` could overlap `stop`, the compiler must read that flag anew each time.

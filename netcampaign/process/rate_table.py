@@ -18,7 +18,7 @@ _TOLERANCE = 1e-12
 
 
 class Intensities(NamedTuple):
-    """Curves of time: the R transitions' own rates, the K controls, and what states have yet to earn.
+    """Curves of time: R transitions' own rates, K controls, and what states have yet to earn.
 
     Attributes
     ----------

@@ -48,8 +48,8 @@ def transferred(solution: Result, problem: Problem) -> Transferred:
     theirs = {channel.name: channel for channel in other.channels}
     if theirs.keys() != (names := {channel.name: None for channel in own.channels}).keys():
         raise InputError(
-            f"The plan has the controls {list(names)}, but problem has {list(theirs)}. Give problem "
-            "controls of the same names."
+            f"The plan has the controls {list(names)}, but problem has {list(theirs)}. Give "
+            "problem controls of the same names."
         )
     channels = [_channel(mine, theirs[mine.name], place) for mine in own.channels]
     flows = Flows(problem.model, other.horizon, other.network, channels)

@@ -1,4 +1,4 @@
-"""Polishing a set of seeds: bring one node in, send one out, and keep what reaches more."""
+"""Local search by exchanges: bring one seed in, send one out, and keep what reaches more."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class Candidate:
 
     @property
     def standing(self) -> tuple[bool, float]:
-        """Sets that meet the limits come first, by their value, and the others by how near they are."""
+        """Feasible sets come first, by their value, and the others by how near they are."""
         return self.feasible, self.rough.value if self.feasible else -self.rough.shortfall
 
     def or_better(self, other: Candidate) -> Candidate:

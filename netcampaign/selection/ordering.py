@@ -1,4 +1,4 @@
-"""Terms with the nodes sorted by label, so that not even rounding depends on their order."""
+"""A problem with the nodes sorted by label, so that not even rounding depends on their order."""
 
 from __future__ import annotations
 

@@ -100,7 +100,7 @@ def _choice(terms: ProblemData) -> tuple[Choice, Array]:
 def best_sets(terms: ProblemData, improve: Improver) -> list[tuple[Array, ControlCurve]]:
     """Return the positions of the best seeds found, with rough controls.
 
-    Rough controls cannot tell sets of nearly equal value apart under floors or a target, so a few more follow.
+    Under floors or a target, rough controls cannot rank sets of like value, so a few more follow.
     """
     terms, order = in_label_order(terms)
     choice, included = _choice(terms)

@@ -1,4 +1,4 @@
-"""Every candidate as a fraction of a seed. One sweep gives the gradient for all of them at once."""
+"""Continuous relaxation: every candidate as a fraction of a seed, by projected gradient ascent."""
 
 from __future__ import annotations
 

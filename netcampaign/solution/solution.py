@@ -39,7 +39,8 @@ class Solution(Result):
         the cost has a linear part.
     prices : mapping from a constraint's name to float, or ndarray
         What the objective would gain per unit by which each is relieved. "min_reach" has shape
-        (M,), and "max_share" an entry per limited state if there are several. One that holds at all times is relieved at all times alike, blackouts aside.
+        (M,), and "max_share" an entry per limited state if there are several. One that holds at
+        all times is relieved at all times alike, blackouts aside.
     multipliers : mapping from a constraint's name to float, ndarray or function of time
         The same, but per unit time for a constraint that holds at all times.
     converged : bool

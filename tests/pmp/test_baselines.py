@@ -96,7 +96,7 @@ def test_the_least_constant_meets_a_target_or_the_floors(baseline, part):
     assert min(np.bincount(groups.index, found.informed(1)) / groups.sizes) == pytest.approx(0.2)
 
 
-def test_a_wish_beyond_every_constant_is_refused():
+def test_a_condition_beyond_every_constant_is_refused():
     with pytest.raises(nc.InputError, match=r"static control cannot meet target 0\.9: it reaches"):
         pmp.static(karate(target=0.9, max_control=0.1))
 

@@ -86,8 +86,8 @@ def test_an_unusable_option_is_refused(option):
 
 @pytest.fixture(scope="module")
 def conditioned():
-    wish = {"max_spending_rate": 0.55, "min_reach": 0.22, "target": 0.26}
-    return transcribe.compare(PROBLEM.replace(seeds=nc.Named([0]), **wish))
+    condition = {"max_spending_rate": 0.55, "min_reach": 0.22, "target": 0.26}
+    return transcribe.compare(PROBLEM.replace(seeds=nc.Named([0]), **condition))
 
 
 def test_the_methods_agree_on_conditions_and_their_prices(conditioned):

@@ -211,3 +211,21 @@ def test_refinement_brings_any_scheme_within_tol(scheme):
 def test_a_bad_option_is_named(option, message):
     with pytest.raises(nc.InputError, match=message):
         transcribe.solve(karate(), **option)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"n_groups": 12}, {"n_groups": 300}, {"budget": 0.1}, {"n_groups": 40, "target": 0.3}],
+    ids=str,
+)
+def test_ipopt_finishes_every_default_solve_after_the_sweep(monkeypatch, settings):
+    outcomes, run = [], drivers.run
+    monkeypatch.setattr(
+        drivers, "run", lambda *a, **k: outcomes.append(run(*a, **k)) or outcomes[-1]
+    )
+    found = transcribe.solve(problem_on(nx.barabasi_albert_graph(300, 3, seed=0), **settings))
+    assert outcomes[-1].status == "solved"
+    methods = [step.method for step in found.history]
+    assert (methods[0], methods[-1]) == ("sweep", "ipopt")
+    assert found.sweeps == methods.count("sweep")
+    assert found.iterations == methods.count("ipopt") > 0

@@ -35,7 +35,7 @@ class Shares(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """What the adjoint differentiates: ``final @ reached``, plus the integral of ``running . shares``.
+    """What the adjoint differentiates: ``final @ reached + integral of running . shares``.
 
     `running` gives them at the points of any mesh, (n, K, Q), or is None for nothing.
     """

@@ -1,4 +1,4 @@
-"""Gauss-Seidel passes over the collocation equations. Arrays of shape (N, W) hold a node's stages in a row.
+"""Gauss-Seidel passes over the collocation equations. A row of an (N, W) array is a node's stages.
 
 Each pass works on rows `low` to `high`. `like` is any tuple of length W.
 """

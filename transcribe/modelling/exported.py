@@ -31,9 +31,9 @@ from transcribe.solving.result import result as checked
 class Nlp:
     """A collocation NLP. Its unknowns and its constraints are scaled.
 
-    The unknowns are the free controls and seeds, each reach and share that the model uses, and then the
-    states, interval by interval. The constraints are the model's, the definitions of those,
-    and then the collocation equations.
+    The unknowns are the free controls and seeds, each reach and share that the model uses,
+    and then the states, interval by interval. The constraints are the model's, the definitions of
+    those, and then the collocation equations.
 
     Attributes
     ----------

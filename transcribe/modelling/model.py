@@ -47,8 +47,8 @@ def to_casadi(problem: Problem) -> CasadiModel:
 class CasadiModel:
     """A problem in CasADi's SX symbols. Make it with `to_casadi`.
 
-    An expression in `t`, `u`, a `share` or a spending rate has a value at each time, and a constraint on it
-    holds at all times. The others have one value for the whole plan.
+    An expression in `t`, `u`, a `share` or a spending rate has a value at each time, and a
+    constraint on it holds at all times. The others have one value for the whole plan.
 
     Attributes
     ----------
@@ -130,7 +130,7 @@ class CasadiModel:
         return self._statement.mean(self._nodes("share", labels, group), c)
 
     def integral(self, integrand: Any) -> Any:
-        """Return the integral over the horizon of one expression in t, u, spending rates and shares."""
+        """Return the integral over the horizon of an expression in t, u, rates and shares."""
         statement, integrand = self._statement, self._checked("integral", integrand)
         if integrand.numel() != 1 or ca.depends_on(integrand, statement.totals):
             raise InputError(

@@ -19,7 +19,7 @@ from transcribe.nlp.statement import CAP, Constraint, Statement, Sum
 
 
 class Formulas:
-    """Everything is a function of the time and of ``y = (segments, z)``, or ``(segments, z, shares)``.
+    """All is a function of the time and of ``y = (segments, z)``, or ``(segments, z, shares)``.
 
     z does not vary in time. It holds the S seed variables, the elastic slack, and the totals: Q
     weighted sums of the states, J costs, and I integrals.
@@ -177,7 +177,7 @@ class Formulas:
 
     @property
     def only_a_cap(self) -> bool:
-        """Whether nothing limits the controls at all times, except perhaps the problem's own cap."""
+        """Whether no path constraint limits the controls, except perhaps the problem's own cap."""
         return set(self.path.places) <= {CAP}
 
     @functools.cached_property

@@ -3,7 +3,7 @@
 The formulas' part is exact. The states' part starts as that of a network with no edges, where
 control at two times competes for the audience that is left at the later one. For SI that is all the
 curvature that quick changes of the control meet, so it settles singular arcs too. Symmetric
-rank-one (SR1) updates add the network's effect; unlike BFGS they can learn that seeds curve upwards.
+rank-one (SR1) updates add the network's effect; unlike BFGS they can learn upward curvature.
 """
 
 from __future__ import annotations
@@ -71,7 +71,7 @@ class Hessian:
         multipliers: Multipliers,
         switching: Array,
     ) -> Array:
-        """`of_outputs` has the outputs' gradients, and `switching`, (n, K, M), is the Lagrangian's."""
+        """`of_outputs` has the outputs' gradients; `switching`, (n, K, M), is the Lagrangian's."""
         nlp, count = self._nlp, len(self._sparse[0])
         bends, of_costs = nlp.bends(values, multipliers)
         states = np.append(

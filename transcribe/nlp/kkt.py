@@ -1,4 +1,4 @@
-"""The Karush-Kuhn-Tucker conditions, checked by CasADi one interval at a time so that any size fits."""
+"""The Karush-Kuhn-Tucker conditions, checked by CasADi interval by interval, so any size fits."""
 
 from __future__ import annotations
 
@@ -80,7 +80,7 @@ def lagrangian(point: Integrator) -> Lagrangian:
 
 
 def _earning(point: Integrator, n: int) -> Array:
-    """Return what each state of each node earns at the points of interval n: (C, K, N), or nothing."""
+    """Return what each node's states earn at the points of interval n: (C, K, N), or nothing."""
     if point.running is None:
         return np.empty(0)
     states, weights = point.weights.shares

@@ -1,4 +1,4 @@
-"""Control parametrisation: which points of a mesh share a control, and at which times the path constraints are imposed."""
+"""Control parametrisation: which points share a control, and when path constraints are imposed."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class Layout:
         Whether the cost has no curvature to settle the control. One per point would then ring.
     slot : ndarray of int, shape (n, K)
     shape : ndarray, shape (n, K, C)
-        What the portions at each point differ by from their slot's mean. It is not optimised.
+        What the segments at each point differ by from their slot's mean. It is not optimised.
     check_slot : ndarray of int, shape (checks,)
     check_times : ndarray, shape (checks, L, P)
     check_shape : ndarray, shape (checks, L, C)

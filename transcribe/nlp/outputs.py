@@ -1,4 +1,4 @@
-"""Adjoint sensitivities of the states' outputs: the sums at the deadline, and the shares until then.
+"""Adjoint sensitivities of the outputs: the sums at the deadline, and the shares until then.
 
 The optimum rests on one combination of the gradients alone, that of the Lagrangian, and one adjoint
 gives it. The single gradients only steer the steps, so they may be rough and a little old, as in

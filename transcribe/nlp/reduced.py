@@ -1,4 +1,4 @@
-"""The reduced-space method, or condensed form: IPOPT sees controls and seeds, and the states follow."""
+"""The reduced-space method, or condensed form: IPOPT sees controls and seeds; states follow."""
 
 from __future__ import annotations
 

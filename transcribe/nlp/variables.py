@@ -11,7 +11,7 @@ from transcribe.nlp.layout import Layout
 
 
 class Variables:
-    """Maps the segments of each slot, the seeds and the elastic slack to v. What is fixed stays out.
+    """Maps each slot's segments, the seeds and the elastic slack to v. What is fixed stays out.
 
     Attributes
     ----------
@@ -65,7 +65,7 @@ class Variables:
         """Estimate the diagonal: the cost's, and that of a control which uses up its audience."""
         segments, terms, durations = self.formulas.segments, self.formulas.terms, self.durations
         gain = np.abs(self.layout.integrate(point.stage_switching)) / self.unit
-        # Where the states are indifferent, as when everyone is reached, the steps still need a size.
+        # Where the states are indifferent, as when all are reached, the steps still need a size.
         least = 1e-3 * (gain.sum() / durations.sum() or 1) * terms.spending.shares * durations
         gain = np.maximum(gain, least + 1e-12 * durations)[:, segments.group]
         largest = levels.max() if levels.max() > 1e-12 else 1.0
@@ -108,7 +108,7 @@ class Variables:
         return np.concatenate(parts, axis=-1)[..., self.free] / self.scale
 
     def by_levels(self, values: Array) -> Array:
-        """Return the entries of values, (..., slots, C), that belong to v, with 0 for the rest of v."""
+        """Return the entries of values, (..., slots, C), that belong to v; 0 for the rest of v."""
         flat = values.reshape(*values.shape[:-2], -1)
         padded = np.zeros((*flat.shape[:-1], len(self.free)))
         padded[..., : self.n_controls] = flat[..., self.free[: self.n_controls]]

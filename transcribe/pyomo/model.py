@@ -23,7 +23,8 @@ from transcribe.pyomo import conditions
 
 _FUNCTIONS = SimpleNamespace(exp=pyo.exp, log=pyo.log, fabs=abs)
 _TAKEN = (
-    "t u nodes groups columns share earned value seeds seed_total periods level stepwise informed reach spending_rate spent "
+    "t u nodes groups columns share earned value seeds seed_total periods level stepwise "
+    "informed reach spending_rate spent "
     "cost budget objective"
 )
 

@@ -122,8 +122,8 @@ def solve_pyomo(
         )
     if (excess := conditions.overshoots(model, solution).max()) > 10 * tol:
         warnings.warn(
-            f"Between the points of model.t the plan exceeds max_share by {excess:.1e} of its size. "
-            "Discretise more finely, or use transcribe.solve.",
+            f"Between the points of model.t the plan exceeds max_share by {excess:.1e} of its "
+            "size. Discretise more finely, or use transcribe.solve.",
             AccuracyWarning,
             stacklevel=2,
         )

@@ -1,4 +1,4 @@
-"""Switching structure detection for a control with no curvature: its arcs, the switches between them, and a mesh that finds those.
+"""Switching structure detection: a linear control's arcs, and a mesh that finds their switches.
 
 The NLP holds one level per interval, which cannot ring. A run of intervals in which the same things
 bind is an arc, bang or singular, and what lies between two arcs holds a switch. The control's
@@ -144,7 +144,7 @@ class Structure:
         return _thinned(wanted, base, self._formulas.breaks)
 
     def curve(self) -> tuple[Piecewise, Array]:
-        """Return the portions, with one piece per arc, and what binds in each piece."""
+        """Return the segments, with one piece per arc, and what binds in each piece."""
         starts = {arc: self._breaks[arc.first] for arc in self.arcs}
         fits = {arc: self._fit(arc) for arc in self.arcs}
         for gap in self.gaps:
@@ -177,7 +177,7 @@ class Structure:
         return curve.with_values(values), binding
 
     def _indifferent(self, arc: Arc) -> bool:
-        """In SI a worth stands still only where nothing spreads, and timing is of no account."""
+        """In SI the switching function is flat only where nothing spreads, so timing is free."""
         return self._plain_si and not arc.binding[2 * self._levels.shape[1] :].any()
 
     def _fit(self, arc: Arc) -> _Fit:
@@ -240,7 +240,7 @@ def _thinned(wanted: list[tuple[float, float]], base: Array, kept: Array) -> Arr
 
 
 class _Fit(NamedTuple):
-    """The integral of the portions from time 0, as a Chebyshev series over an arc."""
+    """The integral of the segments from time 0, as a Chebyshev series over an arc."""
 
     start: float
     length: float

@@ -1,4 +1,4 @@
-"""Costate-based control recovery: the control at all times that belongs to an optimum of the NLP."""
+"""Costate-based control recovery: the control at all times, from an optimum of the NLP."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ def recover(optimum: Optimum, structure: Structure | None) -> tuple[ControlCurve
         return as_control(optimum, _along_arcs(optimum, structure)), None
     switching = _stationary_switching(optimum)
     if hamiltonian.has_closed_form:
-        # A saturated cap must bind between the points too, where the switching function may be lower.
+        # A saturated cap must bind between the points too, where control may gain less.
         prices = optimum.prices / (100 if saturated(nlp, optimum.values) else 1)
         priced = switching.with_values(switching.values / prices)
         return spend(terms, ControlCurve(priced, terms.spending, priced=True)), None
@@ -65,7 +65,7 @@ def interpolated(optimum: Optimum) -> ControlCurve:
 
 
 def as_control(optimum: Optimum, curve: Piecewise) -> ControlCurve:
-    """Return the control of a curve of portions."""
+    """Return the control of a curve of segments."""
     formulas = optimum.nlp.formulas
     u, spending = formulas.segments.join(curve.values), formulas.terms.spending
     lower, upper = spending.lower, spending.upper
@@ -100,7 +100,7 @@ def _on_bound(optimum: Optimum) -> tuple[Array, Array]:
 
 
 def _tidy(optimum: Optimum) -> Array:
-    """Return the slots' portions, with those that belong on a bound put there."""
+    """Return the slots' segments, with those that belong on a bound put there."""
     nlp, (low, high) = optimum.nlp, _on_bound(optimum)
     if not (optimum.multipliers.outputs.any() or optimum.multipliers.path.any()):
         low = low | ((optimum.descent >= 0) & (optimum.prices > 0).all())
@@ -108,7 +108,7 @@ def _tidy(optimum: Optimum) -> Array:
 
 
 def _stationary_switching(optimum: Optimum) -> Piecewise:
-    """Return the worth, corrected so that the NLP's controls are exactly its best reply.
+    """Return the switching function, corrected so that it gives exactly the NLP's controls.
 
     A weak cost would otherwise magnify what IPOPT left of the gradient.
     """
@@ -134,7 +134,7 @@ def _stationary_switching(optimum: Optimum) -> Piecewise:
 
 
 def _along_arcs(optimum: Optimum, structure: Structure | None) -> Piecewise:
-    """Return the portions on their arcs, moved onto the constraints that bind there."""
+    """Return the segments on their arcs, moved onto the constraints that bind there."""
     nlp, formulas, z = optimum.nlp, optimum.nlp.formulas, optimum.values.z
     path, C = formulas.path, len(formulas.segments)
     if structure is None:

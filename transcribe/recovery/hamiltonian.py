@@ -50,14 +50,14 @@ class Hamiltonian:
         return self.optimum.point.share_curve
 
     def density_on(self, mesh: Mesh) -> Array:
-        """Return the multipliers of the limits per unit time, at the points of a mesh: (n K, any)."""
+        """Return the limits' multipliers per unit time, at the points of a mesh: (n K, any)."""
         density = self.optimum.point.mesh.spread(self.density.values, mesh)
         return density.reshape(mesh.weights.size, len(self.formulas.states))
 
     def running(
         self, times: Array, p: Array, shares: Array | None = None, density: Array | None = None
     ) -> list[Array]:
-        """Return the running rows' weighted sum at times, (n,), and its slope and bend by p, (n, C)."""
+        """Return the running rows' weighted sum, (n,), and its slope and curvature, (n, C)."""
         formulas, count = self.formulas, p.shape[1]
         found = [np.zeros(len(times)), np.zeros(p.shape), np.zeros(p.shape)]
         y = formulas.y(p, self.optimum.values.z, self._shares(times) if shares is None else shares)
@@ -91,7 +91,7 @@ class Hamiltonian:
         return loss
 
     def maximiser(self, times: Array, checked: Array, switching: Array, near: Array) -> Array:
-        """Return the best controls, (n, M), searched from `near`, with the path held at `checked`."""
+        """Return the best controls, (n, M), from `near`, with the path held at `checked`."""
         terms, segments, optimum = self.formulas.terms, self.formulas.segments, self.optimum
         if not self.has_closed_form:
             loss, unit = self.loss(times, switching), optimum.nlp.typical.max()

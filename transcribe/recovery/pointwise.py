@@ -1,6 +1,6 @@
-"""The best control at each of many times, within its bounds and the path constraints.
+"""A primal-dual interior-point method: the Hamiltonian's maximiser within path constraints.
 
-These are small, separate problems. One primal-dual interior-point iteration serves them all.
+Each time is a small, separate problem. One iteration serves them all.
 """
 
 from __future__ import annotations
@@ -17,12 +17,12 @@ from transcribe.nlp.formulas import Formulas
 _ON_BOUND, _FAR = 1e-7, 1e4
 _LAST_BARRIER = 1e-17
 
-# From portions, (n, C), to the slope and the curvature of what is minimised.
+# From segments, (n, C), to the slope and the curvature of what is minimised.
 Loss = Callable[[Array], tuple[Array, Array]]
 
 
 class Maximiser(NamedTuple):
-    """For n times: the portions, (n, C), the rows' multipliers, (n, P), and what binds.
+    """For n times: the segments, (n, C), the rows' multipliers, (n, P), and what binds.
 
     `binding`, (n, 2 C + P), tells of the lower bounds, the upper bounds, and the rows.
     """

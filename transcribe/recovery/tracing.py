@@ -1,4 +1,4 @@
-"""A control that is known one time at a time, as polynomials between its kinks."""
+"""Adaptive interpolation of a control that is known pointwise, with bisection for its kinks."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _MOST_PIECES = 400
 def trace(
     maximiser: Callable[[Array], Maximiser], breaks: Array, corners: Array
 ) -> tuple[Piecewise, ...]:
-    """Return the portions and the multipliers as curves, cutting the pieces where needed."""
+    """Return the segments and the multipliers as curves, cutting the pieces where needed."""
     horizon, kinks = breaks[-1], [corners]
     start, end = breaks[:-1], breaks[1:]
     done: list[tuple[Array, Array, Array]] = []

@@ -28,7 +28,7 @@ def solve(
     on_average: Callable[[ProblemData], SolverResult],
     generator: np.random.Generator,
 ) -> SolverResult:
-    """Return the cheapest plan found that meets the target as often as ``conditions.chance`` asks."""
+    """Return the cheapest plan found that meets the target with ``conditions.chance``."""
     target, wanted = terms.conditions.target or 0.0, terms.conditions.chance or 0.0
     low, high, level, seeding = 0.0, 1.0, target, terms.seeding
     best: SolverResult | None = None
@@ -70,9 +70,9 @@ def solve(
         margin = (high - low) / 5
         level = float(np.clip(level, low + margin * (high < 1) + 1e-3 * target, high - margin))
     raise Infeasible(
-        f"No plan was found that meets target {target:g} with the chance {wanted:g}. The best found "
-        f"does so with a chance of about {max(most_often, 0):.2f}. Lower one of them, or allow more "
-        "seeds or spending."
+        f"No plan was found that meets target {target:g} with the chance {wanted:g}. The best "
+        f"found does so with a chance of about {max(most_often, 0):.2f}. Lower one of them, or "
+        "allow more seeds or spending."
     )
 
 
@@ -89,7 +89,8 @@ def _stated(result: SolverResult, terms: ProblemData, fresh: Array) -> SolverRes
     """Return the result as one of the problem with the chance."""
     often = _share(fresh, terms.conditions.target or 0.0)
     low, high = binomial_interval(round(often * len(fresh)), len(fresh), 0.95)
-    said = f"It met the target in {often:.1%} of {len(fresh):,} fresh runs (95 % interval {low:.1%} to {high:.1%})."
+    said = f"It met the target in {often:.1%} of {len(fresh):,} fresh runs "
+    said += f"(95 % interval {low:.1%} to {high:.1%})."
     own, curves = terms.replace(seeding=result.terms.seeding), result.trajectory
     trajectory = Trajectory(own, result.plan.seeds, lambda: curves.curves)
     return dataclasses.replace(

@@ -35,7 +35,7 @@ class Exchanges:
         self._left = int(_WORK / (self._holders.nnz + 4 * len(sets.miss) + 1))
 
     def improve(self, seeds: Array, missed: Array) -> Array:
-        """Return a set at least as good, given each RR set's chance to be `missed` by the control."""
+        """Return a set at least as good, given each RR set's chance to be `missed` by control."""
         best = float(self._scores(self._reaches(seeds, missed)[0])), seeds
         every = self._choice.every_set(_MOST_SETS) or []
         stems = {places[:-1].tobytes(): places[:-1] for places in every}
@@ -67,7 +67,7 @@ class Exchanges:
         return (score if self._choice.allows(seeds) else -np.inf), seeds
 
     def _scores(self, reaches: Array) -> Array:
-        """Rank sets that miss a level by how nearly they meet all, and the others above by reach."""
+        """Rank infeasible sets by how nearly they meet all levels, and others above, by reach."""
         asked = self._levels > 0
         met = reaches[..., asked] / self._levels[asked]
         if self._targeted:  # the largest margin saves the most control

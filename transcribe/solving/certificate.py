@@ -139,7 +139,7 @@ def certify(search: Search, best: Found, gap: float, max_boxes: int) -> tuple[Fo
         best,
         bound,
         warn(
-            f"The limit of {boxes} boxes stopped the proof: a plan better by up to {reached:.1e} is "
-            f"not ruled out. Raise max_boxes to reach gap={gap:g}."
+            f"The limit of {boxes} boxes stopped the proof: a plan better by up to {reached:.1e} "
+            f"is not ruled out. Raise max_boxes to reach gap={gap:g}."
         ),
     )

@@ -55,7 +55,8 @@ def result(
             )
             notes.append(
                 warn(
-                    f"The fixed mesh misses tol={search.tol:g}: {missed}. Raise intervals, or leave it out."
+                    f"The fixed mesh misses tol={search.tol:g}: {missed}. Raise intervals, or "
+                    "leave it out."
                 )
             )
     plan, fixed = Plan(estimate.control, estimate.seeds), search.fixed
@@ -116,7 +117,8 @@ def _broken(search: Search, found: Found) -> str:
     rows, violations = max(kinds, key=lambda kind: kind[1].max(initial=0))
     if estimate.violation <= MOST_VIOLATION:
         return ""
-    return f"the plan breaks {rows.name(int(violations.argmax()))!r} by {estimate.violation:.1e} of its size"
+    name = rows.name(int(violations.argmax()))
+    return f"the plan breaks {name!r} by {estimate.violation:.1e} of its size"
 
 
 def _fault(search: Search, found: Found, kkt_residual: float | None) -> str:

@@ -30,7 +30,7 @@ _MOST_PAIRS = 20_000
 
 
 def solve(statement: Statement, options: Options, plan: Plan | str | None) -> SolverResult:
-    """Solve a scaled problem from a plan, from the sweep on a coarse mesh ("sweep"), or cold (None)."""
+    """Solve a scaled problem from a plan, from a coarse sweep ("sweep"), or cold (None)."""
     started, terms = time.perf_counter(), statement.terms
     proving = options.certify and terms.seeding.fixed is None
     if proving and (terms.conditions or terms.spending.linear):

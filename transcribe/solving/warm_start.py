@@ -66,7 +66,7 @@ class Start:
 
 
 def cold(terms: ProblemData) -> Plan:
-    """Return uniform seeds, and a control of about the right size that is on no bound for nothing."""
+    """Return uniform seeds, and a control of about the right size, off its bounds."""
     spending, seeds = terms.spending, terms.seeding.default()
     limit = TerminalConstraints(terms).least.max(initial=0)
     if not (spending.linear or limit) and (control := starting_plans.cold(terms).control).cost:

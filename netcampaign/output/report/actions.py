@@ -116,7 +116,8 @@ def spending(found: Findings) -> Html:
         return section("What to spend", tag("p", "Nothing: this plan has no advertising."))
     ends = tables.periods(solution)
     spent, level = tables.by_period(solution, ends)
-    text = f"Spend {units.money(solution, solution.cost)}{' on advertising' * (not problem.controls)} in all"
+    where = "" if problem.controls else " on advertising"
+    text = f"Spend {units.money(solution, solution.cost)}{where} in all"
     if problem.budget is not None:
         text += ", which is the budget. "
     elif problem.target is not None:

@@ -134,7 +134,8 @@ def _control(solution: Result, channel: Channel) -> str:
         changes = " and ".join(
             f"{gain:g} times {response} to the rate {name}" for name, gain in on.items()
         )
-        does = f"adds {changes}{', on the side of who passes it on' * channel.control.sender}. Using it on"
+        side = ", on the side of who passes it on" * channel.control.sender
+        does = f"adds {changes}{side}. Using it on"
     if channel.control.audience is not None:
         split += f" It reaches {channel.shares.sum():.0%} of the people."
     return (
@@ -155,7 +156,8 @@ def _aim(solution: Result) -> str:
         text = "To do best by a formula that the planner gave."
     elif not solution.terms.values_reach:
         values = dict(summary.statement(solution))["value"]
-        text = f"To earn the most{', less the spending' * (problem.budget is None)}, where everyone together counts {values}."
+        less = ", less the spending" * (problem.budget is None)
+        text = f"To earn the most{less}, where everyone together counts {values}."
     elif problem.target is not None:
         text = f"To reach {units.reached(solution, problem.target, noun=True)} at the least cost."
         if (price := solution.prices.get("target")) is not None and price > 0:
@@ -214,8 +216,8 @@ def checks(found: Findings) -> Html:
     elif solution.upper_bound is not None and solution.dynamics != "random":
         gap = max(solution.upper_bound - solution.objective, 0) / (abs(solution.objective) or 1)
         text = (
-            f"By the equations, it is proved that no plan {summary.bounded_plans(solution)} is better by "
-            f"more than {max(gap, 1e-4):.2%}."
+            f"By the equations, it is proved that no plan {summary.bounded_plans(solution)} is "
+            f"better by more than {max(gap, 1e-4):.2%}."
         )
     else:
         text = "The search for a better plan came to rest here. That does not prove there is none."

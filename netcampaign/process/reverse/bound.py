@@ -49,7 +49,7 @@ def upper_bound(
     terms : ProblemData
         As the problem states them, with any choice of seeds still open.
     start : (Plan, ndarray of shape (N,))
-        A good plan, and the chance that it invites each node. It affects only how tight the bound is.
+        A good plan, and the chance that it invites each node. It only tightens the bound.
     reach : float
         Roughly that of the best plan. Likewise.
     prices : ndarray, shape (1 + M,)

@@ -165,7 +165,7 @@ def at_the_horizon(
     precision: float,
     confidence: float = 0.95,
 ) -> Estimate:
-    """Return an estimate whose first value is the plain reach, which is `found` unless it is mixed."""
+    """Return an estimate whose first value is the plain reach: `found`, unless that is mixed."""
     if terms.state_value is None:
         return found
     plain = terms.replace(state_value=None, final_weights=terms.weights, budget=0.0)

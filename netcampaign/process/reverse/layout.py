@@ -107,7 +107,7 @@ def links_of(terms: ProblemData) -> Links:
 class Mixture:
     """A value as ``offset + size * reach``, where that reach has a deadline drawn at random.
 
-    Being informed by time t earns the state's value at t, so a running value is a mixture of reaches.
+    Being informed by time t earns the state's value at t, so a running value mixes reaches.
 
     Attributes
     ----------
@@ -165,7 +165,7 @@ def dose_of(terms: ProblemData, control: ControlCurve, times: Array) -> Array:
 def rules_of(
     terms: ProblemData, times: Array, odds: Array, shares: Array, dose: Array | float
 ) -> Rules:
-    """Return the rules for roots drawn by `odds`, as of a `Mixture`, under seed variables and a `dose`."""
+    """Return the rules for roots drawn by a `Mixture`'s `odds`, under seeds and a `dose`."""
     flows, seeding, (order, place, _) = terms.flows, terms.seeding, numbering(terms.network)
     hearing = flows.source == 0
     kinds = np.array([flows.contact, hearing & ~flows.contact, ~hearing], dtype=float).T

@@ -18,6 +18,8 @@ from scipy.stats import chi2
 import netcampaign as nc
 import pmp
 from netcampaign.fitting import evidence
+from netcampaign.fitting.cascades import Cascade
+from netcampaign.fitting.replay import replays
 
 TRUE = {"beta": 0.1, "spontaneous": 0.03, "control_effect": 0.2}
 UNTIL = 4.0
@@ -167,18 +169,19 @@ def test_95_percent_intervals_cover_the_true_rates_95_percent_of_the_time(trials
 def test_the_korean_villages_give_the_listed_values(shared):
     network = nc.read_network(shared / "adoptions" / "korea.graphml.gz")
     adoptions = nc.read_adoptions(shared / "adoptions" / "korea-adopted.csv", network)
-    fit = nc.fit(network, adoptions, until=10, period=1)
+    fit = noted("would move beta", network, adoptions, until=10, period=1)
     found = [fit.beta, *fit.intervals["beta"], fit.spontaneous]
     np.testing.assert_allclose(found, [0.035164, 0.028321, 0.042356, 0.066611], atol=5e-7)
     assert fit.log_likelihood == pytest.approx(-2161.070, abs=5e-4)
-    assert (fit.n_adoptions, fit.n_seeds, fit.n_never, fit.notes) == (673, 0, 374, ())
+    assert (fit.n_adoptions, fit.n_seeds, fit.n_never, len(fit.notes)) == (673, 0, 374, 1)
 
 
 def test_the_example_plans_from_the_real_survey(shared, tmp_path, monkeypatch):
     script = str(Path(__file__).parents[3] / "examples" / "family_planning.py")
     monkeypatch.setattr(sys, "argv", [script, str(shared / "adoptions")])
     monkeypatch.chdir(tmp_path)
-    names = runpy.run_path(script)
+    with pytest.warns(nc.AccuracyWarning, match="too coarse"):
+        names = runpy.run_path(script)
     plt.close("all")
     assert names["fit"].n_adoptions == 673
     assert names["plan"].cost == pytest.approx(10_470)
@@ -292,7 +295,19 @@ def test_a_rate_that_nobody_was_exposed_to_is_called_unknown(times):
 
 def test_coarse_periods_are_called_so_and_fine_ones_are_not(times):
     noted("too coarse", LARGE[0], rounded_up(times, 2), UNTIL, period=2)
-    assert not nc.fit(LARGE[0], rounded_up(times, 0.25), UNTIL, period=0.25).notes
+    assert not nc.fit(LARGE[0], rounded_up(times, 1 / 32), UNTIL, period=1 / 32).notes
+
+
+def test_an_interval_that_seldom_holds_for_the_chains_in_a_period_comes_with_a_note():
+    network, rng = nc.Network(nx.gnm_random_graph(300, 900, seed=0)), np.random.default_rng(0)
+    start = Cascade(np.where(np.arange(300) < 3, 0, np.inf), 6.0, None)
+    silent_misses = 0
+    for times in replays(network.adjacency, start, np.array([0.15, 0.02, 0]), 40, rng):
+        adopted = {j: t for j, t in enumerate(times.tolist()) if t < np.inf}
+        fit = quiet_fit(network, rounded_up(adopted, 0.25), 6, period=0.25)
+        low, high = fit.intervals["spontaneous"]
+        silent_misses += not (low <= 0.02 <= high or "move spontaneous" in str(fit.notes))
+    assert silent_misses <= 2
 
 
 def test_a_clock_that_does_not_suit_the_data_is_pointed_out(times):
@@ -306,8 +321,9 @@ def test_a_clock_that_does_not_suit_the_data_is_pointed_out(times):
 
 def test_an_unfinished_period_is_left_out(times):
     weekly = rounded_up(times, 0.25)
-    cut = noted("count up to 3.75", LARGE[0], weekly, 3.9, period=0.25)
-    assert cut.intervals == nc.fit(LARGE[0], weekly, 3.75, period=0.25).intervals
+    cut = quiet_fit(LARGE[0], weekly, 3.9, period=0.25)
+    assert "count up to 3.75" in cut.notes[0]
+    assert cut.intervals == quiet_fit(LARGE[0], weekly, 3.75, period=0.25).intervals
 
 
 @given(st.lists(st.integers(0, 6), min_size=8, max_size=8), st.sampled_from([None, 1]))
@@ -343,7 +359,7 @@ def test_the_band_has_the_spread_of_an_independent_simulation():
 
 
 def test_the_plot_shows_the_observed_curve_at_the_ends_of_the_periods(times):
-    fit = nc.fit(LARGE[0], rounded_up(times, 0.25), UNTIL, period=0.25)
+    fit = quiet_fit(LARGE[0], rounded_up(times, 0.25), UNTIL, period=0.25)
     ax = nc.plot.adoptions(fit, runs=20)
     x, y = ax.lines[-1].get_data()
     plt.close(ax.figure)

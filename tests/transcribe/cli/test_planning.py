@@ -94,7 +94,7 @@ def test_the_prices_of_the_conditions_are_shown(run):
     assert said["price of floors"].startswith(f"{prices['min_reach'][0]:.6g}")
 
 
-def test_an_impossible_wish_names_the_nearest_in_options(run):
+def test_an_impossible_condition_names_the_nearest_in_options(run):
     status, _, err = run(f"{SOLVE} --method sweep --min-reach 0=0.9 --max-spending-rate 0.3")
     assert status == 2
     assert re.search(r"--min-reach (0=)?0\.1\d+", err)

@@ -125,7 +125,7 @@ def test_a_target_near_everyone_is_dear_but_not_refused():
     assert 1 - carried_out(solution).mean() == pytest.approx(1e-3, rel=1e-4)
 
 
-def test_a_wish_that_needs_no_spending_gets_none():
+def test_a_condition_that_needs_no_spending_gets_none():
     solution = transcribe.solve(karate(target=0.02))
     assert solution.cost == solution.objective == solution.prices["target"] == 0
     assert solution.reach > 0.02
