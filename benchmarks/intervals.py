@@ -59,7 +59,7 @@ def fit(trials):
     ]:
         ran = control and advertising_of(control, groups, network, 6.0)
         settings = {"groups": groups, "control": control} if control else {}
-        fits, given = [], np.array([*rates.values()])
+        fits, given = [], np.array([*rates.values(), 0])
         for times in replays(network.adjacency, Cascade(start, 6.0, ran), given, trials, rng):
             adopted = {j: t for j, t in enumerate(times.tolist()) if t < np.inf}
             adopted = in_periods(adopted, periods / 6) if periods else adopted

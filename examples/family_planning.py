@@ -5,7 +5,8 @@
 FOLDER holds korea.graphml.gz (who talks with whom) and korea-adopted.csv (node, and the year of
 adoption from 1 to 10). Park, Chung, Han and Lee surveyed these 1,047 women in 1973; see Rogers and
 Kincaid, Communication Networks (1981). The files derive from `kfamily` in T. Valente's netdiffuseR
-(MIT licence). Without them, the script makes up villages to stand in. It draws adoptions.png.
+(MIT licence). Without them, the script makes up villages to stand in. It draws adoptions.png,
+and writes report.html.
 
 The survey says nothing of money or field workers: those numbers are assumptions.
 """
@@ -41,6 +42,7 @@ else:
 fit = nc.fit(network, adoptions, until=10, period=1)  # rates per year
 print(fit)
 nc.plot.adoptions(fit).figure.savefig("adoptions.png")
+print(fit.backtest(3))  # would its forecasts have held?
 
 # The control is visits per woman and year. One visit in twenty convinces. A visit costs $2, and
 # more as the workers get busier. Costs are per head, so times n they are the programme's dollars.
@@ -58,15 +60,13 @@ problem = nc.Problem(
     seeds=nc.Pick(10),  # to be won over in person, at once
 )
 plan = transcribe.solve(problem)
-nothing = nc.evaluate(problem, 0, nc.Named([]))
+forecast = fit.forecast(3, plan=plan)
+plan.report("report.html", fit=fit, unit="year", currency="$", overwrite=True)
 
 print("Win over first:", *plan.seed_nodes)
 print("Visits per woman, by year (rows) and by few to many contacts (columns):")
 print(plan.control([0.5, 1.5, 2.5]).round(2))
-print(f"Adopters today: {len(adoptions)} of {n}. In three years, unaided: {n * nothing.reach:.0f}.")
-print(f"With the plan, for ${plan.cost:,.0f}: {n * plan.reach:.0f}.")
-print(f"In the random process: {n * nc.simulate(plan).reach:.0f}.")
-print(f"One more adopter would cost ${1 / (n * plan.budget_price):,.0f}.")
-for beta in fit.intervals["beta"]:
-    there = problem.replace(model=fit.model.replace(beta=beta))
-    print(f"If beta is {beta:.4f}: {n * nc.evaluate(there, plan.control).reach:.0f}.")
+print(f"Adopters today: {len(adoptions)} of {n}. In three years: {n * plan.reach:.0f}.")
+print(f"The plan gains {n * plan.lift:.0f} of them, for ${plan.cost / (n * plan.lift):,.0f} each.")
+print(f"One more would cost ${1 / (n * plan.budget_price):,.0f}.")
+print(forecast)

@@ -11,8 +11,10 @@ from netcampaign.base.version import __version__ as __version__
 if TYPE_CHECKING:
     from netcampaign import plot
     from netcampaign.base.errors import AccuracyWarning, ConvergenceError, Error, InputError
+    from netcampaign.fitting.backtest import Backtest
+    from netcampaign.fitting.calibration import calibrate
     from netcampaign.fitting.fit import Fit, fit
-    from netcampaign.meanfield.calibration import calibrate
+    from netcampaign.fitting.forecast import Forecast
     from netcampaign.meanfield.evaluation import Evaluation, evaluate
     from netcampaign.network.group_by import group_by
     from netcampaign.network.groups import Groups
@@ -43,12 +45,14 @@ __all__ = [
     "SIRS",
     "SIS",
     "AccuracyWarning",
+    "Backtest",
     "Control",
     "ConvergenceError",
     "Cost",
     "Error",
     "Evaluation",
     "Fit",
+    "Forecast",
     "Groups",
     "InputError",
     "Judgement",

@@ -1,6 +1,7 @@
-"""From who adopted when to the rates of SI, and what their uncertainty means for a plan.
+"""From who adopted when to the rates of SI, and what their uncertainty means for the future.
 
 `fit.fit` is the entry. `cascades` checks the data, `evidence` reduces them to a `likelihood`, which
-is maximised and profiled, and `cautions` says what not to trust. `replay` simulates the fitted
-model, and `sensitivity` tries a plan at both ends of beta's interval.
+`estimation` maximises, and `cautions` says what not to trust. `replay` simulates the fitted model,
+for a `forecast` that the `residuals` widen and a `backtest` checks. `sensitivity` tries a plan at
+both ends of beta's interval. `calibration` needs only a final reach.
 """

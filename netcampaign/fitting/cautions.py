@@ -2,27 +2,112 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+from scipy.special import chdtrc
 
+from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
 from netcampaign.fitting.cascades import Cascade
+from netcampaign.fitting.estimation import Estimate
 from netcampaign.fitting.evidence import RATES, Evidence, pooled
 from netcampaign.fitting.likelihood import DROP, Likelihood, Peak
+from netcampaign.fitting.residuals import residuals_of
 
-_MEANING = dict(zip(RATES, ("word of mouth", "spontaneous adoption", "advertising"), strict=True))
+_MEANING = {
+    "beta": "word of mouth",
+    "spontaneous": "spontaneous adoption",
+    "control_effect": "advertising",
+    "community": "pull of the community",
+}
 _UNSEEN = {
     "beta": "no open node had a neighbour who had adopted",
     "control_effect": "the control reached no open node",
+    "community": "no open node had an adopter in its group",
 }
 _FEW = 10
 # In standard errors. A bias of 0.65 brings a 95 % interval down to 90 %, and its estimate is noisy.
 _BIAS = 0.5
 # A silence in which the model expects this many adoptions has a chance of 2e-9.
 _SILENCE = 20
+MISFIT = "The model does not describe these data"
+_LEVEL = 0.01  # how often data from the model itself are said not to fit it
+# A gain in log-likelihood that chance gives one grouping in 250,000.
+_MUCH_BETTER = 10
+
+
+def on_fit(estimate: Estimate, intervals: Mapping[str, tuple[float, float]]) -> Iterator[str]:
+    """Yield all notes."""
+    best, cascades, period = estimate.best, estimate.cascades, estimate.period
+    yield from on_rates(estimate.likelihood, best, intervals, estimate.held)
+    yield from (
+        on_ties(cascades) if period is None else on_periods(estimate.parts, best, intervals, period)
+    )
+    for k, cascade in enumerate(cascades):
+        where = f"In adoptions[{k}]: " if len(cascades) > 1 else ""
+        for note in on_silences(estimate.network.adjacency, cascade, best.rates, period):
+            yield where + note
+    if estimate.likelihood.counts.sum() >= _FEW:
+        yield from on_misfit(estimate)
+        yield from on_communities(estimate)
+
+
+def on_misfit(estimate: Estimate) -> Iterator[str]:
+    """Yield a note if the adoptions over time differ from the model's by more than chance."""
+    found = residuals_of(estimate)
+    if len(found.ends) > 1 and chdtrc(len(found.ends) - 1, found.pearson) < _LEVEL:
+        k = int(np.argmax((found.observed - found.expected) ** 2 / found.expected))
+        start = found.length * np.ceil(found.ends[k] / found.length - 1 - 1e-9)
+        yield (
+            f"{MISFIT}: the pace of adoption varies from time to time "
+            f"by about {found.dispersion**0.5:.0%}, beyond chance. From {start:z.4g} to "
+            f"{found.ends[k]:.4g}, {found.observed[k]:,.0f} adopted where it expects "
+            f"{found.expected[k]:,.0f}. The rates' intervals and a plan's reach do not allow for "
+            "that; a forecast's interval does. Check it with a back-test."
+        )
+
+
+def on_communities(estimate: Estimate) -> Iterator[str]:
+    """Yield a note if mixing within an attribute's groups, or the components, fits much better."""
+    if estimate.within is not None:
+        return
+
+    def gain(index: Array) -> float:
+        with suppress(InputError):
+            return estimate.mixing_within(index).best.value - estimate.best.value
+        return 0.0
+
+    gains = {name: gain(index) for name, index in _groupings(estimate)}
+    name = max(gains, key=gains.__getitem__, default=None)
+    # Any grouping gains from a rise that everyone shares, so it must beat one group of all.
+    everyone = np.zeros(estimate.network.n_nodes, np.intp)
+    if gains and gains[name] > _MUCH_BETTER and gains[name] > gain(everyone):
+        whole = "component of the network" if name is None else repr(name)
+        remedy = "the components as within=" if name is None else f"within={name!r}"
+        yield (
+            f"Each {whole} as a whole explains the data much better: a community term raises the "
+            f"log-likelihood by {gains[name]:.0f}. Without it, beta counts that pull as word of "
+            f"mouth, which changes whom it pays to seed. Give {remedy}."
+        )
+
+
+def _groupings(estimate: Estimate) -> Iterator[tuple[str | None, Array]]:
+    """Yield each attribute that could name communities, and then the components, as None."""
+    network = estimate.network
+    for name, values in network.attributes.items():
+        numbers: dict[Hashable, int] = {}
+        with suppress(TypeError):  # lists, say
+            index = np.array([numbers.setdefault(value, len(numbers)) for value in values])
+            if 1 < len(numbers) <= network.n_nodes / 3 and None not in numbers:
+                yield name, index
+    index = connected_components(network.adjacency, directed=False)[1]
+    if np.bincount(index).max() < 0.9 * network.n_nodes:
+        yield None, index.astype(np.intp)
 
 
 def on_rates(
@@ -80,8 +165,8 @@ def on_periods(
     period: float,
 ) -> Iterator[str]:
     """Yield a note if chains of adoptions within a period matter beside the sampling error."""
-    events = sum(len(part.tied) for part in parts)
-    chained = best.rates[0] * sum(part.unseen for part in parts)
+    events = sum(part.tied.shape[1] for part in parts)
+    chained = sum(float(best.rates @ part.unseen) for part in parts)
     held = [k for k, name in enumerate(RATES) if name not in intervals]
     other = pooled([part.chained() for part in parts], periodic=True).maximum(best.rates, held)
     shifts = dict(zip(RATES, other.rates - best.rates, strict=True))

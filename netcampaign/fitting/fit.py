@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,21 @@ from netcampaign.base.frozen import FrozenMapping
 from netcampaign.base.piecewise import Array
 from netcampaign.fitting import cautions
 from netcampaign.fitting.cascades import Cascade, cascades_of
-from netcampaign.fitting.evidence import RATES, Evidence, evidence_of, pooled
-from netcampaign.fitting.likelihood import Likelihood
+from netcampaign.fitting.estimation import Estimate
+from netcampaign.fitting.evidence import COMMUNITY, EFFECT, RATES, SPONTANEOUS
 from netcampaign.network.edges import counted
+from netcampaign.network.group_by import group_by
 from netcampaign.network.groups import Groups
+from netcampaign.network.layers import group_index
 from netcampaign.network.network import Network
-from netcampaign.problem.models import SI
+from netcampaign.plan.result import Result, checked_result
+from netcampaign.problem.models import SI, Model, Transition
+
+if TYPE_CHECKING:
+    from netcampaign.fitting.backtest import Backtest
+    from netcampaign.fitting.forecast import Forecast
+
+Seed = int | np.random.Generator | None
 
 
 class Band(NamedTuple):
@@ -45,6 +54,11 @@ class Fit:
     beta, spontaneous : float
     control_effect : float or None
         The rate of adoption per unit of control, if a control was given.
+    community : float or None
+        With `within`, the rate of adoption per share of one's group that has adopted.
+    community_gain : float or None
+        By how much that term raises the log-likelihood. More than 2 is seldom chance.
+    within : Groups or None
     intervals : mapping from the name of each estimated rate to (float, float)
         95 % profile-likelihood intervals. They hold if the model does.
     log_likelihood : float
@@ -71,19 +85,27 @@ class Fit:
     until: float
     period: float | None
     network: Network
+    community: float | None = None
+    community_gain: float | None = None
+    within: Groups | None = None
     _cascades: tuple[Cascade, ...]
+    _estimate: Any = None
 
     @property
-    def model(self) -> SI:
+    def model(self) -> Model:
         """The fitted model, for a `Problem`. `control_effect` is an argument of the problem."""
-        return SI(self.beta, spontaneous=self.spontaneous)
+        model = SI(self.beta, spontaneous=self.spontaneous)
+        if self.community is None:
+            return model
+        mixing = Transition("S", "I", self.community, by="I", over=self.within, name="community")
+        return Model(model.states, [*model.transitions, mixing])
 
     def info(self) -> dict[str, Any]:
         """Return the attributes but `network`, and ``n_cascades``, in a dictionary fit for JSON.
 
         An interval with no upper end has None there.
         """
-        plain = {k: v for k, v in vars(self).items() if k not in ("network", "_cascades")}
+        plain = {k: v for k, v in vars(self).items() if k != "network" and k[0] != "_"}
         intervals = {
             name: [low, high if high < np.inf else None]
             for name, (low, high) in self.intervals.items()
@@ -92,9 +114,10 @@ class Fit:
             "intervals": intervals,
             "notes": list(self.notes),
             "n_cascades": len(self._cascades),
+            "within": self.within and {"by": self.within.by, "groups": len(self.within)},
         }
 
-    def band(self, runs: int = 200, rng: int | np.random.Generator | None = 0) -> Band:
+    def band(self, runs: int = 200, rng: Seed = 0) -> Band:
         """Simulate the fitted model from the observed seeds, under the control that ran.
 
         Pooled cascades are averaged, and each stands still after its own `until`.
@@ -116,17 +139,90 @@ class Fit:
         if self.period is not None:  # only at the periods' ends is the observed share known
             ends = np.append(np.round(times / self.period) * self.period, self.until)
             times = np.unique(np.minimum(ends, self.until))
-        rates = np.array([self.beta, self.spontaneous, self.control_effect or 0.0])
+        rates = np.array([getattr(self, name) or 0.0 for name in RATES])
+        within = None if self.within is None else self._estimate.within
 
         def curve(adopted: Array) -> Array:
-            return np.searchsorted(np.sort(adopted), times, side="right") / len(adopted)
+            return np.searchsorted(np.sort(adopted), times * (1 + 1e-9), "right") / len(adopted)
 
         observed = np.mean([curve(cascade.times) for cascade in self._cascades], axis=0)
         simulated = np.zeros((runs, len(times)))
         for cascade in self._cascades:
-            again = replays(self.network.adjacency, cascade, rates, runs, generator)
+            again = replays(
+                self.network.adjacency, cascade, rates, runs, generator, within, self.period
+            )
             simulated += np.array([curve(run) for run in again]) / len(self._cascades)
         return Band(times, observed, *np.quantile(simulated, [0.025, 0.5, 0.975], axis=0))
+
+    def forecast(
+        self,
+        ahead: float,
+        rng: Seed = 0,
+        *,
+        plan: Result | None = None,
+        runs: int | None = None,
+        cascade: int = -1,
+    ) -> Forecast:
+        """Forecast how many will have adopted some time after the record's end.
+
+        Parameters
+        ----------
+        ahead : float
+        rng : int, numpy.random.Generator or None
+        plan : Solution, optional
+            Carry out its seeds and advertising from the record's end, among those still open.
+            Without one there is no campaign.
+        runs : int, optional
+            By default 1,000, falling to 40 on large networks.
+        cascade : int
+            Which of several pooled cascades goes on; by default the last.
+
+        Returns
+        -------
+        Forecast
+        """
+        from netcampaign.fitting.forecast import forecast
+
+        plan = None if plan is None else checked_result("plan", plan)
+        which, ahead, runs = self._checked(cascade, ahead, runs)
+        start = np.isfinite(self._cascades[which].times).astype(float)
+        return forecast(self._estimate, start, ahead, runs, checks.generator(rng), plan)
+
+    def backtest(
+        self,
+        ahead: float,
+        rng: Seed = 0,
+        *,
+        cuts: Sequence[float] | None = None,
+        runs: int | None = None,
+        cascade: int = -1,
+    ) -> Backtest:
+        """Fit to the start of the record alone, and compare each forecast with what followed.
+
+        Parameters
+        ----------
+        ahead : float
+        rng, runs, cascade
+            As in `forecast`.
+        cuts : sequence of float, optional
+            The times up to which to fit. By default up to ten, from a third of the record on,
+            less any at which the data give no finite rates.
+
+        Returns
+        -------
+        Backtest
+        """
+        from netcampaign.fitting.backtest import backtest
+
+        which, ahead, runs = self._checked(cascade, ahead, runs)
+        return backtest(self._estimate, which, ahead, cuts, runs, checks.generator(rng))
+
+    def _checked(self, cascade: Any, ahead: Any, runs: Any) -> tuple[int, float, int | None]:
+        count = len(self._cascades)
+        if checks.count("cascade", cascade, least=-count) >= count:
+            raise InputError(f"cascade counts from 0, and the fit has {counted(count, 'cascade')}.")
+        runs = None if runs is None else checks.count("runs", runs, least=40)
+        return cascade, checks.number("ahead", ahead, positive=True), runs
 
     def __repr__(self) -> str:
         source = f" in {len(self._cascades):,} cascades" if len(self._cascades) > 1 else ""
@@ -138,6 +234,8 @@ class Fit:
             rates.insert(1, f"spontaneous {self.spontaneous:.4g} (given)")
         head = f"Fit to {counted(self.n_adoptions, 'adoption')}{source}, "
         head += f"log-likelihood {self.log_likelihood:.3f}"
+        if self.community_gain is not None:
+            head += f", of which the community term gains {self.community_gain:.1f}"
         return "<" + "\n  ".join([head, *rates, *(f"Note: {note}" for note in self.notes)]) + ">"
 
 
@@ -150,6 +248,7 @@ def fit(
     groups: Groups | None = None,
     control: Any = None,
     spontaneous: float | None = None,
+    within: Groups | str | None = None,
     **unknown: Any,
 ) -> Fit:
     """Estimate SI's rates from who adopted when, by maximum likelihood on the random process.
@@ -174,6 +273,8 @@ def fit(
         horizon. If the cascades had different ones, give a list of functions, lists or None.
     spontaneous : float, optional
         Hold this rate at a known value, such as 0.
+    within : Groups, or the name of a node attribute, optional
+        Also estimate `community`: the pull of one's village or class as a whole, beyond the ties.
 
     Returns
     -------
@@ -189,38 +290,26 @@ def fit(
     AccuracyWarning
         For each of the fit's `notes`.
     """
-    checks.no_unknown("fit", unknown, ["until", "period", "groups", "control", "spontaneous"])
+    checks.no_unknown("fit", unknown, ["until", *(fit.__kwdefaults__ or ())])
     if not isinstance(network, Network):
         raise InputError(f"network must be a Network; wrap the {type(network).__name__} in one.")
     period = None if period is None else checks.number("period", period, positive=True)
     cascades, notes = cascades_of(network, adoptions, until, period, groups, control)
-    parts = [evidence_of(network.adjacency, cascade, period) for cascade in cascades]
-    likelihood = pooled(parts, periodic=period is not None)
-
-    held = {} if control is not None else {2: 0.0}
+    held = {k: 0.0 for k, given in [(EFFECT, control), (COMMUNITY, within)] if given is None}
     if spontaneous is not None:
-        held[1] = checks.number("spontaneous", spontaneous)
-    if spontaneous == 0:
-        _check_causes(network, cascades, parts)
-    _check_bounded(likelihood, held)
-    start = likelihood.guess()
-    start[list(held)] = list(held.values())
-    best = likelihood.maximum(start, held)
+        held[SPONTANEOUS] = checks.number("spontaneous", spontaneous)
+    mixed = _communities(within, network)
+    index = None if mixed is None else group_index("within", mixed, network)
+    estimate = Estimate(network, tuple(cascades), period, held, index)
+    best, likelihood = estimate.best, estimate.likelihood
     intervals = {
         name: likelihood.interval(best, k, held) for k, name in enumerate(RATES) if k not in held
     }
-
-    beta, alone, effect = best.rates.tolist()
-    events = int(likelihood.counts.sum())
-    notes += cautions.on_rates(likelihood, best, intervals, held)
-    if period is None:
-        notes += cautions.on_ties(cascades)
-    else:
-        notes += cautions.on_periods(parts, best, intervals, period)
-    for k, cascade in enumerate(cascades):
-        where = f"In adoptions[{k}]: " if len(cascades) > 1 else ""
-        silences = cautions.on_silences(network.adjacency, cascade, best.rates, period)
-        notes += [where + note for note in silences]
+    beta, alone, effect, community = best.rates.tolist()
+    gain = None
+    if mixed is not None:
+        gain = max(best.value - likelihood.profile(best, {COMMUNITY: 0.0}, held).value, 0.0)
+    notes += cautions.on_fit(estimate, intervals)
     for note in notes:
         warnings.warn(note, AccuracyWarning, stacklevel=outside_level())
     return Fit(
@@ -230,37 +319,38 @@ def fit(
         intervals=FrozenMapping(intervals),
         log_likelihood=best.value,
         notes=tuple(notes),
-        n_adoptions=events,
+        n_adoptions=int(likelihood.counts.sum()),
         n_seeds=sum(int((cascade.times == 0).sum()) for cascade in cascades),
         n_never=sum(int(np.isinf(cascade.times).sum()) for cascade in cascades),
         until=max(cascade.until for cascade in cascades),
         period=period,
         network=network,
+        community=None if mixed is None else community,
+        community_gain=gain,
+        within=mixed,
         _cascades=tuple(cascades),
+        _estimate=estimate,
     )
 
 
-def _check_causes(network: Network, cascades: list[Cascade], parts: list[Evidence]) -> None:
-    for cascade, part in zip(cascades, parts, strict=True):
-        if len(alone := cascade.adopters[part.causes[0] + part.causes[2] == 0]):
-            raise InputError(
-                f"spontaneous=0 cannot hold: {counted(len(alone), 'node')}, such as "
-                f"{network.nodes[alone[0]]!r}, adopted with no neighbour or control to cause it. "
-                "Leave spontaneous out, or give the seeds the time 0."
-            )
-
-
-def _check_bounded(likelihood: Likelihood, held: Mapping[int, float]) -> None:
-    """Refuse data in which some cause never failed, since its rate would be infinite."""
-    endless = (likelihood.exposure == 0) & likelihood.causes.any(axis=1)
-    if likelihood.exposure[1] == 0 and not endless[1]:
-        raise InputError(
-            "Every node had adopted by time 0, so there is nothing to fit. Time 0 must be when "
-            "the spread began, and only the seeds may have a time of 0 or less."
+def _communities(within: Any, network: Network) -> Groups | None:
+    if isinstance(within, str):
+        return group_by(
+            network, checks.choice("within", within, [*network.attributes, "community"])
         )
-    for k, who in [(1, ""), (0, " next to an adopter"), (2, " that the control reached")]:
-        if endless[k] and k not in held:
-            raise InputError(
-                f"{RATES[k]} has no finite estimate: every open node{who} adopted in the first "
-                "period in which it could. Use finer times, or pool more cascades."
-            )
+    if not isinstance(within, Groups | None):
+        raise InputError(
+            f"within must be nc.Groups or the name of an attribute, not a {type(within).__name__}."
+        )
+    return within
+
+
+def plans_forecast(found: Fit, plan: Result, rng: int) -> Forecast:
+    """Return the forecast of a plan from the state that it was made for, over its horizon."""
+    from netcampaign.fitting.forecast import forecast
+    from netcampaign.process.transfer import places
+
+    start, initial = np.zeros(found.network.n_nodes), plan.terms.seeding.initial
+    if initial is not None:
+        start[places(plan.problem.network, found.network, "The fit's")] = 1 - initial[0]
+    return forecast(found._estimate, start, plan.problem.horizon, None, checks.generator(rng), plan)

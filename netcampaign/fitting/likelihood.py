@@ -62,7 +62,7 @@ class Likelihood:
     def guess(self) -> Array:
         """Return rates that each explain about as many adoptions, shape (K,)."""
         seen = self.exposure > 0
-        share = self.counts.sum() / len(seen)
+        share = self.counts.sum() / max(seen.sum(), 1)
         return np.where(seen, share / np.where(seen, self.exposure, 1), 0.0)
 
     def maximum(self, start: Array, held: Collection[int]) -> Peak:

@@ -1,50 +1,159 @@
-"""The observed cascades run again under given rates, from the same seeds and advertising."""
+"""SI as first-passage percolation: each contact has a delay, and adoption times are distances.
+
+The delays depend on a run's key alone, so two runs with one key have common random numbers.
+"""
 
 from __future__ import annotations
 
+import heapq
+import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
+from netcampaign.base.compiling import kernel
 from netcampaign.base.piecewise import Array
 from netcampaign.fitting.cascades import Cascade
+from netcampaign.fitting.evidence import BETA, COMMUNITY, EFFECT, SPONTANEOUS
+from netcampaign.process.streams import STEP, scrambled, uniform_at
 
-_HALVINGS = 30
+_CELLS = 128  # within one, advertising counts as steady
+
+
+class Advertised(NamedTuple):
+    """The advertising up to each time of a grid, (S + 1, Q), and each node's class in it, (N,)."""
+
+    dose: Array
+    classes: Array
+
+
+def grid(length: float, *breaks: Array) -> Array:
+    """Return times from 0 to `length` that hold all `breaks` between them."""
+    times = np.concatenate([np.linspace(0, length, _CELLS + 1), *breaks])
+    return np.unique(np.clip(times, 0, length))
+
+
+def as_it_ran(cascade: Cascade, times: Array) -> Advertised | None:
+    """Return a cascade's own advertising, from the first of `times` on."""
+    if (ran := cascade.advertising) is None:
+        return None
+    dose = ran.running(np.minimum(times, ran.running.breaks[-1]))
+    return Advertised(np.maximum.accumulate(dose - dose[0]), ran.group)
+
+
+class Spread:
+    """A network, with mixing `within` groups, on a grid of `times`, shape (S + 1,).
+
+    With a `period`, an adopter acts only from the period's end, as the likelihood has it.
+    """
+
+    def __init__(
+        self, adjacency: csr_array, within: Array | None, times: Array, period: float | None
+    ) -> None:
+        links, self.times = csr_array(adjacency.T), times
+        self._links = links.indptr.astype(np.intp), links.indices.astype(np.intp), links.data
+        self._nobody = np.zeros(links.shape[0], np.intp)
+        index = self._nobody if within is None else np.array(within, np.intp)
+        first = np.append(0, np.bincount(index).cumsum())
+        self._groups = index, first, np.argsort(index, kind="stable")
+        self._stops = np.append(np.arange(0, times[-1], period), times[-1]) if period else times[:0]
+
+    def run(
+        self,
+        start: Array,
+        rates: Array,
+        key: np.uint64,
+        advertised: Advertised | None = None,
+        pace: Array | float = 1.0,
+    ) -> Array:
+        """Return one run's adoption times, shape (N,), infinite beyond the grid.
+
+        Those marked in `start` have adopted. `pace`, shape (S,), multiplies each cell's hazards,
+        which is the same as to run on a clock that goes that much faster.
+        """
+        clock = np.append(0, np.cumsum(pace * np.diff(self.times)))
+        alone, classes = rates[SPONTANEOUS] * clock[None], self._nobody
+        if advertised is not None:
+            steps = np.diff(advertised.dose, axis=0, prepend=0).T
+            steps[:, 1:] *= pace
+            alone, classes = alone + rates[EFFECT] * steps.cumsum(axis=1), advertised.classes
+        found = _dijkstra(
+            *self._links, *self._groups, start, np.ascontiguousarray(alone), np.array(classes),
+            clock, np.interp(self._stops, self.times, clock), rates[BETA], rates[COMMUNITY], key,
+        )  # fmt: skip
+        return np.interp(found, clock, self.times, right=np.inf)
+
+
+def keys(rng: np.random.Generator, runs: int) -> Array:
+    """Return a key for each run."""
+    return rng.integers(2**64, size=runs, dtype=np.uint64)
 
 
 def replays(
-    adjacency: csr_array, cascade: Cascade, rates: Array, runs: int, rng: np.random.Generator
+    adjacency: csr_array,
+    cascade: Cascade,
+    rates: Array,
+    runs: int,
+    rng: np.random.Generator,
+    within: Array | None = None,
+    period: float | None = None,
 ) -> Iterator[Array]:
-    """Yield each run's adoption times, shape (N,), infinite for those later than `until`.
-
-    Every edge has an exponential delay, and one more node has an edge to each node, as long as
-    that would take to adopt by itself. The times are the distances from this node.
-    """
-    n, links = len(cascade.times), csr_array(adjacency.T)
-    indices = np.concatenate([links.indices, np.arange(n, dtype=links.indices.dtype)])
-    indptr = np.append(links.indptr, len(indices)).astype(indices.dtype)
-    for _ in range(runs):
-        with np.errstate(divide="ignore"):
-            delays = rng.standard_exponential(links.nnz) / (rates[0] * links.data)
-        alone = np.where(cascade.times == 0, 0, _alone(cascade, rates, rng.standard_exponential(n)))
-        graph = csr_array((np.concatenate([delays, alone]), indices, indptr), (n + 1, n + 1))
-        yield dijkstra(graph, indices=n, limit=cascade.until)[:n]
+    """Yield a cascade's adoption times, (N,), run again from its seeds under its advertising."""
+    ran = cascade.advertising
+    times = grid(cascade.until, *([] if ran is None else [ran.curve.breaks]))
+    spread, advertised = Spread(adjacency, within, times, period), as_it_ran(cascade, times)
+    for key in keys(rng, runs):
+        yield spread.run(cascade.times == 0, rates, key, advertised)
 
 
-def _alone(cascade: Cascade, rates: Array, resistance: Array) -> Array:
-    """Return when each node's hazard from all but its neighbours adds up to its `resistance`."""
-    ran, n = cascade.advertising, len(resistance)
-    if ran is None:
-        return resistance / rates[1] if rates[1] else np.full(n, np.inf)
+@kernel
+def _delay(stream: np.uint64, k: int) -> float:
+    return -math.log(1 - uniform_at(stream + np.uint64(k) * STEP))
 
-    def passed(nodes: Array, t: Array) -> Array:
-        return rates[1] * t + rates[2] * ran.total(nodes, t) > resistance[nodes]
 
-    nodes = np.flatnonzero(passed(np.arange(n), np.full(n, cascade.until)))
-    times, t = np.full(n, np.inf), np.full(len(nodes), cascade.until / 2)
-    for k in range(2, _HALVINGS):
-        t += np.where(passed(nodes, t), -cascade.until, cascade.until) / 2**k
-    times[nodes] = t
+@kernel
+def _dijkstra(
+    indptr: Array, indices: Array, weights: Array, group: Array, first: Array, members: Array,
+    start: Array, alone: Array, classes: Array, clock: Array, stops: Array, beta: float,
+    community: float, key: np.uint64,
+) -> Array:  # fmt: skip
+    n, end = len(start), clock[-1]
+    times, done = np.full(n, np.inf), np.zeros(n, np.bool_)
+    for j in range(n):
+        resistance, hazard = _delay(key, j), alone[classes[j]]
+        if start[j]:
+            times[j] = 0
+        elif resistance < hazard[-1]:
+            s = np.searchsorted(hazard, resistance, side="right")
+            part = (resistance - hazard[s - 1]) / (hazard[s] - hazard[s - 1])
+            times[j] = clock[s - 1] + part * (clock[s] - clock[s - 1])
+    heap = [(times[i], i) for i in np.flatnonzero(times <= end)]
+    heapq.heapify(heap)
+    while heap:
+        now, k = heapq.heappop(heap)
+        if done[k]:
+            continue
+        done[k] = True
+        if len(stops):
+            now = times[k] = stops[min(np.searchsorted(stops, now), len(stops) - 1)]
+        for e in range(indptr[k], indptr[k + 1]):
+            j = indices[e]
+            if not done[j]:
+                then = now + _delay(key, n + e) / (beta * weights[e])
+                if then < min(times[j], end):
+                    times[j] = then
+                    heapq.heappush(heap, (then, j))
+        # An adopter meets a random other member of its group at the rate `community`.
+        low, others = first[group[k]], first[group[k] + 1] - first[group[k]] - 1
+        stream, met = scrambled(key - np.uint64(k + 1) * STEP), 0
+        now += _delay(stream, 0) / community
+        while others and now < end:
+            j = members[low + int(others * uniform_at(stream + np.uint64(met + 1) * STEP))]
+            j, met = members[low + others] if j == k else j, met + 2
+            if not done[j] and now < times[j]:
+                times[j] = now
+                heapq.heappush(heap, (now, j))
+            now += _delay(stream, met) / community
     return times

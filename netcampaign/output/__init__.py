@@ -1,5 +1,6 @@
 """What people read about a plan.
 
-`findings` gathers what is known of it beyond the solve. `summary` and `tables` put that in words,
-`record` in JSON, `report` on one HTML page, and `result_folder` writes all of it to files.
+`findings` gathers what is known of it beyond the solve, and `alternatives` what it is measured
+against. `summary`, `outlook` and `tables` put that in words, `record` in JSON, `notebook` and
+`report` in HTML, and `result_folder` writes all of it to files.
 """

@@ -1,30 +1,24 @@
-"""What is known of a plan beyond its solve: how it fares in reality, and against simple plans."""
+"""What is known of a plan beyond its solve: how it fares in reality, and beside other plans."""
 
 from __future__ import annotations
 
-import contextlib
-import dataclasses
 import functools
 import math
-import warnings
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from netcampaign.base.errors import AccuracyWarning, InputError
+from netcampaign.base.errors import InputError
 from netcampaign.base.frozen import FrozenMapping
 from netcampaign.base.piecewise import Array
-from netcampaign.base.status import solving
-from netcampaign.meanfield.baselines import baseline
-from netcampaign.meanfield.duality import violation
-from netcampaign.plan.answer import SolverResult
 from netcampaign.plan.result import Result
-from netcampaign.problem.problem import terms_of
 
 if TYPE_CHECKING:
     from netcampaign.fitting.fit import Fit
+    from netcampaign.fitting.forecast import Forecast
     from netcampaign.fitting.sensitivity import Scenario
     from netcampaign.process.judging import Judgement
     from netcampaign.process.simulation import Simulation
@@ -36,7 +30,8 @@ THOROUGH = 12.0
 class Estimate(NamedTuple):
     """A plan's reach in the random process, with its 95 % interval, and the objective from that.
 
-    From forward runs, also the `chance` of meeting target and floors, and how often limits `held`.
+    Forward runs also tell the `chance` of meeting target and floors, how often limits `held`, the
+    range of one campaign's reach, and how often each node was `informed`, shape (N,).
     """
 
     reach: float
@@ -44,10 +39,21 @@ class Estimate(NamedTuple):
     objective: float
     chance: float | None = None
     held: Mapping[str, float] = FrozenMapping()
+    prediction_interval: tuple[float, float] | None = None
+    informed: Array | None = None
+
+
+class Lift(NamedTuple):
+    """The `reach` gained over that `without` any campaign; in `people`, and the cost of each."""
+
+    reach: float
+    without: float
+    people: float | None
+    cost_per_person: float | None
 
 
 class Simple(NamedTuple):
-    """A simple plan. `objective` is under the dynamics of the plan that it is compared with."""
+    """Another plan. `objective` is under the dynamics of the plan that it is compared with."""
 
     cost: float
     objective: float
@@ -64,10 +70,21 @@ class Findings:
     real : Estimate or None
         From `trial`.
     simple : mapping from "static" or "no control" to Simple
+    idle : Simple or None
+        No seeds and no control.
+    against : mapping from the user's name for a plan to Simple
+    budgets : sequence of Simple
+        The plan, scaled to other budgets.
     verdict : Judgement or None
     runs : Simulation or None
     fit : Fit or None
-        Where the rates came from. `unit` is its unit of time, if the adoptions were dates.
+        Where the rates came from.
+    forecast : Forecast or None
+        The fit's, for this plan from its own start.
+    unit, currency : str or None
+        What time and money are counted in.
+    data : sequence of Adoptions
+        The tables that the fit read.
     scenarios : sequence of Scenario
         The plan at the ends of the interval of the fitted beta.
     """
@@ -76,10 +93,16 @@ class Findings:
     rng: int = 0
     real: Estimate | None = None
     simple: Mapping[str, Simple] = field(default_factory=dict)
+    idle: Simple | None = None
+    against: Mapping[str, Simple] = field(default_factory=dict)
+    budgets: Sequence[Simple] = ()
     verdict: Judgement | None = None
     runs: Simulation | None = None
     fit: Fit | None = None
+    forecast: Forecast | None = None
     unit: str | None = None
+    currency: str | None = None
+    data: Sequence[Any] = ()
     scenarios: Sequence[Scenario] = ()
 
     @functools.cached_property
@@ -87,14 +110,29 @@ class Findings:
         """The nodes to seed: the named ones, or a draw from the groups' shares."""
         return self.solution.pick_seeds(rng=self.rng)
 
-    @property
+    @functools.cached_property
     def best_real(self) -> Estimate | None:
         """The estimate of the real reach that has the narrowest interval."""
+        tried = [one for one in (self.verdict, self.runs, self.real) if one is not None]
         if self.solution.dynamics == "random":
-            tried = (one.chance for one in (self.verdict, self.runs, self.real) if one is not None)
-            return _estimate(self.solution)._replace(chance=next(tried, None))
-        known = [_estimate(one) for one in (self.real, self.verdict, self.runs) if one is not None]
-        return min(known, key=lambda one: one.interval[1] - one.interval[0], default=None)
+            return _joined(self.solution, *tried)
+        best = min(tried, key=lambda one: one.interval[1] - one.interval[0], default=None)
+        return None if best is None else _joined(best, *tried)
+
+    @property
+    def reach(self) -> float:
+        """The one reach to go by: the real one if it is known."""
+        return self.solution.reach if self.best_real is None else self.best_real.reach
+
+    @property
+    def lift(self) -> Lift | None:
+        """The gain over doing nothing, if that was tried in the same way as the plan."""
+        if self.idle is None or (self.best_real and not self.idle.real):
+            return None
+        without = self.idle.real.reach if self.idle.real and self.best_real else self.idle.predicted
+        heads = people(self.solution, self.reach - without)
+        price = self.solution.cost / abs(heads) if heads and abs(heads) >= 0.05 else None
+        return Lift(self.reach - without, without, heads, price)
 
     @property
     def can_be_sampled(self) -> bool:
@@ -104,11 +142,38 @@ class Findings:
         return traceable(self.solution.terms)
 
 
-def _estimate(found: Any) -> Estimate:
+def estimate_of(found: Any) -> Estimate:
+    """Return the estimate in a simulation, a judgement or a plan for the random process."""
     if isinstance(found, Estimate):
         return found
-    more = getattr(found, "chance", None), getattr(found, "limits_held", FrozenMapping())
-    return Estimate(found.reach, found.interval, found.objective, *more)
+    informed = getattr(found, "informed", None)
+    return Estimate(
+        reach=found.reach,
+        interval=found.interval,
+        objective=found.objective,
+        chance=getattr(found, "chance", None),
+        held=getattr(found, "limits_held", FrozenMapping()),
+        informed=None if callable(informed) else informed,
+        prediction_interval=getattr(found, "prediction_interval", None),
+    )
+
+
+def _joined(best: Any, *others: Any) -> Estimate:
+    """Return one estimate, with what only forward runs tell filled in from the others."""
+    known = estimate_of(best)
+    for other in map(estimate_of, filter(None, others)):
+        gaps = (name for name, value in known._asdict().items() if value is None)
+        known = known._replace(**{name: getattr(other, name) for name in gaps})
+    return known
+
+
+def checked_word(name: str, word: Any) -> str | None:
+    """Return a unit of time in the singular, or a currency."""
+    if word is None:
+        return None
+    if not isinstance(word, str) or not 0 < len(word.strip()) <= 20:
+        raise InputError(f'{name} must be a short text, such as "week" or "$", not {word!r}.')
+    return re.sub(r"(?<=\w[^s])s$", "", word.strip()) if name.endswith("unit") else word.strip()
 
 
 def has_own_aim(solution: Result) -> bool:
@@ -135,75 +200,15 @@ def people(solution: Result, reach: float | None = None) -> float | None:
 
 def trial(solution: Result, rng: int, effort: float = 1.0) -> Estimate | None:
     """Try a plan on the random process. None if that would be too much work."""
-    from netcampaign.process.simulation import has_goals, quick_trial
+    from netcampaign.process.simulation import quick_trial
 
-    if solution.dynamics == "random":
-        runs = quick_trial(solution, effort=effort, rng=rng) if has_goals(solution.terms) else None
-        return _estimate(solution)._replace(chance=runs.chance if runs else None)
     runs = quick_trial(solution, effort=effort, rng=rng)
-    return None if runs is None else _estimate(runs)
-
-
-def simple_plan(solution: Result, name: str, rng: int, *, tried: bool) -> Simple | None:
-    """Return a baseline of the solution's problem, with its real reach if it is to be `tried`.
-
-    It is None if it misses a floor or the target.
-
-    Raises
-    ------
-    InputError
-        If there is no such plan.
-    """
-    terms, random = terms_of(solution.problem), solution.dynamics == "random"
-    with solving():
-        answer = baseline(terms, name, quick=True)
-    fields = {field.name: getattr(answer, field.name) for field in dataclasses.fields(SolverResult)}
-    plan = Result(problem=solution.problem, **fields)
-    real = _as_exactly(solution, plan, rng) if random else None
-    if tried and not random:
-        real = trial(plan, rng, THOROUGH)
-    reach, conditions = real.reach if real and random else plan.reach, terms.conditions
-    if reach < (conditions.target or 0) - 1e-6:
-        return None
-    if conditions.ceiling is not None and violation(terms, plan.plan)[0] > 1e-6:
-        return None
-    if conditions.floors is not None and (group_reach(plan) < conditions.floors - 1e-6).any():
-        return None
-    if real is not None:
-        real = real._replace(objective=terms.objective(_value(plan, real), plan.cost))
-    value = _value(plan, real) if real and random else plan.value or 0.0
-    return Simple(plan.cost, terms.objective(value, plan.cost), plan.reach, real)
-
-
-def _value(plan: Result, real: Estimate) -> float:
-    """Return the value in a real objective. With a target it is of no account."""
-    return real.objective + plan.cost * (plan.terms.budget is None)
-
-
-def _as_exactly(solution: Result, plan: Result, rng: int) -> Estimate:
-    """Measure `plan` on the random process about as exactly as `solution` was."""
-    from netcampaign.process.judging import judge
-
-    low, high = solution.interval or (0, 0)
-    margin = max((high - low) / 2, 0.002 * solution.reach, 1e-9)
-    # A precision is a share of the objective, or with a target of the reach.
-    size = abs(plan.objective) if plan.terms.conditions.target is None else plan.reach
-    precision = margin / max(size, margin)
-    with warnings.catch_warnings():  # the interval tells what was reached
-        warnings.simplefilter("ignore", AccuracyWarning)
-        return _estimate(judge(plan, rng=rng, precision=precision, bound=False))
+    if solution.dynamics == "random":
+        return _joined(solution, runs)
+    return None if runs is None else estimate_of(runs)
 
 
 def group_reach(solution: Result) -> Array:
     """Return the share of each group that is reached by the deadline, shape (M,)."""
     groups = solution.problem.groups
     return np.bincount(groups.index, solution.informed(solution.problem.horizon)) / groups.sizes
-
-
-def simple_plans(solution: Result, rng: int, *, tried: bool) -> dict[str, Simple]:
-    """Return those of the simple plans that exist and meet the conditions."""
-    found = {}
-    for name in () if has_own_aim(solution) else ("no control", "static"):
-        with contextlib.suppress(InputError):
-            found[name] = simple_plan(solution, name, rng, tried=tried)
-    return {name: plan for name, plan in found.items() if plan is not None}

@@ -5,9 +5,10 @@ from __future__ import annotations
 import dataclasses
 from typing import TYPE_CHECKING, Any
 
-from netcampaign.output import summary, tables
+from netcampaign.output import outlook, summary, tables
 from netcampaign.output.findings import Findings, people
 from netcampaign.plan.result import Result
+from netcampaign.problem.models import named_rates
 from netcampaign.problem.seeds import Named, Pick
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ def of_solution(solution: Result) -> dict[str, Any]:
         "groups": {"by": groups.by, "names": groups.names, "sizes": groups.sizes},
         "problem": {
             "model": type(problem.model).__name__,
-            "rates": {name: _rate(rate) for name, rate in problem.model.parameters.items()},
+            "rates": {name: _rate(rate) for name, rate in named_rates(problem.model).items()},
             "cost": problem.cost and _cost(problem.cost),
             "controls": {name: _cost(c.cost) for name, c in (problem.controls or {}).items()},
             "seeds": _seeds(problem.seeds),
@@ -72,7 +73,30 @@ def of_trial(findings: Findings) -> dict[str, Any]:
     if (real := findings.real) is None or findings.solution.dynamics == "random":
         return {}
     heads = people(findings.solution, real.reach)
-    return {"trial": real._asdict() | {"people": heads, "warning": summary.overpromise(findings)}}
+    known = {name: value for name, value in real._asdict().items() if name != "informed"}
+    return {"trial": known | {"people": heads, "warning": outlook.overpromise(findings)}}
+
+
+def _of_lift(findings: Findings) -> dict[str, Any]:
+    data: dict[str, Any] = {}
+    if (lift := findings.lift) is not None:
+        real = findings.best_real
+        data["lift"] = lift._asdict() | {
+            "dynamics": "mean-field" if real is None else "random",
+            "prediction_interval": real and real.prediction_interval,
+        }
+    if findings.forecast is not None:
+        data["forecast"] = vars(findings.forecast)
+    if findings.against:
+        data["against"] = {
+            name: {
+                "cost": plan.cost,
+                "predicted": plan.predicted,
+                "real": plan.real and plan.real.reach,
+            }
+            for name, plan in findings.against.items()
+        }
+    return data
 
 
 def of_fit(fit: Fit | None, unit: str | None) -> dict[str, Any]:
@@ -87,7 +111,7 @@ def of_findings(findings: Findings, *, listed: bool) -> dict[str, Any]:
     if static := findings.simple.get("static"):
         gain = summary.gain(solution.objective, static.objective)
         data |= {"static_objective": static.objective, "gain": gain}
-    data |= of_trial(findings) | of_fit(findings.fit, findings.unit)
+    data |= of_trial(findings) | _of_lift(findings) | of_fit(findings.fit, findings.unit)
     if verdict := findings.verdict:
         names = (
             "reach",
@@ -108,6 +132,8 @@ def of_findings(findings: Findings, *, listed: bool) -> dict[str, Any]:
             "interval": runs.interval,
             "chance": runs.chance,
         }
+    if findings.data:
+        data["adoptions"] = [one.info() for one in findings.data]
     if findings.scenarios:
         data["beta_ends"] = [dataclasses.asdict(scenario) for scenario in findings.scenarios]
     return data | ({"picked_seeds": findings.seeds} if listed else {})

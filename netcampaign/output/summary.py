@@ -1,23 +1,19 @@
-"""What is said about a solution, in the terminal and in a notebook."""
+"""What is said about a solution itself: its problem, its results and its checks."""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from netcampaign.base import formatting
 from netcampaign.network.edges import counted
 from netcampaign.output import tables
-from netcampaign.output.findings import Findings, group_reach, people
+from netcampaign.output.findings import group_reach, people
 from netcampaign.plan.result import Result
 from netcampaign.problem.problem import Problem
 from netcampaign.problem.seeds import Named, Pick
-
-if TYPE_CHECKING:
-    from netcampaign.fitting.fit import Fit
-    from netcampaign.process.judging import Judgement
 
 Facts = list[tuple[str, str]]
 
@@ -28,8 +24,6 @@ _PRICES = {
     "target": ("price of target", "cost saved per unit by which it is lowered"),
 }
 _MOST_GROUPS = 24
-_MOST_SEEDS = 20
-_TOLERATED = 0.1  # of the real reach, between it and the predicted one
 
 
 def gain(objective: float | None, static: float | None) -> float | None:
@@ -205,125 +199,24 @@ def results(solution: Result) -> Facts:
         facts.append(("lost to steps", f"{solution.step_loss:.3g} (against the free optimum)"))
     if (by_degree := solution.degree_objective) is not None:
         other = f"the highest degrees, with their best controls, give {by_degree:.{digits}f}"
-        facts.append(("gain over degree", f"{_gained(solution, by_degree)} ({other})"))
+        facts.append(("gain over degree", f"{gained(solution, by_degree)} ({other})"))
     return facts
 
 
-def _gained(solution: Result, by_degree: float) -> str:
-    if (value := gain(solution.objective, by_degree)) is None:
+def gained(solution: Result, other: float) -> str:
+    """Return the gain over another objective, as exactly as it is known."""
+    if (value := gain(solution.objective, other)) is None:
         return "none"
     return f"{value:z.2f}%" if solution.interval is None else f"about {value:z.1f}%"
 
 
-def compared(findings: Findings) -> Facts:
-    """Return the gain over the best constant control."""
-    solution, static = findings.solution, findings.simple.get("static")
-    if static is None or not static.objective:
-        return []
-    digits = 7 if solution.interval is None else 4
-    seeds = ", with seeds by degree," if isinstance(solution.problem.seeds, Pick) else ""
-    best = "the best" if solution.dynamics != "random" else "the equations' best"
-    other = f"{best} constant control{seeds} has objective {static.objective:.{digits}f}"
-    return [("gain over static", f"{_gained(solution, static.objective)} ({other})")]
-
-
-def tried(findings: Findings) -> Facts:
-    """Return what the plan achieved on the random process."""
-    solution, real, verdict, facts = findings.solution, findings.best_real, findings.verdict, []
-    if real is not None and solution.dynamics != "random":
-        interval = "95% interval {:.4f} to {:.4f}".format(*real.interval)
-        beside = f"against {solution.reach:.4f} predicted"
-        facts.append(("real reach", f"{real.reach:.4f} ({interval}), {beside}"))
-        if (heads := people(solution, real.reach)) is not None:
-            total = solution.problem.network.n_nodes
-            facts.append(("really reached", f"{tables.heads(heads)} of {total:,} people"))
-    if real is not None and real.chance is not None:
-        facts.append(
-            ("chance of success", f"{real.chance:.0%} of single campaigns meet {goals(solution)}")
-        )
-    if real is not None:
-        facts += [
-            (f"limit on {s}", f"held in {part:.0%} of the runs") for s, part in real.held.items()
-        ]
-    if verdict is not None:
-        facts += [("real objective", f"{verdict.objective:.4f}"), ("judged", _judged(verdict))]
-    if runs := findings.runs:
-        interval = "95% interval {:.4f} to {:.4f}".format(*runs.interval)
-        facts.append(
-            ("simulated reach", f"{runs.reach:.4f} ({interval}, {len(runs.outcomes):,} runs)")
-        )
-    return facts
-
-
-def goals(solution: Result) -> str:
-    """Return what a single campaign may miss."""
-    conditions = solution.terms.conditions
-    named = {"the target": conditions.target, "the floors": conditions.floors}
-    return " and ".join(name for name, given in named.items() if given is not None)
-
-
-def _judged(verdict: Judgement) -> str:
-    if verdict.ratio is None:
-        return verdict.message
-    share = math.floor(1000 * verdict.ratio) / 10
-    return f"{verdict.message} So this plan is at least {share}% as good as the best."
-
-
-def _excess(findings: Findings) -> float | None:
-    """Return by what share of the real reach the prediction is too high, if that is far off."""
-    if (real := findings.best_real) is None:
-        return None
-    excess = findings.solution.reach - real.reach
-    return excess / max(real.reach, 1e-9) if abs(excess) > _TOLERATED * real.reach else None
-
-
-def overpromise(findings: Findings) -> str | None:
-    """Return a warning with its remedy, if the real process does not keep the plan's promise."""
-    solution, real, target = findings.solution, findings.best_real, findings.solution.problem.target
-    if real is None or solution.dynamics == "random":
-        return None
-    if (excess := _excess(findings)) is not None:
-        side = "above" if excess > 0 else "below"
-        fault = f"The predicted reach is {abs(excess):.0%} {side} the real one."
-    elif target is not None and real.interval[1] < target:
-        fault = f"The real reach misses the target of {target:g}."
-    else:
-        return None
-    if findings.can_be_sampled:
-        return f'{fault} Plan for the real process, with dynamics="random".'
-    return (
-        f'{fault} dynamics="random" would plan for the real process, but takes only SI, and SIR '
-        "with constant rates. For this model, go by the real reach."
-    )
-
-
-def advice(findings: Findings) -> Facts:
-    """Return what the reader should know or try next."""
-    facts = [("warning", warning)] if (warning := overpromise(findings)) else []
-    solution = findings.solution
-    return facts + (_naming(solution) if solution.converged else [])
-
-
-def _naming(solution: Result) -> Facts:
+def naming(solution: Result) -> Facts:
+    """Return the advice to name the seeds, where they are shares."""
     count = round(float(solution.seeds @ solution.problem.groups.sizes))
     if solution.terms.seeding.named is not None or not count:
         return []
     how = f"To name the best people, which usually reaches far more, use seeds=nc.Pick({count})."
     return [("seeds", f"These are shares, drawn at random within each group. {how}")]
-
-
-def fitted(fit: Fit, unit: str | None) -> Facts:
-    """Return the fitted rates, and what they rest on."""
-    source = f"{counted(fit.n_adoptions, 'adoption')} until time {fit.until:g}"
-    source += f" in periods of {fit.period:g}" if fit.period else ""
-    source += f"; {fit.n_seeds:,} had adopted at the start, {fit.n_never:,} never did"
-    facts = [("fitted to", source)]
-    for name in ("beta", "spontaneous"):
-        sure = "given"
-        if name in fit.intervals:
-            sure = "95% interval {:.5g} to {:.5g}".format(*fit.intervals[name])
-        facts.append((name, f"{getattr(fit, name):.5g} per {unit or 'unit of time'} ({sure})"))
-    return [*facts, ("log-likelihood", f"{fit.log_likelihood:.3f}")]
 
 
 def evidence(solution: Result) -> Facts:
@@ -359,16 +252,3 @@ def bounded_plans(solution: Result) -> str:
     elif isinstance(seeds, str) and seeds == "optimal":
         among = "that seeds shares of these groups"
     return among + " under these limits" * bool(solution.prices)
-
-
-def html(solution: Result) -> str:
-    """Return the summary for a notebook, with every label escaped."""
-    network = repr(solution.problem.network).removeprefix("<Network: ").removesuffix(">")
-    facts = [("network", network), *statement(solution), *results(solution), *evidence(solution)]
-    body = formatting.as_html(facts + _naming(solution), header=False)
-    if named := solution.seed_nodes:
-        body += formatting.as_html(tables.seeds(solution, _MOST_SEEDS))
-        more = len(named) - _MOST_SEEDS
-        body += f"<p>... and {more:,} more, in seed_nodes</p>" * (more > 0)
-    body += formatting.as_html(group_table(solution))
-    return f"<div>{body}</div>"

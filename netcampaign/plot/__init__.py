@@ -3,7 +3,7 @@
 They need no display: save one with ``ax.figure.savefig("name.png")``.
 """
 
-from netcampaign.plot.adoptions import adoptions
+from netcampaign.plot.adoptions import adoptions, backtest
 from netcampaign.plot.drawing import network
 from netcampaign.plot.plans import controls, resource, seeds, spread
 from netcampaign.plot.solvers import comparison, convergence
@@ -11,6 +11,7 @@ from netcampaign.plot.studies import study
 
 __all__ = [
     "adoptions",
+    "backtest",
     "comparison",
     "controls",
     "convergence",

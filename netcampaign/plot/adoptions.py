@@ -1,4 +1,4 @@
-"""The plot of a fit: what was observed, over what the fitted model does."""
+"""The plots of a fit: what was observed, beside what the fitted model does."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from netcampaign.base.errors import InputError
+from netcampaign.fitting.backtest import Backtest
 from netcampaign.fitting.fit import Fit
 from netcampaign.plot import canvas
 
@@ -45,4 +46,27 @@ def adoptions(
     ax.set_ylim(bottom=0)
     labels = ["observed", "fitted model, median", f"95 % of {runs:,} runs"]
     canvas.legend(ax, [observed, median, area], labels)
+    return ax
+
+
+def backtest(result: Backtest, ax: Axes | None = None) -> Axes:
+    """Draw each forecast with its 95 % interval, the one without the network, and the outcome.
+
+    Parameters
+    ----------
+    result : Backtest
+    ax : matplotlib.axes.Axes, optional
+    """
+    if not isinstance(result, Backtest):
+        raise InputError(f"Give the result of fit.backtest, not a {type(result).__name__}.")
+    ax = canvas.axes(ax, f"time, {result.ahead:g} after the cut", "people who have adopted")
+    times, ours, plain, outcomes = zip(*result.cuts, strict=True)
+    ends = np.array(times) + result.ahead
+    aside = np.diff(np.unique(ends)).min(initial=result.ahead) / 8
+    handles: list[Any] = ax.plot(ends, outcomes, "_", color="black", markersize=16, zorder=3)
+    for side, found, colour in zip((-1, 1), (ours, plain), canvas.DISTINCT, strict=False):
+        low, high = np.array([one.interval for one in found]).T
+        ax.vlines(ends + side * aside, low, high, color=colour)
+        handles += ax.plot(ends + side * aside, [one.people for one in found], "o", color=colour)
+    canvas.legend(ax, handles, ["outcome", "forecast, 95 %", "without the network"])
     return ax

@@ -27,6 +27,11 @@ DASHES: list[Any] = ["-", "--", "-.", ":"]
 MARKERS = "osD^vPX*"
 # Okabe and Ito's palette, with its faint yellow last.
 DISTINCT = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#F0E442"]
+# Paul Tol's muted palette and three more, for more groups than those or shades can tell apart.
+_TWELVE = [
+    "#332288", "#88CCEE", "#117733", "#DDCC77", "#CC6677", "#44AA99", "#882255", "#999933",
+    "#AA4499", "#EE7733", "#0077BB", "#888888",
+]  # fmt: skip
 _ORDERED = ListedColormap(mpl.colormaps["viridis"](np.linspace(0, 0.9, 256)))
 _FIGURE: dict[str, Any] = {"figsize": (7, 4.2), "layout": "constrained"}
 
@@ -65,9 +70,11 @@ def caption(ax: Axes, verb: str, dynamics: str) -> None:
 
 
 def colours(count: int, *, ordered: bool) -> Array:
-    """Return (count, 4) colours: from dark to light if `ordered` or many, else distinct ones."""
+    """Return (count, 4) colours: from dark to light if few and `ordered`, or very many."""
     if count == 1 or (count <= len(DISTINCT) and not ordered):
         return to_rgba_array(DISTINCT[:count])
+    if len(DISTINCT) < count <= len(_TWELVE):
+        return to_rgba_array(_TWELVE[:count])
     return _ORDERED(np.linspace(0, 1, count))
 
 

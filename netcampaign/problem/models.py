@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -13,6 +14,13 @@ from netcampaign.network.groups import Groups
 from netcampaign.network.network import Network
 
 Rate = float | Callable[[float], float]
+
+
+class _Usual(str):
+    """A state that was not asked for, so that another may stand in for it."""
+
+
+_S, _I = _Usual("S"), _Usual("I")
 
 
 def _rate(name: str, value: Any) -> Rate:
@@ -94,7 +102,7 @@ class Model:
     Attributes
     ----------
     parameters : mapping
-        The named rates of a built-in model, which are attributes too (``model.beta``).
+        The rates of a built-in model. Any model's named rates are attributes: ``model.beta``.
 
     Examples
     --------
@@ -118,17 +126,18 @@ class Model:
         transitions: Sequence[Transition],
         *,
         seeded: str = "I",
-        control: tuple[str, str] | None = None,
-        reached: str | Sequence[str] | None = None,
+        control: tuple[str, str] = (_S, _I),
+        reached: str | Sequence[str] = _I,
     ) -> None:
         states = tuple(states)
-        usual = "I" if "I" in states else seeded
-        control = (
-            ("S" if "S" in states else next(iter(states), ""), usual)
-            if control is None
-            else control
-        )
-        reached = usual if reached is None else reached
+        stand_in = {"S": next(iter(states), ""), "I": seeded}
+
+        def meant(state: Any) -> Any:
+            if not isinstance(state, _Usual):
+                return state
+            return str(state) if state in states else stand_in[state]
+
+        control, reached = tuple(map(meant, control)), meant(reached)  # type: ignore[assignment]
         vars(self).update(
             states=states,
             transitions=tuple(transitions),
@@ -153,26 +162,42 @@ class Model:
                 checks.choice(f"A state in {name}", state, self.states)
 
     def replace(self, **changes: Rate) -> Model:
-        """Return the same built-in model with some of its rates changed."""
-        if not self.parameters:
-            raise InputError("A model of your own has no named rates; declare another Model.")
-        checks.no_unknown(type(self).__name__, changes, self.parameters)
-        return type(self)(**{**self.parameters, **changes})
+        """Return the same model with the rates of some transitions changed, by their names."""
+        if not (rates := named_rates(self)):
+            raise InputError("This model has no named rates. Give each Transition its own name=.")
+        checks.no_unknown(type(self).__name__, changes, rates)
+        if self.parameters:
+            return type(self)(**{**self.parameters, **changes})
+        steps = [dataclasses.replace(t, rate=changes.get(t.name, t.rate)) for t in self.transitions]
+        roles = {role: getattr(self, role) for role in ("seeded", "control", "reached")}
+        return Model(self.states, steps, **roles)
 
     def __getattr__(self, name: str) -> Any:
-        if name in vars(self).get("parameters", ()):
-            return self.parameters[name]
+        if "transitions" in vars(self) and name in (rates := named_rates(self)):
+            return rates[name]
         raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
 
     def __repr__(self) -> str:
         if not self.parameters:
-            return f"<Model: {', '.join(f'{t.source}->{t.target}' for t in self.transitions)}>"
+            steps = (
+                f"{t.source}->{t.target}" + f" ({t.name})" * (t.name != "rate")
+                for t in self.transitions
+            )
+            return f"<Model: {', '.join(steps)}>"
         shown = (
             f"{name}={'<varies>' if callable(rate) else format(rate, 'g')}"
             for name, rate in self.parameters.items()
             if rate != 0 or name != "spontaneous"
         )
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def named_rates(model: Model) -> dict[str, Rate]:
+    """Return the rate of each transition that was given a name which no other has."""
+    names = [step.name for step in model.transitions]
+    return {
+        t.name: t.rate for t in model.transitions if names.count(t.name) == 1 and t.name != "rate"
+    }
 
 
 class _BuiltIn(Model):

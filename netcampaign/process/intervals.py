@@ -17,6 +17,7 @@ from netcampaign.base.piecewise import Array
 from netcampaign.plan.answer import Plan
 from netcampaign.problem.data import ProblemData
 from netcampaign.process.rate_table import Intensities
+from netcampaign.process.student import t_factor
 
 # Up to this many chains of contact can all die out, or one of them take off, in a run that looks
 # like no other. Ten chains at a reproduction number of 1.5 all die out in 2 runs of 100.
@@ -109,3 +110,15 @@ def _chains(terms: ProblemData, plan: Plan, start: Array) -> float:
         for r in np.flatnonzero(flows.contact)
     )
     return float((chance @ strength) ** 2 / max(chance @ strength**2, 1e-300))
+
+
+def prediction_interval(outcomes: Array) -> tuple[float, float]:
+    """Return the range that holds one more such outcome 95 times in 100.
+
+    Order statistics give that for any distribution, from 39 outcomes. Fewer are taken as normal.
+    """
+    if (runs := len(outcomes)) < 39:
+        margin = t_factor(runs, 0.95) * outcomes.std(ddof=1) * math.sqrt(1 + 1 / runs)
+        return float(outcomes.mean() - margin), float(outcomes.mean() + margin)
+    low, high = np.quantile(outcomes, [0.025, 0.975], method="weibull").tolist()
+    return low, high

@@ -77,6 +77,12 @@ class Simulation(StaysFrozen):
     values: Array = field(default_factory=lambda: np.empty(0))
     limits_held: Mapping[str, float] = field(default_factory=FrozenMapping)
 
+    @property
+    def prediction_interval(self) -> tuple[float, float]:
+        """The range in which the reach of one campaign falls 95 times in 100."""
+        low, high = intervals.prediction_interval(self.outcomes)
+        return max(low, 0.0), min(high, 1.0)
+
     def __repr__(self) -> str:
         return (
             f"<Simulation of {len(self.outcomes):,} runs: reach {self.reach:.4f} (95 % interval "

@@ -40,7 +40,7 @@ def transferred(solution: Result, problem: Problem) -> Transferred:
             f"The plan runs until {own.horizon:g}, but problem has the horizon {other.horizon:g}. "
             f"Use problem.replace(horizon={own.horizon!r})."
         )
-    place = _places(own.network, other.network)
+    place = places(own.network, other.network, "problem's")
     index = np.empty_like(own.groups.index)
     index[place] = own.groups.index
     groups = numbered_groups(other.network, index, own.groups.names)
@@ -74,9 +74,8 @@ def transferred(solution: Result, problem: Problem) -> Transferred:
         priced = theirs[mine.name]
         same = priced.control.cost is mine.control.cost and (moved.index == priced.index).all()
         cost += solution.costs[mine.name] if same else _cost(control, moved, priced, other)
-    terms = other.replace(
-        groups=groups, flows=flows, channels=channels, effect=own.effect, seeding=seeding
-    )
+    terms = other.replace(groups=groups, flows=flows, channels=channels, seeding=seeding)
+    terms = terms.replace(effect=own.effect, spending=own.spending)
     return Transferred(terms, Plan(control, seeding.default()), cost)
 
 
@@ -97,7 +96,7 @@ def _channel(mine: Channel, theirs: Channel, place: Array) -> Channel:
     return dataclasses.replace(mine, control=theirs.control, index=index, effect=effect)
 
 
-def _places(own: Network, other: Network) -> Array:
+def places(own: Network, other: Network, whose: str) -> Array:
     """Return where each node of the plan's network is in the other, shape (N,)."""
     place = positions_of(other, own.nodes)
     if (place < 0).any():
@@ -107,7 +106,7 @@ def _places(own: Network, other: Network) -> Array:
     else:
         return place
     raise InputError(
-        f"problem's network must have the same node labels as the plan's, but it {fault}. "
+        f"{whose} network must have the same node labels as the plan's, but it {fault}. "
         "Check the labels, and keep people without ties as isolated nodes."
     )
 

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from netcampaign.plan.result import Result
 from netcampaign.problem.problem import Problem
+
+if TYPE_CHECKING:
+    from netcampaign.fitting.fit import Fit
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -73,11 +78,40 @@ class Solution(Result):
 
         plan_file.write(self, path, overwrite=overwrite)
 
-    def report(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write one HTML page that explains the plan to a reader who knows no optimal control."""
+    @functools.cached_property
+    def lift(self) -> float:
+        """The reach, less that with no seeds and no control, under the same dynamics."""
+        from netcampaign.output.alternatives import idle
+
+        nothing = idle(self, 0, effort=None)
+        return self.reach - (nothing.predicted if nothing.real is None else nothing.real.reach)
+
+    def report(
+        self,
+        path: str | PathLike[str],
+        *,
+        overwrite: bool = False,
+        against: Mapping[str, Solution] | None = None,
+        fit: Fit | None = None,
+        unit: str | None = None,
+        currency: str | None = None,
+    ) -> None:
+        """Write one HTML page that explains the plan to a reader who knows no optimal control.
+
+        Parameters
+        ----------
+        path : str or path
+        overwrite : bool
+        against : mapping from a name to Solution, optional
+            Other plans, such as today's practice. Each is carried out in this plan's problem.
+        fit : Fit, optional
+            Where the rates came from. The page then gives its forecast's interval and its notes.
+        unit, currency : str, optional
+            What time and money are counted in, such as "week" and "$".
+        """
         from netcampaign.output import report
 
-        report.write(self, path, overwrite=overwrite)
+        report.write(self, path, overwrite, against, fit, unit, currency)
 
     def replan(self, at: float, informed: Any = None) -> Problem:
         """Return the problem for the rest of the campaign, whose time starts at 0 again.
@@ -96,6 +130,6 @@ class Solution(Result):
         return replanning.remainder(self, at, informed)
 
     def _repr_html_(self) -> str:
-        from netcampaign.output import summary
+        from netcampaign.output import notebook
 
-        return summary.html(self)
+        return notebook.html(self)

@@ -61,6 +61,9 @@ def fit(
     spontaneous: Annotated[
         float | None, typer.Option(metavar="RATE", help="Hold this rate at a value, such as 0.")
     ] = None,
+    backtest: Annotated[
+        float | None, typer.Option(metavar="AHEAD", help="Test forecasts that look this far ahead.")
+    ] = None,
 ) -> None:
     """Estimate how fast a message spreads, from who adopted when.
 
@@ -68,7 +71,7 @@ def fit(
     """
     from transcribe.cli import describing
 
-    describing.fit(file, adoptions, watch, reading, spontaneous, output)
+    describing.fit(file, adoptions, watch, reading, spontaneous, backtest, output)
 
 
 def solve(

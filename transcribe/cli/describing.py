@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import netcampaign as nc
-from netcampaign.base import formatting, safe_writing
+from netcampaign.base import checks, formatting, safe_writing
 from transcribe.cli import rates, reading, terminal
 from transcribe.cli.options import Output, Reading, Watch, check_out
 
-_FIT_FILES = ("fit.png", "fit.json")
+_FIT_FILES = ("fit.png", "backtest.png", "fit.json")
 
 
 def info(file: Path, how: Reading, *, json: bool) -> None:
@@ -27,23 +27,31 @@ def fit(
     watch: Watch,
     how: Reading,
     spontaneous: float | None,
+    ahead: float | None,
     output: Output,
 ) -> None:
-    """Print the fitted rates, and write them with a plot of the fit."""
+    """Print the fitted rates and any back-test, and write them with their plots."""
+    ahead = None if ahead is None else checks.number("--backtest", ahead, positive=True)
     check_out(output, _FIT_FILES, [file, adoptions, how])
     network = reading.network(file, how)
-    found, _, unit = rates.fit(adoptions, network, watch, how, spontaneous)
+    cascades = reading.adoptions(adoptions, network, watch, how)
+    found, unit = rates.fit(cascades, network, watch, how, spontaneous), cascades[0].unit
+    tested = None if ahead is None else found.backtest(ahead, how.rng)
     data: dict[str, Any] = found.info() | {"unit": unit, "network": network.info()}
+    data |= {"adoptions": [one.info() for one in cascades], "backtest": tested and tested.info()}
     try:
         if output.out is not None:
             from netcampaign.plot import canvas
 
             with safe_writing.new_files(output.out, _FIT_FILES, overwrite=output.overwrite) as to:
                 canvas.save(to / "fit.png", nc.plot.adoptions, found, rng=how.rng)
+                if tested is not None:
+                    canvas.save(to / "backtest.png", nc.plot.backtest, tested)
                 (to / "fit.json").write_text(formatting.as_json(data) + "\n", "ascii")
     finally:
-        facts = terminal.network(data["network"]) + terminal.fitted(found, unit)
-        print(formatting.as_json(data) if output.json else terminal.block(facts))
+        facts = terminal.network(data["network"]) + terminal.adoptions(cascades)
+        text = terminal.block(facts + terminal.fitted(found, unit)) + f"\n\n{tested}" * bool(tested)
+        print(formatting.as_json(data) if output.json else text)
     terminal.note(
         f"\nTo plan with these rates: netcampaign solve {file} --adoptions {adoptions[0]} ..."
     )

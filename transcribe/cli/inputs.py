@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,11 +25,12 @@ from transcribe.cli.options import (
 
 
 class Stated(NamedTuple):
-    """A problem, the fit that gave its rates, and the unit of time if the adoptions were dates."""
+    """A problem, the fit that gave its rates, the unit of time, and the adoptions as read."""
 
     problem: nc.Problem
     fit: nc.Fit | None = None
     unit: str | None = None
+    cascades: Sequence[Any] = ()
 
 
 def problem(file: Path, statement: Statement, longest: float = 0.0) -> Stated:
@@ -53,25 +54,30 @@ def problem(file: Path, statement: Statement, longest: float = 0.0) -> Stated:
             campaign.weights_file, network, columns=columns, **reading.common(how)
         )
     settings["seeds"] = seeds.by_name(statement.persons, network, how) or settings["seeds"]
-    fit, unit, known = None, None, {}
-    if files := spreading.adoptions:
-        held = spreading.spontaneous or None
-        fit, adopters, unit = rates.fit(files, network, statement.watch, how, held)
-        model, known = fit.model, dict(zip(map(Path.resolve, files), adopters, strict=True))
-    if (start := statement.persons.informed) is not None:
-        informed = known.get(start.resolve()) or seeds.informed(start, network, how)
-        settings["initial"] = {model.seeded: informed}
+    fit, unit, watch, cascades, known = None, statement.watch.unit, statement.watch, [], []
+    start = statement.persons.informed
+    for path in spreading.adoptions or ():
+        read = reading.adoptions([path], network, watch, how)
+        cascades += read
+        if start is not None and start.resolve() == path.resolve():
+            end = rates.end(read[-1], watch)
+            known = [label for label, time in read[-1].items() if end is None or time <= end]
+    if cascades:
+        fit = rates.fit(cascades, network, watch, how, spreading.spontaneous or None)
+        model, unit = fit.model, cascades[0].unit
+    if start is not None:
+        settings["initial"] = {model.seeded: known or seeds.informed(start, network, how)}
     stated = nc.Problem(network, groups, model, horizon=horizon, **settings)
     if spreading.reach is not None:
-        share = seeds.starting_share(stated)
-        beta = nc.calibrate(
-            network, spreading.reach, model=model, horizon=horizon, seed_fraction=share
-        )
+        seen: dict[str, Any] = {"seed_fraction": seeds.starting_share(stated)}
+        if spreading.seeded is not None:
+            seen = {"seeds": seeds.listed(spreading.seeded, network, how), "rng": how.rng}
+        beta = nc.calibrate(network, spreading.reach, model=model, horizon=horizon, **seen)
         stated = stated.replace(model=model.replace(beta=beta))
     if reading.optimal(statement.grouping, network):
         _check_alike(statement)
         stated = stated.replace(groups=transcribe.regroup(stated, len(groups)))
-    return Stated(stated, fit, unit)
+    return Stated(stated, fit, unit, cascades)
 
 
 def _settings(statement: Statement, horizon: float) -> dict[str, Any]:
@@ -80,7 +86,9 @@ def _settings(statement: Statement, horizon: float) -> dict[str, Any]:
     needs(campaign, "weights_columns", "weights_file")
     at_most_one(*given(campaign, "budget", "target"))
     needs(campaign, "chance", "target")
-    if (watched := given(statement.watch)) and not statement.spreading.adoptions:
+    if (
+        watched := [o for o in given(statement.watch) if o != "--unit"]
+    ) and not statement.spreading.adoptions:
         raise InputError(f"{watched[0]} needs --adoptions. Give both, or neither.")
     texts = vars(campaign) | vars(shares)
     settings: dict[str, Any] = {

@@ -78,6 +78,7 @@ class Spreading:
     model: str = option("si", "NAME", "si, sis, sir, sirs or maki-thompson.")
     beta: float | None = option(None, "RATE", "The rate at which a node informs each neighbour.")
     reach: float | None = option(None, "SHARE", "Find the beta that reaches this with no control.")
+    seeded: Path | None = option(None, "FILE", "Who was seeded when --reach was seen.")
     adoptions: list[Path] | None = option(None, "FILE", "Fit the rates to who adopted when.")
     fade: float | None = option(None, "RATE", "Beta falls in time, as beta exp(-RATE t).")
     beta_table: Path | None = option(None, "FILE", "Beta over time: rows of time, beta.")
@@ -92,12 +93,13 @@ class Watch:
 
     until: str | None = option(None, "WHEN", "The time or date at which the records end.")
     period: float | None = option(None, "P", "A time t means: in the period P that ends at t.")
-    unit: str | None = option(None, "NAME", "Count dates in hours, days (default), weeks, ...")
+    unit: str | None = option(None, "NAME", "The unit of time: day (for dates), week, ...")
     start: str | None = option(None, "WHEN", "Time 0; for dates, by default the earliest.")
     dayfirst: bool | None = option(
         None, None, "Whether 01/02 is in February.", "--dayfirst/--monthfirst"
     )
     adoptions_columns: str | None = option(None, "A,B", "The columns of the node and the time.")
+    within: str | None = option(None, "ATTRIBUTE|FILE", "Also fit the pull of these groups.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -214,6 +216,8 @@ class Extras:
     gain: bool = option(True, None, "Compare with the static baseline.", "--gain/--no-gain")
     pick_seeds: bool = option(False, None, "List actual nodes to seed.")
     simulate: int | None = option(None, "RUNS", "Simulate it event by event, this many times.")
+    against: list[Path] | None = option(None, "FILE", "Compare with seeding these. Repeatable.")
+    currency: str | None = option(None, "SIGN", "What the report counts money in, such as $.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import netcampaign as nc
 import transcribe
 from netcampaign.base import checks, formatting, safe_writing
-from netcampaign.output import findings, record, result_folder, summary
+from netcampaign.output import alternatives, findings, outlook, record, result_folder, summary
 from netcampaign.output.findings import Findings
 from netcampaign.plan.result import Result
-from transcribe.cli import inputs, terminal
-from transcribe.cli.options import Dynamics, Extras, Output, Solver, Statement, check_out
+from transcribe.cli import inputs, seeds, terminal
+from transcribe.cli.options import Dynamics, Extras, Output, Reading, Solver, Statement, check_out
 
 _COMPARISON_FILES = ("comparison.png", "convergence.png", "comparison.json")
 
@@ -37,9 +37,9 @@ def demo(solver: Solver, dynamics: Dynamics, output: Output, extras: Extras) -> 
     order = _order(solver, dynamics, output, extras, 0)
     check_out(output, result_folder.FILES, [])
     network = nc.Network(nx.powerlaw_cluster_graph(3000, 5, 0.3, seed=0))
-    seeds = "optimal" if solver.certify else nc.Pick(30)  # that proof is about shares
-    problem = nc.Problem(network, nc.group_by(network, "degree", 5), nc.SI(beta=0.15), seeds=seeds)
-    _plan(inputs.Stated(problem), order)
+    how = "optimal" if solver.certify else nc.Pick(30)  # that proof is about shares
+    problem = nc.Problem(network, nc.group_by(network, "degree", 5), nc.SI(beta=0.15), seeds=how)
+    _plan(inputs.Stated(problem), order, Reading())
     terminal.note("\nFor a network of your own: netcampaign solve FILE --reach 0.1 --pick 30")
 
 
@@ -53,8 +53,8 @@ def solve(
 ) -> None:
     """Plan on the user's network."""
     order = _order(solver, dynamics, output, extras, statement.reading.rng)
-    check_out(output, result_folder.FILES, [file, statement])
-    _plan(inputs.problem(file, statement), order)
+    check_out(output, result_folder.FILES, [file, statement, extras])
+    _plan(inputs.problem(file, statement), order, statement.reading)
 
 
 def _order(solver: Solver, dynamics: Dynamics, output: Output, extras: Extras, rng: int) -> _Order:
@@ -76,17 +76,30 @@ def _order(solver: Solver, dynamics: Dynamics, output: Output, extras: Extras, r
     return _Order(method, lambda solution: nc.judge(solution, **judging), extras, output, rng)
 
 
-def _plan(stated: inputs.Stated, order: _Order) -> None:
-    output, extras = order.output, order.extras
+def _plan(stated: inputs.Stated, order: _Order, reading: Reading) -> None:
+    output, extras, problem = order.output, order.extras, stated.problem
+    words: dict[str, Any] = {
+        name: findings.checked_word(f"--{name}", word)
+        for name, word in [("unit", stated.unit), ("currency", extras.currency)]
+    }
+    rivals = {
+        f"seeding {file}": problem.replace(
+            seeds=nc.Named(
+                seeds.listed(file, problem.network, reading),
+                acceptance=getattr(problem.seeds, "acceptance", 1.0),
+            )
+        )
+        for file in extras.against or ()
+    }
     try:
         solution, failure = order.solve(stated.problem), None
     except nc.ConvergenceError as error:
         solution, failure = error.solution, error
-    found = Findings(solution, rng=order.rng, fit=stated.fit, unit=stated.unit)
+    found = Findings(solution, rng=order.rng, fit=stated.fit, data=stated.cascades, **words)
     if failure:
         _show(found, output, extras)
         raise nc.Error(f"{failure}{' No files were written.' if output.out else ''}")
-    for field, what, inquiry in _inquiries(found, order):
+    for field, what, inquiry in _inquiries(found, order, rivals):
         try:
             found = dataclasses.replace(found, **{field: inquiry()})
         except nc.Error as error:  # the plan stands without it
@@ -101,21 +114,25 @@ def _plan(stated: inputs.Stated, order: _Order) -> None:
         terminal.note(f"\nWrote the plan to {output.out}. Read {output.out / 'report.html'} first.")
 
 
-def _inquiries(found: Findings, order: _Order) -> list[tuple[str, str, Callable[[], Any]]]:
+def _inquiries(
+    found: Findings, order: _Order, rivals: dict[str, nc.Problem]
+) -> list[tuple[str, str, Callable[[], Any]]]:
     """Return what is to be found out: a field of `Findings`, its name in a message, and how."""
     solution, rng, fit, extras = found.solution, found.rng, found.fit, order.extras
     reported = order.output.out is not None
+    effort = findings.THOROUGH if reported or rivals else 1.0
+    tried = effort if extras.trial or extras.judge or extras.simulate else None
 
     def trial() -> findings.Estimate | None:
-        real = findings.trial(solution, rng, findings.THOROUGH if reported else 1.0)
+        real = findings.trial(solution, rng, effort)
         if real is None and not (extras.judge or extras.simulate):
             raise nc.Error("It may be far below the prediction, and takes --judge to find here.")
         return real
 
     def simple() -> dict[str, findings.Simple]:
         if reported:
-            return findings.simple_plans(solution, rng, tried=extras.trial)
-        static = findings.simple_plan(solution, "static", rng, tried=False)
+            return alternatives.simple_plans(solution, rng, tried)
+        static = alternatives.simple_plan(solution, "static", rng, None)
         return {} if static is None else {"static": static}
 
     def scenarios() -> Any:
@@ -123,9 +140,27 @@ def _inquiries(found: Findings, order: _Order) -> list[tuple[str, str, Callable[
 
         return fit and at_ends(solution, fit.intervals["beta"], order.solve)
 
+    def forecast() -> Any:
+        from netcampaign.fitting.fit import plans_forecast
+
+        return fit and plans_forecast(fit, solution, rng)
+
+    def against() -> dict[str, findings.Simple]:
+        plans = {name: order.solve(problem) for name, problem in rivals.items()}
+        return alternatives.others(solution, plans, rng, tried)
+
     runs = extras.simulate or 0
     asked: list[tuple[Any, str, str, Callable[[], Any]]] = [
         (extras.trial, "real", "real reach", trial),
+        (True, "idle", "lift", lambda: alternatives.idle(solution, rng, tried)),
+        (rivals, "against", "comparison with --against", against),
+        (
+            reported,
+            "budgets",
+            "other budget",
+            lambda: alternatives.other_budgets(solution, rng, tried),
+        ),
+        (fit, "forecast", "forecast", forecast),
         (extras.gain, "simple", "gain", simple),
         (extras.judge, "verdict", "verdict", lambda: order.judge(solution)),
         (runs, "runs", "simulation", lambda: nc.simulate(solution, runs, rng)),
@@ -139,7 +174,7 @@ def _show(found: Findings, output: Output, extras: Extras) -> None:
         print(terminal.plan(found, listed=extras.pick_seeds))
         return
     print(formatting.as_json(record.of_findings(found, listed=extras.pick_seeds)))
-    if warning := summary.overpromise(found):
+    if warning := outlook.overpromise(found):
         terminal.note(f"netcampaign: warning: {terminal.respelt(warning)}")
 
 
@@ -147,7 +182,7 @@ def compare(file: Path, statement: Statement, solver: Solver, output: Output) ->
     """Solve by both methods, print the two beside each other, and say whether they agree."""
     options = inputs.solver_options(solver)
     check_out(output, _COMPARISON_FILES, [file, statement])
-    problem, fit, unit = inputs.problem(file, statement)
+    problem, fit, unit, cascades = inputs.problem(file, statement)
     both, facts = transcribe.compare(problem, **options), problem.network.info()
     rng = statement.reading.rng
     found = Findings(both.nlp, real=findings.trial(both.nlp, rng) if both.agree else None)
@@ -166,8 +201,8 @@ def compare(file: Path, statement: Statement, solver: Solver, output: Output) ->
                 (to / "comparison.json").write_text(formatting.as_json(data) + "\n", "ascii")
     finally:
         stated = terminal.network(facts) + summary.statement(both.nlp)
-        stated += terminal.fitted(fit, unit) if fit else []
-        after = [*summary.tried(found), ("warning", summary.overpromise(found) or "")]
+        stated += terminal.adoptions(cascades) + terminal.fitted(fit, unit) if fit else []
+        after = [*outlook.tried(found), ("warning", outlook.overpromise(found) or "")]
         after = [(label, terminal.respelt(t)) for label, t in [*after, ("verdict", both.verdict)]]
         parts = terminal.block(stated), formatting.as_text(both.rows()), terminal.block(after)
         print(formatting.as_json(data) if output.json else "\n\n".join(parts))

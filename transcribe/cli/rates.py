@@ -5,17 +5,18 @@ from __future__ import annotations
 import inspect
 import math
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import netcampaign as nc
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
-from transcribe.cli import parsing
 from transcribe.cli.options import Reading, Spreading, Watch, at_most_one, given, needs
-from transcribe.cli.reading import common
+from transcribe.cli.reading import partition
+
+if TYPE_CHECKING:
+    from netcampaign.readers.node_tables.adoptions import Adoptions
 
 _SOURCES = ("beta", "reach", "beta_table", "adoptions")
 
@@ -43,6 +44,7 @@ def model(spreading: Spreading, horizon: float, encoding: str | None) -> nc.Mode
     name = checks.choice("--model", spreading.model.lower(), kinds)
     at_most_one(*given(spreading, *_SOURCES))
     needs(spreading, "fade", "beta")
+    needs(spreading, "seeded", "reach")
     if not given(spreading, *_SOURCES):
         raise InputError(
             "Say how fast the message spreads: give --beta RATE, --adoptions FILE to fit it to "
@@ -70,36 +72,24 @@ def model(spreading: Spreading, horizon: float, encoding: str | None) -> nc.Mode
 
 
 def fit(
-    files: Sequence[Path],
+    cascades: Sequence[Adoptions],
     network: nc.Network,
     watch: Watch,
     reading: Reading,
     spontaneous: float | None,
-) -> tuple[nc.Fit, list[list[Hashable]], str | None]:
-    """Fit a cascade per file. Also return who had adopted by the end of each, and the time unit."""
-    cascades = [
-        nc.read_adoptions(
-            file,
-            network,
-            unit=watch.unit,
-            start=watch.start,
-            dayfirst=watch.dayfirst,
-            skip_unknown=bool(given(reading, "giant_component", "sample")),
-            columns=parsing.columns(watch.adoptions_columns),
-            **common(reading),
-        )
-        for file in files
-    ]
-    if len({cascade.unit for cascade in cascades}) > 1:
+) -> nc.Fit:
+    """Fit the pooled cascades."""
+    if len({(cascade.unit, type(cascade.start)) for cascade in cascades}) > 1:
         raise InputError("Some adoptions are dates and some are numbers. Write them all alike.")
-    ends: Any = watch.until and [cascade.time_of(watch.until, "--until") for cascade in cascades]
-    pick: Any = slice(None) if len(files) > 1 else 0
+    ends = [end(cascade, watch) for cascade in cascades]
+    pick: Any = slice(None) if len(cascades) > 1 else 0
+    within = None if watch.within is None else partition("--within", watch.within, network, reading)
     with warnings.catch_warnings():  # the summary prints them as the fit's notes
         warnings.simplefilter("ignore", nc.AccuracyWarning)
-        until = ends[pick] if ends else None
-        found = nc.fit(network, cascades[pick], until, period=watch.period, spontaneous=spontaneous)
-    adopters = [
-        [label for label, time in cascade.items() if not ends or time <= ends[k]]
-        for k, cascade in enumerate(cascades)
-    ]
-    return found, adopters, cascades[0].unit
+        given = list(cascades)[pick], ends[pick]
+        return nc.fit(network, *given, period=watch.period, spontaneous=spontaneous, within=within)
+
+
+def end(cascade: Adoptions, watch: Watch) -> float | None:
+    """Return --until on a cascade's clock."""
+    return None if watch.until is None else cascade.time_of(watch.until, "--until")

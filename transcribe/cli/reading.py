@@ -71,9 +71,19 @@ def adoptions(
         )
         for file in files
     ]
-    if len({cascade.unit for cascade in cascades}) > 1:
-        raise InputError("Some adoptions are dates and some are numbers. Write them all alike.")
     return cascades
+
+
+def partition(option: str, text: str, network: nc.Network, reading: Reading) -> nc.Groups:
+    """Return the groups that an option gives as an attribute or a file."""
+    if text in network.attributes:
+        return nc.group_by(network, text)
+    if not Path(text).exists():
+        known = ", ".join(network.attributes) or "none"
+        raise InputError(
+            f"{option} {text} is no file, and no attribute of the network. It has: {known}."
+        )
+    return nc.read_groups(text, network, **common(reading))
 
 
 def samples(grouping: Grouping) -> Any:

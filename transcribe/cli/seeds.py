@@ -14,7 +14,7 @@ from netcampaign.base.errors import InputError
 from netcampaign.problem.problem import terms_of
 from transcribe.cli import parsing
 from transcribe.cli.options import Persons, Reading, Shares, at_most_one, given, needs
-from transcribe.cli.reading import common
+from transcribe.cli.reading import common, partition
 
 
 def checked_shares(persons: Persons, shares: Shares) -> Any:
@@ -43,16 +43,16 @@ def checked_shares(persons: Persons, shares: Shares) -> Any:
 def by_name(persons: Persons, network: nc.Network, reading: Reading) -> nc.Pick | nc.Named | None:
     """Return the seeds, if they are persons."""
 
-    def listed(file: Path | None, value: str | None = None) -> dict[Hashable, Any]:
+    def rows(file: Path | None, value: str | None = None) -> dict[Hashable, Any]:
         return {} if file is None else _read(file, network, value, reading)
 
     acceptance = _acceptance(persons.acceptance, network, reading)
     if persons.seed_nodes is not None:
-        return nc.Named(list(listed(persons.seed_nodes)), acceptance=acceptance)
+        return nc.Named(list(rows(persons.seed_nodes)), acceptance=acceptance)
     if persons.pick is None and persons.allowance is None:
         return None
-    fees = listed(persons.candidates, None if persons.allowance is None else "fee")
-    include = list(listed(persons.include))
+    fees = rows(persons.candidates, None if persons.allowance is None else "fee")
+    include = list(rows(persons.include))
     if persons.allowance is not None:
         if None in fees.values():
             raise InputError(
@@ -67,11 +67,11 @@ def by_name(persons: Persons, network: nc.Network, reading: Reading) -> nc.Pick 
         persons.pick,
         among=None if persons.candidates is None else list(fees),
         include=include,
-        exclude=list(listed(persons.exclude)),
+        exclude=list(rows(persons.exclude)),
         allowance=persons.allowance,
         price=None if persons.allowance is None else fees,
         acceptance=acceptance,
-        per=None if persons.per is None else _per(persons.per, network, reading),
+        per=None if persons.per is None else partition("--per", persons.per, network, reading),
         at_least=None
         if persons.at_least is None
         else parsing.per_group("--at-least", persons.at_least),
@@ -91,15 +91,9 @@ def _acceptance(text: str | None, network: nc.Network, reading: Reading) -> Any:
     return chances
 
 
-def _per(text: str, network: nc.Network, reading: Reading) -> nc.Groups:
-    if text in network.attributes:
-        return nc.group_by(network, text)
-    if not Path(text).exists():
-        known = ", ".join(network.attributes) or "none"
-        raise InputError(
-            f"--per {text} is no file, and no attribute of the network. It has: {known}."
-        )
-    return nc.read_groups(text, network, **common(reading))
+def listed(file: Path, network: nc.Network, reading: Reading) -> list[Hashable]:
+    """Return the nodes in a file."""
+    return list(_read(file, network, None, reading))
 
 
 def informed(file: Path, network: nc.Network, reading: Reading) -> Any:

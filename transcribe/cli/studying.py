@@ -38,7 +38,7 @@ def study(
     if "beta" in vary and (fade := statement.spreading.fade) is not None:
         vary["beta"] = {beta: rates.Fading(beta, fade) for beta in vary["beta"]}
     longest = max(filter(math.isfinite, [0.0, *vary.get("horizon", [])]))
-    problem, fit, unit = inputs.problem(file, statement, longest)
+    problem, fit, unit, cascades = inputs.problem(file, statement, longest)
     if "groups" in vary and reading.optimal(statement.grouping, problem.network):
         vary["groups"] = {count: transcribe.regroup(problem, count) for count in vary["groups"]}
     with _client(variation.scheduler) as client:
@@ -66,7 +66,7 @@ def study(
                     canvas.save(to / f"{name}.png", nc.plot.study, table, y=name)
     finally:
         facts = terminal.network(problem.network.info())
-        facts += terminal.fitted(fit, unit) if fit else []
+        facts += terminal.adoptions(cascades) + terminal.fitted(fit, unit) if fit else []
         read = terminal.block([*facts, ("dynamics", _DYNAMICS[dynamics.dynamics])])
         print(formatting.as_json(list(table)) if output.json else f"{read}\n\n{table}")
     if table.failures:

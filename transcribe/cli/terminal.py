@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import sys
 import textwrap
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from netcampaign.base import formatting
@@ -19,7 +20,7 @@ _MOST_SEEDS = 50
 _OPTIONS = (
     "columns|format|separator|part|encoding|form|driver|scheme|intervals|tol|gap|max_boxes"
     "|unit|start|until|period|dynamics|precision|spontaneous|target|budget|min_reach"
-    "|max_spending_rate|acceptance"
+    "|max_spending_rate|acceptance|within"
 )
 _SPELLINGS: list[tuple[str, Any]] = [
     (r"overwrite=True \(--overwrite\)", "--overwrite"),
@@ -43,7 +44,8 @@ _SPELLINGS: list[tuple[str, Any]] = [
     (r"\bPick's allowance\b", "--allowance"),
     (r"^Named(?= names)", "--seed-nodes"),
     (r"\b(?:among|price)=", "--candidates"),
-    (r"\binitial(?= leaves| and)", "--informed"),
+    (r"\binitial(?:(?= leaves| and)|=(?=\.))", "--informed"),
+    (r"^ahead=", "--backtest "),
     (r"\b(header|check)=False\b", r"--no-\1"),
     (
         r"\bcolumns=[(\[]([^)\]]*)[)\]]",
@@ -116,13 +118,27 @@ def network(info: dict[str, Any], *, whole: bool = False) -> Facts:
     return facts + [("note", respelt(text)) for text in info["notes"]]
 
 
+def adoptions(cascades: Sequence[Any]) -> Facts:
+    """Say what was read from each table of adoptions."""
+    return [
+        (label, respelt(text))
+        for one in cascades
+        for label, text in [("adoptions", one.describe()), *(("note", n) for n in one.notes)]
+    ]
+
+
 def plan(findings: Findings, *, listed: bool) -> str:
     """Return the summary of a solve. If `listed`, all the nodes to seed follow it."""
-    from netcampaign.output import summary, tables
+    from netcampaign.output import outlook, summary, tables
 
     solution, fit = findings.solution, findings.fit
     stated = network(solution.problem.network.info()) + summary.statement(solution)
-    parts = [block(stated), block(fitted(fit, findings.unit)) if fit else ""]
+    stated += adoptions(findings.data)
+    parts = [
+        block(outlook.lift(findings)),
+        block(stated),
+        block(fitted(fit, findings.unit)) if fit else "",
+    ]
     if solution.seed_nodes:
         seeds = tables.seeds(solution, _MOST_SEEDS)
         more = len(solution.seed_nodes) - _MOST_SEEDS
@@ -130,11 +146,11 @@ def plan(findings: Findings, *, listed: bool) -> str:
         parts.append(formatting.as_text(seeds, left=(0, 1)) + rest)
     parts += [
         formatting.as_text(summary.group_table(solution)),
-        block(summary.results(solution) + summary.compared(findings)),
-        block(summary.tried(findings)),
+        block(summary.results(solution) + outlook.compared(findings)),
+        block(outlook.tried(findings)),
         formatting.as_text(tables.scenarios(findings)) if findings.scenarios else "",
         block([(label, respelt(text)) for label, text in summary.evidence(solution)]),
-        block([(label, respelt(text)) for label, text in summary.advice(findings)]),
+        block([(label, respelt(text)) for label, text in outlook.advice(findings)]),
     ]
     if listed:
         head = f"nodes to seed ({len(findings.seeds):,}):"
@@ -144,6 +160,6 @@ def plan(findings: Findings, *, listed: bool) -> str:
 
 def fitted(fit: Fit, unit: str | None) -> Facts:
     """Say what was fitted, and every reason not to trust it."""
-    from netcampaign.output import summary
+    from netcampaign.output import outlook
 
-    return summary.fitted(fit, unit) + [("caution", respelt(text)) for text in fit.notes]
+    return outlook.fitted(fit, unit) + [("caution", respelt(text)) for text in fit.notes]

@@ -14,6 +14,7 @@ import numpy as np
 import netcampaign as nc
 from netcampaign.base import checks
 from netcampaign.network.group_by import CENTRALITIES
+from netcampaign.problem.models import Model, named_rates
 from netcampaign.problem.problem import Problem
 from transcribe.studies.fingerprints import EDITION, Labels, fingerprint
 from transcribe.studies.solving import PICKING, Job
@@ -175,7 +176,7 @@ def _checked(problem: Problem, vary: Any) -> dict[str, list[tuple[Any, Any]]]:
     models = [problem.model]
     if "model" in vary:
         models = [model for _, model in _labelled("model", vary["model"])]
-    rates = dict.fromkeys(name for model in models for name in getattr(model, "parameters", ()))
+    rates = dict.fromkeys(n for m in models if isinstance(m, Model) for n in named_rates(m))
     for name in vary:
         checks.choice(
             "A name in vary", name, [*_SETTINGS, *PICKING, *rates, *_GROUPING, "strategy"]

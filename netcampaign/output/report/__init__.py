@@ -7,21 +7,44 @@ sections, in the `units` of people and money. `markup` keeps labels text; `chart
 from __future__ import annotations
 
 from os import PathLike
+from typing import Any
 
 from netcampaign.base import checks, safe_writing
-from netcampaign.output import findings
-from netcampaign.output.findings import Findings
+from netcampaign.base.errors import InputError
+from netcampaign.fitting.fit import Fit, plans_forecast
+from netcampaign.output import alternatives
+from netcampaign.output.findings import THOROUGH, Findings, checked_word, trial
 from netcampaign.output.report import actions, assumptions, baselines, markup, outcome
 from netcampaign.plan.result import Result
 
 
-def write(solution: Result, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-    """Try the plan and the simple plans on the random process, and write the page."""
+def write(
+    solution: Result,
+    path: str | PathLike[str],
+    overwrite: bool,
+    against: Any,
+    fit: Any,
+    unit: Any,
+    currency: Any,
+) -> None:
+    """Try the plan and its alternatives on the random process, and write the page."""
     target, overwrite = safe_writing.checked_path("path", path), checks.flag("overwrite", overwrite)
+    if not isinstance(fit, Fit | None):
+        raise InputError(f"fit must come from nc.fit, and not be a {type(fit).__name__}.")
     with safe_writing.new_file(target, overwrite=overwrite) as file:
-        real = findings.trial(solution, 0, findings.THOROUGH)
-        simple = findings.simple_plans(solution, 0, tried=True)
-        file.write(page(Findings(solution, real=real, simple=simple)))
+        found = Findings(
+            solution,
+            unit=checked_word("unit", unit),
+            currency=checked_word("currency", currency),
+            against=alternatives.others(solution, {} if against is None else against, 0, THOROUGH),
+            fit=fit,
+            forecast=None if fit is None else plans_forecast(fit, solution, 0),
+            real=trial(solution, 0, THOROUGH),
+            idle=alternatives.idle(solution, 0, THOROUGH),
+            simple=alternatives.simple_plans(solution, 0, THOROUGH),
+            budgets=alternatives.other_budgets(solution, 0, THOROUGH),
+        )
+        file.write(page(found))
 
 
 def page(found: Findings) -> bytes:
@@ -32,6 +55,7 @@ def page(found: Findings) -> bytes:
         actions.spending(found),
         outcome.reach(found),
         baselines.gains(found),
+        baselines.other_budgets(found),
         baselines.other_rates(found),
         assumptions.assumed(found),
         assumptions.checks(found),

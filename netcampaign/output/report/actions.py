@@ -48,6 +48,12 @@ def seeds(found: Findings) -> Html:
     return section("Whom to seed", body, charts.network(solution) if small else None)
 
 
+def _seed(solution: Result) -> str:
+    does = f"put in the state {solution.problem.model.seeded}"
+    does = "win over yourself" if units.is_message(solution) else does
+    return f"A seed is someone whom you {does}, at the start. "
+
+
 def _named(solution: Result) -> list[Any]:
     named, pick, groups = (
         tables.named_seeds(solution),
@@ -75,20 +81,20 @@ def _named(solution: Result) -> list[Any]:
         else "Worth lost without them"
     )
     head = ["Seed", "Group", "Contacts", *["Fee"] * paid, *["Accepts"] * unsure, lost]
-    text = "A seed is someone whom you win over yourself, at the start. "
+    text = _seed(solution)
     if isinstance(pick, Pick):
-        text += "These were chosen together with the advertising, as a team: two with the same "
+        text += "These were chosen together with the spending, as a team: two with the same "
         text += "contacts would add little to each other."
     else:
-        text += "These were given, and the advertising was fitted to them."
+        text += "These were given, and the spending was fitted to them."
     text += " The most valuable come first."
     if isinstance(pick, Pick) and paid:
         fees = sum(seed.fee or 0 for seed in named)
         text += f" Their fees come to {fees:,.10g} of the allowance of {pick.allowance:,.10g}."
     assert solution.losses is not None
     how = "an estimate of " * solution.losses().estimated
-    kind = "reach" if solution.dynamics == "random" else "predicted reach"
-    note = f"The last column is {how}the {kind} that is lost if only that seed drops out."
+    kind = ", by the equations" * (solution.dynamics != "random")
+    note = f"The last column is {how}what is lost if only that seed drops out{kind}."
     return [tag("p", text), long_table(head, rows, left=2), tag("p.note", note)]
 
 
@@ -99,9 +105,9 @@ def _shares(found: Findings) -> list[Any]:
         [names[m], f"{groups.sizes[m]:,}", f"{solution.seeds[m]:.1%}", tables.heads(counts[m])]
         for m in np.flatnonzero(counts >= min(0.05, counts.max()))
     ]
-    text = (
-        "A seed is someone whom you win over yourself, at the start. This plan says how many to "
-        "take from each group, at random. A plan that names the best people usually reaches more."
+    text = _seed(solution) + (
+        "This plan says how many to take from each group, at random. A plan that names the best "
+        "people usually does better."
     )
     draw = tag("div.names", [label(node) for node in drawn[:_MOST_ROWS]])
     listed = folded(f"Show one such draw of {units.persons(len(drawn))}", draw, _cut(len(drawn)))
@@ -113,18 +119,19 @@ def spending(found: Findings) -> Html:
     """Return what to spend on each group in each period."""
     solution, problem = found.solution, found.solution.problem
     if not solution.cost:
-        return section("What to spend", tag("p", "Nothing: this plan has no advertising."))
+        return section("What to spend", tag("p", "Nothing: this plan spends no money."))
     ends = tables.periods(solution)
     spent, level = tables.by_period(solution, ends)
-    where = "" if problem.controls else " on advertising"
-    text = f"Spend {units.money(solution, solution.cost)}{where} in all"
+    where = f" on {units.means(solution)}"
+    text = f"Spend {units.money(found, solution.cost)}{where} in all"
     if problem.budget is not None:
         text += ", which is the budget. "
     elif problem.target is not None:
         text += ". "
     else:
         one = "one person" if problem.weights is None else "a person of average worth"
-        text += f", in units in which reaching {one} is worth 1. "
+        worth = units.money(found, 1 / units.scale(solution))
+        text += f", where {one} {units.outcome(solution)} is worth {worth}. "
     early, biggest = spent[0].sum() / spent.sum(), int(spent.sum(axis=0).argmax())
     parts: list[Any] = [text, f"The first period takes {early:.0%} of it"]
     if len(problem.groups) > 1 and not problem.controls:
@@ -141,18 +148,22 @@ def _one_control(
     found: Findings, channel: Channel, ends: Array, spent: Array, level: Array
 ) -> list[Any]:
     solution, groups = found.solution, channel.groups
-    meaning = "An intensity of 0.1 for one unit of time converts about a tenth of those still open"
+    whom = "still open" if units.is_message(solution) else f"in {solution.problem.model.control[0]}"
+    meaning = (
+        f"An intensity of 0.1 for one {found.unit or 'unit of time'} converts about a tenth of "
+        f"those {whom}"
+    )
     if (on := channel.control.on) is not None:
         meaning = "An intensity of 1 adds " + " and ".join(
             f"{x:g} to the rate {name}" for name, x in on.items()
         )
     meaning += ", times the group's response" * bool((channel.effect != 1).any())
     intensities = _grid(found, groups, ends, level, lambda value: units.amount(value, level.max()))
-    title = tag("h3", label(channel.name), f": {units.money(solution, spent.sum())}")
+    title = tag("h3", label(channel.name), f": {units.money(found, spent.sum())}")
     return [
         title if solution.problem.controls else None,
         _grid(
-            found, groups, ends, spent, lambda v: units.money(solution, v, spent.max()), totals=True
+            found, groups, ends, spent, lambda v: units.money(found, v, spent.max()), totals=True
         ),
         charts.controls(found, channel),
         _members(groups),
@@ -187,7 +198,7 @@ def _grid(
     """Lay out (periods, M) values, with the groups down the side unless periods are many."""
     decimals = 1 - int(np.floor(np.log10(ends[1])))
     marks = [f"{round(end, max(decimals, 0)):,.10g}" for end in ends.tolist()]
-    time = f"{found.unit.capitalize()}s" if found.unit else "Time"
+    time = f"{units.capital(found.unit)}s" if found.unit else "Time"
     across: list[Any] = [f"{a} to {b}" for a, b in pairwise(marks)]
     down: list[Any] = units.group_names(groups, described=True)
     corner, values = f"{time}:", values.T

@@ -8,14 +8,14 @@ import numpy as np
 
 from netcampaign.base.version import __version__
 from netcampaign.network.edges import counted
-from netcampaign.output import summary
+from netcampaign.network.groups import Groups
+from netcampaign.output import outlook, summary
 from netcampaign.output.findings import Findings, has_own_aim, own_constraints
 from netcampaign.output.report import units
 from netcampaign.output.report.markup import Html, folded, label, section, tag
-from netcampaign.plan.result import Result
 from netcampaign.problem.controls import Channel
 from netcampaign.problem.costs import Linear, LinearQuadratic, PowerLaw, Quadratic
-from netcampaign.problem.models import SI, SIR, SIRS, SIS, MakiThompson
+from netcampaign.problem.models import SI, SIR, SIRS, SIS, MakiThompson, Transition
 from netcampaign.problem.problem import Problem
 
 _STORIES: dict[type, str] = {
@@ -35,11 +35,15 @@ def assumed(found: Findings) -> Html:
         ("The groups", _groups(solution.problem)),
         ("Spreading", _spreading(found)),
         *(
-            (c.name if solution.problem.controls else "Advertising", _control(solution, c))
+            (
+                c.name if solution.problem.controls else units.capital(units.means(solution)),
+                _control(found, c),
+            )
             for c in solution.terms.channels
         ),
-        ("The aim", _aim(solution)),
-        ("Limits", " ".join(_limits(solution))),
+        ("The aim", _aim(found)),
+        ("Limits", " ".join(_limits(found))),
+        *(("The adoptions", " ".join([one.describe(), *one.notes])) for one in found.data),
         *(("About the data", note) for note in (fit.notes if fit else ())),
         *(("On reading the network", note) for note in solution.problem.network.notes),
     ]
@@ -53,14 +57,14 @@ def _network(problem: Problem) -> str:
     strength = "in proportion to their weights" if network.weighted else "all equally well"
     return (
         f"It has {units.persons(network.n_nodes)} and {counted(network.n_edges, 'tie')}, which "
-        f"carry the message {way}, {strength}. It is complete, and does not change."
+        f"work {way}, {strength}. It is complete, and does not change."
     )
 
 
 def _groups(problem: Problem) -> list[Any]:
     groups = problem.groups
     if len(groups) == 1:
-        return ["Everyone gets the same advertising."]
+        return ["Everyone is treated alike."]
     by: list[Any] = [" by ", label(groups.by)] if groups.by else []
     if groups.by == "degree":
         by = [" by their number of contacts"]
@@ -70,7 +74,7 @@ def _groups(problem: Problem) -> list[Any]:
     return [
         f"People fall into {len(groups):,} groups",
         by,
-        f"{order}. Advertising is aimed at whole groups.",
+        f"{order}. Spending is aimed at whole groups.",
     ]
 
 
@@ -78,15 +82,14 @@ def _spreading(found: Findings) -> Any:
     model, per = found.solution.problem.model, f"per {found.unit or 'unit of time'}"
     if type(model) not in _STORIES:
         moves = [
-            f"from {step.source} to {step.target} at the rate {_rate(step.rate)}"
-            + (f" for each contact in {' or '.join(step.by)}" if step.by else "")
-            + ("" if step.over is None else f" in the layer {step.name}")
+            f"from {step.source} to {step.target} at the rate {_rate(step.rate)}" + _contact(step)
             for step in model.transitions
         ]
         return (
-            f"People move {'; '.join(moves) or 'only by the campaign'}. Seeds start in "
-            f"{model.seeded}, and advertising moves people from {' to '.join(model.control)}. "
-            f"Those in {' or '.join(model.reached)} at the deadline count as reached."
+            f"People move {'; '.join(moves) or 'only by the campaign'}. Rates are {per}. "
+            f"Seeds start in {model.seeded}, and the campaign moves people from "
+            f"{' to '.join(model.control)}. "
+            f"Those in {' or '.join(model.reached)} at the deadline count. {_source(found)}"
         )
     rates = {name: _rate(rate) for name, rate in model.parameters.items()}
     text = (
@@ -94,11 +97,22 @@ def _spreading(found: Findings) -> Any:
     )
     if model.spontaneous != 0:
         text += f"People also come to it by themselves, at the rate {rates['spontaneous']}. "
-    text += _STORIES[type(model)].format(**rates)
+    return f"{text}{_STORIES[type(model)].format(**rates)} {_source(found)}"
+
+
+def _contact(step: Transition) -> str:
+    states = " or ".join(step.by)
+    if isinstance(step.over, Groups):
+        return f" times the share of their {step.over.by or 'group'} that is in {states}"
+    layer = "" if step.over is None else f" in the layer {step.name}"
+    return f" for each contact in {states}{layer}" if step.by else ""
+
+
+def _source(found: Findings) -> str:
     if (fit := found.fit) is None:
-        return f"{text} Every figure above depends on these rates."
+        return "Every figure above depends on these rates."
     return (
-        f"{text} The rates were fitted to {counted(fit.n_adoptions, 'past adoption')}. Friends who "
+        f"The rates were fitted to {counted(fit.n_adoptions, 'past adoption')}. Friends who "
         "are alike adopt at like times even with no influence, so word of mouth may be overrated."
     )
 
@@ -111,7 +125,8 @@ def _number(value: Any) -> str:
     return f"{value:,.6g}" if isinstance(value, float) else "(a price for each group)"
 
 
-def _control(solution: Result, channel: Channel) -> str:
+def _control(found: Findings, channel: Channel) -> str:
+    solution = found.solution
     cost, effect, on = channel.control.cost, channel.effect, channel.control.on
     if isinstance(cost, Quadratic):
         price = (
@@ -129,7 +144,7 @@ def _control(solution: Result, channel: Channel) -> str:
     whom, split = "one person", ""
     if units.scale(solution) == 1:
         whom, split = "everyone", " A group costs its share of that."
-    does = f"converts people at the rate {response}. Advertising to"
+    does = f"converts people at the rate {response}. Using it on"
     if on is not None:
         changes = " and ".join(
             f"{gain:g} times {response} to the rate {name}" for name, gain in on.items()
@@ -137,10 +152,10 @@ def _control(solution: Result, channel: Channel) -> str:
         side = ", on the side of who passes it on" * channel.control.sender
         does = f"adds {changes}{side}. Using it on"
     if channel.control.audience is not None:
-        split += f" It reaches {channel.shares.sum():.0%} of the people."
+        split += f" It covers {channel.shares.sum():.0%} of the people."
     return (
         f"At the intensity u it {does} {whom} for "
-        f"one unit of time costs {price}.{split} Seeds are not paid from this."
+        f"one {found.unit or 'unit of time'} costs {price}.{split} Seeds are not paid from this."
     )
 
 
@@ -149,7 +164,8 @@ def _span(values: Any) -> str:
     return f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"
 
 
-def _aim(solution: Result) -> str:
+def _aim(found: Findings) -> str:
+    solution, outcome = found.solution, units.outcome(found.solution)
     problem, n = solution.problem, solution.problem.network.n_nodes
     one = "person" if problem.weights is None else "person of average worth"
     if has_own_aim(solution):
@@ -159,43 +175,45 @@ def _aim(solution: Result) -> str:
         less = ", less the spending" * (problem.budget is None)
         text = f"To earn the most{less}, where everyone together counts {values}."
     elif problem.target is not None:
-        text = f"To reach {units.reached(solution, problem.target, noun=True)} at the least cost."
+        wanted = units.reached(solution, problem.target, noun=True)
+        text = f"To have {wanted} {outcome}, at the least cost."
         if (price := solution.prices.get("target")) is not None and price > 0:
-            text += f" One more {one} would cost about {units.amount(price / n)}."
+            text += f" One more {one} would cost about {units.money(found, price / n)}."
     elif problem.budget is not None:
-        text = "To reach as many as possible with the budget."
+        text = f"To have as many as possible {outcome}, with the budget."
         if (price := solution.budget_price) is not None and 0 < price < np.inf:
-            text += f" One more {one} would cost about {units.amount(1 / (price * n))}."
+            text += f" One more {one} would cost about {units.money(found, 1 / (price * n))}."
     else:
-        text = "To make the worth of those reached, less the spending, as large as possible."
+        text = f"To make the worth of those {outcome}, less the spending, as large as possible."
     return text + " Each person counts by a given weight." * (problem.weights is not None)
 
 
-def _limits(solution: Result) -> list[str]:
+def _limits(found: Findings) -> list[str]:
+    solution = found.solution
     problem, said, upper = solution.problem, [], solution.terms.spending.upper
     if (cap := problem.max_spending_rate) is not None:
-        limit = "a limit that varies" if callable(cap) else units.money(solution, cap)
-        said.append(f"Spending per unit of time stays within {limit}.")
+        limit = "a limit that varies" if callable(cap) else units.money(found, cap)
+        said.append(f"Spending per {found.unit or 'unit of time'} stays within {limit}.")
         if price := solution.prices.get("max_spending_rate"):
             most = solution.cost / problem.horizon if callable(cap) else cap
             step, gain = (
-                units.money(solution, most / 100),
-                units.benefit(solution, price * most / 100),
+                units.money(found, most / 100),
+                units.benefit(found, price * most / 100),
             )
             said += [f"Raising that by {step} would {gain}."] * bool(most and price < np.inf)
     if solution.terms.conditions.floors is not None:
-        said.append("Each group is reached at least to the share in the table above.")
+        said.append("Each group gets at least to the share in the table above.")
         if price := np.sum(solution.prices.get("min_reach", 0)):
-            gain = units.benefit(solution, price / 100)
+            gain = units.benefit(found, price / 100)
             said.append(f"Lowering all of those by one percentage point would {gain}.")
     if problem.max_control is not None and len(bounds := upper[(upper > 0) & (upper < np.inf)]):
         said.append(f"The intensity has a ceiling of {_span(bounds)}.")
     if barred := int((upper == 0).sum()):
-        said.append(f"{counted(barred, 'group')} cannot be advertised to.")
+        said.append(f"{counted(barred, 'group')} must be left alone.")
     for state, most in (problem.max_share or {}).items():
         said.append(f"By the equations, at most {most:.1%} are in {state} at any time.")
     if problem.steps:
-        said.append(f"The advertising is constant in each of {counted(problem.steps, 'period')}.")
+        said.append(f"The intensity is constant in each of {counted(problem.steps, 'period')}.")
     if further := own_constraints(solution):
         said.append(f"The plan, unlike the simple ones, also keeps to: {', '.join(further)}.")
     return said
@@ -222,8 +240,8 @@ def checks(found: Findings) -> Html:
     else:
         text = "The search for a better plan came to rest here. That does not prove there is none."
     if solution.converged and solution.kkt_residual is not None and solution.dynamics != "random":
-        text += " A separate calculation confirms that no small change of the advertising helps."
-    facts = [*summary.statement(solution), *summary.results(solution), *summary.tried(found)]
+        text += " A separate calculation confirms that no small change of the spending helps."
+    facts = [*summary.statement(solution), *summary.results(solution), *outlook.tried(found)]
     listed = [
         [tag("dt", name), tag("dd", value)] for name, value in facts + summary.evidence(solution)
     ]

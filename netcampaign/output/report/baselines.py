@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 from netcampaign.output import summary
 from netcampaign.output.findings import Findings, Simple
-from netcampaign.output.report import units
+from netcampaign.output.report import charts, units
 from netcampaign.output.report.markup import Html, joined, section, table, tag
 from netcampaign.plan.result import Result
 from netcampaign.problem.seeds import Pick
 
-_ADVERTISING = {"no control": "no advertising", "static": "steady advertising"}
-_BY_DEGREE = "best-connected seeds and the best advertising for them"
+_SPENDING = {"no control": "no spending", "static": "steady spending"}
+_BY_DEGREE = "best-connected seeds and the best spending for them"
 
 
 class _Gain(NamedTuple):
@@ -49,9 +49,9 @@ def _title(solution: Result, name: str) -> str:
     """Return what a simple plan does."""
     seeds = solution.problem.seeds
     if not solution.seeds.any():
-        return _ADVERTISING[name]
+        return _SPENDING[name]
     kind = "best-connected" if isinstance(seeds, Pick) else "the same"
-    return f"{'random' if isinstance(seeds, str) else kind} seeds and {_ADVERTISING[name]}"
+    return f"{'random' if isinstance(seeds, str) else kind} seeds and {_SPENDING[name]}"
 
 
 def headline(found: Findings) -> tuple[str, str, str] | None:
@@ -76,44 +76,50 @@ def headline(found: Findings) -> tuple[str, str, str] | None:
     return title, figure, f"against {_title(found.solution, name)}"
 
 
+def _reach(found: Findings, plan: Simple) -> float:
+    """Return another plan's reach, of the same kind as the page's total."""
+    return plan.real.reach if plan.real and found.best_real else plan.predicted
+
+
 def gains(found: Findings) -> Html | None:
     """Return the plan beside simple ones."""
     solution, real, problem = found.solution, found.best_real, found.solution.problem
-    if not found.simple and solution.degree_objective is None:
+    if not (found.simple or found.against) and solution.degree_objective is None:
         return None
     word, predicts = "Gain" if problem.target is None else "Saving", solution.dynamics != "random"
     own_gain = (
         word if problem.target is not None else f"Gain, {'predicted' if predicts else 'real'}"
     )
 
+    counted = units.capital(units.outcome(solution)) + ", predicted" * (real is None)
+
     def cells(plan: Simple, predicted: _Gain | None, tried: _Gain | None) -> dict[str, Any]:
         margin = tried and tag("small", f"\u00b1{tried.margin:.1f}")
         return {
-            "Spends": units.money(solution, plan.cost, solution.cost or None),
-            "Reach, predicted": predicts and units.reached(solution, plan.predicted),
-            "Reach, real": plan.real and units.reached(solution, plan.real.reach),
+            "Spends": units.money(found, plan.cost, solution.cost or None),
+            counted: units.reached(solution, _reach(found, plan)),
             "Gain, predicted" if problem.target is None else word: predicted
             and _signed(predicted.value),
             "Gain, real": tried and joined([_signed(tried.value), margin]),
         }
 
-    plans = {
-        _title(solution, k): cells(plan, *_gains(found, plan)) for k, plan in found.simple.items()
-    }
+    named = {_title(solution, k): plan for k, plan in found.simple.items()} | dict(found.against)
+    plans = {} if found.idle is None else {"doing nothing": cells(found.idle, None, None)}
+    plans |= {name: cells(plan, *_gains(found, plan)) for name, plan in named.items()}
     if (by_degree := solution.degree_objective) is not None:
         gain = _signed(summary.gain(solution.objective, by_degree))
         plans[_BY_DEGREE] = {own_gain: gain}
     own = cells(Simple(solution.cost, solution.objective, solution.reach, real), None, None)
     head = [name for name in own if any(plan.get(name) for plan in (own, *plans.values()))]
     *rows, foot = (
-        [title.capitalize(), *(plan.get(name) or "" for name in head)]
+        [units.capital(title), *(plan.get(name) or "" for name in head)]
         for title, plan in (plans | {"this plan": own}).items()
     )
-    measure = "net result: the worth of those reached, less the spending"
+    measure = f"net result: the worth of those {units.outcome(solution)}, less the spending"
     if problem.budget is not None or problem.target is not None:
-        measure = "reach" if problem.budget is not None else "spending"
+        measure = "result" if problem.budget is not None else "spending"
     text = f"The {word.lower()} is how much this plan improves on each one's {measure}."
-    note = "Steady advertising is one intensity for all, the best by the equations. " * (
+    note = "Steady spending is one intensity for all, the best by the equations. " * (
         "static" in found.simple
     )
     note += "Real gains come from trials, and are known within the points shown. " * (
@@ -123,7 +129,35 @@ def gains(found: Findings) -> Html | None:
         solution.terms.conditions
     )
     body = table(["Plan", *head], rows, foot)
-    return section("What it gains over simple plans", tag("p", text), body, tag("p.note", note))
+    return section("What it gains over other plans", tag("p", text), body, tag("p.note", note))
+
+
+def other_budgets(found: Findings) -> Html | None:
+    """Return the lift against the budget."""
+    solution, lift = found.solution, found.lift
+    if not found.budgets or lift is None:
+        return None
+    points = {
+        round(p.cost / solution.cost, 6): _reach(found, p) - lift.without for p in found.budgets
+    }
+    shares, lifts = zip(*sorted((points | {1.0: lift.reach}).items()), strict=True)
+    costs = [share * solution.cost for share in shares]
+    rows = [
+        [units.money(found, cost), units.reached(solution, gain)]
+        for cost, gain in zip(costs, lifts, strict=True)
+    ]
+    text = (
+        "These are the same seeds and the same pattern of spending, scaled from nothing to twice "
+        "the budget. A plan made for each budget can do somewhat better."
+    )
+    text += " The limits on spending allow no more than the last sum." * (shares[-1] < 1.999)
+    text += " Other conditions may fail at these budgets." * bool(solution.terms.conditions)
+    return section(
+        "If the budget were smaller or larger",
+        tag("p", text),
+        charts.budgets(found, costs, lifts),
+        table(["Budget", "Lift"], rows, left=0),
+    )
 
 
 def other_rates(found: Findings) -> Html | None:
@@ -137,7 +171,7 @@ def other_rates(found: Findings) -> Html | None:
         if end.best_objective is None or end.loss is None:
             other = "no plan meets the conditions"
         elif target:
-            other = units.money(solution, -end.best_objective)
+            other = units.money(found, -end.best_objective)
         else:
             other = _signed(summary.gain(end.best_objective, end.objective))
         rate = joined([side, tag("small", f"rate {end.beta:.3g}")])

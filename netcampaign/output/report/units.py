@@ -9,7 +9,7 @@ from matplotlib.colors import to_hex
 
 from netcampaign.network.groups import Groups
 from netcampaign.output import tables
-from netcampaign.output.findings import people
+from netcampaign.output.findings import Findings, people
 from netcampaign.output.report.markup import Html, joined, label, tag
 from netcampaign.plan.result import Result
 from netcampaign.plot import canvas
@@ -47,19 +47,49 @@ def scale(solution: Result) -> int:
     return problem.network.n_nodes if problem.budget is None and problem.target is None else 1
 
 
-def money(solution: Result, cost: float, largest: float | None = None) -> str:
+def money(found: Findings, cost: float, largest: float | None = None) -> str:
     """Return a cost in the page's unit."""
-    factor = scale(solution)
-    return amount(cost * factor, None if largest is None else largest * factor)
+    factor, sign = scale(found.solution), found.currency or ""
+    text = amount(cost * factor, None if largest is None else largest * factor)
+    text += "0" * bool(sign and text[-2:-1] == ".")
+    return f"{text} {sign}" if sign.isalpha() else sign + text
 
 
-def benefit(solution: Result, change: float) -> str:
+def benefit(found: Findings, change: float) -> str:
     """Return what a rise of the objective means."""
-    if solution.problem.budget is not None:
-        return f"reach about {reached(solution, change, noun=True)} more"
+    problem = found.solution.problem
+    if problem.budget is not None:
+        return f"gain about {reached(found.solution, change, noun=True)}"
+    return f"{'gain' if problem.target is None else 'save'} about {money(found, change)}"
+
+
+def is_message(solution: Result) -> bool:
+    """Say whether the model spreads a message, so that seeds and reach mean what they say."""
+    return bool(solution.problem.model.parameters) or solution.terms.flows.is_si
+
+
+def outcome(solution: Result) -> str:
+    """Return what those who count are at the deadline: "reached", or in some states."""
     return (
-        f"{'gain' if solution.problem.target is None else 'save'} about {money(solution, change)}"
+        "reached" if is_message(solution) else f"in {' or '.join(solution.problem.model.reached)}"
     )
+
+
+def means(solution: Result) -> str:
+    """Return what the money is spent on."""
+    problem = solution.problem
+    if problem.controls:
+        return " and ".join(problem.controls)
+    return (
+        "advertising"
+        if is_message(solution)
+        else "moves from {} to {}".format(*problem.model.control)
+    )
+
+
+def capital(text: str) -> str:
+    """Return `text` with a capital letter, and the names within it as they are."""
+    return text[:1].upper() + text[1:]
 
 
 def dot(colour: str) -> Html:

@@ -211,14 +211,11 @@ def _times(
         dated = bool(unit or isinstance(zero, datetime) or _DATES & set(headers.words(name)))
         moments = None if isinstance(zero, float) else dates.from_numbers(values, serial=dated)
         if moments is None:
-            if unit or isinstance(zero, datetime):
-                raise source.error(
-                    "has numbers, so they are in their own unit: leave out unit=, and give start= "
-                    "as a number if at all."
-                )
+            if isinstance(zero, datetime):
+                raise source.error("has numbers, and no dates. Give start= as a number, if at all.")
             if zero is None:
                 _check_are_times(table, cells, values)
-            clock.start = zero or 0.0
+            clock.start, clock.unit = zero or 0.0, unit
             return values - (zero or 0.0)
     if moments is None:  # nobody adopted
         clock.start, clock.unit = (

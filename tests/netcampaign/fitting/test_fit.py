@@ -173,17 +173,17 @@ def test_the_korean_villages_give_the_listed_values(shared):
     found = [fit.beta, *fit.intervals["beta"], fit.spontaneous]
     np.testing.assert_allclose(found, [0.035164, 0.028321, 0.042356, 0.066611], atol=5e-7)
     assert fit.log_likelihood == pytest.approx(-2161.070, abs=5e-4)
-    assert (fit.n_adoptions, fit.n_seeds, fit.n_never, len(fit.notes)) == (673, 0, 374, 1)
+    assert (fit.n_adoptions, fit.n_seeds, fit.n_never, len(fit.notes)) == (673, 0, 374, 2)
 
 
 def test_the_example_plans_from_the_real_survey(shared, tmp_path, monkeypatch):
     script = str(Path(__file__).parents[3] / "examples" / "family_planning.py")
     monkeypatch.setattr(sys, "argv", [script, str(shared / "adoptions")])
     monkeypatch.chdir(tmp_path)
-    with pytest.warns(nc.AccuracyWarning, match="too coarse"):
+    with pytest.warns(nc.AccuracyWarning, match="too coarse|does not describe"):
         names = runpy.run_path(script)
     plt.close("all")
-    assert names["fit"].n_adoptions == 673
+    assert names["forecast"].lift == pytest.approx(1047 * names["plan"].lift, abs=2)
     assert names["plan"].cost == pytest.approx(10_470)
     assert not set(names["plan"].seed_nodes) & set(names["adoptions"])
 
@@ -302,7 +302,7 @@ def test_an_interval_that_seldom_holds_for_the_chains_in_a_period_comes_with_a_n
     network, rng = nc.Network(nx.gnm_random_graph(300, 900, seed=0)), np.random.default_rng(0)
     start = Cascade(np.where(np.arange(300) < 3, 0, np.inf), 6.0, None)
     silent_misses = 0
-    for times in replays(network.adjacency, start, np.array([0.15, 0.02, 0]), 40, rng):
+    for times in replays(network.adjacency, start, np.array([0.15, 0.02, 0, 0]), 40, rng):
         adopted = {j: t for j, t in enumerate(times.tolist()) if t < np.inf}
         fit = quiet_fit(network, rounded_up(adopted, 0.25), 6, period=0.25)
         low, high = fit.intervals["spontaneous"]

@@ -9,7 +9,7 @@ import pytest
 import netcampaign as nc
 import pmp
 from netcampaign.base import formatting
-from netcampaign.output import summary
+from netcampaign.output import outlook, summary
 from netcampaign.output.findings import Estimate, Findings
 
 
@@ -70,5 +70,5 @@ def test_a_notebook_lists_named_seeds_and_tells_shares_how_to_get_them(odd):
 )
 def test_a_prediction_that_is_a_tenth_off_gets_a_warning_with_the_remedy(ratio, said, odd):
     real = odd.reach / ratio
-    warning = summary.overpromise(Findings(odd, real=Estimate(real, (real, real), real)))
+    warning = outlook.overpromise(Findings(odd, real=Estimate(real, (real, real), real)))
     assert warning is None if said is None else said in warning and 'dynamics="random"' in warning

@@ -110,7 +110,7 @@ def test_a_plan_for_the_random_process_says_so_everywhere_and_is_judged(run):
     assert (result["dynamics"], said["dynamics"]) == ("random", "the random process")
     assert said["95% interval"] == "{:.4f} to {:.4f}".format(*plan.interval)
     assert set(pd.read_csv("plan/nodes.csv").dynamics) == {"random"}
-    assert "made for the real process" in Path("plan/report.html").read_text("utf-8")
+    assert "for the random process." in Path("plan/report.html").read_text("utf-8")
     static = nc.simulate(pmp.static(plan.problem), 20_000)
     assert result["static_objective"] == pytest.approx(static.objective, rel=0.03)
     assert 0.8 < result["judgement"]["ratio"] <= 1
@@ -157,3 +157,52 @@ def test_adoptions_give_a_plan_from_where_they_end_and_its_fate_at_both_ends_of_
         assert (end["beta"], end["reach"]) == pytest.approx((beta, kept.reach))
         assert end["loss"] == pytest.approx(pmp.solve(there).objective - kept.objective, abs=1e-6)
     assert f"{end['beta']:.5g} {end['reach']:.4f}" in " ".join(run(line).out.split())
+
+
+def test_the_lift_comes_first_beside_todays_seeds(run):
+    Path("today.txt").write_text("11\n16\n")
+    line = f"{SOLVE} --spontaneous 0.3 --pick 2 --against today.txt --unit week --currency EUR"
+    assert run(line).out.startswith("lift")
+    data = run(f"{line} --json --out plan").json
+    assert data["lift"]["people"] == pytest.approx(
+        34 * (data["trial"]["reach"] - data["lift"]["without"])
+    )
+    assert data["lift"]["cost_per_person"] == pytest.approx(data["cost"] / data["lift"]["people"])
+    today = run(f"{SOLVE} --spontaneous 0.3 --seed-nodes today.txt --json").json
+    assert data["against"]["seeding today.txt"]["predicted"] == pytest.approx(today["reach"])
+    page = Path("plan/report.html").read_text("utf-8")
+    assert all(words in page for words in ("By week 1", " EUR per person", "Seeding today.txt"))
+
+
+def test_reach_is_matched_from_those_who_were_really_seeded(run):
+    Path("seeded.txt").write_text("11\n16\n")
+    found = run("solve karate.txt --reach 0.3 --seeded seeded.txt --json").json
+    beta = nc.calibrate(nc.read_network("karate.txt"), 0.3, seeds=["11", "16"])
+    assert found["problem"]["rates"]["beta"] == beta
+    assert "--seeded needs --reach" in run(f"{SOLVE} --seeded seeded.txt").err
+
+
+def test_a_community_term_is_fitted_tested_and_planned_for(run):
+    Path("days.csv").write_text("".join(f"{node},{day}\n" for node, day in DAYS.items()))
+    Path("clubs.csv").write_text("".join(f"{node},{node // 9}\n" for node in range(34)))
+    data = "days.csv --until 20 --unit week --within clubs.csv"
+    found = run(f"fit karate.txt {data} --backtest 5 --out fit").out
+    assert "per week" in facts(found)["community"]
+    assert "The interval held" in found
+    assert Path("fit/backtest.png").stat().st_size > 5000
+    fit = json.loads(Path("fit/fit.json").read_text())
+    assert len(fit["backtest"]["cuts"]) == 10
+    plan = run(f"solve karate.txt --adoptions {data} --pick 2 --json").json
+    assert plan["problem"]["rates"]["community"] == fit["community"]
+    assert plan["forecast"]["lift_interval"][0] >= 0
+    assert "in --informed" in facts(run(f"solve karate.txt --adoptions {data}").out)["start"]
+
+
+def test_acceptance_quotas_and_a_chance_reach_the_problem(run):
+    Path("clubs.csv").write_text("".join(f"{node},{node // 9}\n" for node in range(34)))
+    data = run(f"{SOLVE} --pick 4 --per clubs.csv --at-most 1 --acceptance 0.5 --json").json
+    assert sorted(int(node) // 9 for node in data["seed_nodes"]) == [0, 1, 2, 3]
+    assert {seed["acceptance"] for seed in data["seed_table"]} == {0.5}
+    assert "--at-least" in run(f"{SOLVE} --pick 3 --per clubs.csv --at-least 1").err
+    sure = f"{SOLVE} --target 0.4 --chance 0.9 --precision 0.02 --dynamics random --simulate 2000"
+    assert run(f"{sure} --json").json["simulation"]["chance"] == pytest.approx(0.9, abs=0.04)

@@ -1,0 +1,154 @@
+"""What a plan is measured against: doing nothing, simple plans, other plans and other budgets."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from netcampaign.base.errors import AccuracyWarning, InputError
+from netcampaign.base.status import solving
+from netcampaign.meanfield.baselines import baseline
+from netcampaign.meanfield.duality import violation
+from netcampaign.meanfield.integration import Run
+from netcampaign.meanfield.optimality import spend
+from netcampaign.output.findings import (
+    Estimate,
+    Simple,
+    estimate_of,
+    group_reach,
+    has_own_aim,
+    trial,
+)
+from netcampaign.plan.answer import Plan, SolverResult
+from netcampaign.plan.result import Result, checked_result
+from netcampaign.problem.conditions import Conditions
+from netcampaign.problem.data import ProblemData
+from netcampaign.problem.problem import Problem, terms_of
+
+_BUDGETS = 0.0, 0.25, 0.5, 1.5, 2.0  # as shares of the plan's own
+
+
+def idle(solution: Result, rng: int, effort: float | None) -> Simple:
+    """Return what no seeds and no control achieve. With an `effort`, also in a `trial`."""
+    problem, model = solution.problem, solution.problem.model
+    first = model.states[0]
+    starts = (t for t in model.transitions if t.source == first and (first in t.by or not t.by))
+    if problem.initial is None and all(step.rate == 0 for step in starts):
+        reach = float(first in model.reached)
+        return Simple(0.0, reach, reach, Estimate(reach, (reach, reach), reach))
+    kept: dict[str, Any] = {
+        name: getattr(problem, name) for name in ("horizon", "weights", "initial")
+    }
+    plain = Problem(problem.network, problem.groups, model, seed_fraction=0, **kept)
+    with solving():
+        plan = _result(plain, baseline(terms_of(plain), "no control"))
+    return _measured(solution, plan, rng, effort)
+
+
+def simple_plan(solution: Result, name: str, rng: int, effort: float | None) -> Simple | None:
+    """Return a baseline of the solution's problem, or None if it misses one of its conditions.
+
+    Raises
+    ------
+    InputError
+        If there is no such plan.
+    """
+    terms, conditions = terms_of(solution.problem), solution.terms.conditions
+    with solving():
+        plan = _result(solution.problem, baseline(terms, name, quick=True))
+    found = _measured(solution, plan, rng, effort, terms)
+    reach = found.real.reach if found.real and solution.dynamics == "random" else plan.reach
+    if reach < (conditions.target or 0) - 1e-6:
+        return None
+    if conditions.ceiling is not None and violation(terms, plan.plan)[0] > 1e-6:
+        return None
+    if conditions.floors is not None and (group_reach(plan) < conditions.floors - 1e-6).any():
+        return None
+    return found
+
+
+def simple_plans(solution: Result, rng: int, effort: float | None) -> dict[str, Simple]:
+    """Return those of the simple plans that exist and meet the conditions."""
+    found = {}
+    for name in () if has_own_aim(solution) else ("no control", "static"):
+        with contextlib.suppress(InputError):
+            found[name] = simple_plan(solution, name, rng, effort)
+    return {name: plan for name, plan in found.items() if plan is not None}
+
+
+def others(solution: Result, plans: Any, rng: int, effort: float | None) -> dict[str, Simple]:
+    """Return what the user's `plans`, by name, achieve in the solution's problem."""
+    from netcampaign.process.transfer import transferred
+
+    if not isinstance(plans, Mapping):
+        raise InputError('against must map names to plans, such as {"today": other_plan}.')
+    found = {}
+    for name, other in plans.items():
+        checked_result(f"against[{name!r}]", other)
+        try:
+            terms, plan, cost = transferred(other, solution.problem)
+        except InputError as error:
+            raise InputError(f"{name!r} cannot be carried out in this problem. {error}") from None
+        carried = _carried_out(solution, terms.replace(conditions=Conditions()), plan, cost)
+        found[str(name)] = _measured(solution, carried, rng, effort, terms)
+    return found
+
+
+def other_budgets(solution: Result, rng: int, effort: float | None) -> list[Simple]:
+    """Return the same seeds, with the controls scaled from no budget to twice as much.
+
+    Where bounds or a cap keep the controls from spending a sum, the cost is what they can spend.
+    """
+    own, found = solution.plan.control, []
+    for share in _BUDGETS if solution.problem.budget else ():
+        terms = solution.terms.replace(budget=share * solution.cost, fixed_control=None)
+        none = dataclasses.replace(own, curve=own.curve.with_values(0 * own.curve.values))
+        control = spend(terms, own) if terms.budget > none.cost else none  # type: ignore[operator]
+        plan = _carried_out(solution, terms, Plan(control, solution.plan.seeds), control.cost)
+        found.append(_measured(solution, plan, rng, effort))
+    return found
+
+
+def _result(problem: Problem, answer: SolverResult) -> Result:
+    fields = {field.name: getattr(answer, field.name) for field in dataclasses.fields(SolverResult)}
+    return Result(problem=problem, **fields)
+
+
+def _carried_out(solution: Result, terms: ProblemData, plan: Plan, cost: float) -> Result:
+    with solving():
+        run = Run(terms, *plan, 1e-8)
+    known = {"cost": cost, "objective": terms.objective(run.value, cost)}
+    return _result(solution.problem, run.answer(converged=True, message="", method="", **known))
+
+
+def _measured(
+    solution: Result, plan: Result, rng: int, effort: float | None, aim: ProblemData | None = None
+) -> Simple:
+    """Measure `plan` under the solution's dynamics, by the objective of `aim` or else its own."""
+    random, aim = solution.dynamics == "random", aim or plan.terms
+    real = _as_exactly(solution, plan, rng) if random else effort and trial(plan, rng, effort)
+    value = plan.value or 0.0
+    if not real:
+        return Simple(plan.cost, aim.objective(value, plan.cost), plan.reach, None)
+    # With a target, the value is of no account.
+    real_value = real.objective + plan.cost * (plan.terms.budget is None)
+    real = real._replace(objective=aim.objective(real_value, plan.cost))
+    objective = real.objective if random else aim.objective(value, plan.cost)
+    return Simple(plan.cost, objective, plan.reach, real)
+
+
+def _as_exactly(solution: Result, plan: Result, rng: int) -> Estimate:
+    """Measure `plan` on the random process about as exactly as `solution` was."""
+    from netcampaign.process.judging import judge
+
+    low, high = solution.interval or (0, 0)
+    margin = max((high - low) / 2, 0.002 * solution.reach, 1e-9)
+    # A precision is a share of the objective, or with a target of the reach.
+    size = abs(plan.objective) if plan.terms.conditions.target is None else plan.reach
+    precision = margin / max(size, margin)
+    with warnings.catch_warnings():  # the interval tells what was reached
+        warnings.simplefilter("ignore", AccuracyWarning)
+        return estimate_of(judge(plan, rng=rng, precision=precision, bound=False))

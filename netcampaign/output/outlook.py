@@ -1,0 +1,166 @@
+"""What is said about a plan beyond its solve: its lift, its trials, and the fit behind it."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from netcampaign.network.edges import counted
+from netcampaign.output import tables
+from netcampaign.output.findings import Findings, people
+from netcampaign.output.summary import Facts, gained, naming
+from netcampaign.plan.result import Result
+from netcampaign.problem.seeds import Pick
+
+if TYPE_CHECKING:
+    from netcampaign.fitting.fit import Fit
+    from netcampaign.process.judging import Judgement
+
+_TOLERATED = 0.1  # of the real reach, between it and the predicted one
+
+
+def lift(findings: Findings) -> Facts:
+    """Return the gain over doing nothing, its price, and what one campaign may bring."""
+    solution, real, found = findings.solution, findings.best_real, findings.lift
+    facts = []
+
+    def shown(reach: float) -> str:
+        count = people(solution, reach)
+        return f"{reach:z.4f}" if count is None else tables.heads(count)
+
+    noun = " people" * (solution.problem.weights is None)
+    if found is not None:
+        kind = "by the equations" if real is None else "in the real process"
+        totals = f"{shown(findings.reach)} against {shown(found.without)}, {kind}"
+        facts.append(("lift", f"{shown(found.reach)}{noun} over doing nothing ({totals})"))
+        if found.cost_per_person:
+            which = "gained" if found.reach > 0 else "fewer"
+            facts.append(("cost per person", f"{found.cost_per_person:.4g} for each one {which}"))
+    if real is not None and real.prediction_interval is not None:
+        low, high = map(shown, real.prediction_interval)
+        facts.append(("one campaign", f"reaches {low} to {high}{noun}, 95 times in 100"))
+    if (ahead := findings.forecast) is not None and ahead.lift_interval is not None:
+        text = "{:,.0f} to {:,.0f} people, with a lift of {:,.0f} to {:,.0f}"
+        cause = "allowing also for uncertain rates, and good and bad periods"
+        facts.append(("forecast", f"{text.format(*ahead.interval, *ahead.lift_interval)}, {cause}"))
+    for name, other in findings.against.items():
+        reach = other.real.reach if other.real and real else other.predicted
+        more = f"this plan reaches {shown(findings.reach - reach)} more"
+        facts.append(("against", f"{name}: {shown(reach)}{noun} for {other.cost:.4g}; {more}"))
+    return facts
+
+
+def empty_start(findings: Findings) -> str | None:
+    """Return a caution if the plan starts from nobody, though the fit's data hold adopters."""
+    if (fit := findings.fit) is None or findings.solution.problem.initial is not None:
+        return None
+    return (
+        "The plan is for a new message that nobody has yet, though the data hold "
+        f"{counted(fit.n_adoptions + fit.n_seeds, 'adoption')}. If it is the same message, some "
+        "seeds may have it already, and the lift is overstated. Then list the adopters in initial=."
+    )
+
+
+def compared(findings: Findings) -> Facts:
+    """Return the gain over the best constant control."""
+    solution, static = findings.solution, findings.simple.get("static")
+    if static is None or not static.objective:
+        return []
+    digits = 7 if solution.interval is None else 4
+    seeds = ", with seeds by degree," if isinstance(solution.problem.seeds, Pick) else ""
+    best = "the best" if solution.dynamics != "random" else "the equations' best"
+    other = f"{best} constant control{seeds} has objective {static.objective:.{digits}f}"
+    return [("gain over static", f"{gained(solution, static.objective)} ({other})")]
+
+
+def tried(findings: Findings) -> Facts:
+    """Return what the plan achieved on the random process."""
+    solution, real, verdict, facts = findings.solution, findings.best_real, findings.verdict, []
+    if real is not None and solution.dynamics != "random":
+        interval = "95% interval {:.4f} to {:.4f}".format(*real.interval)
+        beside = f"against {solution.reach:.4f} predicted"
+        facts.append(("real reach", f"{real.reach:.4f} ({interval}), {beside}"))
+        if (heads := people(solution, real.reach)) is not None:
+            total = solution.problem.network.n_nodes
+            facts.append(("really reached", f"{tables.heads(heads)} of {total:,} people"))
+    if real is not None and real.chance is not None:
+        facts.append(
+            ("chance of success", f"{real.chance:.0%} of single campaigns meet {goals(solution)}")
+        )
+    if real is not None:
+        facts += [
+            (f"limit on {s}", f"held in {part:.0%} of the runs") for s, part in real.held.items()
+        ]
+    if verdict is not None:
+        facts += [("real objective", f"{verdict.objective:.4f}"), ("judged", _judged(verdict))]
+    if runs := findings.runs:
+        interval = "95% interval {:.4f} to {:.4f}".format(*runs.interval)
+        facts.append(
+            ("simulated reach", f"{runs.reach:.4f} ({interval}, {len(runs.outcomes):,} runs)")
+        )
+    return facts
+
+
+def goals(solution: Result) -> str:
+    """Return what a single campaign may miss."""
+    conditions = solution.terms.conditions
+    named = {"the target": conditions.target, "the floors": conditions.floors}
+    return " and ".join(name for name, given in named.items() if given is not None)
+
+
+def _judged(verdict: Judgement) -> str:
+    if verdict.ratio is None:
+        return verdict.message
+    share = math.floor(1000 * verdict.ratio) / 10
+    return f"{verdict.message} So this plan is at least {share}% as good as the best."
+
+
+def _excess(findings: Findings) -> float | None:
+    """Return by what share of the real reach the prediction is too high, if that is far off."""
+    if (real := findings.best_real) is None:
+        return None
+    excess = findings.solution.reach - real.reach
+    return excess / max(real.reach, 1e-9) if abs(excess) > _TOLERATED * real.reach else None
+
+
+def overpromise(findings: Findings) -> str | None:
+    """Return a warning with its remedy, if the real process does not keep the plan's promise."""
+    solution, real, target = findings.solution, findings.best_real, findings.solution.problem.target
+    if real is None or solution.dynamics == "random":
+        return None
+    if (excess := _excess(findings)) is not None:
+        side = "above" if excess > 0 else "below"
+        fault = f"The predicted reach is {abs(excess):.0%} {side} the real one."
+    elif target is not None and real.interval[1] < target:
+        fault = f"The real reach misses the target of {target:g}."
+    else:
+        return None
+    if findings.can_be_sampled:
+        return f'{fault} Plan for the real process, with dynamics="random".'
+    from netcampaign.process.reverse.layout import SERVED
+
+    return f'{fault} Go by the real reach: dynamics="random" takes only {SERVED}.'
+
+
+def advice(findings: Findings) -> Facts:
+    """Return what the reader should know or try next."""
+    said = {"warning": overpromise(findings), "start": empty_start(findings)}
+    facts = [(label, text) for label, text in said.items() if text]
+    solution = findings.solution
+    return facts + (naming(solution) if solution.converged else [])
+
+
+def fitted(fit: Fit, unit: str | None) -> Facts:
+    """Return the fitted rates, and what they rest on."""
+    source = f"{counted(fit.n_adoptions, 'adoption')} until time {fit.until:g}"
+    source += f" in periods of {fit.period:g}" if fit.period else ""
+    source += f"; {fit.n_seeds:,} had adopted at the start, {fit.n_never:,} never did"
+    facts = [("fitted to", source)]
+    for name in dict.fromkeys(["beta", "spontaneous", *fit.intervals]):
+        sure = "given"
+        if name in fit.intervals:
+            sure = "95% interval {:.5g} to {:.5g}".format(*fit.intervals[name])
+        facts.append((name, f"{getattr(fit, name):.5g} per {unit or 'unit of time'} ({sure})"))
+    gain = fit.community_gain
+    more = "" if gain is None else f" ({gain:.1f} more than with no community term)"
+    return [*facts, ("log-likelihood", f"{fit.log_likelihood:.3f}{more}")]
