@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import csv
 import html
-import io
 import json
 import math
 import re
@@ -17,6 +15,7 @@ Rows = Sequence[Sequence[Any]]
 # Control characters, line separators, overrides of the writing direction, and lone surrogates.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _FORMULA = re.compile(r"'*(\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n])")
+_SPECIAL = re.compile(r"""[,;|"\t\r\n]|^[#%/`]|'$| #""")
 _NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 
 
@@ -73,18 +72,24 @@ def as_html(rows: Rows, *, header: bool = True) -> str:
     return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(lines)}</table>'
 
 
-def _inert(value: Any) -> Any:
-    if value is None or isinstance(value, int | float):
-        return value
-    text = str(value)
-    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+def _inert(value: Any) -> str:
+    text = "" if value is None else str(value)
+    if isinstance(value, int | float):
+        return text
+    text = f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+    # Unquoted, a reader could take it for a comment, for quoted, or for several cells.
+    return '"' + text.replace('"', '""') + '"' if _SPECIAL.search(text) else text
+
+
+def unguarded(text: str) -> str:
+    """Return a cell without the apostrophe that `as_csv` puts before a formula."""
+    return text[1:] if text[:1] == "'" and _FORMULA.match(text) else text
 
 
 def as_csv(rows: Iterable[Iterable[Any]]) -> bytes:
     """Return UTF-8 CSV. Text that a spreadsheet would run as a formula gets an apostrophe."""
-    out = io.StringIO()
-    csv.writer(out).writerows(map(_inert, row) for row in rows)
-    return out.getvalue().encode("utf-8", "backslashreplace")
+    lines = (",".join(map(_inert, row)) + "\r\n" for row in rows)
+    return "".join(lines).encode("utf-8", "backslashreplace")
 
 
 def _strict(value: Any) -> Any:

@@ -64,12 +64,13 @@ def cascades_of(
     cascades, notes = [], []
     for k, (one, end, ran) in enumerate(zip(given, ends, controls, strict=True)):
         times = _times(f"adoptions[{k}]" if several else "adoptions", one, network)
+        end = one.end_of(end) if hasattr(one, "end_of") else end
         if end is None:
             notes.append(
                 "until was not given, so the watch is taken to end with the last adoption. If it "
                 "went on longer, the rates are too high: give until."
             )
-        end = _end(end, one, times)
+        end = _end(end, times)
         if period is not None:
             times, end = _in_periods(times, end, period, notes)
         times[times > end] = np.inf
@@ -104,13 +105,11 @@ def _times(name: str, adoptions: Any, network: Network) -> Array:
     return np.where(np.isnan(times), np.inf, np.maximum(times, 0))
 
 
-def _end(until: Any, adoptions: Any, times: Array) -> float:
+def _end(until: Any, times: Array) -> float:
     if until is None:
         if (last := times[np.isfinite(times)].max(initial=0)) == 0:
             raise InputError("Nobody adopted after time 0. Give until: how long they were watched.")
         return float(last)
-    if not _is_number(until) and hasattr(adoptions, "time_of"):
-        until = adoptions.time_of(until)
     return checks.number("until", until, positive=True)
 
 

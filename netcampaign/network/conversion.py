@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from netcampaign.base.errors import InputError
+from netcampaign.base.errors import InputError, outside_level
 from netcampaign.network import headers, labels
-from netcampaign.network.edges import Edges, counted, is_symmetric
+from netcampaign.network.edges import FROM_ZERO, Edges, counted, is_symmetric
 
 
 def edges_of(graph: Any, weighted: bool) -> Edges:
@@ -28,6 +29,8 @@ def edges_of(graph: Any, weighted: bool) -> Edges:
         return _checked_matrix(graph, weighted)
     if isinstance(graph, str | os.PathLike):
         raise InputError(f"graph is a file name. Use read_network({str(graph)!r}).")
+    if _is(graph, "polars", "DataFrame"):
+        raise InputError("graph is a polars data frame. Use read_network(graph).")
     raise InputError(
         "graph must be a networkx or igraph graph, a SciPy sparse or NumPy matrix, or a pandas "
         f"edge table, not {type(graph).__name__}. For a list of pairs, use networkx.Graph(pairs)."
@@ -61,6 +64,7 @@ def matrix_edges(matrix: Any, name: str, weighted: bool) -> Edges:
             "Write 0 where there is no edge."
         )
     edges = Edges(range(matrix.shape[0]), rows, columns, values, mirrored=True)
+    edges.columns = {"rows": FROM_ZERO}
     edges.directed = None if is_symmetric(edges, weighted) else True
     return edges
 
@@ -123,7 +127,7 @@ def _table(table: Any, weighted: bool) -> Edges:
         place = {name: k for k, name in enumerate(names)}
         square = table.iloc[:, [place[name] for name in rows]].infer_objects().to_numpy()
         edges = _checked_matrix(square, weighted)
-        edges.nodes = table.index.tolist()
+        edges.nodes, edges.columns = table.index.tolist(), {}
         return edges
 
     ends = headers.endpoints(names)
@@ -149,6 +153,17 @@ def _table(table: Any, weighted: bool) -> Edges:
     edges = Edges(nodes, rank[codes[: len(table)]], rank[codes[len(table) :]])
     if others := [name for k, name in enumerate(names) if k not in (*ends, weight)]:
         edges.notes.append(f"Ignored {counted(len(others), 'column')}: {headers.some(others)}.")
+    for k in {*range(len(names))} - {*ends, weight if weighted else None}:
+        said = {
+            headers.ANSWERS.get(str(v).lower().removesuffix(".0")) for v in table.iloc[:2000, k]
+        }
+        if said == {True, False}:
+            warnings.warn(
+                f"graph has a yes or no in {names[k]!r}, yet every row was taken as a tie. Drop "
+                "the rows that are none, or use read_network(graph), which gives each column its "
+                "role.",
+                stacklevel=outside_level(),
+            )
     if weight is not None and weighted:
         edges.weights = _floats(table.iloc[:, weight], "graph")
     edges.has_weights = weight is not None

@@ -12,6 +12,7 @@ from scipy.sparse import coo_array, csr_array
 
 from netcampaign.base.errors import InputError
 
+FROM_ZERO = "nodes, numbered from 0"  # the role of the rows of a matrix with no labels
 MOST = 2**31 - 1  # of nodes and of matrix entries: indices have 32 bits
 COMPILED_FROM = 3_000_000  # entries, below which loading the kernels costs more than they save
 

@@ -34,6 +34,18 @@ NODES = _FILLERS | _set(
 WEIGHTS = _set("weight weights wt w strength value count freq frequency gewicht peso poids")
 GROUPS = _set("group groups community cluster class category department block partition segment")
 TIMES = _set("time timestamp date datetime t ts year day month when")
+PLACES = _set(
+    "village vil vill villageid school schoolid class classroom community commun city town site "
+    "cluster district settlement neighbourhood neighborhood"
+)
+TRAITS = _set("sex gender female male woman married age")
+ANSWERS = {
+    **dict.fromkeys(_set("1 y yes t true x ja oui si sí sim adopted adopter event"), True),
+    **dict.fromkeys(
+        _set("0 n no f false nein non não censored never non-adopter nonadopter"), False
+    ),
+    **dict.fromkeys(["not adopted", "no event"], False),
+}
 _KNOWN = NODES | WEIGHTS | GROUPS | TIMES | {w for pair in _ENDS for side in pair for w in side}
 
 

@@ -137,7 +137,7 @@ class Model:
                 return state
             return str(state) if state in states else stand_in[state]
 
-        control, reached = tuple(map(meant, control)), meant(reached)  # type: ignore[assignment]
+        control, reached = tuple(map(meant, control)), meant(reached)
         vars(self).update(
             states=states,
             transitions=tuple(transitions),

@@ -4,11 +4,13 @@ Each folder builds on those before it:
 
 - `files`: from a path to text, unpacked and decoded within the limits.
 - `tables`: from text or a sheet to rows of cells, and from cells to labels, numbers and dates.
+- `roles`: what each column of a table means.
 - `edge_tables`: the tables that hold a network, told apart by their content.
 - `formats`: the network formats that declare what they are, such as GraphML and Pajek.
 - `node_tables`: the tables that have a row for each node.
 
-`networks` recognises a file's format and hands it to its module. `rates` reads a rate over time.
+`networks` recognises a file's format and hands it to its module, and `several` joins files.
+`rates` reads a rate over time.
 """
 
 from typing import TYPE_CHECKING

@@ -11,9 +11,11 @@ from netcampaign.base.errors import InputError
 from netcampaign.network.edges import Edges, simplify
 from netcampaign.network.headers import some
 from netcampaign.network.network import Network, assemble
+from netcampaign.readers.files import frames
 from netcampaign.readers.files.limits import Limits
-from netcampaign.readers.files.source import Source, pick_member
+from netcampaign.readers.files.source import Source, Tabular, pick_member
 from netcampaign.readers.recognition import ALIASES, FORMATS, TABLE_OPTIONS, recognise
+from netcampaign.readers.several import files_in, united
 from netcampaign.readers.tables.nodes import likely_slips
 
 # What the files of one zip archive are called.
@@ -22,12 +24,14 @@ _NODES = r"node|vert(ex|ices)|people|actors|attributes"
 
 
 def read_network(
-    path: str | os.PathLike[str],
+    path: Tabular,
     *,
     directed: bool = False,
     weighted: bool = False,
-    nodes: str | os.PathLike[str] | None = None,
+    nodes: Tabular = None,
     columns: Sequence[int | str] | None = None,
+    ids_within: int | str | None = None,
+    contacts: bool = False,
     format: str | None = None,
     header: bool | None = None,
     separator: str | None = None,
@@ -42,20 +46,27 @@ def read_network(
 
     Parameters
     ----------
-    path : str or path
-        An edge list, adjacency list, nomination survey or adjacency matrix (text or xlsx), or a
-        Matrix Market, GML, GraphML, GEXF, GDF, TGF, JSON, Pajek, UCINET DL, NumPy, SciPy or MATLAB
-        file. A zip archive may hold a table of edges and one of nodes.
+    path : str, path, list of them, or data frame
+        A table (text, xlsx, Stata, SPSS, R, Parquet, pandas or polars) with an edge list, adjacency
+        list, nomination survey or adjacency matrix; or a Matrix Market, GML, GraphML, GEXF, GDF,
+        TGF, JSON, Pajek, UCINET DL, NumPy, SciPy or MATLAB file. A zip archive may hold a table of
+        edges and one of nodes. A list, a folder or a pattern with ``*`` gives one network of all
+        its files, with the attribute ``file``.
     directed : bool
         Whether an edge from a to b means only that a informs b.
     weighted : bool
         Whether to use the edges' weights. Otherwise every edge has weight 1.
-    nodes : str or path, optional
+    nodes : str, path or data frame, optional
         A table with a row for each node. It adds the nodes without edges, and its further columns
         become ``attributes``, by which `group_by` can group.
     columns : ints or names, optional
         The columns of an edge list that hold the source, the target and the weight, counted from 0.
-        In a survey, those of the respondent and of the people named.
+        A weight of 0 or no means no tie. In a survey, those of the respondent and the people named.
+    ids_within : int or str, optional
+        The column, such as the village, within which ids count. Labels are then like "3:17". False
+        says that an id is the same person throughout.
+    contacts : bool
+        Whether each row is one contact, so that an edge's weight counts them.
     format : str, optional
         "edgelist", "adjlist" (also "survey"), "matrix", "mtx", "gml", "graphml", "gexf", "gdf",
         "tgf", "json", "pajek", "dl", "npz" or "mat"; or "table" for any of the first three.
@@ -77,6 +88,11 @@ def read_network(
         Its labels are strings, in natural sorted order; those of NumPy and MATLAB files are
         integers.
 
+    Warns
+    -----
+    UserWarning
+        If a column that was not used could change the meaning.
+
     Raises
     ------
     InputError
@@ -85,21 +101,39 @@ def read_network(
     directed = checks.flag("directed", directed)
     if format is not None:
         checks.choice("format", format, [*FORMATS, *ALIASES])
-    if not isinstance(nodes, str | os.PathLike | None):
-        raise InputError(f"nodes must be the name of a file, not {type(nodes).__name__}.")
+    contacts, files = checks.flag("contacts", contacts), files_in(path)
+    weighted = checks.flag("weighted", weighted) or contacts
+    by_file = files is not None and (ids_within is False or ids_within == "file")
+    within = None if by_file and ids_within else ids_within
     options = columns, header, separator, part, encoding, limits
-    source = Source(path, *options, weighted=weighted, member=(_EDGES, _NODES))
-    name, weighted = source.name, source.weighted
-    edges = _read(source, ALIASES.get(format, format) if format else recognise(source))
-    others = source.other_members
-    del source  # frees the text before the matrix is built
-    if nodes is None and (table := pick_member(others, _NODES, _EDGES)):
+    parts, others = list[Edges](), list[str]()
+    for file in files or [path]:
+        source = Source(
+            file,
+            *options,
+            weighted=weighted,
+            contacts=contacts,
+            ids_within=within,
+            member=(_EDGES, _NODES),
+        )
+        parts.append(_read(source, ALIASES.get(format, format) if format else recognise(source)))
+        source.check_nodes(sum(len(edges.nodes) for edges in parts))
+        name, others = source.name, others + source.other_members
+        del source  # frees the text before the matrix is built
+    edges = (
+        parts.pop()
+        if files is None
+        else united(files, parts, apart=bool(ids_within) if by_file else None)
+    )
+    if nodes is None and files is None and (table := pick_member(others, _NODES, _EDGES)):
         nodes, others = path, [other for other in others if other != table]
     if others:
         edges.notes.append(f"Ignored the archive's other files: {some(others)}.")
     if nodes is not None:
         from netcampaign.readers.node_tables.beside import joined
 
+        if not (isinstance(nodes, str | os.PathLike) or frames.of_object(nodes)):
+            raise InputError(f"nodes must be a file or a data frame, not {type(nodes).__name__}.")
         beside = Source(nodes, encoding=encoding, limits=limits, member=(_NODES, _EDGES))
         edges = joined(edges, beside)
     edges.notes += likely_slips(edges)
@@ -109,7 +143,8 @@ def read_network(
 def _read(source: Source, name: str) -> Edges:
     format = FORMATS[name]
     for option in TABLE_OPTIONS:
-        if getattr(source, option) is not None and option not in format.options:
+        given = source.has_groups if option == "ids_within" else getattr(source, option) is not None
+        if given and option not in format.options:
             raise InputError(
                 f"{option}= does not apply to {source.name}, which is read as {name}. Leave it "
                 "out, or pass another format=."

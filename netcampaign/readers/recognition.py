@@ -20,7 +20,7 @@ class Format(NamedTuple):
     function: str = "read"
 
 
-TABLE_OPTIONS = ("columns", "header", "separator", "part")
+TABLE_OPTIONS = ("columns", "ids_within", "contacts", "header", "separator", "part")
 _PART = ("part",)
 _XML = rb"(?=<)(?s:.*?)<(\w+:)?"
 _TITLE = rb"(?:.*+\n){0,20}?[ \t]*+"
@@ -29,7 +29,7 @@ FORMATS = {
     "table": Format("edge_tables.any_table", options=TABLE_OPTIONS),
     "edgelist": Format("edge_tables.edgelist", options=TABLE_OPTIONS),
     "adjlist": Format("edge_tables.any_table", options=TABLE_OPTIONS, function="read_lists"),
-    "matrix": Format("edge_tables.matrix", options=TABLE_OPTIONS[1:]),
+    "matrix": Format("edge_tables.matrix", options=TABLE_OPTIONS[3:]),
     "mtx": Format("formats.matrix_market", rb"%+ ?MatrixMarket", suffixes=(".mtx",)),
     "graphml": Format("formats.graphml", _XML + rb"graphml\b", b"", (".graphml",), _PART),
     "gexf": Format("formats.gexf", _XML + rb"gexf\b", suffixes=(".gexf",)),
@@ -57,13 +57,9 @@ ALIASES = {
     "npy": "npz",
 }
 
-_TO_CSV = "Convert it with pandas.read_{}(FILE).to_csv('edges.csv', index=False)."
 _BINARY = {
-    rb"PAR1\x15": "a Parquet file. " + _TO_CSV.format("parquet"),
-    rb"ARROW1\0": "a Feather file. " + _TO_CSV.format("feather"),
     rb"\xd0\xcf\x11\xe0": "an old Excel workbook, or one with a password. Save it as xlsx or CSV.",
     rb"\x80[\x02-\x05]": "a pickle. Load it yourself if you trust it, and pass it to Network.",
-    rb"RD[XA]\d\n|X\n\0\0\0": "R's own data. Save the edges there with write.csv.",
 }
 _TEXT = {
     rb"(?:c(?:[ \t].*+)?\n\s*+)*+p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+\s+[acen]\s": (
@@ -86,6 +82,8 @@ _TEXT = {
 
 def recognise(source: Source) -> str:
     """Return the name of a file's format, or refuse a format that is not read."""
+    if source.is_frame:
+        return "table"
     for name, format in FORMATS.items():
         if format.magic and re.match(format.magic, source.data[:200], re.DOTALL):
             return name

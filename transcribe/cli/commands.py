@@ -21,7 +21,11 @@ from transcribe.cli.unfolding import unfolded
 
 File = Annotated[
     Path,
-    typer.Argument(metavar="FILE", help="The network, in any usual format.", show_default=False),
+    typer.Argument(
+        metavar="FILE",
+        help="The network: a file, or a folder or pattern of them.",
+        show_default=False,
+    ),
 ]
 
 
@@ -35,6 +39,11 @@ def demo(solver: Solver, dynamics: Dynamics, output: Output, extras: Extras) -> 
 def info(
     file: File,
     reading: Reading,
+    watch: Watch,
+    adoptions: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Describe this table of adoptions too."),
+    ] = None,
     json: Annotated[
         bool, typer.Option("--json", metavar=" ", help="Print JSON instead of text.")
     ] = False,
@@ -42,7 +51,7 @@ def info(
     """Say what a file holds, and what reading it drops, merges or ignores."""
     from transcribe.cli import describing
 
-    describing.info(file, reading, json=json)
+    describing.info(file, reading, adoptions or [], watch, json=json)
 
 
 def fit(

@@ -8,17 +8,22 @@ from typing import Any
 import netcampaign as nc
 from netcampaign.base import checks, formatting, safe_writing
 from transcribe.cli import rates, reading, terminal
-from transcribe.cli.options import Output, Reading, Watch, check_out
+from transcribe.cli.options import Output, Reading, Watch, check_out, given
 
 _FIT_FILES = ("fit.png", "backtest.png", "fit.json")
 
 
-def info(file: Path, how: Reading, *, json: bool) -> None:
-    """Print what a network's file holds."""
-    facts = reading.network(file, how).info()
-    print(
-        formatting.as_json(facts) if json else terminal.block(terminal.network(facts, whole=True))
-    )
+def info(file: Path, how: Reading, adoptions: list[Path], watch: Watch, *, json: bool) -> None:
+    """Print what a network's file holds, and any tables of adoptions."""
+    if (typed := given(watch)) and not adoptions:
+        raise nc.InputError(f"{typed[0]} needs --adoptions. Give both, or neither.")
+    if fitting := given(watch, "until", "period", "within"):
+        raise nc.InputError(f"{fitting[0]} is for a fit. Leave it out, or use netcampaign fit.")
+    network = reading.network(file, how)
+    facts, cascades = network.info(), reading.adoptions(adoptions, network, watch, how)
+    data = facts | ({"adoptions": [one.info() for one in cascades]} if cascades else {})
+    lines = terminal.network(facts, whole=True) + terminal.adoptions(cascades)
+    print(formatting.as_json(data) if json else terminal.block(lines))
 
 
 def fit(

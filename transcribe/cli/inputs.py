@@ -50,9 +50,10 @@ def problem(file: Path, statement: Statement, longest: float = 0.0) -> Stated:
         settings[name] = _barred(option, names, settings.get(name), groups)
     if campaign.weights_file is not None:
         columns = parsing.columns(campaign.weights_columns)
-        settings["weights"] = nc.read_weights(
-            campaign.weights_file, network, columns=columns, **reading.common(how)
-        )
+        with reading.spelt_as("--weights-columns"):
+            settings["weights"] = nc.read_weights(
+                campaign.weights_file, network, columns=columns, **reading.common(how)
+            )
     settings["seeds"] = seeds.by_name(statement.persons, network, how) or settings["seeds"]
     fit, unit, watch, cascades, known = None, statement.watch.unit, statement.watch, [], []
     start = statement.persons.informed

@@ -32,6 +32,8 @@ class Reading:
     columns: str | None = option(
         None, "A,B,...", "Source, target, weight; or respondent, friends. Names, or from 0."
     )
+    ids_within: str | None = option(None, "COLUMN", "Ids restart in each of its groups; or none.")
+    contacts: bool = option(False, None, "Each row is one contact, and weights count them.")
     format: str | None = option(
         None,
         "NAME",
@@ -98,6 +100,10 @@ class Watch:
     dayfirst: bool | None = option(
         None, None, "Whether 01/02 is in February.", "--dayfirst/--monthfirst"
     )
+    yearfirst: bool = option(False, None, "24/01/15 is in 2024.")
+    event: str | None = option(None, "COLUMN[=VALUE]", "It says who did adopt; or none.")
+    never: list[str] | None = option(None, "CODE", "This time means never; or none. Repeatable.")
+    cascade: str | None = option(None, "COLUMN", "It names each row's cascade; or none.")
     adoptions_columns: str | None = option(None, "A,B", "The columns of the node and the time.")
     within: str | None = option(None, "ATTRIBUTE|FILE", "Also fit the pull of these groups.")
 

@@ -92,4 +92,4 @@ def fit(
 
 def end(cascade: Adoptions, watch: Watch) -> float | None:
     """Return --until on a cascade's clock."""
-    return None if watch.until is None else cascade.time_of(watch.until, "--until")
+    return cascade.until if watch.until is None else cascade.time_of(watch.until, "--until")

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import netcampaign as nc
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
-from transcribe.cli import parsing
+from transcribe.cli import parsing, terminal
 from transcribe.cli.options import Grouping, Reading, Watch, at_most_one, given, needs
 
 if TYPE_CHECKING:
@@ -29,6 +31,29 @@ def common(reading: Reading) -> dict[str, Any]:
     return {"encoding": reading.encoding, "limits": _limits(reading)}
 
 
+def _column(text: str | None) -> Any:
+    """Return a column's name or position, or False for "none"."""
+    return text and text != "none" and parsing.whole_or_name(text)
+
+
+@contextlib.contextmanager
+def spelt_as(option: str) -> Iterator[None]:
+    """Name the right option where a message on another table than the network's hints at "
+    "columns."""
+
+    def spelt(message: Any) -> str:
+        return terminal.respelt(message).replace("--columns", option)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: terminal.complain(
+            "warning", spelt(message)
+        )
+        try:
+            yield
+        except InputError as error:
+            raise InputError(spelt(error)) from None
+
+
 def network(file: Path, reading: Reading) -> nc.Network:
     """Read the network, and keep the part of it that was asked for."""
     checks.count("--rng", reading.rng, least=0)
@@ -39,6 +64,8 @@ def network(file: Path, reading: Reading) -> nc.Network:
         weighted=reading.weighted,
         nodes=reading.nodes,
         columns=parsing.columns(reading.columns),
+        ids_within=_column(reading.ids_within),
+        contacts=reading.contacts,
         format=reading.format,
         header=reading.header,
         separator=separators.get(reading.separator, reading.separator),
@@ -58,19 +85,25 @@ def adoptions(
     files: Sequence[Path], network: nc.Network, watch: Watch, reading: Reading
 ) -> list[Adoptions]:
     """Read the cascades, of which a file may hold several."""
-    cascades = [
-        nc.read_adoptions(
-            file,
-            network,
-            unit=watch.unit,
-            start=watch.start,
-            dayfirst=watch.dayfirst,
-            skip_unknown=bool(given(reading, "giant_component", "sample")),
-            columns=parsing.columns(watch.adoptions_columns),
-            **common(reading),
-        )
-        for file in files
-    ]
+    column, has_value, value = (watch.event or "").partition("=")
+    cascades = []
+    for file in files:
+        with spelt_as("--adoptions-columns"):
+            found = nc.read_adoptions(
+                file,
+                network,
+                unit=watch.unit,
+                start=watch.start,
+                dayfirst=watch.dayfirst,
+                yearfirst=watch.yearfirst,
+                event=(_column(column), value) if has_value else _column(watch.event),
+                never=watch.never != ["none"] and watch.never,
+                cascade=_column(watch.cascade),
+                skip_unknown=bool(given(reading, "giant_component", "sample")),
+                columns=parsing.columns(watch.adoptions_columns),
+                **common(reading),
+            )
+        cascades += found if isinstance(found, list) else [found]
     return cascades
 
 
@@ -98,7 +131,8 @@ def groups(network: nc.Network, reading: Reading, grouping: Grouping) -> nc.Grou
     if grouping.groups_file is not None:
         at_most_one(*given(grouping, "groups_file", "by", "groups", "shares", "centrality_samples"))
         columns = parsing.columns(grouping.groups_columns)
-        return nc.read_groups(grouping.groups_file, network, columns=columns, **common(reading))
+        with spelt_as("--groups-columns"):
+            return nc.read_groups(grouping.groups_file, network, columns=columns, **common(reading))
     by, count, shares = grouping.by or "degree", grouping.groups, None
     if optimal(grouping, network):
         at_most_one("--by optimal", *given(grouping, "shares", "centrality_samples"))

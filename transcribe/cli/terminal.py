@@ -20,11 +20,14 @@ _MOST_SEEDS = 50
 _OPTIONS = (
     "columns|format|separator|part|encoding|form|driver|scheme|intervals|tol|gap|max_boxes"
     "|unit|start|until|period|dynamics|precision|spontaneous|target|budget|min_reach"
-    "|max_spending_rate|acceptance|within"
+    "|max_spending_rate|acceptance|within|ids_within|event|never|cascade"
 )
 _SPELLINGS: list[tuple[str, Any]] = [
+    (r"\b(ids_within|event|never|cascade)=False\b", r"\1=none"),
+    (r"\bevent=\('?([^',]*)'?, '([^']*)'\)", r"--event \1=\2"),
+    (r"\bnever=(?=-)", "--never="),
     (r"overwrite=True \(--overwrite\)", "--overwrite"),
-    (r"\b(directed|weighted|header|force|certify|dayfirst)=True\b", r"--\1"),
+    (r"\b(directed|weighted|header|force|certify|dayfirst|yearfirst|contacts)=True\b", r"--\1"),
     (r"\bseeds=nc\.Pick\((\w+)\)", r"--pick \1"),
     (r"\bnodes=(?![\d.<])", "--nodes"),
     (
@@ -52,14 +55,14 @@ _SPELLINGS: list[tuple[str, Any]] = [
         lambda m: "--columns " + re.sub(r"""['"]|(?<=,) """, "", m[1]),
     ),
     (r"\b(?:limits=)?(?:nc\.)?Limits\((\w+)=([^)]*)\)", r"--limit \1=\2"),
-    (rf"\b({_OPTIONS})=(['\"])([\w-]+)\2", r"--\1 \3"),
+    (rf"\b({_OPTIONS})=(['\"])([\w-]+)\2", lambda m: f"--{m[1].replace('_', '-')} {m[3]}"),
     (r"^samples\b", "--centrality-samples"),
     (
         r"^(certify|reach|encoding|tol|target|budget|chance|acceptance|allowance|include|precision|period|until)\b",
         r"--\1",
     ),
-    (rf"\b({_OPTIONS})=(?=[\w'\"])", lambda m: f"--{m[1].replace('_', '-')} "),
-    (rf"\b({_OPTIONS})=", lambda m: f"--{m[1].replace('_', '-')}"),
+    (rf"(?<!-)(?<!--event )\b({_OPTIONS})=(?=[\w'\"])", lambda m: f"--{m[1].replace('_', '-')} "),
+    (rf"(?<!-)\b({_OPTIONS})=", lambda m: f"--{m[1].replace('_', '-')}"),
     (r"\bn_groups=?", lambda m: "--groups" + " " * m[0].endswith("=")),
     (
         r"(?<![\w/.'-])"
@@ -108,6 +111,10 @@ def network(info: dict[str, Any], *, whole: bool = False) -> Facts:
         for name in ("nodes", "edges", "components")
     )
     facts = [("network", f"{', '.join(counts)}, {kind}")]
+    if info["columns"]:
+        from netcampaign.network.headers import described
+
+        facts.append(("columns", described(info["columns"])))
     if whole:
         facts += [
             ("giant component", f"{info['giant_component']:,} nodes"),
@@ -121,7 +128,7 @@ def network(info: dict[str, Any], *, whole: bool = False) -> Facts:
 def adoptions(cascades: Sequence[Any]) -> Facts:
     """Say what was read from each table of adoptions."""
     return [
-        (label, respelt(text))
+        (label, respelt(text).replace("--columns", "--adoptions-columns"))
         for one in cascades
         for label, text in [("adoptions", one.describe()), *(("note", n) for n in one.notes)]
     ]

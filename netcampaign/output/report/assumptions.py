@@ -9,6 +9,7 @@ import numpy as np
 from netcampaign.base.version import __version__
 from netcampaign.network.edges import counted
 from netcampaign.network.groups import Groups
+from netcampaign.network.headers import described
 from netcampaign.output import outlook, summary
 from netcampaign.output.findings import Findings, has_own_aim, own_constraints
 from netcampaign.output.report import units
@@ -58,7 +59,7 @@ def _network(problem: Problem) -> str:
     return (
         f"It has {units.persons(network.n_nodes)} and {counted(network.n_edges, 'tie')}, which "
         f"work {way}, {strength}. It is complete, and does not change."
-    )
+    ) + f" Its columns were read as {described(network.columns)}." * bool(network.columns)
 
 
 def _groups(problem: Problem) -> list[Any]:

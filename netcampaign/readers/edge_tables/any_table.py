@@ -15,6 +15,8 @@ def read(source: Source) -> Edges:
     table = Table(source)
     if survey := surveys.find(table):
         return surveys.edges(table, survey)
+    if source.has_groups or source.contacts:
+        return edgelist.from_table(table.skip_title())
     rows, listed = table.rows, adjacency.is_list(table)
     table.skip(adjacency.title_rows(table) if listed else table.title_rows)
     declared = counts.take(table)
@@ -33,5 +35,7 @@ def read_lists(source: Source) -> Edges:
     table = Table(source)
     if survey := surveys.find(table, declared=True):
         return surveys.edges(table, survey)
+    if source.has_groups or source.contacts:
+        raise source.error("needs columns= for the respondent and the people named. Give them.")
     table.skip(adjacency.title_rows(table))
     return adjacency.from_table(table, declared=True)

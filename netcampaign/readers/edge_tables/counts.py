@@ -28,7 +28,7 @@ def take(table: Table) -> int:
     top = [[cell for cell in row if cell] for row in table.top]
     lines = 2 if len(top) > 3 and [len(row) for row in top[:3]] in ([1, 1, 2], [1, 1, 3]) else 1
     first, below = [cell for row in top[:lines] for cell in row], top[lines:]
-    if source.header is False or not below or not 0 < len(first) < 5:
+    if source.header is False or source.is_frame or not below or not 0 < len(first) < 5:
         return 0
     if not all(re.fullmatch(r"[0-9]{1,18}", cell) for cell in first):
         return 0

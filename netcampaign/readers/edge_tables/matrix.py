@@ -11,7 +11,7 @@ from netcampaign.network import headers
 from netcampaign.network.conversion import matrix_edges
 from netcampaign.network.edges import Edges, counted
 from netcampaign.readers.files.source import Source
-from netcampaign.readers.tables import layout, numerals
+from netcampaign.readers.tables import attributes, layout, numerals
 from netcampaign.readers.tables.cells import Cells
 from netcampaign.readers.tables.nodes import in_label_order
 from netcampaign.readers.tables.table import TOTAL, Table
@@ -37,6 +37,7 @@ def is_matrix(table: Table) -> bool:
         return False
     n, block = width - side, [row[side:] for row in top[header:]]
     cells = [cell for k, row in enumerate(block) for j, cell in enumerate(row) if j != k]
+    cells = ["" if attributes.is_missing(cell) else cell for cell in cells]
     if n < 3 or not block or not all(numerals.is_number(c) or c.lower() in _TRUTH for c in cells):
         return False
     diagonal = [row[k] for k, row in enumerate(block) if k < len(row)]
@@ -96,7 +97,11 @@ def _margins(table: Table) -> tuple[bool, bool]:
         return True, True
 
     def worded(cells: Sequence[str]) -> bool:
-        texts = [c for c in cells if not numerals.is_number(c) and c.lower() not in _TRUTH]
+        texts = [
+            c
+            for c in cells
+            if not numerals.is_number(c) and c.lower() not in (*_TRUTH, "na", "nan")
+        ]
         return 2 * len(texts) > len(cells)
 
     first, width = top[0], layout.usual_width(top)
@@ -136,7 +141,7 @@ def from_table(table: Table) -> Edges:
     if down and across and down != across:
         values = values[:, _columns_in_order(source, down, across)]
     edges = matrix_edges(values, source.name, source.weighted)
-    edges.nodes = labels
+    edges.nodes, edges.columns = labels, {} if down or across else edges.columns
     return in_label_order(edges)
 
 
@@ -168,20 +173,27 @@ def _columns_in_order(source: Source, down: list[str], across: list[str]) -> lis
 
 
 def entries(source: Source, grid: Cells, separator: str = " ") -> np.ndarray:
-    """Return the (N, N) values of `grid`. An empty cell is 0, and so is text on the diagonal."""
+    """Return the (N, N) values of `grid`. An empty cell or NA is 0, as is any on the diagonal."""
     n, cells = len(grid), grid.reshape(-1)
     values = np.zeros(n * n)
     lengths = cells.ends - cells.starts
     first = np.frombuffer(cells.data, dtype=np.uint8)[cells.starts]
     rest = np.flatnonzero((lengths > 1) | ((lengths == 1) & (first != ord("0"))))
     values[rest] = numerals.numbers(source, cells[rest], separator)
-    odd = np.flatnonzero(np.isnan(values))
+    odd, gaps = np.flatnonzero(np.isnan(values)), set()
     for k, text in zip(odd.tolist(), cells[odd].texts(), strict=True):
-        if text.lower() not in _TRUTH and k % (n + 1):
+        if k % (n + 1) and attributes.is_missing(text) and text:
+            gaps.add(k // n)
+        elif text.lower() not in _TRUTH and k % (n + 1):
             raise source.error(
                 f"has {headers.some([text])} in the matrix, which is not a finite number. "
                 "Write 0 where there is no edge.",
                 cells.line(k),
             )
         values[k] = _TRUTH.get(text.lower(), 0.0)
+    if gaps:
+        source.notes.append(
+            f"Took missing values for no tie, in {counted(len(gaps), 'row')} of the matrix from "
+            f"line {cells.line(min(gaps) * n)}. People who did not answer may have more ties."
+        )
     return values.reshape(n, n)

@@ -7,13 +7,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from copy import copy
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from netcampaign.network import headers, labels
 from netcampaign.network.edges import Edges, counted
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.roles.columns import WITHIN, Columns, joined
 from netcampaign.readers.tables import attributes, layout, nodes, numerals
 from netcampaign.readers.tables.cells import Cells, unquote
 from netcampaign.readers.tables.table import Table
@@ -22,6 +23,7 @@ _NAMING = re.compile(
     r"(friend|nom|nomination|nominee|nominated|alter|choice|contact|neighbou?r|peer|advice|tie"
     r"|target|buddy|freund|amigo|ami)s?"
 )
+_RESPONDENTS = {"id", "respondent", "ego"}
 _RANKS = {"first", "second", "third", "fourth", "fifth", "best", "st", "nd", "rd", "th"}
 _NUMBERING = re.compile(r"\d\d?|[a-j]")
 _NOBODY = re.compile(r"0|-\d+|9{2,}[78]?|8{2,}|7{2,}")  # the codes of questionnaires
@@ -68,7 +70,7 @@ def find(table: Table, *, declared: bool = False) -> Survey | None:
     table.rows = table.rows.between(0, min(len(table.rows), _MOST))
     table.source = copy(source)
     table.source.notes = []  # this is only a look
-    found = _columns(source, *table.body(True, short=True), declared)
+    found = _columns(Columns(source, *table.body(True, short=True), table.separator), declared)
     return Survey(title, True, *found, declared) if found else None
 
 
@@ -105,10 +107,9 @@ def _is_above_names(row: Sequence[str], below: layout.Sample) -> bool:
     )
 
 
-def _columns(
-    source: Source, names: list[str], grid: Cells, declared: bool
-) -> tuple[int, list[int]] | None:
+def _columns(columns: Columns, declared: bool) -> tuple[int, list[int]] | None:
     """Return the column of the respondents, and those of the people named."""
+    source, names, grid = columns.source, columns.names, columns.grid
     width = len(names)
     naming = _families(names, naming=True)
     given = [
@@ -120,16 +121,28 @@ def _columns(
         return None  # numbers alone do not show which of them are people
     # The respondents are in the column of which the others hold most.
     best: tuple[float, int, list[int], set[str]] = (-1, 0, [], set())
-    unfit = {*headers.named(names, headers.WEIGHTS | headers.TIMES, ()), *chain(*naming)}
-    for key in [k for k in range(width) if k not in unfit][:8]:
-        if not given[key] or (not naming and len(set(given[key])) < 0.9 * len(given[key])):
+    places = {*columns.called(headers.PLACES), *columns.roles}
+    unfit = {*columns.called(headers.WEIGHTS | headers.TIMES), *chain(*naming), *places}
+    personal = [k for k in columns.called(_RESPONDENTS) if k not in unfit]
+    for key in dict.fromkeys(personal[:4] + [k for k in range(width) if k not in unfit][:8]):
+        repeats = len(set(given[key])) < 0.9 * len(given[key]) and not naming
+        if not given[key] or (repeats and not (_families(names) and (key in personal or places))):
+            continue
+        if repeats and not columns.telling_apart(
+            columns.values(key)[0], [*places] or columns.used[:8]
+        ):
             continue
         people = set(map(_plain, grid[:, key].texts()))
-        hits = [sum(_split(cell, people)[0] in people for cell in cells) for cells in given]
-        hits[key] = 0
-        alike = [k for k in range(width) if hits[k] and 2 * hits[k] >= len(given[k])]
-        columns = [k for family in naming for k in family] or alike
-        score = sum(hits[k] for k in columns) + len(people) / len(grid) / 2 + bool(names[key]) / 4
+        told = [[c for c in cells if c in people or not _NOBODY.fullmatch(c)] for cells in given]
+        hits = [sum(_split(cell, people)[0] in people for cell in cells) for cells in told]
+        # A number of the record or of the village is no person, though it is some person's id.
+        constant = [k for k, cells in enumerate(told) if len(cells) > 5 and len(set(cells)) == 1]
+        for k in (key, *places, *(k for k in constant if len(told[k]) == len(grid[:300]))):
+            hits[k] = 0
+        alike = [k for k in range(width) if hits[k] and 2 * hits[k] >= len(told[k])]
+        named = [k for family in naming for k in family] or alike
+        score = sum(hits[k] for k in named) + len(people) / len(grid) / 2 + bool(names[key]) / 4
+        score += len(grid) * (key in personal)
         if score > best[0]:
             best = score, key, alike, people
     score, key, alike, people = best
@@ -138,7 +151,7 @@ def _columns(
     families = naming or [
         family
         for family in _families(names)
-        if len(set(family) & set(alike)) > 1 and _differ(grid[:300, [key, *family]])
+        if _names_people(family, alike, given) and _differ(grid[:300, [key, *family]])
     ]
     if headers.endpoints(names) and not (declared or alike):
         return None  # friend1 and friend2 are an edge's ends, beside something else
@@ -148,19 +161,43 @@ def _columns(
     if ends and naming and ends[0] in naming[0] and numeric and not declared:
         # Beside friend1 and friend2, a row's own number may be that of an edge.
         a, b = (given[k] for k in naming[0][:2])
-        personal = headers.named([names[key]], headers.NODES - {"id", "index", "no", "nr"}, ())
-        if len(a) == len(b) == len(given[key]) and not personal:
+        person = headers.named([names[key]], headers.NODES - {"id", "index", "no", "nr"}, ())
+        if len(a) == len(b) == len(given[key]) and not person:
             if len({*a, *b}) < 0.7 * len(a):
                 return None
             raise source.error(
                 f"has the columns {headers.some(names)}, which may be a respondent and two "
                 "friends, or a numbered edge. Say which, with format='adjlist' or 'edgelist'."
             )
+    questions = {name: f for family in families for name, f in _questions(names, family).items()}
+    if source.part in questions:
+        return key, list(questions.values())[source.choose(list(questions), "question")]
     if len(families) > 1:
         return key, families[source.choose([names[f[0]] for f in families], "question", None)]
+    if len(questions) > 1:
+        if source.part is not None:
+            return key, list(questions.values())[source.choose(list(questions), "question")]
+        source.notes.append(
+            f"Joined the questions {headers.some(list(questions))}; part= chooses one."
+        )
     if len(several) > 1 and not families:
         return key, [several[source.choose([names[k] for k in several], "question", None)]]
     return key, families[0] if families and (naming or numeric) else several or alike
+
+
+def _names_people(family: list[int], alike: list[int], given: list[list[str]]) -> bool:
+    """Say whether two columns of a `family` hold people, or one does and the others nobody."""
+    unused = [k for k in family if k not in alike and all(map(_NOBODY.fullmatch, given[k]))]
+    count = len(set(family) & set(alike))
+    return count > 1 or (count == 1 and len(unused) == len(family) - 1)
+
+
+def _questions(names: Sequence[str], family: list[int]) -> dict[str, list[int]]:
+    """Split friend11, friend12, friend21, ... by the first digit, which numbers the question."""
+    found = defaultdict(list)
+    for k in family:
+        found[names[k][:-1] if re.search(r"(?<!\d)[1-9]\d$", names[k]) else ""].append(k)
+    return {names[family[0]]: family} if "" in found or len(found) < 2 else found
 
 
 def _differ(grid: Cells) -> bool:
@@ -190,48 +227,81 @@ def edges(table: Table, survey: Survey) -> Edges:
     table.skip(survey.title)
     table.skip_totals(survey.header)
     names, grid = table.body(survey.header, short=True)
-    codes, found = nodes.from_cells(source, grid[:, survey.respondent])
-    if len(found) < len(codes) and not survey.declared:
-        again = int(np.setdiff1d(np.arange(len(codes)), np.unique(codes, return_index=True)[1])[0])
-        raise source.error(
-            f"repeats the respondent {headers.some([found[codes[again]]])}. Give each person an id "
-            "of their own; to join the rows of one person, pass format='adjlist'.",
-            grid.line((again, 0)),
-        )
-    people, index = set(found), {label: k for k, label in enumerate(found)}
+    columns = Columns(source, names, grid, table.separator)
+    columns.take("respondent", survey.respondent)
+    columns.take("named", *survey.answers)
+    ids, found = nodes.from_cells(source, grid[:, survey.respondent])
+    homes = _homes(columns, ids, found, survey.declared)
+    own = [home + found[k] for home, k in zip(homes, ids.tolist(), strict=True)]
+    index = {label: k for k, label in enumerate(dict.fromkeys(own))}
+    people, respondents = set(found), len(index)
     numbers = [int(label) for label in found] if all(map(labels.is_integer, found)) else []
     cells = grid[:, survey.answers].reshape(-1)
     texts = cells.texts()
     nodes.refuse_rounded(source, texts, cells.line)
-    pairs, skipped = [], set()
+    pairs, skipped, added = [], set(), {}
     for k, cell in enumerate(texts):
+        row = k // len(survey.answers)
         for label in _split(_plain(cell) if numbers else cell, people):
-            if label not in people:
-                if attributes.is_missing(label):
-                    continue
-                if (
-                    numbers
-                    and _NOBODY.fullmatch(label)
-                    and not numbers[0] < int(label) < numbers[-1]
-                ):
-                    skipped.add(label)
-                    continue
-            pairs.append((codes[k // len(survey.answers)], index.setdefault(label, len(index))))
+            if label not in people and attributes.is_missing(label):
+                continue
+            coded = numbers and _NOBODY.fullmatch(label) and label not in people
+            if coded and not numbers[0] < int(label) < numbers[-1]:
+                skipped.add(label)
+                continue
+            if homes[row] + label not in index:
+                added[len(index)] = row
+            pairs.append((index[own[row]], index.setdefault(homes[row] + label, len(index))))
     source.check_nodes(len(index))
 
-    shown = [names[k] if names else k for k in (survey.respondent, *survey.answers)]
-    source.notes.append(f"Read a survey, in which {shown[0]!r} names {headers.some(shown[1:])}.")
+    asked, answers = columns.shown([survey.respondent]), columns.shown(survey.answers)
+    source.notes.append(f"Read a survey, in which {asked} names {answers}.")
     if skipped:
         source.notes.append(f"Took {headers.some(sorted(skipped))} for no answer.")
-    if others := list(index)[len(found) :]:
+    if others := list(index)[respondents:]:
         source.notes.append(
             f"Added {counted(len(others), 'node')} that others name, without a row: "
             f"{headers.some(others)}."
         )
     rows = np.full(len(index), -1)
-    rows[codes] = np.arange(len(codes))
-    rest = [k for k in range(len(names)) if k not in (survey.respondent, *survey.answers)]
+    rows[[index[label] for label in own]] = np.arange(len(own))
+    rest = [k for k in range(len(names)) if k not in columns.roles]
     sources, targets = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
     result = Edges(list(index), sources, targets, directed=True, mirrored=True)
     result.attributes = attributes.of_columns(source, names, grid, rest, rows, table.separator)
+    if columns.within is not None:  # those who were only named live where they were named
+        rows[list(added)] = list(added.values())
+        home = attributes.of_columns(source, names, grid, [columns.within], rows, table.separator)
+        result.attributes |= home
+    result.columns = columns.described
     return nodes.in_label_order(result)
+
+
+def _homes(columns: Columns, ids: NDArray[Any], found: list[str], declared: bool) -> list[str]:
+    """Return what comes before each row's id in its label: its group, if the ids restart in "
+    "each."""
+    source = columns.source
+    if len(found) < len(ids) and source.ids_within is None:
+        apart = columns.telling_apart(ids, columns.left)
+        if places := [k for k in columns.called(headers.PLACES) if k in apart][:1]:
+            columns.within = columns.given("ids_within", places[0], WITHIN)
+            source.notes.append(f"Took the ids to restart in each {columns.shown(places)}.")
+        elif apart:
+            name = columns.name(apart[0])
+            text = (
+                f"repeats respondents under different values of {name!r}. If the ids restart in "
+                f"each, pass ids_within={name!r}; if they are the same people, ids_within=False."
+            )
+            if not declared:
+                raise source.error(text)
+            source.doubt(text)
+    group, names = (0 * ids, [""]) if columns.within is None else columns.groups(columns.within)
+    firsts = np.unique(group.astype(np.int64) * len(found) + ids, return_index=True)[1]
+    if len(firsts) < len(ids) and not (declared or source.ids_within is False):
+        again = int(np.setdiff1d(np.arange(len(ids)), firsts)[0])
+        raise source.error(
+            f"repeats the respondent {headers.some([found[ids[again]]])}. Give each person an id "
+            "of their own; to join the rows of one person, pass format='adjlist'.",
+            columns.grid.line((again, 0)),
+        )
+    return [names[m] and joined(names[m], "") for m in group.tolist()]

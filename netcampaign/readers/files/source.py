@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import os
 import re
+import warnings
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,17 +16,20 @@ from pathlib import PurePath
 from typing import IO, TYPE_CHECKING, Any
 
 from netcampaign.base import checks
-from netcampaign.base.errors import InputError
+from netcampaign.base.errors import InputError, outside_level
 from netcampaign.network.headers import some
+from netcampaign.readers.files import frames
 from netcampaign.readers.files.decoding import check_encoding, to_utf8
 from netcampaign.readers.files.limits import Limits
 
 if TYPE_CHECKING:
     from zipfile import ZipFile
 
+Tabular = Any  # the name of a file, or a pandas or polars data frame
+
 _CODECS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\x00": "lzma"}
 _WRAPPERS = {".gz", ".gzip", ".bz2", ".xz", ".zip"}
-_UNLINED = re.compile(rb"<[?\w]|graph\s*\[|^(PK|MATLAB|\x93NUMPY)")  # XML, GML and binary formats
+_UNLINED = re.compile(rb"<[?\w]|graph\s*\[|^(PK|MATLAB|\x93NUMPY|RDX|X\n)")  # XML, GML, binaries
 _BLOCK = 2**20
 
 
@@ -37,7 +41,7 @@ class Source:
 
     def __init__(
         self,
-        path: str | os.PathLike[str],
+        path: Tabular,
         columns: Sequence[int | str] | None = None,
         header: bool | None = None,
         separator: str | None = None,
@@ -46,10 +50,15 @@ class Source:
         limits: Limits | None = None,
         *,
         weighted: bool = False,
+        contacts: bool = False,
+        ids_within: int | str | None = None,
         member: tuple[str, str] | None = None,
     ) -> None:
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(f"path must be the name of a file, not {type(path).__name__}.")
+        frame = frames.of_object(path)
+        if frame is None and not isinstance(path, str | os.PathLike):
+            raise InputError(
+                f"path must be the name of a file, or a data frame, not {type(path).__name__}."
+            )
         if not (limits is None or isinstance(limits, Limits)):
             raise InputError(
                 f"limits must be a Limits, such as Limits(nodes=1000), not {limits!r}."
@@ -62,8 +71,12 @@ class Source:
             )
         if isinstance(part, bool) or not isinstance(part, int | str | None):
             raise InputError(f"part must be a name or a position counted from 0, not {part!r}.")
-        self.name = os.fsdecode(path)
-        self.weighted = checks.flag("weighted", weighted)
+        self.name = os.fsdecode(path) if frame is None else "The data frame"
+        self.contacts = checks.flag("contacts", contacts) or None
+        self.weighted = checks.flag("weighted", weighted) or bool(contacts)
+        self.ids_within = ids_within
+        self.has_groups = ids_within is not None and ids_within is not False
+        self.day_zero = "1899-12-30"  # of a spreadsheet's day numbers
         self.columns = _columns(columns)
         self.header = None if header is None else checks.flag("header", header)
         self.separator, self.part = separator, part
@@ -73,7 +86,13 @@ class Source:
         self.other_members: list[str] = []
         self._chose = False
         self._inner_name, self._member = self.name, member
-        self.data = self._load()
+        if frame is None:
+            self.data = self._load()
+            frame = frames.of_file(self)
+        self.is_frame = frame is not None
+        if frame is not None:
+            self.data, self.encoding = frames.as_csv(self, frame), "utf-8"
+            self.header, self.separator = frame.names is not None, ","
 
     @property
     def suffix(self) -> str:
@@ -104,6 +123,11 @@ class Source:
     def error(self, message: str, line: int | None = None) -> InputError:
         """Return the error to raise. `message` goes on from the file's name, or the line's."""
         return InputError(f"{self.name}{f', line {line},' if line else ''} {message}")
+
+    def doubt(self, message: str) -> None:
+        """Warn of a reading that may be wrong, and note it. `message` goes on from the name."""
+        self.notes.append(f"The table {message}")
+        warnings.warn(f"{self.name} {message}", stacklevel=outside_level())
 
     def too_much(self, limit: str, what: str, line: int | None = None) -> InputError:
         """Return the error for a file that is past one of the limits."""

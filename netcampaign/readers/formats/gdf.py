@@ -14,6 +14,7 @@ from netcampaign.readers.formats.listing import Listing
 from netcampaign.readers.tables.cells import split, unquote
 
 _HEADER = re.compile(rb'(?im)^[ \t"]*(node|edge)def>(.*)\n')
+_COLOUR = re.compile(rb"(?<=[,;\t])'(\d+, ?\d+, ?\d+(?:, ?[\d.]+)?)'(?=[,;\t\n])")
 _COLUMN = re.compile(
     r"(.*?)(?: +(varchar|boolean|double|float|(?:tiny|small|big)?int(?:eger)?|long)\b\S*)?"
     r"(?: +default +(.*))?",
@@ -24,6 +25,8 @@ _COLUMN = re.compile(
 def read(source: Source) -> Edges:
     """Return the edges of a GDF file."""
     text = source.lines()
+    if b'"' in text:  # Gephi quotes labels with these, and colours with apostrophes
+        text = _COLOUR.sub(rb'"\1"', text)
     marks = list(_HEADER.finditer(text))
     if [mark[1].lower() for mark in marks] not in ([b"node", b"edge"], [b"edge"]):
         raise source.error(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from netcampaign.network.conversion import matrix_edges
@@ -80,7 +82,9 @@ def _entries(source: Source, body: Rows, n: int, width: int) -> Edges:
 def _array(source: Source, body: Rows, n: int, symmetric: bool, skew: bool) -> Edges:
     values = numerals.edge_values(source, body.cells)
     if not symmetric:
-        return matrix_edges(values.reshape(n, n).T, source.name, source.weighted)
+        return replace(
+            matrix_edges(values.reshape(n, n).T, source.name, source.weighted), columns={}
+        )
     columns, rows = np.triu_indices(n, int(skew))  # the lower triangle, column by column
     keep = values != 0
     return Edges(range(n), rows[keep], columns[keep], values[keep])

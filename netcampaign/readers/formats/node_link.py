@@ -23,6 +23,14 @@ _FORMS = (
 def read(source: Source) -> Edges:
     """Return the edges of a JSON file."""
     graph = _load(source)
+    if (
+        isinstance(graph, dict)
+        and isinstance(listed := graph.get("graphs"), list)
+        and len(listed) == 1
+    ):
+        graph = {"graph": listed[0]}
+    if isinstance(graph, dict) and "nodes" not in graph and isinstance(graph.get("graph"), dict):
+        graph = {"directed": True} | graph  # the default of the JSON Graph Format
     for outer in ("graph", "elements"):  # as the JSON Graph Format and Cytoscape wrap them
         inner = graph.get(outer) if isinstance(graph, dict) and "nodes" not in graph else None
         graph = graph | inner if isinstance(inner, dict) and "nodes" in inner else graph

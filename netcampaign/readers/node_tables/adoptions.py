@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Hashable, Mapping, Sequence
-from datetime import date, datetime
+from datetime import datetime
 from types import MappingProxyType
 from typing import Any
 
@@ -14,20 +13,22 @@ from numpy.typing import NDArray
 
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
-from netcampaign.network import headers
+from netcampaign.network import headers, labels
+from netcampaign.network.edges import counted
 from netcampaign.network.network import Network
 from netcampaign.readers.files.limits import Limits
-from netcampaign.readers.files.source import Source
-from netcampaign.readers.node_tables.keyed import Keyed, Value, nodes_of
-from netcampaign.readers.tables import attributes, dates, numerals, words
-from netcampaign.readers.tables.cells import Cells, unquote
+from netcampaign.readers.files.source import Source, Tabular
+from netcampaign.readers.node_tables.clock import Notation, When, read_times
+from netcampaign.readers.node_tables.keyed import Keyed, keyed
+from netcampaign.readers.roles import adoptions as roles
+from netcampaign.readers.roles.columns import Columns, Flags
+from netcampaign.readers.roles.nodes import Value
+from netcampaign.readers.tables import attributes, dates
 
 _NEVER = {"never", "nat", "inf", "+inf", "infinity"}
-_ADOPTION = {"adopted", "adoption", "adopt", "toa", "joined", "informed", "infected"}
-_TIMES = headers.TIMES | {"week", "hour", "period", "wave", "at", "on"}
-_DATES = {"date", "datetime", "timestamp", "datum", "fecha", "on"}
-
-When = float | str | date | np.datetime64
+_NO_DATES = np.array(
+    ["1899-12-30", "1899-12-31", "1900-01-01", "1970-01-01", "9999-12-31"], "M8[us]"
+)
 
 
 class Adoptions(dict[Hashable, float]):
@@ -38,7 +39,7 @@ class Adoptions(dict[Hashable, float]):
     start : datetime or float
         What time 0 is: a date if the file has dates, and otherwise a number.
     unit : str or None
-        The unit of the times, if the file has dates.
+        The unit of the times, if the file has dates or it was given.
     until : float or None
         The end of the observation, if the table gives those who did not adopt a time too.
     name : str
@@ -56,7 +57,7 @@ class Adoptions(dict[Hashable, float]):
     columns: Mapping[str, str] = MappingProxyType({})
     notes: tuple[str, ...] = ()
     _people: int = 0
-    _dayfirst: bool | None = None
+    _notation: Notation = Notation()
 
     def info(self) -> dict[str, Any]:
         """Return the attributes and the counts of people, in a dictionary fit for JSON."""
@@ -83,27 +84,40 @@ class Adoptions(dict[Hashable, float]):
         )
 
     def time_of(self, when: When, name: str = "until") -> float:
-        """Return a date as a time on this clock, such as `fit` takes for ``until``.
+        """Return a time that is written as the file's own are, as a time on this clock.
 
-        A number, also as text, is written as the file's numbers are; if the file has dates, it
-        is a time already. `name` stands for `when` in error messages.
+        If the file has dates, a number that is no date is a time already. `name` stands for `when`
+        in error messages.
         """
-        given = _given(name, when, self._dayfirst)
+        given = self._notation.read(name, when)
         if isinstance(given, float):
             return given - self.start if isinstance(self.start, float) else given
         if isinstance(self.start, float) or self.unit is None:
             raise InputError(f"{name} is a date, but the adoptions are numbers. Give a number.")
-        start, moment = dates.instants([self.start, given])
-        return float(dates.elapsed(np.array([moment]), start, self.unit)[0])
+        return float(dates.elapsed(np.array([given]), np.datetime64(self.start), self.unit)[0])
+
+    def end_of(self, until: When | None) -> float | None:
+        """Return `fit`'s ``until`` on this clock. A number that can be on it already stays."""
+        if until is None:
+            return self.until
+        if isinstance(until, int | float | np.number) and isinstance(self.start, float):
+            far = self.start > max(self.values(), default=0)
+            return until - self.start if far and until > self.start else until
+        return self.time_of(until)
 
 
 def read_adoptions(
-    path: str | os.PathLike[str],
+    path: Tabular,
     network: Network,
     *,
     unit: str | None = None,
     start: When | None = None,
     dayfirst: bool | None = None,
+    yearfirst: bool = False,
+    event: int | str | tuple[int | str, Any] | None = None,
+    never: Any = None,
+    cascade: int | str | None = None,
+    ids_within: int | str | None = None,
     skip_unknown: bool = False,
     columns: Sequence[int | str] | None = None,
     header: bool | None = None,
@@ -111,7 +125,7 @@ def read_adoptions(
     part: int | str | None = None,
     encoding: str | None = None,
     limits: Limits | None = None,
-) -> Adoptions:
+) -> Any:
     """Read a table with a node and the time at which it adopted in each row.
 
     A node never adopted if it has no row, or its time is empty or NA. Those with a time of 0 or
@@ -119,30 +133,45 @@ def read_adoptions(
 
     Parameters
     ----------
-    path : str or path
-        A text file or a workbook, which may be compressed. The times are numbers or dates.
+    path : str, path or data frame
+        Any table that `read_network` reads. The times are numbers or dates.
     network : Network
         The label ``0`` finds its node ``0`` or ``"0"``.
     unit : {"second", "minute", "hour", "day", "week", "month", "year"}, optional
-        What dates are counted in; by default days. The fitted rates, and the horizon of a plan
-        that uses them, are in this unit too.
+        What dates are counted in, by default days; or what plain numbers count. The fitted rates,
+        and the horizon of a plan that uses them, are in this unit too.
     start : date, str or float, optional
         What becomes time 0. For dates it is by default the earliest, whose adopters are then the
-        seeds. Numbers by default stay as they are. Times with a zone are compared in UTC.
+        seeds. Numbers by default stay as they are. Without a zone, it is in the file's.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February. It is needed only if no date of the file tells.
+    yearfirst : bool
+        Whether 24/01/15 is in 2024.
+    event : column, or (column, value), optional
+        The column that says who did adopt, where the others have a time too; and the value that
+        means so, if it is no plain yes. False ignores all such columns.
+    never : number or str, or a list of them, optional
+        A code in the column of times for those who did not adopt. False says that there is none.
+    cascade : int or str, optional
+        The column that names each row's cascade, in a table of several. False joins them.
     skip_unknown : bool
         Whether to pass over labels that are not nodes, as for a sample of a network.
     columns : two ints or names, optional
         The columns of the node and of the time, counted from 0.
-    header, separator, part, encoding, limits : optional
+    ids_within, header, separator, part, encoding, limits : optional
         As for `read_network`.
 
     Returns
     -------
-    dict
+    dict, or with `cascade` a list of them
         ``{label: time}`` for those who adopted. It also has ``start``, ``unit``, and
         ``time_of(date)``, which turns a date, such as the end of the observation, into a time.
+        ``describe()`` and ``notes`` say what was read.
+
+    Warns
+    -----
+    UserWarning
+        If a column or a code that was not used could change the meaning.
 
     Raises
     ------
@@ -153,149 +182,129 @@ def read_adoptions(
         singular = unit.removesuffix("s") if isinstance(unit, str) else unit
         unit = checks.choice("unit", singular, dates.UNITS)
     dayfirst = None if dayfirst is None else checks.flag("dayfirst", dayfirst)
-    source = Source(path, columns, header, separator, part, encoding, limits)
-    table = Keyed(source, nodes_of(network), Value("adoption time", _time_columns, blank=True))
+    notation = Notation(dayfirst=dayfirst, yearfirst=checks.flag("yearfirst", yearfirst))
+    if isinstance(event, tuple) and len(event) != 2:
+        raise InputError(f"event must be a column, or a column and a value, not {event!r}.")
+    source = Source(path, columns, header, separator, part, encoding, limits, ids_within=ids_within)
+    options = {"event": event[0] if isinstance(event, tuple) else event, "cascade": cascade}
+
+    def times_among(found: Columns) -> list[int]:
+        for option, column in options.items():
+            found.given(option, column, option)
+        return roles.time_columns(found)
+
+    table = keyed(source, network, Value("time", times_among, blank=True))
     if not checks.flag("skip_unknown", skip_unknown):
         table.refuse_strangers()
+    assert table.column is not None
+    roles.second_times(table.columns, table.key, table.column)
+    split, hint = roles.cascade(table.columns, cascade, table.found)
+    timed, times, notation = _times(table, notation, never, unit, start)
+    last = timed & (times == times[timed].max()) if timed.any() else timed
+    adopted = roles.event(table.columns, event, last, timed)
+    censored = timed & (False if adopted is None else ~adopted)
+    if not notation.dated and timed.any():
+        _check_are_times(table, timed, times, start)
+        if never is None:
+            complete = (timed & ~censored).sum() >= 0.9 * network.n_nodes
+            roles.codes_for_never(table.columns, times[timed & ~censored], complete)
+    table.columns.note_the_rest()
 
-    codes, written = words.distinct(table.cells)
-    texts = list(map(unquote, written))
-    given = np.array([not _is_never(text) for text in texts])
-    _check_not_censored(table, given[codes])
-    # Each distinct time is read once, in the order in which the file first has it.
-    firsts = np.sort(np.unique(codes, return_index=True)[1][given])
-    result, times = Adoptions(), np.full(len(texts), math.inf)
-    times[codes[firsts]] = _times(result, table, table.cells[firsts], unit, start, dayfirst)
-    rows = np.flatnonzero(table.found >= 0)
-    by_node = table.by_node(rows, times[codes[rows]].tolist())
-    result.update((node, time) for node, time in by_node.items() if time < math.inf)
-    result.name, result.notes, result._people = source.name, tuple(source.notes), network.n_nodes
-    result.columns = {
-        table.names[k] if table.names else f"column {k}": role
-        for k, role in ((table.key, "node"), (table.column or 0, "time"))
-    }
-    return result
-
-
-def _is_never(text: str) -> bool:
-    return attributes.is_missing(text) or text.lower() in _NEVER
-
-
-def _time_columns(names: Sequence[str]) -> list[int]:
-    times, adoption = (headers.named(names, known, ()) for known in (_TIMES, _ADOPTION))
-    return [k for k in times if k in adoption] or times or adoption
+    zero = None if start is None else notation.read("start", start)
+    if zero is not None and isinstance(zero, float) == notation.dated:
+        raise source.error(
+            "has dates, so start= must be a date too, such as '2024-01-31'."
+            if notation.dated
+            else "has numbers, and no dates. Give start= as a number, if at all."
+        )
+    group, names = table.columns.groups(split) if split is not None else (0 * table.found, [""])
+    cascades = []
+    for m in labels.order(names):
+        one, mine = Adoptions(), group == m
+        one.name = source.name + f" ({names[m]})" * (split is not None)
+        one.unit, one._notation, one._people = unit, notation, network.n_nodes
+        elapsed = _on_the_clock(one, times, mine & timed, mine & timed & ~censored, zero)
+        rows = np.flatnonzero(mine & (table.found >= 0) & ~censored & (timed | (adopted is None)))
+        if panel := _is_panel(table, mine, censored):
+            rows = rows[np.argsort(elapsed[rows], kind="stable")]
+            rows = rows[np.unique(table.found[rows], return_index=True)[1]]
+        by_node = table.by_node(rows, elapsed[rows].tolist(), hint)
+        one.update((node, time) for node, time in by_node.items() if time < math.inf)
+        if (left := mine & censored & ~np.isin(table.found, table.found[rows])).any():
+            one.until = float(elapsed[mine & timed].max())
+            if not panel and (elapsed[left] < one.until).any():
+                source.notes.append(f"Took those who left early as watched until {one.until:g}.")
+        cascades.append(one)
+    for one in cascades:
+        one.columns, one.notes = table.columns.described, tuple(dict.fromkeys(source.notes))
+    return cascades if split is not None else cascades[0]
 
 
 def _times(
-    clock: Adoptions,
-    table: Keyed,
-    cells: Cells,
-    unit: str | None,
-    start: When | None,
-    dayfirst: bool | None,
+    table: Keyed, notation: Notation, never: Any, unit: str | None, start: When | None
+) -> tuple[Flags, NDArray[Any], Notation]:
+    """Return which rows have a time, each row's time, and how they are written."""
+    columns, k = table.columns, table.column or 0
+    codes, texts = columns.values(k)
+    given = np.array([not (attributes.is_missing(t) or t.lower() in _NEVER) for t in texts])
+    if never is not None and never is not False:
+        coded = roles.matching(texts, never)
+        given &= ~coded
+        rows = counted(int(coded[codes].sum()), "row")
+        table.source.notes.append(f"Took {never!r} for never, in {rows}.")
+    # Each distinct time is read once, in the order in which the file first has it.
+    firsts = np.sort(np.unique(codes, return_index=True)[1][given])
+    told: dict[str, Any] = {"name": str(columns.name(k)), "unit": unit, "start": start}
+    found, notation = read_times(
+        table.source, table.cells[firsts], table.separator, notation, **told
+    )
+    if notation.dated and never is None and len(found) > 1:
+        for row in firsts[np.isin(found, _NO_DATES)][:1]:
+            text = repr(texts[codes[row]])
+            table.source.doubt(f"has the date {text}. If it stands for never, pass never={text}.")
+    times = np.zeros(len(texts), found.dtype)
+    times[codes[firsts]] = found
+    return given[codes], times[codes], notation
+
+
+def _on_the_clock(
+    clock: Adoptions, times: NDArray[Any], timed: Flags, adopted: Flags, zero: Any
 ) -> NDArray[np.float64]:
-    """Return the times in `cells`, and set the `clock` that they are on."""
-    source, texts = table.source, cells.texts()
-    numeric = np.array([numerals.is_number(text) for text in texts], dtype=bool)
-    moments = None
-    if 2 * numeric.sum() < len(texts) and any(
-        dates.parse(texts[0], first) for first in (True, False)
-    ):
-        found, dayfirst = dates.column(texts, dayfirst, lambda k, m: source.error(m, cells.line(k)))
-        moments = dates.instants(found)
-    zero = None if start is None else _given("start", start, dayfirst)
-    clock._dayfirst = dayfirst
-    if moments is None and texts:
-        values = _numbers(table, cells)
-        name = table.names[table.column or 0] if table.names else ""
-        dated = bool(unit or isinstance(zero, datetime) or _DATES & set(headers.words(name)))
-        moments = None if isinstance(zero, float) else dates.from_numbers(values, serial=dated)
-        if moments is None:
-            if isinstance(zero, datetime):
-                raise source.error("has numbers, and no dates. Give start= as a number, if at all.")
-            if zero is None:
-                _check_are_times(table, cells, values)
-            clock.start, clock.unit = zero or 0.0, unit
-            return values - (zero or 0.0)
-    if moments is None:  # nobody adopted
-        clock.start, clock.unit = (
-            zero or 0.0,
-            (unit or "day") if isinstance(zero, datetime) else None,
-        )
-        return np.zeros(0)
-    if isinstance(zero, float):
-        raise source.error("has dates, so start= must be a date too, such as '2024-01-31'.")
-    origin = moments.min() if zero is None else dates.instants([zero])[0]
-    clock.start, clock.unit = origin.item(), unit or "day"
-    return dates.elapsed(moments, origin, clock.unit)
+    """Set time 0 of the `clock`, and return each row's time on it: infinite unless `timed`."""
+    elapsed = np.full(len(times), math.inf)
+    if not clock._notation.dated:
+        clock.start = zero or 0.0
+        elapsed[timed] = times[timed] - clock.start
+    elif zero is not None or timed.any():
+        origin = times[adopted if adopted.any() else timed].min() if zero is None else zero
+        clock.start, clock.unit = origin.astype("M8[us]").item(), clock.unit or "day"
+        if timed.any():
+            elapsed[timed] = dates.elapsed(times[timed], origin, clock.unit)
+    return elapsed
 
 
-def _numbers(table: Keyed, cells: Cells) -> NDArray[np.float64]:
-    values = numerals.numbers(table.source, cells, table.separator)
-    if len(bad := np.flatnonzero(np.isnan(values))):
-        raise table.source.error(
-            f"has the time {headers.some(cells[bad[:1]].texts())}. Write all times as numbers, or "
-            "all as dates such as 2024-01-31, and leave the cell empty for one who never adopted.",
-            cells.line(bad[0]),
-        )
-    return values
+def _is_panel(table: Keyed, rows: Flags, censored: Flags) -> bool:
+    """Say whether people have a row for each period, in which the first yes is their adoption."""
+    open_ = table.found[rows & censored & (table.found >= 0)]
+    return len(np.unique(open_)) < len(open_) and not table.repeats()
 
 
-def _check_are_times(table: Keyed, cells: Cells, values: NDArray[np.float64]) -> None:
+def _check_are_times(table: Keyed, timed: Flags, times: NDArray[Any], start: Any) -> None:
     """Refuse numbers that would give a wrong fit if they were taken for times since the start."""
-    low, high = values.min(), values.max()
+    if start is not None:
+        return
+    low, high = times[timed].min(), times[timed].max()
     if low >= 1000 and low > 2 * (high - low):
         raise table.source.error(
             f"has the earliest time, {low:.15g}, which looks like a year or a spreadsheet's date. "
             f"Say what time 0 is, such as start={low:.15g} or start=0; unit='day' reads a "
             "spreadsheet's day numbers as dates.",
-            cells.line(int(values.argmin())),
+            table.keys.line(int(np.argmax(timed & (times == low)))),
         )
-    name = table.names[table.column or 0] if table.names else ""
-    full = not any(_is_never(text) for text in table.cells[:1000].texts())
-    everyone = len(table.keys) >= max(len(table.nodes), 4)
-    if (
-        set(values.tolist()) == {0, 1}
-        and full
-        and everyone
-        and not _TIMES & set(headers.words(name))
-    ):
+    named = table.column in headers.named(table.names, roles.TIMES, ())
+    everyone = timed.all() and len(timed) >= max(len(table.nodes), 4)
+    if set(times.tolist()) == {0, 1} and everyone and not named:
         raise table.source.error(
             "gives every node 0 or 1, which looks like whether it adopted, and not when. Give the "
             "times; if these are times, pass start=0."
         )
-
-
-def _check_not_censored(table: Keyed, timed: NDArray[np.bool_]) -> None:
-    """Survival tables give those who never adopted a time too, and say so in another column."""
-    flags = {"event", "status", "censored", "observed", "adopted", "adopter"}
-    for k in headers.named(table.names, flags, [table.column or 0]):
-        answers = {text.lower() for text in table.grid[timed, k].texts()}
-        if table.source.columns is None and answers in (
-            {"0", "1"},
-            {"true", "false"},
-            {"yes", "no"},
-        ):
-            raise table.source.error(
-                f"has times on both sides of the column {headers.some([table.names[k]])}. Empty "
-                "the times of those who did not adopt; if all did, name the node and the time in "
-                "columns=."
-            )
-
-
-def _given(name: str, when: Any, dayfirst: bool | None) -> datetime | float:
-    """Return an argument that is a number or a date."""
-    if isinstance(when, date | np.datetime64):
-        when = str(when)
-    if not isinstance(when, str):
-        if isinstance(when, bool) or not isinstance(when, int | float | np.number):
-            raise InputError(f"{name} must be a number or a date, not {when!r}.")
-        when = str(when)
-    try:
-        number = float(when)
-    except ValueError:
-        found, _ = dates.column([when.strip()], dayfirst, lambda _, m: InputError(f"{name} {m}"))
-        return found[0]
-    if not math.isfinite(number):
-        raise InputError(f"{name} must be a finite number or a date, not {when}.")
-    return number

@@ -12,17 +12,18 @@ from netcampaign.network import labels
 from netcampaign.network.edges import Edges, counted
 from netcampaign.network.headers import some
 from netcampaign.readers.files.source import Source
-from netcampaign.readers.node_tables.keyed import Keyed, Value
+from netcampaign.readers.node_tables.keyed import Keyed
+from netcampaign.readers.roles.nodes import Value
 from netcampaign.readers.tables import attributes, nodes
 from netcampaign.readers.tables.cells import SHEET_ERRORS
 
-_ATTRIBUTES = Value("", lambda names: [], blank=True, optional=True, complete=True)
+_ATTRIBUTES = Value("", lambda columns: [], blank=True, optional=True, complete=True)
 
 
 def joined(edges: Edges, source: Source) -> Edges:
     """Return `edges` with the nodes and the attributes of the table in `source`."""
-    table = Keyed(source, edges.nodes, _ATTRIBUTES)
-    texts, places, n = table.keys.texts(), table.found.copy(), len(edges.nodes)
+    table = Keyed(source, edges.nodes, edges.columns, _ATTRIBUTES)
+    texts, places, n = table.labels, table.found.copy(), len(edges.nodes)
     nodes.refuse_rounded(source, texts, table.keys.line)
     numbered = all(labels.is_integer(str(node)) for node in edges.nodes)
     extra: dict[str, int] = {}
@@ -41,7 +42,8 @@ def joined(edges: Edges, source: Source) -> Edges:
         if table.grid[row].texts() != table.grid[first].texts():
             raise source.error(
                 f"has node {some([texts[row]])} again, with other values than in line "
-                f"{table.keys.line(first)}. Keep one, or give each node an id of its own.",
+                f"{table.keys.line(first)}. Keep one, or give each node an id of its own."
+                f"{table.repeats()}",
                 table.keys.line(row),
             )
 

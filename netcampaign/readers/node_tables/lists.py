@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -11,8 +10,9 @@ from netcampaign.base import checks
 from netcampaign.network import headers
 from netcampaign.network.network import Network
 from netcampaign.readers.files.limits import Limits
-from netcampaign.readers.files.source import Source
-from netcampaign.readers.node_tables.keyed import Keyed, Value, nodes_of
+from netcampaign.readers.files.source import Source, Tabular
+from netcampaign.readers.node_tables.keyed import keyed
+from netcampaign.readers.roles.nodes import Value, listed
 from netcampaign.readers.tables import numerals
 
 _FEES = {"fee", "fees", "price", "cost"}
@@ -21,11 +21,12 @@ _WORDS = {"fee": _FEES, "probability": _CHANCES, "number": _FEES | _CHANCES}
 
 
 def read_nodes(
-    path: str | os.PathLike[str],
+    path: Tabular,
     network: Network,
     value: str | None = "number",
     *,
     columns: Sequence[int | str] | None = None,
+    ids_within: int | str | None = None,
     header: bool | None = None,
     separator: str | None = None,
     part: int | str | None = None,
@@ -36,16 +37,16 @@ def read_nodes(
 
     Parameters
     ----------
-    path : str or path
-        A text file or a workbook, which may be compressed.
+    path : str, path or data frame
+        Any table that `read_network` reads.
     network : Network
         The label ``0`` finds its node ``0`` or ``"0"``.
     value : {"number", "fee", "probability"} or None
         What the number is. It must be at least 0, and a probability at most 1. With None, only the
-        labels are read.
+        labels are read. A yes or no in a column such as ``seed`` says which rows count.
     columns : one or two ints or names, optional
         The columns of the node and of the number, counted from 0.
-    header, separator, part, encoding, limits : optional
+    ids_within, header, separator, part, encoding, limits : optional
         As for `read_network`.
 
     Returns
@@ -59,27 +60,27 @@ def read_nodes(
         If a label is unknown or repeated, or some rows lack their number.
     """
     words = set() if value is None else _WORDS[checks.choice("value", value, _WORDS)]
-    source = Source(path, columns, header, separator, part, encoding, limits)
-    kind = Value(
-        value or "", lambda names: headers.named(names, words, ()), blank=True, optional=True
-    )
-    table = Keyed(source, nodes_of(network), kind)
+    source = Source(path, columns, header, separator, part, encoding, limits, ids_within=ids_within)
+    kind = Value(value or "", lambda columns: columns.called(words), blank=True, optional=True)
+    table = keyed(source, network, kind)
     table.refuse_strangers()
+    meant = listed(table.columns, None if value else table.column)
+    rows = np.arange(len(table.found)) if meant is None else np.flatnonzero(meant)
     first: dict[int, int] = {}
-    for row, k in enumerate(table.found.tolist()):
+    for row, k in zip(rows.tolist(), table.found[rows].tolist(), strict=True):
         if first.setdefault(k, row) != row:
             raise source.error(
                 f"repeats node {headers.some([network.nodes[k]])} of line "
-                f"{table.keys.line(first[k])}. Keep one.",
+                f"{table.keys.line(first[k])}. Keep one.{table.repeats()}",
                 table.keys.line(row),
             )
     nodes = [network.nodes[k] for k in first]
     if value is None or table.column is None or not any(table.cells.texts()):
         return dict.fromkeys(nodes)
-    numbers = numerals.weights(source, table.cells, table.separator, value)
+    numbers = numerals.weights(source, table.cells[rows], table.separator, value)
     if value == "probability" and len(bad := np.flatnonzero(numbers > 1)):
         raise source.error(
             f"has the probability {numbers[bad[0]]:g}. Write it from 0 to 1, or with a % sign.",
-            table.keys.line(bad[0]),
+            table.keys.line(rows[bad[0]]),
         )
     return dict(zip(nodes, numbers.tolist(), strict=True))

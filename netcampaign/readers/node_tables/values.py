@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import os
 import warnings
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from netcampaign.base.formatting import unguarded
 from netcampaign.network import headers, labels
 from netcampaign.network.edges import counted
 from netcampaign.network.network import Network
 from netcampaign.readers.files.limits import Limits
-from netcampaign.readers.files.source import Source
-from netcampaign.readers.node_tables.keyed import Keyed, Value, nodes_of
+from netcampaign.readers.files.source import Source, Tabular
+from netcampaign.readers.node_tables.keyed import keyed
+from netcampaign.readers.roles.nodes import Value
 from netcampaign.readers.tables import numerals
 from netcampaign.readers.tables.nodes import look_alike, whole_number
 
@@ -23,17 +24,20 @@ if TYPE_CHECKING:
 
 _GROUP = Value(
     "group",
-    lambda names: headers.named(names, {"group"}, ()) or headers.named(names, headers.GROUPS, ()),
+    lambda columns: columns.called({"group"}) or columns.called(headers.GROUPS),
     figure=False,
 )
-_WEIGHT = Value("weight", lambda names: [k for k in [headers.weight(names, ())] if k is not None])
+_WEIGHT = Value(
+    "weight", lambda columns: [k for k in [headers.weight(columns.names, ())] if k is not None]
+)
 
 
 def read_groups(
-    path: str | os.PathLike[str],
+    path: Tabular,
     network: Network,
     *,
     columns: Sequence[int | str] | None = None,
+    ids_within: int | str | None = None,
     header: bool | None = None,
     separator: str | None = None,
     part: int | str | None = None,
@@ -47,13 +51,13 @@ def read_groups(
 
     Parameters
     ----------
-    path : str or path
-        A text file or a workbook, which may be compressed.
+    path : str, path or data frame
+        Any table that `read_network` reads.
     network : Network
         The label ``0`` finds its node ``0`` or ``"0"``.
     columns : two ints or names, optional
         The columns of the node and of the group, counted from 0.
-    header, separator, part, encoding, limits : optional
+    ids_within, header, separator, part, encoding, limits : optional
         As for `read_network`.
 
     Returns
@@ -62,11 +66,11 @@ def read_groups(
     """
     from netcampaign.network.groups import Groups
 
-    source = Source(path, columns, header, separator, part, encoding, limits)
-    table = Keyed(source, nodes_of(network), _GROUP)
+    source = Source(path, columns, header, separator, part, encoding, limits, ids_within=ids_within)
+    table = keyed(source, network, _GROUP)
     found, cells = table.found, table.cells
     rows = np.flatnonzero(found >= 0)
-    names: list[Any] = cells[rows].texts()
+    names: list[Any] = list(map(unguarded, cells[rows].texts()))
     if "" in names:
         raise source.error("lacks a group. Give the node one.", cells.line(rows[names.index("")]))
     numbers = {name: whole_number(name) or name for name in set(names)}
@@ -81,7 +85,7 @@ def read_groups(
     groups = table.by_node(rows, names)
     if len(groups) < network.n_nodes:
         missing = [node for node in network.nodes if node not in groups]
-        strangers = table.keys[found < 0][:4].texts()
+        strangers = [table.labels[k] for k in np.flatnonzero(found < 0)[:4]]
         raise source.error(
             f"has no group for {counted(len(missing), 'node')}: {headers.some(missing)}. "
             + (
@@ -94,10 +98,11 @@ def read_groups(
 
 
 def read_weights(
-    path: str | os.PathLike[str],
+    path: Tabular,
     network: Network,
     *,
     columns: Sequence[int | str] | None = None,
+    ids_within: int | str | None = None,
     header: bool | None = None,
     separator: str | None = None,
     part: int | str | None = None,
@@ -111,13 +116,13 @@ def read_weights(
 
     Parameters
     ----------
-    path : str or path
-        A text file or a workbook, which may be compressed.
+    path : str, path or data frame
+        Any table that `read_network` reads.
     network : Network
         The label ``0`` finds its node ``0`` or ``"0"``.
     columns : two ints or names, optional
         The columns of the node and of the weight, counted from 0.
-    header, separator, part, encoding, limits : optional
+    ids_within, header, separator, part, encoding, limits : optional
         As for `read_network`.
 
     Returns
@@ -125,8 +130,8 @@ def read_weights(
     dict
         The weight of each listed node, under the network's own label, for ``Problem(weights=)``.
     """
-    source = Source(path, columns, header, separator, part, encoding, limits)
-    table = Keyed(source, nodes_of(network), _WEIGHT)
+    source = Source(path, columns, header, separator, part, encoding, limits, ids_within=ids_within)
+    table = keyed(source, network, _WEIGHT)
     rows = np.flatnonzero(table.found >= 0)
     values = numerals.weights(source, table.cells[rows], table.separator)
     weights = table.by_node(rows, values.tolist())

@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netcampaign.base.errors import InputError
+from netcampaign.base.formatting import unguarded
 from netcampaign.network import labels
 from netcampaign.readers.files.source import Source
 from netcampaign.readers.tables import numerals
-from netcampaign.readers.tables.cells import Cells
+from netcampaign.readers.tables.cells import UNSTORED, Cells
 
 _MISSING = re.compile(r"|#?n/?a|<na>|n\.a\.|nan|null|none|[-.\u2013\u2014]|\\n", re.IGNORECASE)
 
@@ -23,6 +24,11 @@ _MISSING = re.compile(r"|#?n/?a|<na>|n\.a\.|nan|null|none|[-.\u2013\u2014]|\\n",
 def is_missing(text: str) -> bool:
     """Say whether `text` is one of the usual ways to leave a cell without a value."""
     return _MISSING.fullmatch(text) is not None
+
+
+def typed(texts: Sequence[str]) -> list[Any]:
+    """Return the names of groups, as ints if all are."""
+    return list(map(int, texts)) if all(map(labels.is_integer, set(texts))) else list(texts)
 
 
 def of_columns(
@@ -47,7 +53,7 @@ def of_columns(
 
 def _values(source: Source, cells: Cells, separator: str) -> list[Any]:
     """Return a column as ints or floats if it has nothing else, and otherwise as text."""
-    texts = cells.texts()
+    texts = ["" if text == UNSTORED else unguarded(text) for text in cells.texts()]
     given = {text for text in set(texts) if not is_missing(text)}
     if all(map(labels.is_integer, given)):
         return [int(text) if text in given else None for text in texts]

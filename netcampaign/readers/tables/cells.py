@@ -18,7 +18,10 @@ from netcampaign.readers.tables.threads import each
 _CHUNK = 2**19  # bytes cut at a time, so that the temporary arrays stay in the cache
 COMPILED_FROM = 40 * 2**20  # bytes, below which loading the kernels costs more than they save
 _NEWLINE, _TAB, _SPACE, _HASH, _PERCENT = b"\n\t #%"
-SHEET_ERRORS = frozenset({"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"})
+UNSTORED = "#FORMULA!"  # stands for a workbook's formula that was never worked out
+SHEET_ERRORS = frozenset(
+    {"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", UNSTORED}
+)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +20,9 @@ _CLOCK = re.compile(
     r" ?(z|utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?"
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_FILLER = re.compile(r"(?<=\d)(st|nd|rd|th)\b|\bof\b|[-/.,年月日]")
+_FILLER = re.compile(r"(?<=\d)(st|nd|rd|th)\b|\bof\b|[-/.,年月日년월일]")
 _PART = re.compile(r"\d+|[^\d\s]+")
+_SHORT = re.compile(r"\d\d([-/.])\d\d?\1\d\d?(?!\d)")
 _ISO = re.compile(r"\d{4}-(\d\d-\d\d|W\d\d)")
 
 #: Makes the error for the text at a position, from a message that goes on from its place.
@@ -43,6 +44,8 @@ def parse(text: str, dayfirst: bool) -> datetime | None:
 
 
 def _day(text: str, dayfirst: bool) -> datetime:
+    if re.match(r"\d\d ?[年년]", text):
+        text = _with_century(text)
     parts = _PART.findall(_FILLER.sub(" ", text))
     named = [k for k, part in enumerate(parts) if not part.isdecimal()]
     if named:
@@ -59,8 +62,16 @@ def _day(text: str, dayfirst: bool) -> datetime:
     if len(year) not in (2, 4):
         raise ValueError(year)
     day, month = (first, second) if dayfirst or named else (second, first)
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900  # as POSIX has it
-    return datetime(century + int(year), int(month), int(day))
+    return datetime(int(year if len(year) == 4 else _with_century(year)), int(month), int(day))
+
+
+def _with_century(text: str) -> str:
+    return ("20" if int(text[:2]) < 69 else "19") + text  # as POSIX has it
+
+
+def year_first(texts: list[str], said: bool) -> list[str]:
+    """Write out years such as that of 24/01/15, if they are `said` to come first."""
+    return [_with_century(text) if said and _SHORT.match(text) else text for text in texts]
 
 
 def _at(day: datetime, clock: re.Match[str]) -> datetime:
@@ -71,8 +82,9 @@ def _at(day: datetime, clock: re.Match[str]) -> datetime:
     moment = day.replace(hour=hour, minute=int(minutes))
     moment += timedelta(seconds=float((seconds or "0").replace(",", ".")))
     if sign:
-        moment -= int(sign + "1") * timedelta(hours=int(ahead), minutes=int(and_minutes or 0))
-    return moment.replace(tzinfo=UTC) if sign or universal else moment
+        offset = int(sign + "1") * timedelta(hours=int(ahead), minutes=int(and_minutes or 0))
+        return moment.replace(tzinfo=timezone(offset))
+    return moment.replace(tzinfo=UTC) if universal else moment
 
 
 def column(
@@ -87,12 +99,12 @@ def column(
     telling = [k for k in range(len(texts)) if as_days[k] != as_months[k]]
     if dayfirst is None and telling:
         sure = next((k for k in telling if None in (as_days[k], as_months[k])), None)
-        if sure is None or all(_may_start_with_year(texts[k]) for k in telling):
+        if sure is None or _may_start_with_year([texts[k] for k in telling]):
             raise fault(
                 telling[0],
                 f"has the date {some([texts[telling[0]]])}, in which the order of day, month and "
-                "year is not evident. Say which comes first with dayfirst=True or dayfirst=False, "
-                "or write dates as 2024-01-31.",
+                "year is not evident. Say which comes first with dayfirst=True, dayfirst=False or "
+                "yearfirst=True, or write dates as 2024-01-31.",
             )
         dayfirst = as_months[sure] is None
     found = as_days if dayfirst else as_months
@@ -110,9 +122,14 @@ def column(
     return moments, dayfirst
 
 
-def _may_start_with_year(text: str) -> bool:
-    """Say whether `text` is like 24-01-31. Nobody writes such a year first with other marks."""
-    return bool(re.match(r"\d\d-\d\d-\d\d(?!\d)", text) and parse("20" + text, False))
+def _may_start_with_year(texts: Sequence[str]) -> bool:
+    """Say whether dates are like 24-01-31, or lie closer together if their year comes first."""
+    early = [parse(_with_century(text), False) if _SHORT.match(text) else None for text in texts]
+    if None in early or all(re.match(r"\d\d-\d\d-\d\d", text) for text in texts):
+        return None not in early
+    late = [parse(text, True) or parse(text, False) for text in texts]
+    spans = [np.ptp(instants([m for m in some if m] or [datetime.min])) for some in (early, late)]
+    return bool(spans[0] < spans[1])
 
 
 def _check_alike(
@@ -143,10 +160,11 @@ def instants(moments: Sequence[datetime]) -> NDArray[np.datetime64]:
     return np.array(ticks, dtype="datetime64[us]")
 
 
-def from_numbers(values: NDArray[np.float64], serial: bool) -> NDArray[np.datetime64] | None:
+def from_numbers(values: NDArray[np.float64], serial: str | None) -> NDArray[np.datetime64] | None:
     """Return the dates that numbers stand for, or None if they do not look like any.
 
-    They may be 20240131, seconds or milliseconds since 1970, or a spreadsheet's `serial` days.
+    They may be 20240131, seconds or milliseconds since 1970, or a spreadsheet's days from the
+    date `serial`.
     """
     low, high = values.min(), values.max()
     if low >= 1900_01_01 and high <= 2100_01_01 and not (values % 1).any():
@@ -155,7 +173,7 @@ def from_numbers(values: NDArray[np.float64], serial: bool) -> NDArray[np.dateti
     for zero, microseconds, least, most in (
         ("1970-01-01", 1e6, 3e8, 4e9),
         ("1970-01-01", 1e3, 3e11, 4e12),
-        *[("1899-12-30", 864e8, 1e4, 8e4)] * serial,
+        *[(serial or "", 864e8, 1e4, 8e4)] * bool(serial),
     ):
         if least <= low and high <= most:
             milliseconds = np.round(values * (microseconds / 1e3)).astype("timedelta64[ms]")

@@ -45,6 +45,8 @@ class Table:
             from netcampaign.readers.tables.xlsx import as_csv
 
             data, self.separator = as_csv(source, sheet), ","
+        elif source.is_frame:
+            data, self.separator = source.lines(), ","
         else:
             data, self.separator = _prepare(source, labelled, separator or source.separator)
         self.rows = split(data, self.separator)
@@ -73,7 +75,7 @@ class Table:
 
     def skip(self, count: int, note: str | None = None) -> None:
         """Drop the first rows, which are a title unless the `note` says otherwise."""
-        if count:
+        if count and not self.source.is_frame:
             first = headers.some([" ".join(self.top[0]).strip()])
             title = f"Skipped {counted(count, 'line')} above the table: {first}."
             self.source.notes += [] if note == "" else [note or title]
@@ -84,7 +86,7 @@ class Table:
     @cached_property
     def title_rows(self) -> int:
         """How many rows are a title, if the rows below are all of one width."""
-        return layout.title_rows(self.top)
+        return 0 if self.source.is_frame else layout.title_rows(self.top)
 
     def skip_title(self) -> Table:
         """Drop a title above rows that are all of one width, and return this table."""
@@ -171,8 +173,8 @@ class Table:
     def wants_header(self) -> bool | None:
         """Return what the options say of a header: names in columns= imply one."""
         source = self.source
-        named = [column for column in source.columns or () if isinstance(column, str)]
-        if source.header is None and named and _find(named[0], self.top[0]) is not None:
+        named = [c for c in (*(source.columns or ()), source.ids_within) if isinstance(c, str)]
+        if source.header is None and named and position(named[0], self.top[0]) is not None:
             return True
         return source.header
 
@@ -180,14 +182,14 @@ class Table:
         """Return the positions of the columns that columns= asks for."""
         found = []
         for column in self.source.columns or ():
-            position = _find(column, names) if isinstance(column, str) else column
-            if position is None or position >= width:
+            k = position(column, names) if isinstance(column, str) else column
+            if k is None or k >= width:
                 known = f"names {headers.some(names, 12)} or " if names else ""
                 raise self.source.error(
                     f"has no column {column!r}. In columns=, use the {known}positions 0 to "
                     f"{width - 1}."
                 )
-            found.append(position)
+            found.append(k)
         if len(set(found)) < len(found):
             raise self.source.error(f"needs different columns, not columns={self.source.columns}.")
         return found
@@ -210,7 +212,8 @@ def used_columns(grid: Cells) -> list[int]:
     ]
 
 
-def _find(name: str, names: Sequence[str]) -> int | None:
+def position(name: str, names: Sequence[str]) -> int | None:
+    """Return the column of this name, in any case if need be."""
     for key in (str, str.casefold):
         if key(name) in (keys := list(map(key, names))):
             return keys.index(key(name))

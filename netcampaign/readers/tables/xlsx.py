@@ -9,15 +9,16 @@ from itertools import islice
 from typing import Any
 
 from netcampaign.readers.files import markup
+from netcampaign.readers.files.frames import cell
 from netcampaign.readers.files.source import Source
+from netcampaign.readers.tables.cells import UNSTORED
 
 _LAST_ROW = 2**20  # Excel's own limit
+_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 
 
 def as_csv(source: Source, likely: str) -> bytes:
     """Return a sheet with one line per row. Of several, one whose name matches `likely` is read."""
-    import openpyxl
-
     with source.library("an xlsx workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
         archive = source.archive()
@@ -26,11 +27,8 @@ def as_csv(source: Source, likely: str) -> bytes:
                 if name.endswith((".xml", ".rels")) or member.read(5) == b"<?xml":
                     member.seek(0)
                     markup.inspect(source, member)
-        book = openpyxl.load_workbook(
-            io.BytesIO(source.data), read_only=True, data_only=True, keep_links=False
-        )
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # what a sheet declares is often wrong
+        book = _open(source, values=True)
+        source.day_zero = book.epoch.date().isoformat()
         sheets = [sheet for sheet in book.worksheets if any(map(_line, _rows(source, sheet)))]
         if not sheets:
             return b"\n"
@@ -41,12 +39,16 @@ def as_csv(source: Source, likely: str) -> bytes:
         lists = [*named, lengths.index(max(lengths))]  # where no sheet has two columns
         default = [*(k for k in named if k in tables), *tables, *lists][0]
         lines, size = [], 0
-        for row in _rows(source, sheets[source.choose(titles, "sheet", default)]):
+        chosen = sheets[source.choose(titles, "sheet", default)]
+        formulas = any(
+            _FORMULA.search(archive.read(name)) for name in archive.namelist() if "sheet" in name
+        )
+        for row in (_with_gaps_marked if formulas else _rows)(source, chosen):
             lines.append(_line(row))
             size += sum(map(len, lines[-1])) + len(row)
             source.check_size(size)
     if source.columns is None:  # else the positions must stay those of the sheet
-        margin = min(next(k for k, cell in enumerate(line) if cell) for line in lines if line)
+        margin = min(next(k for k, text in enumerate(line) if text) for line in lines if line)
         lines = [line[margin:] for line in lines]
     width = max(map(len, lines))
     source.check_size(size + width * len(lines))
@@ -54,8 +56,29 @@ def as_csv(source: Source, likely: str) -> bytes:
     return text.encode(errors="replace")
 
 
-def _rows(source: Source, sheet: Any) -> Any:
-    for number, row in enumerate(sheet.iter_rows(values_only=True)):
+def _open(source: Source, *, values: bool) -> Any:
+    import openpyxl
+
+    book = openpyxl.load_workbook(
+        io.BytesIO(source.data), read_only=True, data_only=values, keep_links=False
+    )
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # what a sheet declares is often wrong
+    return book
+
+
+def _with_gaps_marked(source: Source, sheet: Any) -> Any:
+    """Yield the rows, with a mark for a formula with no value. One that gave "" has its type."""
+    written = _rows(source, _open(source, values=False)[sheet.title])
+    for cells, formulas in zip(_rows(source, sheet, values_only=False), written, strict=True):
+        yield [
+            UNSTORED if c.value is None and formula is not None and c.data_type == "n" else c.value
+            for c, formula in zip(cells, formulas, strict=True)
+        ]
+
+
+def _rows(source: Source, sheet: Any, values_only: bool = True) -> Any:
+    for number, row in enumerate(sheet.iter_rows(values_only=values_only)):
         if number >= _LAST_ROW:
             raise source.error(f"declares rows past Excel's last, {_LAST_ROW:,}. Save it again.")
         yield row
@@ -70,14 +93,7 @@ def _has_table(source: Source, sheet: Any) -> bool:
 
 
 def _line(row: Any) -> list[str]:
-    cells = list(map(_cell, row))
+    cells = [cell(value, "[,\"']") for value in row]  # a sheet may have comments
     while cells and not cells[-1]:
         cells.pop()
     return cells
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
-        value = int(value)
-    text = "" if value is None else re.sub(r"[\r\n\0]+", " ", str(value)).strip()
-    return '"' + text.replace('"', '""') + '"' if re.search(r"""[,"']""", text) else text

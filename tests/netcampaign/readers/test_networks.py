@@ -71,10 +71,16 @@ def test_labels_that_look_alike_stay_apart_with_a_note_in_any_format(read, conte
         ("p sp 3 2\na 1 2 7\na 2 3 9\n", "DIMACS"),
         ("// by hand\nstrict graph G\n{\na -- b\n}\n", "DOT.*gv2gml"),
         ("/* by hand */ digraph { a -> b }", "DOT"),
-        (b"PAR1\x15\x04\x15\x20\0\0PAR1", "Parquet.*read_parquet"),
+        (b"PAR1\x15\x04\x15\x20\0\0PAR1", "Parquet file; it may be damaged"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "old Excel"),
     ],
 )
 def test_a_format_that_is_not_read_is_named_with_the_way_to_convert_it(read, content, message):
     with pytest.raises(nc.InputError, match=message):
         read(content)
+
+
+def test_the_json_graph_format_is_directed_unless_it_says_otherwise(read):
+    text = '{"graph": {%s"nodes": {"a": {}, "b": {}}, "edges": [{"source": "a", "target": "b"}]}}'
+    assert "Ignored the direction" in read(text % "").notes[0]
+    assert read(text % '"directed": false, ').notes == ()

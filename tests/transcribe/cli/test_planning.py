@@ -206,3 +206,47 @@ def test_acceptance_quotas_and_a_chance_reach_the_problem(run):
     assert "--at-least" in run(f"{SOLVE} --pick 3 --per clubs.csv --at-least 1").err
     sure = f"{SOLVE} --target 0.4 --chance 0.9 --precision 0.02 --dynamics random --simulate 2000"
     assert run(f"{sure} --json").json["simulation"]["chance"] == pytest.approx(0.9, abs=0.04)
+
+
+def test_the_tables_that_are_written_read_back(run):
+    odd = ["@ann", "+49 30", "=1+1", "'=x", "-a", "#tag", "a,b", "o'neil", "'t Hooft", "x # y", "%"]
+    graph = nx.relabel_nodes(nx.karate_club_graph(), dict(enumerate(odd)))
+    nx.set_node_attributes(graph, {node: odd[j % 3] for j, node in enumerate(graph)}, "club")
+    nx.write_graphml(graph, "odd.graphml")
+    pd.DataFrame({"node": odd, "fee": 2}).to_parquet("fees.parquet")
+    line = "solve odd.graphml --beta 0.1 --no-gain --json"
+    first = run(
+        f"{line} --by club --candidates fees.parquet --allowance 22 --acceptance 0.5 --out p"
+    )
+    assert sorted(first.json["seed_nodes"]) == sorted(odd)
+    for seeds in ("--seed-nodes p/seeds.csv", "--candidates p/seeds.csv --allowance 22"):
+        again = run(f"{line} --groups-file p/nodes.csv {seeds} --acceptance p/seeds.csv")
+        assert (again.json["groups"]["names"], again.err.count("p/")) == (sorted(odd[:3]), 0)
+        assert again.json["objective"] == pytest.approx(first.json["objective"])
+    network = nc.read_network("odd.graphml", nodes="p/nodes.csv")
+    assert (network.n_nodes, network.attributes["group"]) == (34, network.attributes["club"])
+
+
+def test_what_was_read_is_said_and_doubts_name_their_flags(run):
+    rows = [f"{node},{DAYS.get(str(node), 20)},{1 + (str(node) in DAYS)}" for node in range(34)]
+    Path("days.csv").write_text("\n".join(["id,day,status", *rows]))
+    doubted = run("info karate.txt --adoptions days.csv")
+    assert "pass --event status=2; if not, --event none." in doubted.err
+    assert "--never 20" in doubted.err
+    data = "days.csv --event status=2"
+    for line in (
+        f"info karate.txt --adoptions {data}",
+        f"fit karate.txt {data}",
+        f"solve karate.txt --adoptions {data} --out p",
+    ):
+        said = facts(run(line).out)
+        assert said["columns"] == "'column 0' (source), 'column 1' (target)"
+        assert "'status' (event)" in said["adoptions"]
+        assert "Of 34 people, 11 adopted (1 by time 0) and 23 did not" in said["adoptions"]
+    assert "until time 20" in said["fitted to"]
+    assert "11 adopted" in Path("p/report.html").read_text("utf-8")
+    Path("two.csv").write_text("id,start_time,stop\n1,2,3\n")
+    assert "--adoptions-columns id,stop" in run("fit karate.txt two.csv").err
+    Path("ties.csv").write_text("school,from,to\n1,1,2\n1,2,3\n2,1,2\n2,1,2\n2,1,3\n")
+    assert "--ids-within school; if not, --ids-within none" in run("info ties.csv").err
+    assert run("info ties.csv --ids-within school --contacts --json").json["nodes"] == 6

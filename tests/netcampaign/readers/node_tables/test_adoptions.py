@@ -4,6 +4,7 @@ from datetime import date, datetime, timedelta, timezone
 
 import networkx as nx
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -122,7 +123,6 @@ def test_the_end_of_the_observation_is_put_on_the_same_clock(read):
         ("ann,1\nbob,\nbob,3\n", "line 3, gives node 'bob'.*line 2"),
         ("ann,1975\nbob,1973\n", "line 2, .*start=1973"),
         ("node,adopted\nann,1\nbob,0\ncy,0\ndee,1\n", "whether it adopted"),
-        ("node,time,event\nann,1,1\nbob,9,0\n", "both sides of the column 'event'"),
         ("ann\nbob\n", "one column"),
     ],
 )
@@ -132,8 +132,9 @@ def test_a_doubtful_file_is_refused_with_its_line(read, text, message):
 
 
 def test_options_that_do_not_suit_the_file_are_refused(read):
-    with pytest.raises(nc.InputError, match="leave out unit="):
-        read("ann,1\n", unit="week")
+    assert read("ann,1\n", unit="weeks").unit == "week"
+    with pytest.raises(nc.InputError, match="start= as a number"):
+        read("ann,1\n", start="2024-01-01")
     with pytest.raises(nc.InputError, match="must be a date too"):
         read("ann,2024-01-01\n", start=3)
 
@@ -149,3 +150,43 @@ def test_the_real_adoptions_read_as_plain_python_reads_them(shared):
     network = nc.read_network(shared / "adoptions" / "korea.graphml.gz")
     assert read_adoptions(path, network) == wanted
     assert len(wanted) == 673
+
+
+@pytest.mark.parametrize(
+    ("times", "start", "until"),
+    [
+        ("20240131|20240203", "20240130", "20240209"),
+        ("20240131|20240203", 20240130, 20240209),
+        ("2024-01-31|2024-02-03", "20240130", 20240209),
+        ("45322|45325", 45321, "45331"),
+        ("1706659200|1706918400", "1706572800", 1707436800),
+        ("2024-01-31T00:00+09:00|2024-02-03T00:00+09:00", "2024-01-30", "2024-02-08T15:00Z"),
+        ("31 Jan 2024 00:00 -0500|3 Feb 2024 00:00 -0500", "2024-01-30", date(2024, 2, 9)),
+        ("1971|1974", 1970, 1980),
+        ("1971|1974", 1970, 10),
+    ],
+)
+def test_start_and_until_are_read_like_the_files_own_times(read, times, start, until):
+    found = read("ann,{}\nbob,{}\n".format(*times.split("|")), start=start, unit="day")
+    assert found == {"ann": 1, "bob": 4}
+    with pytest.warns(nc.AccuracyWarning):
+        assert nc.fit(CLUB, found, until).until == 10
+
+
+def test_a_zone_on_the_options_side_only_is_refused(read):
+    with pytest.raises(nc.InputError, match="start has a time zone"):
+        read("ann,2024-01-01 08:00\n", start="2024-01-01T00:00+09:00")
+
+
+def test_a_year_of_two_digits_can_come_first_in_the_options_too(read):
+    assert read("ann,24/01/15\nbob,24/02/13\n", yearfirst=True).time_of("24/01/25") == 10
+
+
+def test_a_workbooks_day_numbers_count_from_its_own_day_zero(tmp_path):
+    book = openpyxl.Workbook()
+    book.epoch = datetime(1904, 1, 1)
+    for row in [("node", "date", "sum"), ("ann", 43860, "=1+1"), ("bob", 43863, "=2+2")]:
+        book.active.append(row)
+    book.save(tmp_path / "book.xlsx")
+    found = read_adoptions(tmp_path / "book.xlsx", CLUB)
+    assert (found, found.start) == ({"ann": 0, "bob": 3}, datetime(2024, 1, 31))

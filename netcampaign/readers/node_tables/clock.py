@@ -1,0 +1,117 @@
+"""The times of a table, in numbers or in dates, and other times read in the same way."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netcampaign.base.errors import InputError
+from netcampaign.network import headers
+from netcampaign.readers.files.source import Source
+from netcampaign.readers.tables import dates, numerals
+from netcampaign.readers.tables.cells import Cells
+
+When = float | str | date | np.datetime64
+_DATES = {"date", "datetime", "timestamp", "datum", "fecha", "on"}
+
+
+@dataclass(frozen=True)
+class Notation:
+    """How a file writes its times.
+
+    Attributes
+    ----------
+    dated : bool
+    dayfirst, yearfirst : bool or None
+    serial : str or None
+        Day 0 of a spreadsheet's day numbers, if the dates are written so.
+    zones : tuple of datetime, or None
+        Moments that show the file's offsets from UTC: none if it gives no zone. It is None for
+        dates that are written as numbers.
+    """
+
+    dated: bool = False
+    dayfirst: bool | None = None
+    yearfirst: bool = False
+    serial: str | None = None
+    zones: tuple[datetime, ...] | None = None
+
+    def read(self, name: str, when: Any) -> np.datetime64 | float:
+        """Return an option as a date, or as a number that is none."""
+        if isinstance(when, bool) or not isinstance(
+            when, str | int | float | np.number | date | np.datetime64
+        ):
+            raise InputError(f"{name} must be a number or a date, not {when!r}.")
+        try:
+            number = float(str(when))
+        except ValueError:
+            texts = dates.year_first([str(when).strip()], self.yearfirst)
+            (moment,), _ = dates.column(
+                texts, self.dayfirst, lambda _, m: InputError(f"{name} {m}")
+            )
+            return dates.instants([self._zoned(name, moment)])[0]
+        if not math.isfinite(number):
+            raise InputError(f"{name} must be a finite number or a date, not {when}.")
+        found = dates.from_numbers(np.array([number]), self.serial) if self.dated else None
+        return number if found is None else found[0]
+
+    def _zoned(self, name: str, moment: datetime) -> datetime:
+        """A date with no zone is in the file's own."""
+        if self.zones == () and moment.tzinfo:
+            raise InputError(
+                f"{name} has a time zone, but the file's dates have none. Leave it out."
+            )
+        if moment.tzinfo or not self.zones:
+            return moment
+        near = min(self.zones, key=lambda other: abs(other.replace(tzinfo=None) - moment))
+        return moment.replace(tzinfo=near.tzinfo)
+
+
+def read_times(
+    source: Source,
+    cells: Cells,
+    separator: str,
+    given: Notation,
+    *,
+    name: str,
+    unit: Any,
+    start: Any,
+) -> tuple[NDArray[Any], Notation]:
+    """Return the times in `cells`, as numbers or as dates in UTC, and how they are written.
+
+    The column's `name`, or the options `unit` and `start`, can show that numbers are days.
+    """
+    texts = dates.year_first(cells.texts(), given.yearfirst)
+    zero = None if start is None else given.read("start", start)
+    if not texts:
+        return np.zeros(0), replace(given, dated=isinstance(zero, np.datetime64))
+    numeric = sum(map(numerals.is_number, texts))
+    if 2 * numeric < len(texts) and any(dates.parse(texts[0], first) for first in (True, False)):
+        found, first = dates.column(
+            texts, given.dayfirst, lambda k, m: source.error(m, cells.line(k))
+        )
+        zoned = sorted(moment for moment in found if moment.tzinfo)
+        offsets = [None, *(moment.utcoffset() for moment in zoned), None]
+        zones = tuple(m for k, m in enumerate(zoned) if len(set(offsets[k : k + 3])) > 1)
+        return dates.instants(found), replace(given, dated=True, dayfirst=first, zones=zones)
+    values = numerals.numbers(source, cells, separator)
+    if len(bad := np.flatnonzero(np.isnan(values))):
+        text = headers.some(cells[bad[:1]].texts())
+        raise source.error(
+            f"has the time {text}. Write all times as numbers, or all as dates such as 2024-01-31. "
+            f"If it stands for no adoption, pass never={text}.",
+            cells.line(bad[0]),
+        )
+    # From a number on, seconds and day numbers are times as they stand, but 20240131 is not.
+    if isinstance(zero, float) and not (unit or 1900_01_01 <= zero <= 2100_01_01):
+        return values, given
+    expected = unit or isinstance(zero, np.datetime64) or _DATES & set(headers.words(name))
+    serial = source.day_zero if expected else None
+    if (moments := dates.from_numbers(values, serial)) is None:
+        return values, given
+    return moments, replace(given, dated=True, serial=serial if values.max() < 1e5 else None)
