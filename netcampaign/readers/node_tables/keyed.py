@@ -252,7 +252,7 @@ def _title_rows(top: layout.Sample, find: Find) -> int:
                 j
                 for j, other in enumerate(below[: min(5, len(below) - 1)])
                 if all(map(headers.is_known, other))
-                or (k + j < first and any(map(is_node_name, other)))
+                or ((k + j < first or not first) and any(map(is_node_name, other)))
             )
             if not any(_is_header(below[j], below[j + 1 :], find) for j in later):
                 return k

@@ -14,10 +14,20 @@ from netcampaign.readers.tables import attributes, dates, layout
 from netcampaign.readers.tables.nodes import whole_number
 
 _ADOPTION = {"adopted", "adoption", "adopt", "toa"}
-_ONSET = _ADOPTION | {"joined", "informed", "infected"}
+_ONSET = _ADOPTION | {"joined", "informed", "infected", "use", "bought", "purchase", "onset"}
 TIMES = headers.TIMES | {"week", "hour", "period", "wave", "at", "on"}
 _ENDS = {"stop", "end", "exit", "duration", "tstop"}
-_OTHER_TIMES = {"birth", "born", "dob", "birthday", "birthdate", "age"}
+_OTHER_TIMES = {
+    "birth",
+    "born",
+    "dob",
+    "birthday",
+    "birthdate",
+    "age",
+    "aware",
+    "awareness",
+    "interview",
+}
 _EVENTS = {"event", "observed", "status", "adopted", "adopt", "adopter", "adoption", "infected"}
 _NEGATIONS = {"censored", "never", "not", "non", "no"}
 _CASCADES = {"cascade", "cascades"}
@@ -48,12 +58,18 @@ def time_columns(columns: Columns) -> list[int]:
     ends = [k for k in columns.called(_ENDS) if k in figures and k not in times]
     if found := [k for k in onsets if k in times] or times or onsets:
         return found + ends
-    return [k for k in columns.called(TIMES | _ONSET) if k in left]
+    empty = [k for k in headers.named(columns.names, TIMES | _ONSET, ()) if k not in columns.used]
+    return [k for k in columns.called(TIMES | _ONSET) if k in left] or empty
 
 
 def second_times(columns: Columns, key: int, time: int) -> None:
     """Warn of another column that could be the time, unless the name of `time` is plain."""
     source, unlikely = columns.source, columns.called(_OTHER_TIMES)
+    if not source.columns and time in headers.named(columns.names, _OTHER_TIMES, ()):
+        source.doubt(
+            f"has no time but {columns.shown([time])}, which was taken for the adoption. If that "
+            f"is right, pass {columns.hint(key, time)}."
+        )
     if source.columns or time in headers.named(columns.names, _ADOPTION, ()):
         return
     for k in (k for k in columns.left if k not in unlikely):
@@ -164,13 +180,14 @@ def codes_for_never(columns: Columns, times: NDArray[np.float64], complete: bool
     `complete` says that nearly every node has a time, which leaves no other way to say never.
     """
     found, counts = np.unique(times, return_counts=True)
-    if len(found) < 3:
+    if len(found) < 2:
         return
     many = counts >= max(3, 0.05 * len(times))
     doubts = {
         -1: (found[-1] in _CODES and found[-1] > 2 * found[-2])
-        or (complete and many[-1] and counts[-1] >= 2 * counts[-3:-1].max()),
+        or (complete and len(found) > 2 and many[-1] and counts[-1] >= 2 * counts[-3:-1].max()),
         0: (found[0] in _CODES and found[0] < 0 and (found[1] >= 0 or found[1] in _CODES))
+        or (found[0] == 0 and found[1] >= max(1000, 2 * np.ptp(found[1:])) and len(found) > 2)
         or (
             complete
             and found[0] == 0

@@ -12,7 +12,7 @@ from netcampaign.network import headers
 from netcampaign.network.edges import counted
 from netcampaign.readers.files.source import Source
 from netcampaign.readers.tables import attributes, words
-from netcampaign.readers.tables.cells import UNSTORED, Cells, unquote
+from netcampaign.readers.tables.cells import SHEET_ERRORS, UNSTORED, Cells, unquote
 from netcampaign.readers.tables.nodes import whole_number
 from netcampaign.readers.tables.table import position, used_columns
 
@@ -100,11 +100,15 @@ class Columns:
     def groups(self, k: int) -> tuple[NDArray[Any], list[str]]:
         """Return the `values` of a column that every row needs."""
         codes, found = self.values(k)
-        if "" in found:
-            raise self.source.error(
-                f"has nothing in the column {self.shown([k])}. Complete that line or remove it.",
-                self.grid.line((int(np.argmax(codes == found.index(""))), k)),
-            )
+        odd = [text for text in found if not (text.isascii() and text.isdigit())]
+        numbered = len(odd) == 1 and len(found) > 2
+        for text in (t for t in odd if numbered or not t or t in SHEET_ERRORS):
+            if text.isdigit() or text in SHEET_ERRORS or attributes.is_missing(text):
+                raise self.source.error(
+                    f"has {text!r} in the column {self.shown([k])}, which names no group like the "
+                    "others. Correct that line or remove it.",
+                    self.grid.line((int(np.argmax(codes == found.index(text))), k)),
+                )
         return codes, found
 
     def answers(self, k: int) -> tuple[Flags, Flags] | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, groupby
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from netcampaign.readers.tables import attributes, nodes, numerals
 
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}([ T].*)?|\d\d?:\d\d(:[\d.]+)?")
 _TIME = re.compile(_DATE.pattern + r"|1\d{9}(\d{3})?")  # or seconds since 1970
+_KINDS = {"type", "kind", "relation", "layer", "wave", "week", "period", "round", "question"}
 _TIES = {"tie", "tied", "edge", "link", "linked", "connected", "present", "exists", "adjacent"}
 
 
@@ -178,7 +179,7 @@ def _weight(columns: Columns, pair: list[int]) -> int | None:
 def _within_groups(columns: Columns, edges: Edges) -> Edges:
     """Tell apart the ids of different groups if that was asked for, and warn if it may be meant."""
     source, n = columns.source, len(edges.nodes)
-    places = columns.called(headers.PLACES) if source.ids_within is None else []
+    places = _may_be_groups(columns, edges) if source.ids_within is None else []
     for k in places if columns.within is None else [columns.within]:
         group, names = (columns.values if columns.within is None else columns.groups)(k)
         keys = np.tile(group.astype(np.int64), 2) * n + np.r_[edges.sources, edges.targets]
@@ -200,6 +201,20 @@ def _within_groups(columns: Columns, edges: Edges) -> Edges:
                 f"ids_within={columns.name(k)!r}; if not, ids_within=False."
             )
     return edges
+
+
+def _may_be_groups(columns: Columns, edges: Edges) -> list[int]:
+    """Return the columns that name places, or that cut a list of numbered people into blocks."""
+    found, step = columns.called(headers.PLACES), max(1, len(columns.grid) // 2000)
+    if not (columns.names and str(edges.nodes[-1]).isdecimal()):
+        return found
+    other = columns.called(headers.TIMES | headers.WEIGHTS | headers.TRAITS | _KINDS)
+    for k in (k for k in columns.left if k not in (*found, *other)):
+        cells = columns.grid[::step, k].raw()
+        blocks = len(list(groupby(cells)))
+        if 1 < blocks == len(set(cells)) <= len(cells) / 2 and not columns.answers(k):
+            found.append(k)
+    return found
 
 
 def _tied(

@@ -65,7 +65,8 @@ def key_and_value(columns: Columns, find: Find, value: Value) -> list[int]:
     if len(values) != 1:
         noun = value.noun or "value"
         doubt = f"{columns.shown(values)} could each be the {noun}" if values else "none is plain"
-        likely = (values or others or [k for k in columns.used if k != key])[-1]
+        some = values or others or [k for k in columns.used if k != key]
+        likely = min(some[::-1], key=lambda k: columns.answers(k) is not None)
         raise source.error(
             f"has several columns, and {doubt}. Give each node a row, and say which columns hold "
             f"the node and its {noun}, by name or counted from 0, such as "

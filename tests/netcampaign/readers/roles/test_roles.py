@@ -192,7 +192,7 @@ def test_a_known_fault_is_read_rightly_or_with_the_option_that_is_offered(case):
     ("text", "options", "right"),
     [
         ("time,a,b,kind\n100,1,2,x\n200,2,3,x\n300,3,1,y\n", {}, 3),
-        ("20 1 2\n40 2 3\n60 1 3\n80 3 4\n100 4 1\n120 2 4\n", {}, 6),
+        ("day,kind,who,whom\n1,x,1,2\n2,y,2,3\n3,x,3,1\n4,x,3,4\n", {}, 4),
         ("source,target,metres,grade,note\na,b,2,1,x\nb,c,3,2,y\n", {"weighted": True}, 2),
     ],
 )
@@ -286,10 +286,25 @@ def test_a_real_survey_reads_with_its_ids_restarting_and_its_code_for_never(shar
     number = np.array([int(label) % 1000 for label in real.nodes])
     named = [number[row.nonzero()[0]].tolist() for row in real.adjacency.toarray()]
     table = (
-        pd.DataFrame(named).add_prefix("net").fillna(0).assign(village=real.attributes["village"])
+        pd.DataFrame([(some + [0] * 60)[:60] for some in named])
+        .add_prefix("net")
+        .assign(village=real.attributes["village"])
     )
     table = table.assign(id=number, toa=[years.get(label, 19) for label in real.nodes], date=3)
     network = nc.read_network(table)
     assert (network.n_nodes, network.n_edges) == (692, 1717)
     assert "never=19" in heard(nc.read_adoptions, table, network)[1]
     assert len(nc.read_adoptions(table, network, never=19)) == 540
+
+
+def test_what_is_no_adoption_or_no_village_is_not_taken_for_one(write):
+    born = "id,birth_date{0}\n1,1980-05-01{1}\n2,1975-02-11{1}\n"
+    assert heard(adoptions, write(born.format(",adopted", ","))) == ({}, "")
+    assert "no time but 'birth_date'" in heard(adoptions, write(born.format("", "")))[1]
+    assert "never=0" in heard(adoptions, write("id,year\n1,1961\n2,1963\n3,0\n"), start=1960)[1]
+    assert heard(adoptions, write("id,awareness_date,first_use\n1,1,3\n")) == ({"1": 3}, "")
+    teams = "team,from,to\n1,1,2\n1,2,3\n2,1,2\n2,1,3\n"
+    assert "ids_within='team'" in heard(nc.read_network, write(teams))[1]
+    for odd in ("NA", "#REF!", "\uff11", ""):
+        text = f"from,to,village\n1,2,1\n1,2,2\n2,3,{odd}\n"
+        assert "line 4" in heard(nc.read_network, write(text), ids_within="village")[1]
