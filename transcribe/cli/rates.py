@@ -81,12 +81,11 @@ def fit(
     """Fit the pooled cascades."""
     if len({(cascade.unit, type(cascade.start)) for cascade in cascades}) > 1:
         raise InputError("Some adoptions are dates and some are numbers. Write them all alike.")
-    ends = [end(cascade, watch) for cascade in cascades]
     pick: Any = slice(None) if len(cascades) > 1 else 0
     within = None if watch.within is None else partition("--within", watch.within, network, reading)
     with warnings.catch_warnings():  # the summary prints them as the fit's notes
         warnings.simplefilter("ignore", nc.AccuracyWarning)
-        given = list(cascades)[pick], ends[pick]
+        given = list(cascades)[pick], watch.until
         return nc.fit(network, *given, period=watch.period, spontaneous=spontaneous, within=within)
 
 

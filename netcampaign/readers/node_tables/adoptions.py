@@ -23,7 +23,7 @@ from netcampaign.readers.node_tables.keyed import Keyed, keyed
 from netcampaign.readers.roles import adoptions as roles
 from netcampaign.readers.roles.columns import Columns, Flags
 from netcampaign.readers.roles.nodes import Value
-from netcampaign.readers.tables import attributes, dates
+from netcampaign.readers.tables import attributes, dates, numerals
 
 _NEVER = {"never", "nat", "inf", "+inf", "infinity"}
 _NO_DATES = np.array(
@@ -94,7 +94,10 @@ class Adoptions(dict[Hashable, float]):
             return given - self.start if isinstance(self.start, float) else given
         if isinstance(self.start, float) or self.unit is None:
             raise InputError(f"{name} is a date, but the adoptions are numbers. Give a number.")
-        return float(dates.elapsed(np.array([given]), np.datetime64(self.start), self.unit)[0])
+        time = float(dates.elapsed(np.array([given]), np.datetime64(self.start), self.unit)[0])
+        # 20,000 minutes are not the day number of a date in 1954.
+        counts = time < 0 and numerals.is_number(str(when)) and float(str(when)) < 1e5
+        return float(str(when)) if counts else time
 
     def end_of(self, until: When | None) -> float | None:
         """Return `fit`'s ``until`` on this clock. A number that can be on it already stays."""

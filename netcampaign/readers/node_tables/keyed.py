@@ -23,6 +23,11 @@ from netcampaign.readers.tables.cells import Cells
 from netcampaign.readers.tables.nodes import look_alike, whole_number
 from netcampaign.readers.tables.table import Table, position
 
+_SHIFTED = (
+    "looks as if it counts from 1, but the matrix's nodes are labelled from 0. If so, subtract 1 "
+    "from each, or give the matrix labels."
+)
+
 
 class Keyed:
     """A table with a node in each row.
@@ -75,20 +80,15 @@ class Keyed:
                 f"{headers.some(self.labels[:4], 3)}, and the nodes are "
                 f"{headers.some(nodes, 3)}. {remedy}, or choose columns=."
             )
-        if FROM_ZERO in roles.values() and "label" not in names:
-            self._check_base()
+        self._shifted = FROM_ZERO in roles.values() and "label" not in names and self._from_one()
+        if self._shifted:
+            source.doubt(_SHIFTED)
 
-    def _check_base(self) -> None:
+    def _from_one(self) -> bool:
         """A matrix with no labels is numbered from 0 here, and from 1 by R, MATLAB and Stata."""
-        n, given = len(self.nodes), {whole_number(label) or label for label in self.labels}
-        if "0" not in given and given & {"1", str(n)} and all(map(str.isdecimal, given)):
-            doubt = (
-                f"looks as if it counts from 1, but the matrix's {n:,} nodes are labelled from 0. "
-                "If so, subtract 1 from each, or give the matrix labels."
-            )
-            if str(n) in given:
-                raise self.source.error(doubt)
-            self.source.doubt(doubt)
+        given = {whole_number(label) or label for label in self.labels}
+        beyond = str(int(last) + 1) if (last := str(self.nodes[-1])).isdecimal() else ""
+        return "0" not in given and bool(given & {"1", beyond}) and all(map(str.isdecimal, given))
 
     def repeats(self) -> str:
         """Return the end of a message on a node with two rows, if a column tells them apart."""
@@ -114,6 +114,7 @@ class Keyed:
             remedy = f"Did you mean {headers.some([pair[pair[0] == label]])}? {remedy}"
         if self.found[0] < 0 and not self.names:
             remedy += "; if it is a header, call the column 'node', or pass header=True"
+        remedy = f"The table {_SHIFTED[:-1]}" if self._shifted else remedy
         raise self.source.error(
             f"has the label {headers.some([label])}, which is not a node. {remedy}.",
             self.keys.line(strangers[0]),

@@ -173,6 +173,10 @@ def test_start_and_until_are_read_like_the_files_own_times(read, times, start, u
         assert nc.fit(CLUB, found, until).until == 10
 
 
+def test_a_time_that_would_be_a_day_number_before_the_start_stays_a_time(read):
+    assert read("ann,45322\nbob,45325\n", unit="minute").time_of(20000) == 20000
+
+
 def test_a_zone_on_the_options_side_only_is_refused(read):
     with pytest.raises(nc.InputError, match="start has a time zone"):
         read("ann,2024-01-01 08:00\n", start="2024-01-01T00:00+09:00")
