@@ -18,15 +18,12 @@ LARGE = "million"
 
 
 def problem_of(name, folder):
-    from measuring import joint, snap
+    from measuring import heavy_tailed, joint, snap
 
     import netcampaign as nc
 
     if name == LARGE:
-        rng = np.random.default_rng(0)
-        odds = np.arange(1, 1_000_001) ** -0.5
-        ends = rng.choice(1_000_000, (5_000_000, 2), p=odds / odds.sum())
-        return joint(nc.Network(ends[ends[:, 0] != ends[:, 1]]), 0.03)
+        return joint(heavy_tailed(1_000_000), 0.03)
     plain = snap(folder, "Facebook")
     if name[0].isdigit():
         return plain.replace(groups=nc.group_by(plain.network, "degree", int(name.split()[0])))

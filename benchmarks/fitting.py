@@ -12,8 +12,7 @@ import warnings
 from functools import partial
 
 import numpy as np
-from measuring import joint, timed
-from scaling import heavy_tailed
+from measuring import heavy_tailed, joint, timed
 
 import netcampaign as nc
 import transcribe

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 
 import netcampaign as nc
 
@@ -25,6 +26,15 @@ def snap(folder, name, nodes=None, beta=None):
     if nodes:
         network = network.giant_component().sample(nodes, rng=0)
     return joint(network, beta or SOURCES[name].beta)
+
+
+def heavy_tailed(nodes):
+    """Return a Chung-Lu graph whose share of nodes with degree k falls as k**-2.5."""
+    rng = np.random.default_rng(0)
+    chances = rng.permutation((np.arange(nodes) + 10.0) ** (-2 / 3))
+    a, b = rng.choice(nodes, (2, 5 * nodes), p=chances / chances.sum()).astype(np.int32)
+    matrix = sparse.csr_array((np.ones(len(a)), (a, b)), shape=(nodes, nodes))
+    return nc.Network(matrix, directed=False)
 
 
 def timed(job):

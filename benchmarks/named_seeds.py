@@ -13,8 +13,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
-from measuring import joint, median_seconds, snap, timed, unit
-from scaling import heavy_tailed
+from measuring import heavy_tailed, joint, median_seconds, snap, timed, unit
 
 import netcampaign as nc
 import pmp

@@ -15,8 +15,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
-from measuring import joint, snap, timed, unit
-from scaling import heavy_tailed
+from measuring import heavy_tailed, joint, snap, timed, unit
 
 import netcampaign as nc
 import transcribe

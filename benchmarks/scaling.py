@@ -18,7 +18,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measuring import joint, timed, unit
+from measuring import heavy_tailed, joint, timed, unit
 from scipy import sparse
 from scipy.optimize import newton
 
@@ -27,15 +27,6 @@ import transcribe
 from netcampaign.meanfield.integration import Run
 from netcampaign.plan.control import ControlCurve
 from netcampaign.problem.problem import terms_of
-
-
-def heavy_tailed(nodes):
-    """Return a Chung-Lu graph whose share of nodes with degree k falls as k**-2.5."""
-    rng = np.random.default_rng(0)
-    chances = rng.permutation((np.arange(nodes) + 10.0) ** (-2 / 3))
-    a, b = rng.choice(nodes, (2, 5 * nodes), p=chances / chances.sum()).astype(np.int32)
-    matrix = sparse.csr_array((np.ones(len(a)), (a, b)), shape=(nodes, nodes))
-    return nc.Network(matrix, directed=False)
 
 
 def rough_beta(network):
