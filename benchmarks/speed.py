@@ -25,9 +25,9 @@ import pmp
 import transcribe
 
 PHASES = {
-    "warm start": ("optima", "_warmed"),
-    "IPOPT and its evaluations": ("optima", "_optimise"),
-    "error control": ("accuracy", "verify"),
+    "warm start": ("loop", "warmed_up"),
+    "IPOPT and its evaluations": ("loop", "optimise"),
+    "error control": ("estimate", "estimate_error"),
     "CasADi's check": ("kkt", "residual"),
 }
 
