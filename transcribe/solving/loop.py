@@ -160,8 +160,9 @@ class Search:
     def local(self, start: Start) -> Found:
         """Optimise, estimate the error and refine, until the plan passes."""
         base, before, errors = start.mesh.breaks, np.inf, []
-        for _ in range(_MOST_ROUNDS):
+        for left in reversed(range(_MOST_ROUNDS)):
             optimum, structure, base = self._sharpened(start, base)
+            del start  # it holds the states on the mesh before, and the estimate needs the memory
             found = Found(optimum, estimate_error(optimum, structure, self.settings.inner / 2))
             if structure is not None and any(arc.singular for arc in structure.arcs):
                 found, before = self._settled(found, before), found.estimate.objective
@@ -196,7 +197,10 @@ class Search:
             self.settings = dataclasses.replace(
                 self.settings, gap=max(self.settings.gap / 3, 1e-16)
             )
-            start = Start.after(optimum, mesh, Plan(estimate.control, estimate.seeds), shift)
+            plan = Plan(estimate.control, estimate.seeds)
+            start = Start.after(optimum, mesh, plan, shift)  # noqa: F841 (the next round reads it)
+            if left:
+                del found, estimate  # they too hold those states
         return found
 
     def _settled(self, found: Found, before: float) -> Found:

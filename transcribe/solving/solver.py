@@ -42,9 +42,9 @@ def solve(statement: Statement, options: Options, plan: Plan | str | None) -> So
     setup_time = time.perf_counter() - started
 
     def local(start: Start) -> Found:
-        if isinstance(plan, str):
-            start = search.near_the_switches(start) if search.flat else search.warmed_up(start)
-        return search.local(start)
+        if not isinstance(plan, str):
+            return search.local(start)
+        return search.local((search.near_the_switches if search.flat else search.warmed_up)(start))
 
     try:
         found = local(start)
