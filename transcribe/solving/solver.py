@@ -44,7 +44,9 @@ def solve(statement: Statement, options: Options, plan: Plan | str | None) -> So
     def local(start: Start) -> Found:
         if not isinstance(plan, str):
             return search.local(start)
-        return search.local((search.near_the_switches if search.flat else search.warmed_up)(start))
+        improved = search.near_the_switches if search.flat else search.warmed_up
+        # A name for the better start would keep its states in memory for the whole search.
+        return search.local(improved(start))
 
     try:
         found = local(start)
