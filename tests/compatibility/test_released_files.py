@@ -1,4 +1,4 @@
-"""The plans and half-done studies in `released`, of formats 1 and 2, stay usable."""
+"""The plans and half-done studies in `released`, of formats 1 to 3, stay usable."""
 
 import json
 import shutil
@@ -14,7 +14,7 @@ from transcribe.studies import solving
 RELEASED = Path(__file__).with_name("released")
 EXPECTED = {
     folder + name: values
-    for folder in ("", "v2/")
+    for folder in ("", "v2/", "v3/")
     for name, values in json.loads((RELEASED / folder / "expected.json").read_text()).items()
 }
 READINGS = {
@@ -34,7 +34,7 @@ def test_a_released_plan_opens_whole_and_survives_saving_again(name, tmp_path):
         for key, value in EXPECTED[name].items():
             expected = value if key == "seed_nodes" else pytest.approx(value, rel=1e-12)
             assert READINGS[key](plan) == expected, key
-        assert f"{plan.objective:.{7 if plan.interval is None else 4}f}" in str(plan)
+        assert f"{plan.objective:.7f}" in str(plan)
     # Only a problem that came back whole gives the same value when it is worked out afresh.
     if old.dynamics == "random":
         assert nc.simulate(old, 4000).reach == pytest.approx(old.reach, abs=0.01)
@@ -48,6 +48,7 @@ def test_a_released_plan_opens_whole_and_survives_saving_again(name, tmp_path):
     [
         ("study", "", [0.41433183021424136, 0.2402461116873431]),
         ("v2/study", "--pick 2 --min-reach 0.2", [0.516610854594637, 0.43819980476421283]),
+        ("v3/study", "--pick 2 --acceptance 0.6", [0.4719844068920554, 0.3601230801870233]),
     ],
 )
 def test_a_released_study_resumes_in_any_later_release(
