@@ -18,6 +18,8 @@ from netcampaign.fitting.estimation import Estimate
 from netcampaign.fitting.evidence import RATES, Evidence, pooled
 from netcampaign.fitting.likelihood import DROP, Likelihood, Peak
 from netcampaign.fitting.residuals import residuals_of
+from netcampaign.network.edges import counted
+from netcampaign.network.respondents import INTERVIEWED
 
 _MEANING = {
     "beta": "word of mouth",
@@ -48,10 +50,7 @@ def on_fit(estimate: Estimate, intervals: Mapping[str, tuple[float, float]]) -> 
     yield from (
         on_ties(cascades) if period is None else on_periods(estimate.parts, best, intervals, period)
     )
-    for k, cascade in enumerate(cascades):
-        where = f"In adoptions[{k}]: " if len(cascades) > 1 else ""
-        for note in on_silences(estimate.network.adjacency, cascade, best.rates, period):
-            yield where + note
+    yield from on_silences(estimate)
     if estimate.likelihood.counts.sum() >= _FEW:
         yield from on_misfit(estimate)
         yield from on_communities(estimate)
@@ -100,6 +99,8 @@ def _groupings(estimate: Estimate) -> Iterator[tuple[str | None, Array]]:
     """Yield each attribute that could name communities, and then the components, as None."""
     network = estimate.network
     for name, values in network.attributes.items():
+        if name == INTERVIEWED:
+            continue
         numbers: dict[Hashable, int] = {}
         with suppress(TypeError):  # lists, say
             index = np.array([numbers.setdefault(value, len(numbers)) for value in values])
@@ -197,10 +198,27 @@ def on_ties(cascades: Sequence[Cascade]) -> Iterator[str]:
         )
 
 
-def on_silences(
+def on_silences(estimate: Estimate) -> Iterator[str]:
+    """Yield one note for each kind of silence, however many cascades have it."""
+    cascades, adjacency = estimate.cascades, estimate.network.adjacency
+    by_kind: dict[str, list[tuple[int, str]]] = {}
+    for k, cascade in enumerate(cascades):
+        for kind, note in _silences(adjacency, cascade, estimate.best.rates, estimate.period):
+            by_kind.setdefault(kind, []).append((k, note))
+    for kind, ((k, note), *others) in by_kind.items():
+        if len(cascades) == 1:
+            yield note
+            continue
+        alike = f", and likewise in {counted(len(others), 'other')}" if others else ""
+        starts_early = kind == "early" and cascades[k].times.min() > 0
+        remedy = " start='first' gives each cascade of a file its own." if starts_early else ""
+        yield f"In adoptions[{k}]{alike}: {note}{remedy}"
+
+
+def _silences(
     adjacency: csr_array, cascade: Cascade, rates: Array, period: float | None
-) -> Iterator[str]:
-    """Yield a note if the watch seems to begin before the spread did, or to outlast the record."""
+) -> Iterator[tuple[str, str]]:
+    """Say if the watch seems to begin before the spread did, or to outlast the record."""
     times = cascade.times
     if not len(seen := times[cascade.adopters]):
         return
@@ -210,16 +228,19 @@ def on_silences(
 
     def expected(t: float, length: float) -> float:
         hazard = rates[0] * (adjacency @ (times <= t)) + rates[1]
-        return float(-np.expm1(-hazard[times > t] * max(length, 0)).sum())
+        watched = np.clip(cascade.ends - t, 0, max(length, 0))
+        return float(-np.expm1(-hazard * watched).sum())
 
     if (count := expected(0, first)) > _SILENCE:
-        yield (
+        note = (
             f"Nobody adopted between 0 and {first:g}, where the fitted model expects {count:,.0f} "
             "or more. Time 0 must be when the spread began: shift the times if it is not."
         )
+        yield "early", note
     if (count := expected(last, cascade.until - last)) > _SILENCE:
-        yield (
+        note = (
             f"Nobody adopted between {last:g} and until={cascade.until:g}, where the fitted model "
             f"expects {count:,.0f} or more. Either the record ends earlier, so lower until, or the "
             "spread died out, which SI cannot describe."
         )
+        yield "late", note

@@ -77,11 +77,7 @@ class Estimate:
 
     def up_to(self, cut: float) -> Estimate:
         """Return the estimate from what was known at the time `cut`."""
-        known = (
-            Cascade(np.where(c.times > cut, np.inf, c.times), min(c.until, cut), c.advertising)
-            for c in self.cascades
-        )
-        return dataclasses.replace(self, cascades=tuple(known))
+        return dataclasses.replace(self, cascades=tuple(c.up_to(cut) for c in self.cascades))
 
     def draws(self, count: int, rng: np.random.Generator) -> Array:
         """Return rates from the estimate's normal approximation, shape (count, K).
@@ -120,8 +116,9 @@ class Estimate:
         endless = (exposure == 0) & self.likelihood.causes.any(axis=1)
         if exposure[SPONTANEOUS] == 0 and not endless[SPONTANEOUS]:
             raise InputError(
-                "Every node had adopted by time 0, so there is nothing to fit. Time 0 must be when "
-                "the spread began, and only the seeds may have a time of 0 or less."
+                "Every node had adopted by time 0 or has an unknown outcome, so there is nothing "
+                "to fit. Time 0 must be when the spread began, and only the seeds may have a time "
+                "of 0 or less."
             )
         for k, who in _WHO.items():
             if endless[k] and k not in self.held:

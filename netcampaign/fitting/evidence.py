@@ -90,6 +90,7 @@ def with_community(
     causes, exposure, tied, passed = (array.copy() for array in part)
     times, adopters = cascade.times, cascade.adopters
     end, safe = _watched(cascade, period)
+    index = cascade.among_watched(index)
     scale = 1 / np.maximum(np.bincount(index) - 1, 1)[index]
     # Complex numbers sort by group, and then by time.
     known = np.isfinite(times)
@@ -117,7 +118,7 @@ def with_community(
 
 def _watched(cascade: Cascade, period: float | None) -> tuple[Array, Array]:
     """Return when each node adopted or the watch ended, and until when it was surely open."""
-    end = np.minimum(cascade.times, cascade.until)
+    end = cascade.ends
     if period is None:
         return end, end
     return end, np.where(np.isfinite(cascade.times), np.maximum(end - period, 0), end)

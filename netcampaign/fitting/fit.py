@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -67,6 +67,8 @@ class Fit:
     n_adoptions, n_seeds, n_never : int
         How many adopted after time 0, had adopted by then, and had not by the end, summed over
         the cascades.
+    n_unknown, n_dropouts : int
+        How many others have an unknown outcome, and how many left before the end.
     until : float
         The end of the longest watch.
     period : float or None
@@ -88,6 +90,8 @@ class Fit:
     community: float | None = None
     community_gain: float | None = None
     within: Groups | None = None
+    n_unknown: int = 0
+    n_dropouts: int = 0
     _cascades: tuple[Cascade, ...]
     _estimate: Any = None
 
@@ -236,6 +240,10 @@ class Fit:
         head += f"log-likelihood {self.log_likelihood:.3f}"
         if self.community_gain is not None:
             head += f", of which the community term gains {self.community_gain:.1f}"
+        if self.n_unknown:
+            head += f"; {counted(self.n_unknown, 'unknown outcome')}"
+        if self.n_dropouts:
+            head += f"; {counted(self.n_dropouts, 'drop-out')}"
         return "<" + "\n  ".join([head, *rates, *(f"Note: {note}" for note in self.notes)]) + ">"
 
 
@@ -249,7 +257,8 @@ def fit(
     control: Any = None,
     spontaneous: float | None = None,
     within: Groups | str | None = None,
-    **unknown: Any,
+    unknown: Iterable[Any] | Mapping[Any, float] | None = None,
+    **misspelt: Any,
 ) -> Fit:
     """Estimate SI's rates from who adopted when, by maximum likelihood on the random process.
 
@@ -275,6 +284,10 @@ def fit(
         Hold this rate at a known value, such as 0.
     within : Groups, or the name of a node attribute, optional
         Also estimate `community`: the pull of one's village or class as a whole, beyond the ties.
+    unknown : collection of labels, or mapping from label to time, optional
+        Those whose outcome is unknown, or the time until which each drop-out was watched. They
+        count only for that long. By default they are those whom a survey only named;
+        `read_adoptions` also finds them in a file.
 
     Returns
     -------
@@ -290,11 +303,11 @@ def fit(
     AccuracyWarning
         For each of the fit's `notes`.
     """
-    checks.no_unknown("fit", unknown, ["until", *(fit.__kwdefaults__ or ())])
+    checks.no_unknown("fit", misspelt, ["until", *(fit.__kwdefaults__ or ())])
     if not isinstance(network, Network):
         raise InputError(f"network must be a Network; wrap the {type(network).__name__} in one.")
     period = None if period is None else checks.number("period", period, positive=True)
-    cascades, notes = cascades_of(network, adoptions, until, period, groups, control)
+    cascades, notes = cascades_of(network, adoptions, until, period, groups, control, unknown)
     held = {k: 0.0 for k, given in [(EFFECT, control), (COMMUNITY, within)] if given is None}
     if spontaneous is not None:
         held[SPONTANEOUS] = checks.number("spontaneous", spontaneous)
@@ -321,7 +334,9 @@ def fit(
         notes=tuple(notes),
         n_adoptions=int(likelihood.counts.sum()),
         n_seeds=sum(int((cascade.times == 0).sum()) for cascade in cascades),
-        n_never=sum(int(np.isinf(cascade.times).sum()) for cascade in cascades),
+        n_never=sum(int((np.isinf(c.times) & np.isinf(c.lost)).sum()) for c in cascades),
+        n_unknown=sum(int(np.sum(c.lost == 0)) for c in cascades),
+        n_dropouts=sum(int(np.sum((c.lost > 0) & np.isfinite(c.lost))) for c in cascades),
         until=max(cascade.until for cascade in cascades),
         period=period,
         network=network,

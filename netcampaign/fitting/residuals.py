@@ -56,7 +56,9 @@ def residuals_of(estimate: Estimate) -> Residuals:
         for k, end in enumerate(np.minimum(ends, cascade.until)):
             done = times <= end + 1e-9 * length
             observed[k] += (done & (times > 0)).sum()
-            expected[k] += np.where(done, borne, _cumulative(estimate, cascade, end)).sum()
+            expected[k] += np.where(
+                done | (cascade.lost <= end), borne, _cumulative(estimate, cascade, end)
+            ).sum()
     observed, expected = np.diff(observed, prepend=0), np.diff(expected, prepend=0)
     at_risk = expected > 1e-6 * expected.sum()
     return Residuals(length, ends[at_risk], observed[at_risk], expected[at_risk])
@@ -77,7 +79,7 @@ def _cumulative(estimate: Estimate, cascade: Cascade, t: float) -> Array:
     rates, since = estimate.best.rates, np.maximum(t - cascade.times, 0)
     total = rates[BETA] * (estimate.network.adjacency @ since) + rates[SPONTANEOUS] * t
     if estimate.within is not None:
-        total += rates[COMMUNITY] * (Mixing(estimate.within) @ since)
+        total += rates[COMMUNITY] * (Mixing(cascade.among_watched(estimate.within)) @ since)
     if (ran := cascade.advertising) is not None:
         total += rates[EFFECT] * ran.running.at(t)[ran.group]
     return total

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from netcampaign.network.edges import counted
@@ -15,6 +17,7 @@ from netcampaign.problem.seeds import Pick
 if TYPE_CHECKING:
     from netcampaign.fitting.fit import Fit
     from netcampaign.process.judging import Judgement
+    from netcampaign.readers.node_tables.adoptions import Adoptions
 
 _TOLERATED = 0.1  # of the real reach, between it and the predicted one
 
@@ -150,11 +153,21 @@ def advice(findings: Findings) -> Facts:
     return facts + (naming(solution) if solution.converged else [])
 
 
+def read(cascades: Sequence[Adoptions]) -> list[tuple[str, tuple[str, ...]]]:
+    """Return what was read from each file of adoptions, and the notes on it."""
+    from netcampaign.readers.node_tables.adoptions import described
+
+    files = [list(pooled) for _, pooled in groupby(cascades, lambda one: one.info()["file"])]
+    return [(described(pooled), pooled[0].notes) for pooled in files]
+
+
 def fitted(fit: Fit, unit: str | None) -> Facts:
     """Return the fitted rates, and what they rest on."""
     source = f"{counted(fit.n_adoptions, 'adoption')} until time {fit.until:g}"
     source += f" in periods of {fit.period:g}" if fit.period else ""
     source += f"; {fit.n_seeds:,} had adopted at the start, {fit.n_never:,} never did"
+    source += f", {fit.n_dropouts:,} dropped out" if fit.n_dropouts else ""
+    source += f", and the outcome of {fit.n_unknown:,} is unknown" if fit.n_unknown else ""
     facts = [("fitted to", source)]
     for name in dict.fromkeys(["beta", "spontaneous", *fit.intervals]):
         sure = "given"

@@ -14,6 +14,7 @@ from netcampaign.base.errors import InputError
 from netcampaign.network import labels
 from netcampaign.network.edges import FROM_ZERO, Edges
 from netcampaign.network.headers import some
+from netcampaign.network.respondents import INTERVIEWED
 from netcampaign.readers.roles.columns import WITHIN, joined
 from netcampaign.readers.tables.nodes import in_label_order
 
@@ -89,5 +90,8 @@ def united(files: Sequence[Any], parts: Sequence[Edges], *, apart: bool | None) 
     for name in dict.fromkeys(name for part in parts for name in part.attributes):
         values = [v for p in parts for v in p.attributes.get(name, [None] * len(p.nodes))]
         edges.attributes[name] = [values[k] for k in kept]
+        if name == INTERVIEWED:  # one file may only name a person who answers in another
+            asked = np.bincount(place, [value is not False for value in values])
+            edges.attributes[name] = (asked > 0).tolist()
     edges.attributes["file"] = [homes[k] for k in kept]
     return in_label_order(edges)

@@ -96,13 +96,15 @@ class Watch:
     until: str | None = option(None, "WHEN", "The time or date at which the records end.")
     period: float | None = option(None, "P", "A time t means: in the period P that ends at t.")
     unit: str | None = option(None, "NAME", "The unit of time: day (for dates), week, ...")
-    start: str | None = option(None, "WHEN", "Time 0; for dates, by default the earliest.")
+    start: str | None = option(None, "WHEN", "Time 0; or first, for each cascade's own.")
     dayfirst: bool | None = option(
         None, None, "Whether 01/02 is in February.", "--dayfirst/--monthfirst"
     )
     yearfirst: bool = option(False, None, "24/01/15 is in 2024.")
     event: str | None = option(None, "COLUMN[=VALUE]", "It says who did adopt; or none.")
     never: list[str] | None = option(None, "CODE", "This time means never; or none. Repeatable.")
+    unknown: list[str] | None = option(None, "CODE", "This time means not known. Repeatable.")
+    unlisted: str | None = option(None, "NAME", "The outcome with no row: never or unknown.")
     cascade: str | None = option(None, "COLUMN", "It names each row's cascade; or none.")
     adoptions_columns: str | None = option(None, "A,B", "The columns of the node and the time.")
     within: str | None = option(None, "ATTRIBUTE|FILE", "Also fit the pull of these groups.")

@@ -98,6 +98,8 @@ def adoptions(
                 yearfirst=watch.yearfirst,
                 event=(_column(column), value) if has_value else _column(watch.event),
                 never=watch.never != ["none"] and watch.never,
+                unknown=watch.unknown,
+                unlisted=watch.unlisted,
                 cascade=_column(watch.cascade),
                 skip_unknown=bool(given(reading, "giant_component", "sample")),
                 columns=parsing.columns(watch.adoptions_columns),

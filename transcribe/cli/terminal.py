@@ -20,7 +20,7 @@ _MOST_SEEDS = 50
 _OPTIONS = (
     "columns|format|separator|part|encoding|form|driver|scheme|intervals|tol|gap|max_boxes"
     "|unit|start|until|period|dynamics|precision|spontaneous|target|budget|min_reach"
-    "|max_spending_rate|acceptance|within|ids_within|event|never|cascade"
+    "|max_spending_rate|acceptance|within|ids_within|event|never|unknown|unlisted|cascade"
 )
 _SPELLINGS: list[tuple[str, Any]] = [
     (r"\b(ids_within|event|never|cascade)=False\b", r"\1=none"),
@@ -127,10 +127,12 @@ def network(info: dict[str, Any], *, whole: bool = False) -> Facts:
 
 def adoptions(cascades: Sequence[Any]) -> Facts:
     """Say what was read from each table of adoptions."""
+    from netcampaign.output import outlook
+
     return [
         (label, respelt(text).replace("--columns", "--adoptions-columns"))
-        for one in cascades
-        for label, text in [("adoptions", one.describe()), *(("note", n) for n in one.notes)]
+        for summary, notes in outlook.read(cascades)
+        for label, text in [("adoptions", summary), *(("note", note) for note in notes)]
     ]
 
 

@@ -44,7 +44,7 @@ def assumed(found: Findings) -> Html:
         ),
         ("The aim", _aim(found)),
         ("Limits", " ".join(_limits(found))),
-        *(("The adoptions", " ".join([one.describe(), *one.notes])) for one in found.data),
+        *(("The adoptions", " ".join([text, *notes])) for text, notes in outlook.read(found.data)),
         *(("About the data", note) for note in (fit.notes if fit else ())),
         *(("On reading the network", note) for note in solution.problem.network.notes),
     ]

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from netcampaign.network import headers, labels
 from netcampaign.network.edges import Edges, counted
+from netcampaign.network.respondents import INTERVIEWED
 from netcampaign.readers.roles.columns import WITHIN, Columns, joined
 from netcampaign.readers.tables import attributes, layout, nodes, numerals
 from netcampaign.readers.tables.cells import Cells, unquote
@@ -269,6 +270,9 @@ def edges(table: Table, survey: Survey) -> Edges:
     sources, targets = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
     result = Edges(list(index), sources, targets, directed=True, mirrored=True)
     result.attributes = attributes.of_columns(source, names, grid, rest, rows, table.separator)
+    if others:
+        answered = result.attributes.get(INTERVIEWED, [True] * len(index))
+        result.attributes[INTERVIEWED] = [*answered[:respondents], *[False] * len(others)]
     if columns.within is not None:  # those who were only named live where they were named
         rows[list(added)] = list(added.values())
         home = attributes.of_columns(source, names, grid, [columns.within], rows, table.separator)

@@ -20,12 +20,14 @@ from netcampaign.readers.files.limits import Limits
 from netcampaign.readers.files.source import Source, Tabular
 from netcampaign.readers.node_tables.clock import Notation, When, read_times
 from netcampaign.readers.node_tables.keyed import Keyed, keyed
+from netcampaign.readers.node_tables.unknown import unknown_rows, watched_until
 from netcampaign.readers.roles import adoptions as roles
 from netcampaign.readers.roles.columns import Columns, Flags
 from netcampaign.readers.roles.nodes import Value
 from netcampaign.readers.tables import attributes, dates, numerals
 
 _NEVER = {"never", "nat", "inf", "+inf", "infinity"}
+_FIRST = "first"  # as `start`: each cascade begins with its own first adoption
 _NO_DATES = np.array(
     ["1899-12-30", "1899-12-31", "1900-01-01", "1970-01-01", "9999-12-31"], "M8[us]"
 )
@@ -42,6 +44,9 @@ class Adoptions(dict[Hashable, float]):
         The unit of the times, if the file has dates or it was given.
     until : float or None
         The end of the observation, if the table gives those who did not adopt a time too.
+    watched : mapping from label to float
+        Until when some who have no time of adoption were watched. It is 0 if their outcome is
+        unknown, and less than `until` if they dropped out.
     name : str
         The file, and the cascade if it has several.
     columns : dict
@@ -53,21 +58,29 @@ class Adoptions(dict[Hashable, float]):
     start: datetime | float = 0.0
     unit: str | None = None
     until: float | None = None
+    watched: Mapping[Hashable, float] = MappingProxyType({})
     name: str = ""
     columns: Mapping[str, str] = MappingProxyType({})
     notes: tuple[str, ...] = ()
     _people: int = 0
     _notation: Notation = Notation()
+    _file: str = ""
+    _earliest_start: float | None = None  # among the file's cascades, if each has its own
 
     def info(self) -> dict[str, Any]:
         """Return the attributes and the counts of people, in a dictionary fit for JSON."""
+        unknown = sum(time <= 0 for time in self.watched.values())
+        dropouts = sum(0 < time < (self.until or 0) for time in self.watched.values())
         return {
+            "file": self._file,
             "name": self.name,
             "columns": dict(self.columns),
             "people": self._people,
             "adopters": len(self),
             "seeds": sum(time <= 0 for time in self.values()),
-            "non_adopters": self._people - len(self),
+            "non_adopters": self._people - len(self) - unknown - dropouts,
+            "unknown": unknown,
+            "dropouts": dropouts,
             "start": self.start if isinstance(self.start, float) else self.start.isoformat(),
             "unit": self.unit,
             "until": self.until,
@@ -76,12 +89,7 @@ class Adoptions(dict[Hashable, float]):
 
     def describe(self) -> str:
         """Say in one line which columns were read, and how many people adopted."""
-        facts = self.info()
-        return (
-            f"{self.name}: {headers.described(self.columns)}. Of {self._people:,} people, "
-            f"{len(self):,} adopted ({facts['seeds']:,} by time 0) and "
-            f"{facts['non_adopters']:,} did not."
-        )
+        return described([self])
 
     def time_of(self, when: When, name: str = "until") -> float:
         """Return a time that is written as the file's own are, as a time on this clock.
@@ -91,7 +99,9 @@ class Adoptions(dict[Hashable, float]):
         """
         given = self._notation.read(name, when)
         if isinstance(given, float):
-            return given - self.start if isinstance(self.start, float) else given
+            # A number before every cascade's start can only be a length of time.
+            is_length = self._earliest_start is not None and given < self._earliest_start
+            return given - self.start if isinstance(self.start, float) and not is_length else given
         if isinstance(self.start, float) or self.unit is None:
             raise InputError(f"{name} is a date, but the adoptions are numbers. Give a number.")
         time = float(dates.elapsed(np.array([given]), np.datetime64(self.start), self.unit)[0])
@@ -103,10 +113,45 @@ class Adoptions(dict[Hashable, float]):
         """Return `fit`'s ``until`` on this clock. A number that can be on it already stays."""
         if until is None:
             return self.until
-        if isinstance(until, int | float | np.number) and isinstance(self.start, float):
+        one_clock = self._earliest_start is None and isinstance(self.start, float)
+        if isinstance(until, int | float | np.number) and one_clock:
+            assert isinstance(self.start, float)
             far = self.start > max(self.values(), default=0)
             return until - self.start if far and until > self.start else until
-        return self.time_of(until)
+        end = self.time_of(until)
+        if end <= 0:
+            raise InputError(
+                f"until={until} is not after the start of {self.name}, at {self._start_text}. Give "
+                "a later until, written like the file's times, or leave that cascade out."
+            )
+        return end
+
+    @property
+    def _start_text(self) -> str:
+        return f"{self.start:.15g}" if isinstance(self.start, float) else str(self.start)
+
+
+def described(cascades: Sequence[Adoptions]) -> str:
+    """Say in one line which columns of a file were read, and how its cascades ended in all."""
+    first, facts = cascades[0], [one.info() for one in cascades]
+    adopters, seeds, others, unknown, dropouts = (
+        sum(one[key] for one in facts)
+        for key in ("adopters", "seeds", "non_adopters", "unknown", "dropouts")
+    )
+    name, people = first.name, f"Of {first._people:,} people"
+    if len(cascades) > 1:
+        name, people = first._file, f"In {len(cascades):,} cascades among {first._people:,} people"
+    text = (
+        f"{name}: {headers.described(first.columns)}. {people}, {adopters:,} adopted "
+        f"({seeds:,} by time 0) and {others:,} did not."
+    )
+    if dropouts:
+        text += f" {dropouts:,} dropped out."
+    if unknown:
+        text += f" The outcome of {unknown:,} is unknown."
+    if len({one.start for one in cascades}) > 1:
+        text += " Each cascade's time 0 is its first adoption."
+    return text
 
 
 def read_adoptions(
@@ -119,6 +164,8 @@ def read_adoptions(
     yearfirst: bool = False,
     event: int | str | tuple[int | str, Any] | None = None,
     never: Any = None,
+    unknown: Any = None,
+    unlisted: str | None = None,
     cascade: int | str | None = None,
     ids_within: int | str | None = None,
     skip_unknown: bool = False,
@@ -132,7 +179,8 @@ def read_adoptions(
     """Read a table with a node and the time at which it adopted in each row.
 
     A node never adopted if it has no row, or its time is empty or NA. Those with a time of 0 or
-    less were the seeds.
+    less were the seeds. The outcome is unknown for those whom a survey only named, unless they have
+    a row.
 
     Parameters
     ----------
@@ -146,6 +194,7 @@ def read_adoptions(
     start : date, str or float, optional
         What becomes time 0. For dates it is by default the earliest, whose adopters are then the
         seeds. Numbers by default stay as they are. Without a zone, it is in the file's.
+        ``"first"`` starts each cascade with its own first adoption.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February. It is needed only if no date of the file tells.
     yearfirst : bool
@@ -155,6 +204,10 @@ def read_adoptions(
         means so, if it is no plain yes. False ignores all such columns.
     never : number or str, or a list of them, optional
         A code in the column of times for those who did not adopt. False says that there is none.
+    unknown : number or str, or a list of them, optional
+        A code in the column of times for those whose outcome is unknown.
+    unlisted : {"never", "unknown"}, optional
+        The outcome of every node that has no row.
     cascade : int or str, optional
         The column that names each row's cascade, in a table of several. False joins them.
     skip_unknown : bool
@@ -184,6 +237,10 @@ def read_adoptions(
     if unit is not None:
         singular = unit.removesuffix("s") if isinstance(unit, str) else unit
         unit = checks.choice("unit", singular, dates.UNITS)
+    if unlisted is not None:
+        checks.choice("unlisted", unlisted, ("never", "unknown"))
+    own_clocks = isinstance(start, str) and start.lower() == _FIRST
+    start = None if own_clocks else start
     dayfirst = None if dayfirst is None else checks.flag("dayfirst", dayfirst)
     notation = Notation(dayfirst=dayfirst, yearfirst=checks.flag("yearfirst", yearfirst))
     if isinstance(event, tuple) and len(event) != 2:
@@ -202,12 +259,15 @@ def read_adoptions(
     assert table.column is not None
     roles.second_times(table.columns, table.key, table.column)
     split, hint = roles.cascade(table.columns, cascade, table.found)
-    timed, times, notation = _times(table, notation, never, unit, start)
+    untold = unknown_rows(table, unknown, never)
+    timed, times, notation = _times(table, notation, never, untold, unit, start)
     last = timed & (times == times[timed].max()) if timed.any() else timed
     adopted = roles.event(table.columns, event, last, timed)
     censored = timed & (False if adopted is None else ~adopted)
+    untold |= roles.undated(table.columns, adopted, timed | untold)
     if not notation.dated and timed.any():
-        _check_are_times(table, timed, times, start)
+        if start is None and not own_clocks:
+            _check_are_times(table, timed, times, several=split is not None)
         if never is None:
             complete = (timed & ~censored).sum() >= 0.9 * network.n_nodes
             roles.codes_for_never(table.columns, times[timed & ~censored], complete)
@@ -226,30 +286,62 @@ def read_adoptions(
         one, mine = Adoptions(), group == m
         one.name = source.name + f" ({names[m]})" * (split is not None)
         one.unit, one._notation, one._people = unit, notation, network.n_nodes
-        elapsed = _on_the_clock(one, times, mine & timed, mine & timed & ~censored, zero)
-        rows = np.flatnonzero(mine & (table.found >= 0) & ~censored & (timed | (adopted is None)))
-        if panel := _is_panel(table, mine, censored):
+        one._file = source.name
+        origin = zero
+        if zero is None and (own_clocks or notation.dated):
+            origin = _first_time(times, mine & timed, censored)
+        elapsed = _on_the_clock(one, times, mine & timed, origin)
+        nodes = mine & (table.found >= 0)
+        rows = np.flatnonzero(nodes & ~censored & ~untold & (timed | (adopted is None)))
+        if _is_panel(table, mine, censored):
             rows = rows[np.argsort(elapsed[rows], kind="stable")]
             rows = rows[np.unique(table.found[rows], return_index=True)[1]]
         by_node = table.by_node(rows, elapsed[rows].tolist(), hint)
         one.update((node, time) for node, time in by_node.items() if time < math.inf)
-        if (left := mine & censored & ~np.isin(table.found, table.found[rows])).any():
+        if (mine & censored & ~np.isin(table.found, table.found[rows])).any():
             one.until = float(elapsed[mine & timed].max())
-            if not panel and (elapsed[left] < one.until).any():
-                source.notes.append(f"Took those who left early as watched until {one.until:g}.")
+        last_seen = np.where(censored, elapsed, np.where(untold, 0, math.inf))
+        has_adopted = timed & ~censored
+        one.watched = watched_until(table, network, nodes, has_adopted, last_seen, unlisted)
         cascades.append(one)
+    if own_clocks and not notation.dated:
+        earliest = float(times[timed].min()) if timed.any() else 0.0
+        for one in cascades:
+            one._earliest_start = earliest
+    elif zero is not None or not notation.dated:
+        _doubt_one_clock(source, cascades)
     for one in cascades:
         one.columns, one.notes = table.columns.described, tuple(dict.fromkeys(source.notes))
     return cascades if split is not None else cascades[0]
 
 
+def _doubt_one_clock(source: Source, cascades: Sequence[Adoptions]) -> None:
+    """Warn if cascades on one clock wait longer for their first adoption than they then run."""
+    spans = np.array([(min(one.values()), max(one.values())) for one in cascades if one])
+    if len(spans) < 2:
+        return
+    firsts, lasts = spans.T
+    if (firsts - max(firsts.min(), 0)).sum() > (lasts - firsts).sum() > 0:
+        source.doubt(
+            f"has cascades that begin up to {np.ptp(firsts):g} apart, on one clock. The wait "
+            "counts as time in which nobody adopted, which lowers the spontaneous rate. Unless all "
+            f"were on offer from time 0, pass start={_FIRST!r}."
+        )
+
+
 def _times(
-    table: Keyed, notation: Notation, never: Any, unit: str | None, start: When | None
+    table: Keyed,
+    notation: Notation,
+    never: Any,
+    unknown: Flags,
+    unit: str | None,
+    start: When | None,
 ) -> tuple[Flags, NDArray[Any], Notation]:
     """Return which rows have a time, each row's time, and how they are written."""
     columns, k = table.columns, table.column or 0
     codes, texts = columns.values(k)
     given = np.array([not (attributes.is_missing(t) or t.lower() in _NEVER) for t in texts])
+    given[codes[unknown]] = False
     if never is not None and never is not False:
         coded = roles.matching(texts, never)
         given &= ~coded
@@ -270,16 +362,23 @@ def _times(
     return given[codes], times[codes], notation
 
 
+def _first_time(times: NDArray[Any], timed: Flags, censored: Flags) -> Any:
+    """Return the earliest adoption; if there is none the earliest time, or else None."""
+    for rows in (timed & ~censored, timed):
+        if rows.any():
+            return times[rows].min()
+    return None
+
+
 def _on_the_clock(
-    clock: Adoptions, times: NDArray[Any], timed: Flags, adopted: Flags, zero: Any
+    clock: Adoptions, times: NDArray[Any], timed: Flags, origin: Any
 ) -> NDArray[np.float64]:
     """Set time 0 of the `clock`, and return each row's time on it: infinite unless `timed`."""
     elapsed = np.full(len(times), math.inf)
     if not clock._notation.dated:
-        clock.start = zero or 0.0
+        clock.start = float(origin or 0.0)
         elapsed[timed] = times[timed] - clock.start
-    elif zero is not None or timed.any():
-        origin = times[adopted if adopted.any() else timed].min() if zero is None else zero
+    elif origin is not None:
         clock.start, clock.unit = origin.astype("M8[us]").item(), clock.unit or "day"
         if timed.any():
             elapsed[timed] = dates.elapsed(times[timed], origin, clock.unit)
@@ -292,16 +391,16 @@ def _is_panel(table: Keyed, rows: Flags, censored: Flags) -> bool:
     return len(np.unique(open_)) < len(open_) and not table.repeats()
 
 
-def _check_are_times(table: Keyed, timed: Flags, times: NDArray[Any], start: Any) -> None:
+def _check_are_times(table: Keyed, timed: Flags, times: NDArray[Any], *, several: bool) -> None:
     """Refuse numbers that would give a wrong fit if they were taken for times since the start."""
-    if start is not None:
-        return
     low, high = times[timed].min(), times[timed].max()
     if low >= 1000 and low > 2 * (high - low):
+        remedy = f"Say what time 0 is, such as start={low:.15g} or start=0"
+        if several:
+            remedy = f"Pass start={_FIRST!r}, which begins each cascade with its own first adoption"
         raise table.source.error(
             f"has the earliest time, {low:.15g}, which looks like a year or a spreadsheet's date. "
-            f"Say what time 0 is, such as start={low:.15g} or start=0; unit='day' reads a "
-            "spreadsheet's day numbers as dates.",
+            f"{remedy}; unit='day' reads a spreadsheet's day numbers as dates.",
             table.keys.line(int(np.argmax(timed & (times == low)))),
         )
     named = table.column in headers.named(table.names, roles.TIMES, ())

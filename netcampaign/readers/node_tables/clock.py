@@ -104,7 +104,7 @@ def read_times(
         text = headers.some(cells[bad[:1]].texts())
         raise source.error(
             f"has the time {text}. Write all times as numbers, or all as dates such as 2024-01-31. "
-            f"If it stands for no adoption, pass never={text}.",
+            f"If it stands for no adoption, pass never={text}; for no answer, unknown={text}.",
             cells.line(bad[0]),
         )
     # From a number on, seconds and day numbers are times as they stand, but 20240131 is not.

@@ -113,24 +113,19 @@ def event(columns: Columns, given: Any, last: Flags, timed: Flags) -> Flags | No
             adopted = _as_told(columns, k, None)
             if censors and not adopted[codes == early[0]].all():
                 doubts[k] = (columns.name(k), values[early[0]])
-            elif not adopted[timed].all():
+            elif (adopted != timed).any():
                 plain[k] = adopted
-            if (lost := adopted & ~timed).any():
-                source.doubt(
-                    f"says in {columns.shown([k])} that {counted(int(lost.sum()), 'node')} "
-                    "adopted, but not when. They count as not having adopted: give times, or "
-                    "event=False."
-                )
         elif len(seen) > 1 and (k in named or k in answers or (censors and _is_coded(columns, k))):
             yes = values[early[0] if censors else seen[-1]]
             doubts[k] = columns.name(k) if k in answers else (columns.name(k), yes)
     if len(plain) == 1 and not source.columns:
         ((k, adopted),) = plain.items()
         columns.take("event", k)
-        source.notes.append(
-            f"Took {counted(int((timed & ~adopted).sum()), 'row')} for no adoption, by "
-            f"{columns.shown([k])}; event=False ignores that column."
-        )
+        if censored := int((timed & ~adopted).sum()):
+            source.notes.append(
+                f"Took {counted(censored, 'row')} for no adoption, by {columns.shown([k])}; "
+                "event=False ignores that column."
+            )
         return adopted
     for k, option in ({k: columns.name(k) for k in plain} | doubts).items():
         source.doubt(
@@ -138,6 +133,18 @@ def event(columns: Columns, given: Any, last: Flags, timed: Flags) -> Flags | No
             f"that column says who adopted, pass event={option!r}; if not, event=False."
         )
     return None
+
+
+def undated(columns: Columns, adopted: Flags | None, told: Flags) -> Flags:
+    """Return the rows of those who `adopted` with no time `told`, and warn of them."""
+    if adopted is None:
+        return np.zeros_like(told)
+    if (rows := adopted & ~told).any():
+        columns.source.doubt(
+            f"says that {counted(int(rows.sum()), 'node')} adopted, but not when. Their outcome "
+            "counts as unknown, which lowers the rates: give times, even rough ones."
+        )
+    return rows
 
 
 def _speak(values: list[str]) -> bool:
