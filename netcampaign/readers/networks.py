@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
+from typing import Any
 
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
 from netcampaign.network.edges import Edges, simplify
 from netcampaign.network.headers import some
 from netcampaign.network.network import Network, assemble
-from netcampaign.readers.files import frames
 from netcampaign.readers.files.limits import Limits
-from netcampaign.readers.files.source import Source, Tabular, pick_member
+from netcampaign.readers.files.source import EDGES, NODES, Source, Tabular, pick_member
 from netcampaign.readers.recognition import ALIASES, FORMATS, TABLE_OPTIONS, recognise
 from netcampaign.readers.several import files_in, united
 from netcampaign.readers.tables.nodes import likely_slips
-
-# What the files of one zip archive are called.
-_EDGES = r"edge|link|(?<![a-z])ties|relation|arcs"
-_NODES = r"node|vert(ex|ices)|people|actors|attributes"
 
 
 def read_network(
@@ -29,6 +24,7 @@ def read_network(
     directed: bool = False,
     weighted: bool = False,
     nodes: Tabular = None,
+    nodes_options: Mapping[str, Any] | None = None,
     columns: Sequence[int | str] | None = None,
     ids_within: int | str | None = None,
     contacts: bool = False,
@@ -59,6 +55,9 @@ def read_network(
     nodes : str, path or data frame, optional
         A table with a row for each node. It adds the nodes without edges, and its further columns
         become ``attributes``, by which `group_by` can group.
+    nodes_options : dict, optional
+        ``part``, ``columns``, ``header``, ``separator`` and ``ids_within`` for that table. The
+        keywords of these names are for the edges.
     columns : ints or names, optional
         The columns of an edge list that hold the source, the target and the weight, counted from 0.
         A weight of 0 or no means no tie. In a survey, those of the respondent and the people named.
@@ -114,7 +113,7 @@ def read_network(
             weighted=weighted,
             contacts=contacts,
             ids_within=within,
-            member=(_EDGES, _NODES),
+            member=(EDGES, NODES),
         )
         parts.append(_read(source, ALIASES.get(format, format) if format else recognise(source)))
         source.check_nodes(sum(len(edges.nodes) for edges in parts))
@@ -125,17 +124,16 @@ def read_network(
         if files is None
         else united(files, parts, apart=bool(ids_within) if by_file else None)
     )
-    if nodes is None and files is None and (table := pick_member(others, _NODES, _EDGES)):
+    if nodes is None and files is None and (table := pick_member(others, NODES, EDGES)):
         nodes, others = path, [other for other in others if other != table]
     if others:
         edges.notes.append(f"Ignored the archive's other files: {some(others)}.")
     if nodes is not None:
-        from netcampaign.readers.node_tables.beside import joined
+        from netcampaign.readers.node_tables.beside import with_nodes
 
-        if not (isinstance(nodes, str | os.PathLike) or frames.of_object(nodes)):
-            raise InputError(f"nodes must be a file or a data frame, not {type(nodes).__name__}.")
-        beside = Source(nodes, encoding=encoding, limits=limits, member=(_NODES, _EDGES))
-        edges = joined(edges, beside)
+        edges = with_nodes(edges, nodes, nodes_options, encoding, limits)
+    elif nodes_options:
+        raise InputError("nodes_options needs a table as nodes=. Give both, or neither.")
     edges.notes += likely_slips(edges)
     return assemble(**simplify(edges, name, directed=directed, weighted=weighted))
 

@@ -25,6 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """
     if arguments is None:
         startup.trim()
+    terminal.warned.clear()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label must not end a run in an ASCII terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -49,11 +49,8 @@ def problem(file: Path, statement: Statement, longest: float = 0.0) -> Stated:
     ]:
         settings[name] = _barred(option, names, settings.get(name), groups)
     if campaign.weights_file is not None:
-        columns = parsing.columns(campaign.weights_columns)
-        with reading.spelt_as("--weights-columns"):
-            settings["weights"] = nc.read_weights(
-                campaign.weights_file, network, columns=columns, **reading.common(how)
-            )
+        with reading.table("weights", how, campaign.weights_columns) as keywords:
+            settings["weights"] = nc.read_weights(campaign.weights_file, network, **keywords)
     settings["seeds"] = seeds.by_name(statement.persons, network, how) or settings["seeds"]
     fit, unit, watch, cascades, known = None, statement.watch.unit, statement.watch, [], []
     start = statement.persons.informed
@@ -72,7 +69,8 @@ def problem(file: Path, statement: Statement, longest: float = 0.0) -> Stated:
     if spreading.reach is not None:
         seen: dict[str, Any] = {"seed_fraction": seeds.starting_share(stated)}
         if spreading.seeded is not None:
-            seen = {"seeds": seeds.listed(spreading.seeded, network, how), "rng": how.rng}
+            seen = {"seeds": seeds.listed(spreading.seeded, network, how, "seeded")}
+            seen["rng"] = how.rng
         beta = nc.calibrate(network, spreading.reach, model=model, horizon=horizon, **seen)
         stated = stated.replace(model=model.replace(beta=beta))
     if reading.optimal(statement.grouping, network):

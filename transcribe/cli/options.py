@@ -3,7 +3,7 @@
 # ruff: noqa: RUF009  (`option` makes a dataclass field, not a shared default)
 
 import dataclasses
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -44,7 +44,11 @@ class Reading:
         None, None, "Whether the first row names the columns.", "--header/--no-header"
     )
     separator: str | None = option(None, "CHAR", "Between a table's cells; also 'tab', 'space'.")
-    part: str | None = option(None, "NAME", "The sheet, variable or relation to read.")
+    part: str | None = option(
+        None,
+        "NAME",
+        "The sheet, table or question to read; for other tables --adoptions-part and so on.",
+    )
     encoding: str | None = option(None, "NAME", "The files' encoding, such as cp1251.")
     limit: list[str] | None = option(
         None, "NAME=N", "Change a limit: size, nodes, line_length or depth. Repeatable."
@@ -52,6 +56,8 @@ class Reading:
     giant_component: bool = option(False, None, "Keep only the largest component.")
     sample: int | None = option(None, "N", "Keep a breadth-first sample of N nodes.")
     rng: int = option(0, "SEED", "For all that is drawn at random.")
+    #: no option, but those of `table_options` that were given
+    tables: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

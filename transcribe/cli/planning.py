@@ -85,7 +85,7 @@ def _plan(stated: inputs.Stated, order: _Order, reading: Reading) -> None:
     rivals = {
         f"seeding {file}": problem.replace(
             seeds=nc.Named(
-                seeds.listed(file, problem.network, reading),
+                seeds.listed(file, problem.network, reading, "against"),
                 acceptance=getattr(problem.seeds, "acceptance", 1.0),
             )
         )

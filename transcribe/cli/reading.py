@@ -5,14 +5,14 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import netcampaign as nc
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
-from transcribe.cli import parsing, terminal
+from transcribe.cli import parsing, table_options, terminal
 from transcribe.cli.options import Grouping, Reading, Watch, at_most_one, given, needs
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def _limits(reading: Reading) -> nc.Limits:
     return nc.Limits(**{k: int(n) if n.is_integer() else n for k, n in numbers.items()})
 
 
-def common(reading: Reading) -> dict[str, Any]:
+def _common(reading: Reading) -> dict[str, Any]:
     """Return the readers' keywords that hold for every file."""
     return {"encoding": reading.encoding, "limits": _limits(reading)}
 
@@ -36,41 +36,50 @@ def _column(text: str | None) -> Any:
     return text and text != "none" and parsing.whole_or_name(text)
 
 
+def _layout(typed: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keywords that say where a file has its table, from the options as `typed`."""
+    separators = {"tab": "\t", "\\t": "\t", "space": " "}
+    parsers: dict[str, Callable[[Any], Any]] = {
+        "part": parsing.whole_or_name,
+        "columns": parsing.columns,
+        "header": bool,
+        "separator": lambda text: separators.get(text, text),
+        "ids_within": _column,
+    }
+    return {name: parse(typed[name]) for name, parse in parsers.items() if typed[name] is not None}
+
+
+def _layout_of(name: str, reading: Reading, columns: str | None = None) -> dict[str, Any]:
+    typed = {key: reading.tables.get(f"{name}_{key}") for key in table_options.KEYWORDS}
+    return _layout(typed if columns is None else typed | {"columns": columns})
+
+
 @contextlib.contextmanager
-def spelt_as(option: str) -> Iterator[None]:
-    """Name the right option where a message on another table than the network's hints at "
-    "columns."""
-
-    def spelt(message: Any) -> str:
-        return terminal.respelt(message).replace("--columns", option)
-
+def table(name: str, reading: Reading, columns: str | None = None) -> Iterator[dict[str, Any]]:
+    """Give the keywords to read one of `TABLES` by, and name its own options in all messages."""
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: terminal.complain(
-            "warning", spelt(message)
+            "warning", terminal.respelt(message, name)
         )
         try:
-            yield
+            yield _common(reading) | _layout_of(name, reading, columns)
         except InputError as error:
-            raise InputError(spelt(error)) from None
+            raise InputError(terminal.respelt(error, name)) from None
 
 
 def network(file: Path, reading: Reading) -> nc.Network:
     """Read the network, and keep the part of it that was asked for."""
     checks.count("--rng", reading.rng, least=0)
-    separators: dict[str | None, str] = {"tab": "\t", "\\t": "\t", "space": " "}
     read = nc.read_network(
         file,
         directed=reading.directed,
         weighted=reading.weighted,
         nodes=reading.nodes,
-        columns=parsing.columns(reading.columns),
-        ids_within=_column(reading.ids_within),
+        nodes_options=_layout_of("nodes", reading),
         contacts=reading.contacts,
         format=reading.format,
-        header=reading.header,
-        separator=separators.get(reading.separator, reading.separator),
-        part=None if reading.part is None else parsing.whole_or_name(reading.part),
-        **common(reading),
+        **_layout(vars(reading)),
+        **_common(reading),
     )
     if reading.giant_component:
         read = read.giant_component()
@@ -88,7 +97,7 @@ def adoptions(
     column, has_value, value = (watch.event or "").partition("=")
     cascades = []
     for file in files:
-        with spelt_as("--adoptions-columns"):
+        with table("adoptions", reading, watch.adoptions_columns) as keywords:
             found = nc.read_adoptions(
                 file,
                 network,
@@ -102,8 +111,7 @@ def adoptions(
                 unlisted=watch.unlisted,
                 cascade=_column(watch.cascade),
                 skip_unknown=bool(given(reading, "giant_component", "sample")),
-                columns=parsing.columns(watch.adoptions_columns),
-                **common(reading),
+                **keywords,
             )
         cascades += found if isinstance(found, list) else [found]
     return cascades
@@ -118,7 +126,8 @@ def partition(option: str, text: str, network: nc.Network, reading: Reading) -> 
         raise InputError(
             f"{option} {text} is no file, and no attribute of the network. It has: {known}."
         )
-    return nc.read_groups(text, network, **common(reading))
+    with table(option.removeprefix("--"), reading) as keywords:
+        return nc.read_groups(text, network, **keywords)
 
 
 def samples(grouping: Grouping) -> Any:
@@ -132,9 +141,8 @@ def groups(network: nc.Network, reading: Reading, grouping: Grouping) -> nc.Grou
     needs(grouping, "groups_columns", "groups_file")
     if grouping.groups_file is not None:
         at_most_one(*given(grouping, "groups_file", "by", "groups", "shares", "centrality_samples"))
-        columns = parsing.columns(grouping.groups_columns)
-        with spelt_as("--groups-columns"):
-            return nc.read_groups(grouping.groups_file, network, columns=columns, **common(reading))
+        with table("groups", reading, grouping.groups_columns) as keywords:
+            return nc.read_groups(grouping.groups_file, network, **keywords)
     by, count, shares = grouping.by or "degree", grouping.groups, None
     if optimal(grouping, network):
         at_most_one("--by optimal", *given(grouping, "shares", "centrality_samples"))

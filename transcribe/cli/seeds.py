@@ -14,7 +14,7 @@ from netcampaign.base.errors import InputError
 from netcampaign.problem.problem import terms_of
 from transcribe.cli import parsing
 from transcribe.cli.options import Persons, Reading, Shares, at_most_one, given, needs
-from transcribe.cli.reading import common, partition
+from transcribe.cli.reading import partition, table
 
 
 def checked_shares(persons: Persons, shares: Shares) -> Any:
@@ -43,16 +43,17 @@ def checked_shares(persons: Persons, shares: Shares) -> Any:
 def by_name(persons: Persons, network: nc.Network, reading: Reading) -> nc.Pick | nc.Named | None:
     """Return the seeds, if they are persons."""
 
-    def rows(file: Path | None, value: str | None = None) -> dict[Hashable, Any]:
-        return {} if file is None else _read(file, network, value, reading)
+    def rows(name: str, value: str | None = None) -> dict[Hashable, Any]:
+        file = getattr(persons, name)
+        return {} if file is None else _read(name, file, network, value, reading)
 
     acceptance = _acceptance(persons.acceptance, network, reading)
     if persons.seed_nodes is not None:
-        return nc.Named(list(rows(persons.seed_nodes)), acceptance=acceptance)
+        return nc.Named(list(rows("seed_nodes")), acceptance=acceptance)
     if persons.pick is None and persons.allowance is None:
         return None
-    fees = rows(persons.candidates, None if persons.allowance is None else "fee")
-    include = list(rows(persons.include))
+    fees = rows("candidates", None if persons.allowance is None else "fee")
+    include = list(rows("include"))
     if persons.allowance is not None:
         if None in fees.values():
             raise InputError(
@@ -67,7 +68,7 @@ def by_name(persons: Persons, network: nc.Network, reading: Reading) -> nc.Pick 
         persons.pick,
         among=None if persons.candidates is None else list(fees),
         include=include,
-        exclude=list(rows(persons.exclude)),
+        exclude=list(rows("exclude")),
         allowance=persons.allowance,
         price=None if persons.allowance is None else fees,
         acceptance=acceptance,
@@ -85,29 +86,30 @@ def _acceptance(text: str | None, network: nc.Network, reading: Reading) -> Any:
     try:
         return 1.0 if text is None else float(text)
     except ValueError:
-        chances = _read(Path(text or ""), network, "probability", reading)
+        chances = _read("acceptance", Path(text or ""), network, "probability", reading)
     if None in chances.values():
         raise InputError(f"{text} has no chances, which --acceptance needs. Add a second column.")
     return chances
 
 
-def listed(file: Path, network: nc.Network, reading: Reading) -> list[Hashable]:
-    """Return the nodes in a file."""
-    return list(_read(file, network, None, reading))
+def listed(file: Path, network: nc.Network, reading: Reading, name: str) -> list[Hashable]:
+    """Return the nodes in the file of the option `name`."""
+    return list(_read(name, file, network, None, reading))
 
 
 def informed(file: Path, network: nc.Network, reading: Reading) -> Any:
     """Return who already knows: labels, or a mapping from labels to probabilities."""
-    chances = _read(file, network, "probability", reading)
+    chances = _read("informed", file, network, "probability", reading)
     return list(chances) if None in chances.values() else chances
 
 
 def _read(
-    file: Path, network: nc.Network, value: str | None, reading: Reading
+    name: str, file: Path, network: nc.Network, value: str | None, reading: Reading
 ) -> dict[Hashable, Any]:
     from netcampaign.readers import read_nodes
 
-    return read_nodes(file, network, value, **common(reading))
+    with table(name, reading) as keywords:
+        return read_nodes(file, network, value, **keywords)
 
 
 def starting_share(problem: nc.Problem) -> float:

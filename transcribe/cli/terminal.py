@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from netcampaign.base import formatting
+from transcribe.cli import table_options
 
 if TYPE_CHECKING:
     from netcampaign.fitting.fit import Fit
@@ -23,6 +24,10 @@ _OPTIONS = (
     "|max_spending_rate|acceptance|within|ids_within|event|never|unknown|unlisted|cascade"
 )
 _SPELLINGS: list[tuple[str, Any]] = [
+    (
+        r"\bnodes_options=\{'(\w+)': (?:\.\.\.)?(.*?)\}",
+        lambda m: respelt(f"{m[1]}={m[2]}", "nodes"),
+    ),
     (r"\b(ids_within|event|never|cascade)=False\b", r"\1=none"),
     (r"\bevent=\('?([^',]*)'?, '([^']*)'\)", r"--event \1=\2"),
     (r"\bnever=(?=-)", "--never="),
@@ -73,17 +78,35 @@ _SPELLINGS: list[tuple[str, Any]] = [
 ]
 
 
-def respelt(message: Any) -> str:
-    """Return a message of the library with its keyword arguments spelt as options."""
+#: The warnings of this run, so that none is printed twice.
+warned: set[str] = set()
+
+
+def respelt(message: Any, table: str | None = None) -> str:
+    """Return a message of the library with its keywords spelt as options, perhaps a `table`'s."""
     text = str(message)
     for pattern, option in _SPELLINGS:
         text = re.sub(pattern, option, text)
-    return formatting.literal(text)
+    return formatting.literal(table_options.respelt(text, table) if table else text)
 
 
 def complain(kind: str, message: Any) -> None:
     """Print an error or a warning."""
-    print(f"netcampaign: {kind}: {respelt(message)}", file=sys.stderr)
+    text = respelt(message)
+    if text not in warned:
+        print(f"netcampaign: {kind}: {text}", file=sys.stderr)
+    if kind == "warning":
+        warned.add(text)
+
+
+def _notes(notes: Sequence[str], table: str | None = None) -> Facts:
+    """Return the notes on a file, but for the doubts that a warning has just given."""
+    texts = [respelt(text, table) for text in notes]
+    return [
+        ("note", text)
+        for text in texts
+        if not any(warning.endswith(text.split("The table ")[-1]) for warning in warned)
+    ]
 
 
 def note(text: str) -> None:
@@ -122,7 +145,7 @@ def network(info: dict[str, Any], *, whole: bool = False) -> Facts:
             ("degree", f"mean {info['mean_degree']:.2f}, largest {info['max_degree']:,}"),
             ("attributes", ", ".join(map(str, info["attributes"]))),
         ]
-    return facts + [("note", respelt(text)) for text in info["notes"]]
+    return facts + _notes(info["notes"])
 
 
 def adoptions(cascades: Sequence[Any]) -> Facts:
@@ -130,9 +153,9 @@ def adoptions(cascades: Sequence[Any]) -> Facts:
     from netcampaign.output import outlook
 
     return [
-        (label, respelt(text).replace("--columns", "--adoptions-columns"))
+        fact
         for summary, notes in outlook.read(cascades)
-        for label, text in [("adoptions", summary), *(("note", note) for note in notes)]
+        for fact in [("adoptions", respelt(summary)), *_notes(notes, "adoptions")]
     ]
 
 

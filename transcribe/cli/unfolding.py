@@ -8,6 +8,7 @@ from typing import Any
 
 import typer
 
+from transcribe.cli import table_options
 from transcribe.cli.options import EVERYDAY, flag
 
 
@@ -17,14 +18,18 @@ def unfolded(command: Callable[..., None]) -> Callable[..., None]:
     kinds = {name: parameter.annotation for name, parameter in taken.items()}
     sets: dict[str, Any] = {k: kind for k, kind in kinds.items() if dataclasses.is_dataclass(kind)}
     owned = {f.name: (f, owner) for kind in sets.values() for f, owner in _fields(kind)}
+    of_tables = list(table_options.declarations({*taken, *owned})) if "part" in owned else []
     # A short list needs no part for everyday use.
     first = [name for name in ("vary", *EVERYDAY) if name in owned and "beta" in owned]
     parameters = [parameter for name, parameter in taken.items() if name not in sets]
     parameters += [_parameter(owned.pop(name)[0], "Everyday options") for name in first]
     parameters += [_parameter(field, owner.__doc__) for field, owner in owned.values()]
+    parameters += [_hidden(*declaration) for declaration in of_tables]
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
+        if of_tables:
+            values["tables"] = table_options.taken(values, [name for name, _, _ in of_tables])
         folded = {name: _folded(kind, values) for name, kind in sets.items()}
         try:
             command(**values, **folded)
@@ -38,7 +43,10 @@ def unfolded(command: Callable[..., None]) -> Callable[..., None]:
 
 def _fields(kind: Any) -> Iterator[tuple[dataclasses.Field[Any], type]]:
     for field in dataclasses.fields(kind):
-        yield from _fields(field.type) if dataclasses.is_dataclass(field.type) else [(field, kind)]
+        if dataclasses.is_dataclass(field.type):
+            yield from _fields(field.type)
+        elif field.metadata:
+            yield field, kind
 
 
 def _folded(kind: Any, values: dict[str, Any]) -> Any:
@@ -49,6 +57,13 @@ def _folded(kind: Any, values: dict[str, Any]) -> Any:
     }
     # Some releases of typer give [] for a repeatable option that is absent.
     return kind(**{name: None if part == [] else part for name, part in parts.items()})
+
+
+def _hidden(name: str, typed: str, kind: Any) -> inspect.Parameter:
+    declared = typer.Option(None, typed, hidden=True)
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=declared, annotation=kind
+    )
 
 
 def _parameter(field: dataclasses.Field[Any], panel: str | None) -> inspect.Parameter:

@@ -27,6 +27,10 @@ if TYPE_CHECKING:
 
 Tabular = Any  # the name of a file, or a pandas or polars data frame
 
+# What the tables in one archive, or in one file of R, are called.
+EDGES = r"edge|link|(?<![a-z])ties|relation|arcs"
+NODES = r"node|vert(ex|ices)|people|actors|attributes"
+
 _CODECS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\x00": "lzma"}
 _WRAPPERS = {".gz", ".gzip", ".bz2", ".xz", ".zip"}
 _UNLINED = re.compile(rb"<[?\w]|graph\s*\[|^(PK|MATLAB|\x93NUMPY|RDX|X\n)")  # XML, GML, binaries
@@ -53,7 +57,9 @@ class Source:
         contacts: bool = False,
         ids_within: int | str | None = None,
         member: tuple[str, str] | None = None,
+        reword: Callable[[str], str] = str,
     ) -> None:
+        self.reword = reword
         frame = frames.of_object(path)
         if frame is None and not isinstance(path, str | os.PathLike):
             raise InputError(
@@ -122,12 +128,12 @@ class Source:
 
     def error(self, message: str, line: int | None = None) -> InputError:
         """Return the error to raise. `message` goes on from the file's name, or the line's."""
-        return InputError(f"{self.name}{f', line {line},' if line else ''} {message}")
+        return InputError(f"{self.name}{f', line {line},' if line else ''} {self.reword(message)}")
 
     def doubt(self, message: str) -> None:
         """Warn of a reading that may be wrong, and note it. `message` goes on from the name."""
         self.notes.append(f"The table {message}")
-        warnings.warn(f"{self.name} {message}", stacklevel=outside_level())
+        warnings.warn(f"{self.name} {self.reword(message)}", stacklevel=outside_level())
 
     def too_much(self, limit: str, what: str, line: int | None = None) -> InputError:
         """Return the error for a file that is past one of the limits."""

@@ -2,25 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import os
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from netcampaign.base import checks
+from netcampaign.base.errors import InputError
 from netcampaign.network import labels
 from netcampaign.network.edges import Edges, counted
 from netcampaign.network.headers import some
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.files import frames
+from netcampaign.readers.files.limits import Limits
+from netcampaign.readers.files.source import EDGES, NODES, Source, Tabular
 from netcampaign.readers.node_tables.keyed import Keyed
 from netcampaign.readers.roles.nodes import Value
 from netcampaign.readers.tables import attributes, nodes
 from netcampaign.readers.tables.cells import SHEET_ERRORS
 
+_OPTIONS = ("part", "columns", "header", "separator", "ids_within")
+_KEYWORD = re.compile(rf"(?<!network with )\b({'|'.join(_OPTIONS)})=(\(.*?\)|'.*?'|\w*)")
 _ATTRIBUTES = Value("", lambda columns: [], blank=True, optional=True, complete=True)
 
 
-def joined(edges: Edges, source: Source) -> Edges:
+def with_nodes(
+    edges: Edges, path: Tabular, options: Any, encoding: str | None, limits: Limits | None
+) -> Edges:
+    """Return `edges` with the table of nodes at `path`, which has `options` of its own."""
+    if not (isinstance(path, str | os.PathLike) or frames.of_object(path)):
+        raise InputError(f"nodes must be a file or a data frame, not {type(path).__name__}.")
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"nodes_options must be a dict, such as {{'part': 1}}, not {options!r}.")
+    options = dict(options or {})
+    checks.no_unknown("nodes_options", options, _OPTIONS)
+    options |= {"encoding": encoding, "limits": limits, "member": (NODES, EDGES)}
+    return _joined(edges, Source(path, **options, reword=_as_nodes_options))
+
+
+def _as_nodes_options(message: str) -> str:
+    """Return a message on the table of nodes with the keywords that reach that table."""
+    return _KEYWORD.sub(lambda m: f"nodes_options={{{m[1]!r}: {m[2] or '...'}}}", message)
+
+
+def _joined(edges: Edges, source: Source) -> Edges:
     """Return `edges` with the nodes and the attributes of the table in `source`."""
     table = Keyed(source, edges.nodes, edges.columns, _ATTRIBUTES)
     texts, places, n = table.labels, table.found.copy(), len(edges.nodes)
@@ -69,5 +96,5 @@ def joined(edges: Edges, source: Source) -> Edges:
     found |= attributes.of_columns(source, table.names, table.grid, columns, rows, table.separator)
     as_ints = isinstance(edges.nodes[0], int) and all(map(labels.is_integer, extra))
     every = [*edges.nodes, *(map(int, extra) if as_ints else extra)]
-    notes = [*edges.notes, *source.notes]
+    notes = [*edges.notes, *map(_as_nodes_options, source.notes)]
     return nodes.in_label_order(replace(edges, nodes=every, attributes=found, notes=notes))
