@@ -131,6 +131,8 @@ def _table(table: Any, weighted: bool) -> Edges:
         return edges
 
     ends = headers.endpoints(names)
+    if ends is None and _index_holds_ends(table, names):
+        return _table(table.reset_index(), weighted)
     weight = headers.weight(names, ends or (0, 1))
     if ends is None:
         if not (len(names) == 2 or (len(names) == 3 and (numbered or weight == 2))):
@@ -139,8 +141,7 @@ def _table(table: Any, weighted: bool) -> Edges:
                 "an edge. Name them 'source' and 'target', and any weights 'weight'."
             )
         ends, weight = (0, 1), 2 if len(names) == 3 else None
-    pandas = sys.modules["pandas"]
-    codes, distinct = pandas.factorize(pandas.concat([table.iloc[:, k] for k in ends]))
+    codes, distinct = sys.modules["pandas"].factorize(_ids(table, ends))
     if (codes < 0).any():
         row = table.index[int(np.argmin(codes)) % len(table)]
         raise InputError(
@@ -168,6 +169,34 @@ def _table(table: Any, weighted: bool) -> Edges:
         edges.weights = _floats(table.iloc[:, weight], "graph")
     edges.has_weights = weight is not None
     return edges
+
+
+def _index_holds_ends(table: Any, names: list[str]) -> bool:
+    """Say whether a named index has an end of the edges, which the columns then lack."""
+    levels = [str(name) for name in table.index.names if name is not None]
+    if len(levels) < table.index.nlevels or set(levels) & set(names):
+        return False
+    others = len(names) - (headers.weight(names, ()) is not None)
+    return others < 2 or headers.endpoints(levels + names) is not None
+
+
+def _ids(table: Any, ends: tuple[int, int]) -> Any:
+    """Return the sources and then the targets, and warn if floats have rounded them."""
+    columns = [table.iloc[:, k] for k in ends]
+    for column in columns:
+        values = column.cat.categories if column.dtype.name == "category" else column
+        kind = getattr(values.dtype, "numpy_dtype", values.dtype)
+        if kind.kind == "f" and (abs(values) >= 2.0 ** (np.finfo(kind).nmant + 1)).any():
+            warnings.warn(
+                f"graph has ids in {column.name!r} that are too long for its floats, so different "
+                "people may share one. Read the ids again as text or as integers, such as with "
+                "dtype=str.",
+                stacklevel=outside_level(),
+            )
+            break
+    if columns[0].dtype != columns[1].dtype:  # their common type may be a float, with fewer digits
+        columns = [column.astype(object) for column in columns]
+    return sys.modules["pandas"].concat(columns)
 
 
 def with_weights(edges: Edges, given: Sequence[Any], name: str, weighted: bool) -> Edges:

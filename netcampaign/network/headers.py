@@ -26,6 +26,8 @@ _ENDS = [
         "origen origem origine fuente | destino destinazione cible",
     )
 ]
+INFECTORS = _set("infector recruiter referrer") | {"infected by", "recruited by", "referred by"}
+_ENDS.append((INFECTORS, _set("infectee case recruit")))
 _FILLERS = _set("id ids node nodes vertex name label user index idx no nr")
 NODES = _FILLERS | _set(
     "actor person people member friend contact character student employee account agent "
@@ -74,6 +76,9 @@ def endpoints(names: Sequence[str], *, letters: bool = True) -> tuple[int, int] 
             target = next((k for k, core in enumerate(cores) if core in heads), None)
             if source is not None and target is not None:
                 return source, target
+    infectors = [k for k, core in enumerate(cores) if core in INFECTORS]
+    if infectors and ["id"] in split:  # a line list
+        return infectors[0], split.index(["id"])
     place = {tuple(parts): k for k, parts in reversed(list(enumerate(split)))}
     if len(names) > 20:  # the labels of a matrix, rather
         return None

@@ -3,6 +3,8 @@
 Each folder builds on those before it:
 
 - `files`: from a path to text, unpacked and decoded within the limits.
+- `declared`: data frames and the files of statistics programs, as typed columns.
+- `source`: either of those, with the user's options.
 - `tables`: from text or a sheet to rows of cells, and from cells to labels, numbers and dates.
 - `roles`: what each column of a table means.
 - `edge_tables`: the tables that hold a network, told apart by their content.

@@ -11,10 +11,11 @@ from netcampaign.base.errors import InputError
 from netcampaign.network.edges import Edges, simplify
 from netcampaign.network.headers import some
 from netcampaign.network.network import Network, assemble
+from netcampaign.readers.files.file import EDGES, NODES, pick_member
 from netcampaign.readers.files.limits import Limits
-from netcampaign.readers.files.source import EDGES, NODES, Source, Tabular, pick_member
 from netcampaign.readers.recognition import ALIASES, FORMATS, TABLE_OPTIONS, recognise
-from netcampaign.readers.several import files_in, united
+from netcampaign.readers.several import files_in, united, warn_once_each
+from netcampaign.readers.source import Source, Tabular
 from netcampaign.readers.tables.nodes import likely_slips
 
 
@@ -43,11 +44,12 @@ def read_network(
     Parameters
     ----------
     path : str, path, list of them, or data frame
-        A table (text, xlsx, Stata, SPSS, R, Parquet, pandas or polars) with an edge list, adjacency
-        list, nomination survey or adjacency matrix; or a Matrix Market, GML, GraphML, GEXF, GDF,
-        TGF, JSON, Pajek, UCINET DL, NumPy, SciPy or MATLAB file. A zip archive may hold a table of
-        edges and one of nodes. A list, a folder or a pattern with ``*`` gives one network of all
-        its files, with the attribute ``file``.
+        A table (text, xlsx, Stata, SPSS, SAS, R, Parquet, pandas or polars) with an edge list,
+        adjacency list, nomination survey or adjacency matrix; an R file with a network of igraph
+        or statnet; or a Matrix Market, GML, GraphML, GEXF, GDF, TGF, JSON, Pajek, UCINET DL, NumPy,
+        SciPy or MATLAB file. A zip archive may hold a table of edges and one of nodes. A list, a
+        folder or a pattern with ``*`` gives one network of all its files, with the attribute
+        ``file``. A folder of Parquet parts is one table.
     directed : bool
         Whether an edge from a to b means only that a informs b.
     weighted : bool
@@ -74,7 +76,7 @@ def read_network(
     separator : str, optional
         The character between a table's cells. " " stands for any run of spaces and tabs.
     part : int or str, optional
-        The sheet, variable, relation or question to read from a file with several: its name, or
+        The sheet, object, relation or question to read from a file with several: its name, or
         its position counted from 0.
     encoding : str, optional
         The text's encoding, such as "cp1251", where it has no byte-order mark.
@@ -106,6 +108,7 @@ def read_network(
     within = None if by_file and ids_within else ids_within
     options = columns, header, separator, part, encoding, limits
     parts, others = list[Edges](), list[str]()
+    doubts: list[tuple[str, str]] = []
     for file in files or [path]:
         source = Source(
             file,
@@ -115,10 +118,13 @@ def read_network(
             ids_within=within,
             member=(EDGES, NODES),
         )
+        source.warns = files is None
         parts.append(_read(source, ALIASES.get(format, format) if format else recognise(source)))
         source.check_nodes(sum(len(edges.nodes) for edges in parts))
         name, others = source.name, others + source.other_members
+        doubts += [(name, doubt) for doubt in source.doubts if not source.warns]
         del source  # frees the text before the matrix is built
+    warn_once_each(doubts)
     edges = (
         parts.pop()
         if files is None
@@ -140,9 +146,13 @@ def read_network(
 
 def _read(source: Source, name: str) -> Edges:
     format = FORMATS[name]
+    if (name == "r") != (source.graph is not None):
+        holds = "a network" if source.graph else "no network"
+        raise source.error(f"holds {holds} of R's, so it is not read as {name}. Leave out format=.")
     for option in TABLE_OPTIONS:
         given = source.has_groups if option == "ids_within" else getattr(source, option) is not None
-        if given and option not in format.options:
+        is_own = source.is_frame and option in ("header", "separator")  # as the frame has set it
+        if given and not is_own and option not in format.options:
             raise InputError(
                 f"{option}= does not apply to {source.name}, which is read as {name}. Leave it "
                 "out, or pass another format=."

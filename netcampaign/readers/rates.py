@@ -9,7 +9,7 @@ import numpy as np
 
 from netcampaign.base.piecewise import Piecewise
 from netcampaign.network import headers
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.source import Source
 from netcampaign.readers.tables import numerals
 from netcampaign.readers.tables.table import Table, used_columns
 

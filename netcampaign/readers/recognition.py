@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from netcampaign.readers.files.source import Source
 from netcampaign.readers.formats import tgf
+from netcampaign.readers.source import Source
 
 
 class Format(NamedTuple):
@@ -47,6 +47,7 @@ FORMATS = {
     "npz": Format(
         "formats.npz", magic=rb"\x93NUMPY|PK\x03\x04.{26}[^/\0]{1,99}\.npy", options=_PART
     ),
+    "r": Format("formats.r_network", options=_PART),
     "mat": Format("formats.matlab", magic=rb"MATLAB \d\.\d MAT", options=_PART),
 }
 #: The names that people know some of them by.
@@ -59,6 +60,10 @@ ALIASES = {
 
 _BINARY = {
     rb"\xd0\xcf\x11\xe0": "an old Excel workbook, or one with a password. Save it as xlsx or CSV.",
+    rb"FEA1|\xff{4}.{4}\x10\0\0\0": "an old Feather file or an Arrow stream. Save it as Parquet.",
+    rb"\*\*COMPRESSED\*\*": "of SAS's PROC CPORT. Save it with the XPORT engine, or as CSV.",
+    rb"\x89HDF|SQLite format 3|Obj\x01": "an HDF5, SQLite or Avro file. Save the table as CSV.",
+    rb"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it with: zstd -d FILE",
     rb"\x80[\x02-\x05]": "a pickle. Load it yourself if you trust it, and pass it to Network.",
 }
 _TEXT = {
@@ -83,12 +88,12 @@ _TEXT = {
 def recognise(source: Source) -> str:
     """Return the name of a file's format, or refuse a format that is not read."""
     if source.is_frame:
-        return "table"
+        return "r" if source.graph else "table"
     for name, format in FORMATS.items():
         if format.magic and re.match(format.magic, source.data[:200], re.DOTALL):
             return name
     for magic, what in _BINARY.items():
-        if re.match(magic, source.data):
+        if re.match(magic, source.data, re.DOTALL):
             raise source.error(f"is not read, as it is {what}")
     if source.is_workbook:
         return "table"

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import glob
 import os
+import re
+import warnings
 from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
-from netcampaign.base.errors import InputError
+from netcampaign.base.errors import InputError, outside_level
 from netcampaign.network import labels
-from netcampaign.network.edges import FROM_ZERO, Edges
+from netcampaign.network.edges import Edges, counted
 from netcampaign.network.headers import some
 from netcampaign.network.respondents import INTERVIEWED
+from netcampaign.readers.files.parts import is_marker, is_part, parquet_parts
 from netcampaign.readers.roles.columns import WITHIN, joined
 from netcampaign.readers.tables.nodes import in_label_order
 
@@ -27,8 +30,11 @@ def files_in(path: Any) -> list[Any] | None:
         name = os.path.expanduser(os.fsdecode(path))
         if not (os.path.isdir(name) or ("*" in name and not os.path.exists(name))):
             return None
+        if parquet_parts(name):
+            return None
         pattern = os.path.join(glob.escape(name), "*") if os.path.isdir(name) else name
         found = sorted(filter(os.path.isfile, glob.glob(pattern)), key=labels.sort_key)
+        found = [file for file in found if not is_marker(os.path.basename(file))]
         if len(kinds := sorted({PurePath(file).suffix.lower() for file in found})) > 1:
             raise InputError(
                 f"{name} holds files of several kinds, {some(kinds)}. Give a pattern that matches "
@@ -39,6 +45,16 @@ def files_in(path: Any) -> list[Any] | None:
     if not found or not all(isinstance(file, str | os.PathLike) for file in found):
         raise InputError(f"{some([path])} holds no files to read. Give the names of some.")
     return found
+
+
+def warn_once_each(doubts: Sequence[tuple[str, str]]) -> None:
+    """Warn of each cause once, for the first of the files that have it. A doubt follows a name."""
+    causes: dict[str, list[str]] = {}
+    for name, doubt in doubts:
+        causes.setdefault(re.sub(r"'.*?'|[\d,.]+", "", doubt), []).append(f"{name} {doubt}")
+    for first, *others in causes.values():
+        more = f" The same holds for {counted(len(others), 'more file')}." if others else ""
+        warnings.warn(first + more, stacklevel=outside_level())
 
 
 def united(files: Sequence[Any], parts: Sequence[Edges], *, apart: bool | None) -> Edges:
@@ -55,9 +71,9 @@ def united(files: Sequence[Any], parts: Sequence[Edges], *, apart: bool | None) 
     every = [node for part in parts for node in part.nodes]
     homes = [name for name, part in zip(names, parts, strict=True) for _ in part.nodes]
     notes = [f"Read {len(files):,} files as one network: {some(names)}."]
-    columns = {
-        name: role for part in parts for name, role in part.columns.items() if role != FROM_ZERO
-    }
+    columns = {name: role for part in parts for name, role in part.columns.items()}
+    if apart is None and all(map(is_part, files)):
+        apart = False  # they are one table
     if len(set(every)) < len(every) if apart is None else apart:
         every, columns["file"] = list(map(joined, homes, map(str, every))), WITHIN
         notes.append(

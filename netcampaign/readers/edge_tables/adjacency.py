@@ -219,7 +219,9 @@ def refuse_if_possible(table: Table) -> None:
 def _has_nodes_throughout(table: Table) -> bool:
     if _names_ends(table.top) or (found := _evidence(table)) is None:
         return False
-    rows, numeric, known, _ = found
+    rows, numeric, known, own = found
+    if not own and layout.stands_out(table.top[0], table.top[1:]):
+        return False  # a headed column of times, say, beside two of nodes
     width = int(rows.widths.max())
     if width < 3 or known < (0.9 if numeric else 0.6):
         return False

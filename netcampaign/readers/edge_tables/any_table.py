@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from netcampaign.network.edges import Edges
 from netcampaign.readers.edge_tables import adjacency, counts, edgelist, matrix, surveys
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.source import Source
 from netcampaign.readers.tables.table import Table
 
 
@@ -12,7 +12,9 @@ def read(source: Source) -> Edges:
     """Return the edges of a table of any kind."""
     if source.columns:
         return (read_lists if len(source.columns) > 3 else edgelist.read)(source)
-    table = Table(source)
+    table = matrix.with_codes(Table(source))
+    if not (source.has_groups or source.contacts) and (square := matrix.within(table)):
+        return matrix.with_attributes(table, square)
     if survey := surveys.find(table):
         return surveys.edges(table, survey)
     if source.has_groups or source.contacts:

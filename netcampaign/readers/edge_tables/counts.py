@@ -10,7 +10,7 @@ import numpy as np
 from netcampaign.network import labels
 from netcampaign.network.edges import Edges, counted
 from netcampaign.network.headers import some
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.source import Source
 from netcampaign.readers.tables import layout, nodes, words
 from netcampaign.readers.tables.cells import Rows
 from netcampaign.readers.tables.table import Table

@@ -10,10 +10,11 @@ import numpy as np
 from netcampaign.base.errors import InputError
 from netcampaign.network import headers
 from netcampaign.network.edges import Edges, counted
-from netcampaign.readers.edge_tables import counts, doubts
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.edge_tables import counts, doubts, surveys
+from netcampaign.readers.roles import cases, coding
 from netcampaign.readers.roles import edges as roles
 from netcampaign.readers.roles.columns import Columns
+from netcampaign.readers.source import Source
 from netcampaign.readers.tables import layout, nodes, words
 from netcampaign.readers.tables.cells import Cells, unquote
 from netcampaign.readers.tables.table import Table
@@ -27,12 +28,12 @@ _LISTS = " If each row is a node and its neighbours, pass format='adjlist'."
 def read(source: Source) -> Edges:
     """Return the edges of an edge list."""
     table = Table(source).skip_title()
-    declared = counts.take(table)
-    return counts.completed(source, from_table(table), declared)
+    size = counts.take(table)
+    return counts.completed(source, from_table(table, declared=True), size)
 
 
-def from_table(table: Table) -> Edges:
-    """Return the edges of a table that has one in each row."""
+def from_table(table: Table, *, declared: bool = False) -> Edges:
+    """Return the edges of a table that has one in each row, as the user may have `declared`."""
     source = table.source
     if source.columns and len(source.columns) not in (2, 3):
         raise InputError(
@@ -48,8 +49,9 @@ def from_table(table: Table) -> Edges:
     width = grid.starts.shape[1]
     if width < 2:
         raise source.error(
-            f"has one column, {headers.some(table.top[0])}, but an edge needs two. If the columns "
-            "are separated in an unusual way, pass separator=.",
+            f"has one column, {headers.some(table.top[0])}, but an edge needs two. "
+            + "If the columns are separated in an unusual way, pass separator=."
+            * (not source.is_frame),
             grid.line((0, 0)),
         )
     konect = next(filter(None, map(_KONECT.match, table.preamble[:1])), None)
@@ -61,19 +63,29 @@ def from_table(table: Table) -> Edges:
     columns, chosen = Columns(source, names, grid, table.separator), table.chosen(names, width)
     ends = roles.ends(columns, chosen[:2] or ([0, 1] if konect else None))
 
+    has_nobody = coding.as_people(columns, ends)
+    if not (source.columns or declared):
+        surveys.doubt_respondent(columns, ends)
+    grid = columns.grid
     pairs = grid[:, :2] if ends == [0, 1] else grid[:, ends]  # a slice needs no copy
-    codes, labels = nodes.from_cells(source, pairs)
+    codes, labels = nodes.from_cells(source, pairs, gaps=True)
+    gaps = cases.missing_ends(columns, ends, codes.reshape(-1, 2), labels, declared=has_nobody)
+    if gaps is not None:  # such a row stands as a loop until its node has its label
+        starts, stops = (np.where(gaps, at[:, ::-1], at) for at in (pairs.starts, pairs.ends))
+        pairs = Cells(pairs.data, starts, stops)
+        codes, labels = nodes.from_cells(source, pairs)
     edges = Edges(labels, codes[::2], codes[1::2])
     if konect:
         edges.directed = konect[1] == "asym"
         if konect[1] == "bip":
             edges = _two_mode(source, edges)
-    elif declared := next(filter(None, map(_SNAP_DIRECTION.match, table.preamble)), None):
-        edges.directed = not declared[1]
+    elif direction := next(filter(None, map(_SNAP_DIRECTION.match, table.preamble)), None):
+        edges.directed = not direction[1]
     named = bool(konect or headers.endpoints(names))
     doubts.check(table, pairs, codes, labels, named=named, header=header)
 
-    return roles.completed(columns, edges, *chosen[2:])
+    alone = None if gaps is None else gaps[:, 0] | gaps[:, 1]
+    return roles.completed(columns, edges, *chosen[2:], alone=alone)
 
 
 def _check_count(table: Table, grid: Cells, konect: bool) -> None:

@@ -3,25 +3,114 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from netcampaign.network import headers
 from netcampaign.network.conversion import matrix_edges
 from netcampaign.network.edges import Edges, counted
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.source import Source
 from netcampaign.readers.tables import attributes, layout, numerals
 from netcampaign.readers.tables.cells import Cells
 from netcampaign.readers.tables.nodes import in_label_order
 from netcampaign.readers.tables.table import TOTAL, Table
 
+_MUCH = 0.1  # of the weight of a matrix
 _TRUTH = {"true": 1.0, "false": 0.0, "": 0.0}
 
 
 def read(source: Source) -> Edges:
     """Return the edges of an adjacency matrix."""
-    return from_table(Table(source).skip_title())
+    table = with_codes(Table(source))
+    square = within(table)
+    return with_attributes(table, square) if square else from_table(table.skip_title())
+
+
+def with_codes(table: Table) -> Table:
+    """Return a matrix whose entries are labelled, as 0 "no tie" and 1 "friend", with its codes."""
+    declared = table.source.declarations
+    scales = {k: d.labels for k, d in enumerate(declared) if d.by_label and "0" in d.labels}
+    size = len(table.rows) - 1
+    if size < 3 or len(scales) < size or len({labels["0"] for labels in scales.values()}) > 2:
+        return table
+    zero = Counter(labels["0"] for labels in scales.values()).most_common(1)[0][0]
+    changes = {
+        k: {label: code for code, label in labels.items()}
+        for k, labels in scales.items()
+        if labels["0"] == zero
+    }
+    cells = table.rows.cells.reshape(-1, len(declared)).rewritten(changes)
+    table.rows = replace(table.rows, cells=cells.reshape(-1))
+    table.top = layout.sample(table.rows)
+    return table
+
+
+class Square(NamedTuple):
+    """Where a wider table has its matrix."""
+
+    title: int  # rows above the header
+    key: int  # the column of the labels
+    columns: list[int]  # one for each row
+
+
+def within(table: Table) -> Square | None:
+    """Return the matrix of a table that has a column named after each row, and further ones."""
+    if table.source.header is False or len(table.rows) > max(map(len, table.top)) + 20:
+        return None
+    title = table.title_rows
+    table = copy(table)
+    table.skip(title, "")
+    rows, names = table.rows.between(1, len(table.rows)), table.top[0]
+    width = layout.usual_width(table.top[1:])
+    names = [""] * (width == len(names) + 1) + names  # R has no cell above the labels
+    if len(rows) < 3 or len(rows) + 1 >= len(names) or not rows.all_have(len(names)):
+        return None
+    grid = rows.cells.reshape(-1, len(names))
+    for key in range(len(names)):
+        place = {name: k for k, name in enumerate(names) if k != key}
+        if grid[:1, key].texts()[0] not in place:
+            continue
+        found = [place.get(label, key) for label in grid[:, key].texts()]
+        others = [name for k, name in enumerate(names) if k != key and k not in found]
+        worded = any(name and not numerals.is_number(name) for name in others)
+        if len({key, *found}) > len(found) and worded and not all(map(TOTAL.fullmatch, others)):
+            cells = grid[:50, found[:50]].reshape(-1).texts()
+            if all(numerals.is_number(cell) or not cell[5:] for cell in cells):
+                return Square(title, key, found)
+    return None
+
+
+def with_attributes(table: Table, square: Square) -> Edges:
+    """Return the edges of a matrix, with the columns beside it as the nodes' attributes."""
+    source = table.source
+    table.skip(square.title)
+    names, grid = table.body(True)
+    source.check_nodes(len(grid))
+    edges = _edges(source, entries(source, grid[:, square.columns], table.separator))
+    edges.nodes, edges.columns = grid[:, square.key].texts(), {}
+    rest = sorted(set(range(len(names))) - {square.key, *square.columns})
+    rows = np.arange(len(grid))
+    edges.attributes = attributes.of_columns(source, names, grid, rest, rows, table.separator)
+    source.notes.append(f"Read a matrix, with {headers.some(list(edges.attributes))} beside it.")
+    return in_label_order(edges)
+
+
+def _edges(source: Source, values: np.ndarray) -> Edges:
+    """Return the edges of (N, N) values, and warn if much of their sum is lost as self-loops."""
+    diagonal, total = np.diag(values), np.abs(values).sum()
+    # Ones on the diagonal only say that each person knows themselves.
+    if (diagonal != 1).any() and len(np.unique(values)) > 2 and diagonal.sum() > _MUCH * total:
+        source.doubt(
+            f"has {diagonal.sum() / total:.0%} of its weight on the diagonal, which was dropped, "
+            "as a node is one person. If the rows are groups of people, give the matrix to "
+            "nc.Populations as its contacts; if they are persons, write 0 on the diagonal."
+        )
+    return matrix_edges(values, source.name, source.weighted)
 
 
 def is_matrix(table: Table) -> bool:
@@ -140,7 +229,7 @@ def from_table(table: Table) -> Edges:
     values = entries(source, grid[:, int(side) :], table.separator)
     if down and across and down != across:
         values = values[:, _columns_in_order(source, down, across)]
-    edges = matrix_edges(values, source.name, source.weighted)
+    edges = _edges(source, values)
     edges.nodes, edges.columns = labels, {} if down or across else edges.columns
     return in_label_order(edges)
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from netcampaign.network import headers, labels
 from netcampaign.network.edges import Edges, counted
 from netcampaign.network.respondents import INTERVIEWED
+from netcampaign.readers.roles import coding
 from netcampaign.readers.roles.columns import WITHIN, Columns, joined
 from netcampaign.readers.tables import attributes, layout, nodes, numerals
 from netcampaign.readers.tables.cells import Cells, unquote
@@ -25,6 +26,7 @@ _NAMING = re.compile(
     r"|target|buddy|freund|amigo|ami)s?"
 )
 _RESPONDENTS = {"id", "respondent", "ego"}
+_ROWS = {"edge", "tie", "link", "dyad", "pair", "weight"}  # what heads no respondents
 _RANKS = {"first", "second", "third", "fourth", "fifth", "best", "st", "nd", "rd", "th"}
 _NUMBERING = re.compile(r"\d\d?|[a-j]")
 _NOBODY = re.compile(r"0|-\d+|9{2,}[78]?|8{2,}|7{2,}")  # the codes of questionnaires
@@ -71,7 +73,10 @@ def find(table: Table, *, declared: bool = False) -> Survey | None:
     table.rows = table.rows.between(0, min(len(table.rows), _MOST))
     table.source = copy(source)
     table.source.notes = []  # this is only a look
-    found = _columns(Columns(source, *table.body(True, short=True), table.separator), declared)
+    columns = Columns(source, *table.body(True, short=True), table.separator)
+    found = _columns(columns, declared)
+    if not found and coding.as_numbers(columns, *columns.used):  # only some may have the names
+        found = _columns(columns, declared)
     return Survey(title, True, *found, declared) if found else None
 
 
@@ -124,6 +129,8 @@ def _columns(columns: Columns, declared: bool) -> tuple[int, list[int]] | None:
     best: tuple[float, int, list[int], set[str]] = (-1, 0, [], set())
     places = {*columns.called(headers.PLACES), *columns.roles}
     unfit = {*columns.called(headers.WEIGHTS | headers.TIMES), *chain(*naming), *places}
+    if naming and (declared or not headers.endpoints(names)) and unfit.issuperset(columns.used):
+        unfit = {*chain(*naming), *columns.roles}  # someone answered, whatever their heading
     personal = [k for k in columns.called(_RESPONDENTS) if k not in unfit]
     for key in dict.fromkeys(personal[:4] + [k for k in range(width) if k not in unfit][:8]):
         repeats = len(set(given[key])) < 0.9 * len(given[key]) and not naming
@@ -149,11 +156,14 @@ def _columns(columns: Columns, declared: bool) -> tuple[int, list[int]] | None:
     score, key, alike, people = best
     numeric = all(map(numerals.is_number, given[key]))
     several = [k for k in alike if any(len(_split(cell, people)) > 1 for cell in given[k])]
-    families = naming or [
+    further = [
         family
         for family in _families(names)
-        if _names_people(family, alike, given) and _differ(grid[:300, [key, *family]])
+        if family not in naming
+        and _names_people(family, alike, given)
+        and _differ(grid[:300, [key, *family]])
     ]
+    families = naming or further
     if headers.endpoints(names) and not (declared or alike):
         return None  # friend1 and friend2 are an edge's ends, beside something else
     if score < 0 or not (families or several or (len(alike) > 1 and (declared or not numeric))):
@@ -163,27 +173,86 @@ def _columns(columns: Columns, declared: bool) -> tuple[int, list[int]] | None:
         # Beside friend1 and friend2, a row's own number may be that of an edge.
         a, b = (given[k] for k in naming[0][:2])
         person = headers.named([names[key]], headers.NODES - {"id", "index", "no", "nr"}, ())
-        if len(a) == len(b) == len(given[key]) and not person:
-            if len({*a, *b}) < 0.7 * len(a):
+        if len(a) == len(b) == len(given[key]) and not person and len(naming + further) == 1:
+            ids = columns.values(key)[0]
+            restarts = len(people) < len(grid) and columns.telling_apart(ids, [*places])
+            if len({*a, *b}) < 0.7 * len(set(given[key]) if restarts else a):
                 return None
-            raise source.error(
-                f"has the columns {headers.some(names)}, which may be a respondent and two "
-                "friends, or a numbered edge. Say which, with format='adjlist' or 'edgelist'."
-            )
-    questions = {name: f for family in families for name, f in _questions(names, family).items()}
-    if source.part in questions:
-        return key, list(questions.values())[source.choose(list(questions), "question")]
+            if not restarts:
+                raise source.error(
+                    f"has the columns {headers.some(names)}, which may be a respondent and two "
+                    "friends, or a numbered edge. Say which, with format='adjlist' or "
+                    "format='edgelist'."
+                )
+    if families and not (naming or numeric or len(families) > 1 or source.part is not None):
+        return key, several or alike
+    if families or len(several) > 1:
+        others = (further if naming else []) + [[k] for k in alike if k in several or not numeric]
+        return key, _question(columns, key, families or [[k] for k in several], others)
+    return key, several or alike
+
+
+def _question(
+    columns: Columns, key: int, families: list[list[int]], others: list[list[int]]
+) -> list[int]:
+    """Return the answers to one question: that of part=, or else the only one of `families`."""
+    source, names = columns.source, columns.names
+    part = None if source.part_is_used else source.part
+    others = [other for other in others if not any(other[0] in f for f in families)]
+    others = [f for f in others if len(f) > 1 or sum(f[0] in other for other in others) == 1]
+    numbered = {name: f for family in families for name, f in _questions(names, family).items()}
+    questions = {names[family[0]]: family for family in families}
+    if part in numbered or (part is not None and len(families) == 1):
+        questions = numbered
+    if part is not None:
+        questions |= {names[family[0]]: family for family in others}
+        stems = [re.sub(r"[\W_]*\d+$|_[a-j]$", "", name) for name in questions]
+        return list(questions.values())[source.choose(list(questions), "question", None, stems)]
+
+    def remedy(answers: list[int], name: str) -> str:
+        if source.part_is_used or source.has_parts:  # part= is for the sheet
+            return f"format='adjlist' and {columns.hint(key, *answers)}"
+        return f"part={name!r}"
+
     if len(families) > 1:
-        return key, families[source.choose([names[f[0]] for f in families], "question", None)]
-    if len(questions) > 1:
-        if source.part is not None:
-            return key, list(questions.values())[source.choose(list(questions), "question")]
-        source.notes.append(
-            f"Joined the questions {headers.some(list(questions))}; part= chooses one."
+        raise source.error(
+            f"has more than one question: {headers.some(list(questions), 12)}. Choose one, as with "
+            f"{remedy(families[0], names[families[0][0]])}."
         )
-    if len(several) > 1 and not families:
-        return key, [several[source.choose([names[k] for k in several], "question", None)]]
-    return key, families[0] if families and (naming or numeric) else several or alike
+    if len(numbered) > 1:
+        name, answers = next(iter(numbered.items()))
+        source.notes.append(
+            f"Joined the questions {headers.some(list(numbered))}; choose one as with "
+            f"{remedy(answers, name)}."
+        )
+    if others:
+        source.notes.append(
+            f"Made no ties of {columns.shown([f[0] for f in others])}, which may name people too; "
+            f"for those, pass {remedy(others[0], names[others[0][0]])}."
+        )
+    return families[0]
+
+
+def doubt_respondent(columns: Columns, ends: Sequence[int]) -> None:
+    """Warn if the `ends` of a list's edges may be two answers, and another column who gave them."""
+    families = _families(columns.names, naming=headers.endpoints(columns.names) is not None)
+    if not any(set(ends) <= set(family) for family in families):
+        return
+    rest = [k for k in columns.left if k not in columns.called(_ROWS) and not columns.is_index(k)]
+    named = {_plain(text) for k in ends for text in columns.grid[:_MOST, k].texts()}
+    for k in rest:
+        texts = list(map(_plain, columns.grid[:_MOST, k].texts()))
+        people = set(texts)
+        if 2 * len(named & people) < len(named):
+            continue
+        places = columns.values(k)[0]
+        groups = [j for j in range(len(columns.names)) if j != k and j not in ends]
+        if len(people) == len(texts) or columns.telling_apart(places, groups):
+            return columns.source.doubt(
+                f"was read as ties between {columns.shown(ends)}, but {columns.shown([k])} may be "
+                f"a respondent who named both. If so, pass format='adjlist' and "
+                f"{columns.hint(k, *ends)}; if not, format='edgelist'."
+            )
 
 
 def _names_people(family: list[int], alike: list[int], given: list[list[str]]) -> bool:
@@ -231,6 +300,8 @@ def edges(table: Table, survey: Survey) -> Edges:
     columns = Columns(source, names, grid, table.separator)
     columns.take("respondent", survey.respondent)
     columns.take("named", *survey.answers)
+    coding.as_people(columns, [survey.respondent, *survey.answers], survey=True)
+    grid = columns.grid
     ids, found = nodes.from_cells(source, grid[:, survey.respondent])
     homes = _homes(columns, ids, found, survey.declared)
     own = [home + found[k] for home, k in zip(homes, ids.tolist(), strict=True)]
@@ -282,8 +353,7 @@ def edges(table: Table, survey: Survey) -> Edges:
 
 
 def _homes(columns: Columns, ids: NDArray[Any], found: list[str], declared: bool) -> list[str]:
-    """Return what comes before each row's id in its label: its group, if the ids restart in "
-    "each."""
+    """Return what comes before each row's id in its label: its group, if the ids restart."""
     source = columns.source
     if len(found) < len(ids) and source.ids_within is None:
         apart = columns.telling_apart(ids, columns.left)

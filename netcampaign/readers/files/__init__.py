@@ -1,5 +1,5 @@
 """From a path to text.
 
-Offers `source.Source`, a file's unpacked bytes and decoded text with the options to read it by;
-`limits.Limits`; and `markup`, a safe walk through XML.
+Offers `file.File`, a file's unpacked bytes and decoded text; `limits.Limits`; `parts`, for a table
+that is a folder; and `markup`, a safe walk through XML.
 """

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import IO
 from xml.parsers import expat
 
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.files.file import File
 
 #: Called as each element closes, with its name, its attributes, its text and its line.
 Closed = Callable[[str, dict[str, str], str, int], None]
@@ -14,7 +14,7 @@ Closed = Callable[[str, dict[str, str], str, int], None]
 Opened = Callable[[str, dict[str, str]], None]
 
 
-def walk(source: Source, root: str, opened: Opened, closed: Closed) -> None:
+def walk(source: File, root: str, opened: Opened, closed: Closed) -> None:
     """Call back for each element of a document whose outermost element must be `root`."""
     parser = _parser(source, "utf-8")
     stack: list[tuple[str, dict[str, str], list[str], int]] = []
@@ -47,7 +47,7 @@ def walk(source: Source, root: str, opened: Opened, closed: Closed) -> None:
         ) from None
 
 
-def inspect(source: Source, stream: IO[bytes]) -> None:
+def inspect(source: File, stream: IO[bytes]) -> None:
     """Refuse entities and deep nesting in XML that a library is about to read."""
     parser, depth = _parser(source, None), 0
 
@@ -65,7 +65,7 @@ def inspect(source: Source, stream: IO[bytes]) -> None:
     parser.ParseFile(stream)
 
 
-def _parser(source: Source, encoding: str | None) -> expat.XMLParserType:
+def _parser(source: File, encoding: str | None) -> expat.XMLParserType:
     def refuse(*_: object) -> None:
         raise source.error(
             "declares or uses an XML entity, and entities are never expanded. Remove the DOCTYPE, "

@@ -9,8 +9,8 @@ from typing import Any
 from netcampaign.network.edges import Edges, counted
 from netcampaign.network.headers import some
 from netcampaign.readers.files import markup
-from netcampaign.readers.files.source import Source
 from netcampaign.readers.formats.listing import Listing
+from netcampaign.readers.source import Source
 from netcampaign.readers.tables.cells import split, unquote
 
 _HEADER = re.compile(rb'(?im)^[ \t"]*(node|edge)def>(.*)\n')

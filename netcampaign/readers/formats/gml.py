@@ -9,8 +9,8 @@ from typing import Any
 
 from netcampaign.network.edges import Edges
 from netcampaign.network.headers import some
-from netcampaign.readers.files.source import Source
 from netcampaign.readers.formats.listing import Listing
+from netcampaign.readers.source import Source
 
 # A comment, the end of a list, a key with its value or the start of its list, or a fault.
 _TOKEN = re.compile(

@@ -7,8 +7,8 @@ from typing import Any
 
 from netcampaign.network.edges import Edges
 from netcampaign.readers.files import markup
-from netcampaign.readers.files.source import Source
 from netcampaign.readers.formats.listing import Listing
+from netcampaign.readers.source import Source
 
 
 def read(source: Source) -> Edges:

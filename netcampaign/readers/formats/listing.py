@@ -12,7 +12,7 @@ from netcampaign.network.conversion import by_name, with_weights
 from netcampaign.network.edges import Edges, counted
 from netcampaign.network.headers import some
 from netcampaign.readers.files.decoding import tidy
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.source import Source
 from netcampaign.readers.tables.nodes import in_label_order, refuse_rounded
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from netcampaign.network.conversion import matrix_edges
 from netcampaign.network.edges import Edges
 from netcampaign.network.headers import some
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.source import Source
 from netcampaign.readers.tables import nodes, numerals
 from netcampaign.readers.tables.cells import Rows, split
 

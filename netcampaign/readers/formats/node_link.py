@@ -9,8 +9,8 @@ from typing import Any
 from netcampaign.network import headers
 from netcampaign.network.edges import Edges
 from netcampaign.readers.files.decoding import tidy
-from netcampaign.readers.files.source import Source
 from netcampaign.readers.formats.listing import Listing
+from netcampaign.readers.source import Source
 
 _START = re.compile(r"(?m)^[ \t]*(\{|\[\s*[\[{\]])")
 _GAP = re.compile(r"(?:\s|```)*+")

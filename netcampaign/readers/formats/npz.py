@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from netcampaign.network.edges import Edges
-from netcampaign.readers.files.source import Source
 from netcampaign.readers.formats import variables
+from netcampaign.readers.source import Source
 
 
 def read(source: Source) -> Edges:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from netcampaign.network.edges import Edges
 from netcampaign.network.headers import some
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.source import Source
 from netcampaign.readers.tables import nodes, numerals
 from netcampaign.readers.tables.cells import Rows, split, unquote
 

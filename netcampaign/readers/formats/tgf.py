@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 
 from netcampaign.network.edges import Edges
-from netcampaign.readers.files.source import Source
 from netcampaign.readers.formats.listing import Listing
+from netcampaign.readers.source import Source
 from netcampaign.readers.tables.cells import unquote
 
 _DIVIDE = re.compile(rb"\n#[ \t,;]*\n")

@@ -11,7 +11,7 @@ from scipy import sparse
 from netcampaign.network.conversion import matrix_edges
 from netcampaign.network.edges import Edges
 from netcampaign.network.headers import some
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.source import Source
 from netcampaign.readers.tables.nodes import in_label_order
 
 _USUAL = {"a", "adj", "adjacency", "network", "problem.a"}

@@ -17,13 +17,15 @@ from netcampaign.network import headers, labels
 from netcampaign.network.edges import counted
 from netcampaign.network.network import Network
 from netcampaign.readers.files.limits import Limits
-from netcampaign.readers.files.source import Source, Tabular
-from netcampaign.readers.node_tables.clock import Notation, When, read_times
+from netcampaign.readers.node_tables.clock import Notation, When, counting_spans, read_times
 from netcampaign.readers.node_tables.keyed import Keyed, keyed
 from netcampaign.readers.node_tables.unknown import unknown_rows, watched_until
 from netcampaign.readers.roles import adoptions as roles
+from netcampaign.readers.roles import labelled_times
+from netcampaign.readers.roles.coding import as_written
 from netcampaign.readers.roles.columns import Columns, Flags
 from netcampaign.readers.roles.nodes import Value
+from netcampaign.readers.source import Source, Tabular
 from netcampaign.readers.tables import attributes, dates, numerals
 
 _NEVER = {"never", "nat", "inf", "+inf", "infinity"}
@@ -259,16 +261,21 @@ def read_adoptions(
     assert table.column is not None
     roles.second_times(table.columns, table.key, table.column)
     split, hint = roles.cascade(table.columns, cascade, table.found)
-    untold = unknown_rows(table, unknown, never)
+    labelled = labelled_times.read(table.columns, table.column, start, never, unknown)
+    never, unknown = (as_written(table.columns, table.column, code) for code in (never, unknown))
+    untold = labelled | unknown_rows(table, unknown, never)
+    notation = counting_spans(table.columns, table.column, notation, unit, [never, unknown])
     timed, times, notation = _times(table, notation, never, untold, unit, start)
     last = timed & (times == times[timed].max()) if timed.any() else timed
-    adopted = roles.event(table.columns, event, last, timed)
+    unit = unit or notation.unit
+    settled = (never is not None and never is not False) or not (timed | untold).all()
+    adopted = roles.event(table.columns, event, last, timed, settled=settled)
     censored = timed & (False if adopted is None else ~adopted)
     untold |= roles.undated(table.columns, adopted, timed | untold)
     if not notation.dated and timed.any():
-        if start is None and not own_clocks:
+        if start is None and not (own_clocks or notation.spans):
             _check_are_times(table, timed, times, several=split is not None)
-        if never is None:
+        if never is None and not table.columns.declared[table.column].labels:
             complete = (timed & ~censored).sum() >= 0.9 * network.n_nodes
             roles.codes_for_never(table.columns, times[timed & ~censored], complete)
     table.columns.note_the_rest()
@@ -356,7 +363,10 @@ def _times(
     if notation.dated and never is None and len(found) > 1:
         for row in firsts[np.isin(found, _NO_DATES)][:1]:
             text = repr(texts[codes[row]])
-            table.source.doubt(f"has the date {text}. If it stands for never, pass never={text}.")
+            table.source.doubt(
+                f"has the date {text}. If it stands for never, pass never={text}; "
+                "if not, never=False."
+            )
     times = np.zeros(len(texts), found.dtype)
     times[codes[firsts]] = found
     return given[codes], times[codes], notation
@@ -395,12 +405,14 @@ def _check_are_times(table: Keyed, timed: Flags, times: NDArray[Any], *, several
     """Refuse numbers that would give a wrong fit if they were taken for times since the start."""
     low, high = times[timed].min(), times[timed].max()
     if low >= 1000 and low > 2 * (high - low):
-        remedy = f"Say what time 0 is, such as start={low:.15g} or start=0"
+        remedy = f"Say what time 0 is, such as start={low:.15g}"
         if several:
             remedy = f"Pass start={_FIRST!r}, which begins each cascade with its own first adoption"
+        if dates.from_numbers(np.array([low, high]), table.source.day_zero) is not None:
+            remedy += "; or pass unit='day', which reads such numbers of days as dates"
         raise table.source.error(
             f"has the earliest time, {low:.15g}, which looks like a year or a spreadsheet's date. "
-            f"{remedy}; unit='day' reads a spreadsheet's day numbers as dates.",
+            f"{remedy}. If the times do count from 0, pass start=0.",
             table.keys.line(int(np.argmax(timed & (times == low)))),
         )
     named = table.column in headers.named(table.names, roles.TIMES, ())

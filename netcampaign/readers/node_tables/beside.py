@@ -15,11 +15,12 @@ from netcampaign.base.errors import InputError
 from netcampaign.network import labels
 from netcampaign.network.edges import Edges, counted
 from netcampaign.network.headers import some
-from netcampaign.readers.files import frames
+from netcampaign.readers.declared.data_frames import is_data_frame
+from netcampaign.readers.files.file import EDGES, NODES
 from netcampaign.readers.files.limits import Limits
-from netcampaign.readers.files.source import EDGES, NODES, Source, Tabular
 from netcampaign.readers.node_tables.keyed import Keyed
 from netcampaign.readers.roles.nodes import Value
+from netcampaign.readers.source import Source, Tabular
 from netcampaign.readers.tables import attributes, nodes
 from netcampaign.readers.tables.cells import SHEET_ERRORS
 
@@ -32,7 +33,7 @@ def with_nodes(
     edges: Edges, path: Tabular, options: Any, encoding: str | None, limits: Limits | None
 ) -> Edges:
     """Return `edges` with the table of nodes at `path`, which has `options` of its own."""
-    if not (isinstance(path, str | os.PathLike) or frames.of_object(path)):
+    if not (isinstance(path, str | os.PathLike) or is_data_frame(path)):
         raise InputError(f"nodes must be a file or a data frame, not {type(path).__name__}.")
     if not isinstance(options, Mapping | None):
         raise InputError(f"nodes_options must be a dict, such as {{'part': 1}}, not {options!r}.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -15,9 +16,10 @@ from netcampaign.network import headers, labels
 from netcampaign.network.edges import FROM_ZERO
 from netcampaign.network.network import Network
 from netcampaign.readers.files.decoding import tidy
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.roles import coding
 from netcampaign.readers.roles.columns import WITHIN, Columns, joined
 from netcampaign.readers.roles.nodes import LISTS, Find, Value, is_node_name, key_and_value
+from netcampaign.readers.source import Source
 from netcampaign.readers.tables import dates, layout, numerals
 from netcampaign.readers.tables.cells import Cells
 from netcampaign.readers.tables.nodes import look_alike, whole_number
@@ -36,23 +38,23 @@ class Keyed:
     ----------
     names : list of str
         The names of the columns, if there is a header.
-    grid : (R, W) Cells
     columns : Columns
-    keys : (R,) Cells
     labels : list of R str
-        The ids as they are written, and the labels that they stand for.
+        The labels that the ids stand for.
     found : (R,) int array
         Their positions in the network, or -1.
     key : int
         Their column.
     column : int or None
         Where the values are. It is None only if they are optional.
+    further : list of int
+        All columns after the nodes' that were chosen.
     """
 
     def __init__(
         self, source: Source, nodes: Sequence[Hashable], roles: Mapping[str, str], value: Value
     ) -> None:
-        if source.columns and len(source.columns) not in (2, 2 - value.optional):
+        if source.columns and abs(len(source.columns) - 2) > value.optional:
             raise InputError(f"columns must be two: that of the node and that of its {value.noun}.")
         self.source, self.nodes = source, nodes
         homes = [name for name, role in roles.items() if role == WITHIN]
@@ -63,32 +65,40 @@ class Keyed:
         table = _table(source, find, value)
         names, grid = _body(table, find, value)
         self.columns = columns = Columns(source, names, grid, table.separator)
-        self.names, self.grid, self.separator = names, grid, table.separator
+        self.names, self.separator = names, table.separator
+        known = {str(node).rpartition(":")[0] for node in nodes} if grouped else set()
+        coding.as_keys(columns, find, known)
         if grouped and source.ids_within is None:
             columns.within = _home(columns, homes, by_label)
         width = grid.starts.shape[1]
         key, *rest = table.chosen(names, width) or key_and_value(columns, find, value)
-        self.key, self.keys, self.column = key, grid[:, key], rest[0] if rest else None
+        self.key, self.column = key, rest[0] if rest else None
+        coding.doubt_rounded(columns, [key])
+        self.further = rest
         columns.take("node", key)
         columns.take(value.noun, *rest[: bool(value.noun)])
         self.labels = self.keys.texts() if columns.within is None else _joined(columns, key, nodes)
         self.found = by_label(self.labels)
+        self._shifted = FROM_ZERO in roles.values() and "label" not in names and self._from_one()
         if (self.found < 0).all():
             remedy = "Name the column of the groups as ids_within=" if grouped else "Check the file"
+            remedy = f"The table {_SHIFTED} Or check the file" if self._shifted else remedy
             raise source.error(
                 f"names no node of the network: from line {self.keys.line(0)} it has "
                 f"{headers.some(self.labels[:4], 3)}, and the nodes are "
                 f"{headers.some(nodes, 3)}. {remedy}, or choose columns=."
             )
-        self._shifted = FROM_ZERO in roles.values() and "label" not in names and self._from_one()
         if self._shifted:
             source.doubt(_SHIFTED)
 
     def _from_one(self) -> bool:
         """A matrix with no labels is numbered from 0 here, and from 1 by R, MATLAB and Stata."""
-        given = {whole_number(label) or label for label in self.labels}
-        beyond = str(int(last) + 1) if (last := str(self.nodes[-1])).isdecimal() else ""
-        return "0" not in given and bool(given & {"1", beyond}) and all(map(str.isdecimal, given))
+        given = [label.rpartition(":")[::2] for label in self.labels]
+        given = [(home, whole_number(number) or number) for home, number in given]
+        if not all(number.isdecimal() and int(number) for _, number in given):
+            return False
+        sizes = Counter(str(node).rpartition(":")[0] for node in self.nodes)
+        return any(int(number) in (1, sizes[home]) for home, number in given if home in sizes)
 
     def repeats(self) -> str:
         """Return the end of a message on a node with two rows, if a column tells them apart."""
@@ -97,6 +107,16 @@ class Keyed:
             name = columns.name(k)
             return f" If ids restart in each {name!r}, read the network with ids_within={name!r}."
         return ""
+
+    @property
+    def grid(self) -> Cells:
+        """(R, W) all cells."""
+        return self.columns.grid
+
+    @property
+    def keys(self) -> Cells:
+        """(R,) the ids as they are written."""
+        return self.grid[:, self.key]
 
     @property
     def cells(self) -> Cells:
@@ -209,7 +229,10 @@ def _body(table: Table, find: Find, value: Value) -> tuple[list[str], Cells]:
     if not names and any(map(is_node_name, commented := table.commented_names(width))):
         names = commented
     if width < 2 and not value.optional:
-        raise source.error(f"has one column, but each row needs a node and its {value.noun}.")
+        raise source.error(
+            f"has one column, but each row needs a node and its {value.noun}."
+            + " If its index holds the nodes, give the index a name." * source.is_frame
+        )
     return names, grid
 
 
@@ -225,12 +248,12 @@ def _home(columns: Columns, homes: Sequence[str], by_label: Find) -> int | None:
 def _joined(columns: Columns, key: int, nodes: Sequence[Hashable]) -> list[str]:
     """Return each row's label, from its group and id. Group 3 also finds a file's "village_3"."""
     assert columns.within is not None
-    (group, names), (codes, ids) = columns.groups(columns.within), columns.values(key)
+    (group, names), (places, ids) = columns.groups(columns.within), columns.values(key)
     known = {str(node).rpartition(":")[0] for node in nodes}
     numbers = {n[0].lstrip("0"): h for h in known if len(n := re.findall(r"\d+", h)) == 1}
     if len(numbers) == len(known):
         names = [name if name in known else numbers.get(name.lstrip("0"), name) for name in names]
-    return [joined(names[m], ids[j]) for m, j in zip(group.tolist(), codes.tolist(), strict=True)]
+    return [joined(names[m], ids[j]) for m, j in zip(group.tolist(), places.tolist(), strict=True)]
 
 
 def _is_named(cell: str) -> bool:

@@ -10,9 +10,10 @@ from netcampaign.base import checks
 from netcampaign.network import headers
 from netcampaign.network.network import Network
 from netcampaign.readers.files.limits import Limits
-from netcampaign.readers.files.source import Source, Tabular
 from netcampaign.readers.node_tables.keyed import keyed
+from netcampaign.readers.roles import coding
 from netcampaign.readers.roles.nodes import Value, listed
+from netcampaign.readers.source import Source, Tabular
 from netcampaign.readers.tables import numerals
 
 _FEES = {"fee", "fees", "price", "cost"}
@@ -44,8 +45,8 @@ def read_nodes(
     value : {"number", "fee", "probability"} or None
         What the number is. It must be at least 0, and a probability at most 1. With None, only the
         labels are read. A yes or no in a column such as ``seed`` says which rows count.
-    columns : one or two ints or names, optional
-        The columns of the node and of the number, counted from 0.
+    columns : one to three ints or names, optional
+        The columns of the node, of any number, and of any yes or no, counted from 0.
     ids_within, header, separator, part, encoding, limits : optional
         As for `read_network`.
 
@@ -64,7 +65,12 @@ def read_nodes(
     kind = Value(value or "", lambda columns: columns.called(words), blank=True, optional=True)
     table = keyed(source, network, kind)
     table.refuse_strangers()
-    meant = listed(table.columns, None if value else table.column)
+    told = table.further[bool(value) :]
+    if value and table.column is not None and table.columns.answers(table.column):
+        words_only = not any(map(numerals.is_number, table.columns.sample(table.column)))
+        if words_only:
+            told, table.column = table.further, None
+    meant = listed(table.columns, told[0] if told else None)
     rows = np.arange(len(table.found)) if meant is None else np.flatnonzero(meant)
     first: dict[int, int] = {}
     for row, k in zip(rows.tolist(), table.found[rows].tolist(), strict=True):
@@ -77,6 +83,7 @@ def read_nodes(
     nodes = [network.nodes[k] for k in first]
     if value is None or table.column is None or not any(table.cells.texts()):
         return dict.fromkeys(nodes)
+    coding.as_numbers(table.columns, table.column)
     numbers = numerals.weights(source, table.cells[rows], table.separator, value)
     if value == "probability" and len(bad := np.flatnonzero(numbers > 1)):
         raise source.error(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +12,10 @@ from netcampaign.network import headers, labels
 from netcampaign.network.edges import counted
 from netcampaign.network.network import Network
 from netcampaign.readers.files.limits import Limits
-from netcampaign.readers.files.source import Source, Tabular
 from netcampaign.readers.node_tables.keyed import keyed
+from netcampaign.readers.roles import coding
 from netcampaign.readers.roles.nodes import Value
+from netcampaign.readers.source import Source, Tabular
 from netcampaign.readers.tables import numerals
 from netcampaign.readers.tables.nodes import look_alike, whole_number
 
@@ -77,10 +77,9 @@ def read_groups(
     if all(map(labels.is_integer, numbers.values())):
         names = [int(numbers[name]) for name in names]
     elif pair := look_alike(list(numbers)):
-        warnings.warn(
-            f"{source.name} has the groups {headers.some(pair)}, which are kept apart. If they "
-            "are one, spell them alike.",
-            stacklevel=2,
+        source.doubt(
+            f"has the groups {headers.some(pair)}, which are kept apart. If they are one, spell "
+            "them alike."
         )
     groups = table.by_node(rows, names)
     if len(groups) < network.n_nodes:
@@ -132,6 +131,7 @@ def read_weights(
     """
     source = Source(path, columns, header, separator, part, encoding, limits, ids_within=ids_within)
     table = keyed(source, network, _WEIGHT)
+    coding.as_numbers(table.columns, *table.further)
     rows = np.flatnonzero(table.found >= 0)
     values = numerals.weights(source, table.cells[rows], table.separator)
     weights = table.by_node(rows, values.tolist())

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from netcampaign.network import headers
 from netcampaign.network.edges import counted
+from netcampaign.readers.roles.coding import are_words, as_numbers, as_written, with_zero_for_no
 from netcampaign.readers.roles.columns import Columns, Flags
 from netcampaign.readers.tables import attributes, dates, layout
 from netcampaign.readers.tables.nodes import whole_number
@@ -47,7 +48,9 @@ _CODES = {-1, -7, -8, -9, -77, -88, -99, -999, 97, 98, 99, 888, 998, 999, 9998, 
 def time_columns(columns: Columns) -> list[int]:
     """Return the columns whose names and content say that they may be the time of adoption."""
     left = [k for k in columns.left if k not in columns.called(_OTHER_TIMES)]
-    figures = [k for k in left if any(map(layout.is_figure, columns.sample(k)))]
+    figures = [
+        k for k in left if any(map(layout.is_figure, columns.sample(k))) or are_words(columns, k)
+    ]
     times = [k for k in columns.called(TIMES) if k in figures]
     onsets = [
         k for k in columns.called(_ONSET) if k in times or (k in figures and not columns.answers(k))
@@ -72,33 +75,48 @@ def second_times(columns: Columns, key: int, time: int) -> None:
         )
     if source.columns or time in headers.named(columns.names, _ADOPTION, ()):
         return
-    for k in (k for k in columns.left if k not in unlikely):
-        given = [text for text in columns.sample(k)[:20] if not attributes.is_missing(text)]
-        named = k in columns.called(TIMES | _ONSET) and not columns.answers(k)
-        if given and all(
-            layout.is_figure(t) if named else dates.parse(t, True) or dates.parse(t, False)
-            for t in given
-        ):
-            source.doubt(
-                f"has a second time, {columns.shown([k])}, beside {columns.shown([time])}, which "
-                f"was read. Settle it with {columns.hint(key, k)} or {columns.hint(key, time)}."
-            )
+    named = columns.called(TIMES | _ONSET)
+    others = [k for k in columns.left if k not in unlikely and _is_time(columns, k, k in named)]
+    if others:
+        source.doubt(
+            f"has a second time, {columns.shown(others)}, beside {columns.shown([time])}, which "
+            f"was read. If that is right, pass {columns.hint(key, time)}; if not, choose another, "
+            f"such as {columns.hint(key, others[0])}."
+        )
 
 
-def event(columns: Columns, given: Any, last: Flags, timed: Flags) -> Flags | None:
+def _is_time(columns: Columns, k: int, named: bool) -> bool:
+    """Say whether a column holds dates, or numbers under a time's name, that differ by person."""
+    given = [text for text in columns.sample(k)[:20] if not attributes.is_missing(text)]
+    if not given or (len(columns.sample(k)) == 1 and len(columns.grid) > 2):
+        return False
+    if named and not columns.answers(k):
+        return all(map(layout.is_figure, given))
+    return all(dates.parse(text, True) or dates.parse(text, False) for text in given)
+
+
+def event(
+    columns: Columns, given: Any, last: Flags, timed: Flags, *, settled: bool
+) -> Flags | None:
     """Return the rows of those who did adopt, if a column says that some with a time did not.
 
     `given` is the option's column, or that with the value that means yes. Of the `timed` rows,
-    those marked `last` have the latest time, at which a study censors all who are left.
+    those marked `last` have the latest time, at which a study censors all who are left. It is
+    `settled` who did not adopt if the times or an option say so. A column then needs more than a
+    yes and a no to be doubted.
     """
     source, (column, yes) = columns.source, given if isinstance(given, tuple) else (given, None)
     if (k := columns.given("event", column, "event")) is not None:
+        if yes is None and _is_indicator(columns, k):
+            as_numbers(columns, k)
         return _as_told(columns, k, yes)
     if given is False:
         return None
+    with_zero_for_no(columns)
     answers, named = columns.yes_or_no(), columns.called(_EVENTS | {"censored", "never"})
     plain: dict[int, Flags] = {}
     doubts: dict[int, Any] = {}
+    weak: dict[int, Any] = {}
     for k in columns.left:
         if len(columns.sample(k)) > (9 if k in named else 3):
             continue
@@ -117,7 +135,9 @@ def event(columns: Columns, given: Any, last: Flags, timed: Flags) -> Flags | No
                 plain[k] = adopted
         elif len(seen) > 1 and (k in named or k in answers or (censors and _is_coded(columns, k))):
             yes = values[early[0] if censors else seen[-1]]
-            doubts[k] = columns.name(k) if k in answers else (columns.name(k), yes)
+            as_it_is = k in answers and not (censors and not answers[k][0][codes == early[0]].all())
+            option = columns.name(k) if as_it_is else (columns.name(k), yes)
+            (doubts if censors else weak)[k] = option
     if len(plain) == 1 and not source.columns:
         ((k, adopted),) = plain.items()
         columns.take("event", k)
@@ -127,10 +147,16 @@ def event(columns: Columns, given: Any, last: Flags, timed: Flags) -> Flags | No
                 "event=False ignores that column."
             )
         return adopted
-    for k, option in ({k: columns.name(k) for k in plain} | doubts).items():
+    doubts = {k: columns.name(k) for k in plain} | doubts
+    if not (settled or source.columns):
+        doubts |= dict(sorted(weak.items(), key=lambda item: item[0] not in named))
+    elif not settled:
+        doubts |= {k: option for k, option in weak.items() if _is_called_event(columns, k)}
+    if doubts:
         source.doubt(
-            f"gives times on both sides of {columns.shown([k])}, and all count as adoptions. If "
-            f"that column says who adopted, pass event={option!r}; if not, event=False."
+            f"gives times on both sides of {columns.shown(list(doubts))}, and all count as "
+            "adoptions. If such a column says who adopted, pass it, as in "
+            f"event={next(iter(doubts.values()))!r}; if not, event=False."
         )
     return None
 
@@ -147,6 +173,17 @@ def undated(columns: Columns, adopted: Flags | None, told: Flags) -> Flags:
     return rows
 
 
+def _is_called_event(columns: Columns, k: int) -> bool:
+    """Say whether a column's whole name speaks of the event, as "marital status" does not."""
+    return _EVENTS.issuperset(headers.words(str(columns.name(k))))
+
+
+def _is_indicator(columns: Columns, k: int) -> bool:
+    """Say whether a column is coded 0 and 1, with no label that calls the 0 a yes."""
+    labels = columns.declared[k].labels
+    return labels.keys() == {"0", "1"} and not headers.ANSWERS.get(labels["0"].lower())
+
+
 def _speak(values: list[str]) -> bool:
     """Say whether a column's values speak of adoption themselves, whatever its name."""
     return any(word in value.lower() for value in values for word in ("adopt", "censor"))
@@ -159,7 +196,7 @@ def _is_coded(columns: Columns, k: int) -> bool:
 def _as_told(columns: Columns, k: int, yes: Any) -> Flags:
     """Return the rows with the value `yes`, or else those that say yes in the name's sense."""
     codes, values = columns.values(k)
-    if yes is not None and (wanted := matching(values, yes)).any():
+    if yes is not None and (wanted := matching(values, as_written(columns, k, yes))).any():
         return np.asarray(wanted[codes])
     said = [headers.ANSWERS.get(value.lower()) for value in values]
     gaps = [attributes.is_missing(value) for value in values]
@@ -202,10 +239,13 @@ def codes_for_never(columns: Columns, times: NDArray[np.float64], complete: bool
             and counts[0] >= max(0.3 * len(times), 2 * counts[1])
         ),
     }
-    for k in (k for k, doubt in doubts.items() if doubt):
+    if ends := [k for k, doubt in doubts.items() if doubt]:
+        given = " and ".join(f"{counted(counts[k], 'node')} the time {found[k]:.15g}" for k in ends)
+        option = ", ".join(f"{found[k]:.15g}" for k in ends)
+        option = f"[{option}]" if len(ends) > 1 else option
         columns.source.doubt(
-            f"gives {counted(counts[k], 'node')} the time {found[k]:.15g}, which may be a code for "
-            f"never. If so, pass never={found[k]:.15g}; if not, never=False."
+            f"gives {given}, which may be a code for never. If so, pass never={option}; if not, "
+            "never=False."
         )
 
 
@@ -222,7 +262,9 @@ def cascade(columns: Columns, given: Any, nodes: NDArray[Any]) -> tuple[int | No
             repeated = len(np.unique(nodes)) < len(nodes)
             if repeated or k in columns.called(_CASCADES):
                 raise columns.source.error(text)
-            columns.source.doubt(text)
+            if not columns.source.columns:
+                columns.source.doubt(text)
+                break
     if len(np.unique(nodes)) < len(nodes):
         for k in columns.telling_apart(nodes + 1, columns.left)[:1]:
             if k not in columns.called(headers.PLACES):

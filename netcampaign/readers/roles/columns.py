@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from netcampaign.network import headers
 from netcampaign.network.edges import counted
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.declared.spelling import Declaration
+from netcampaign.readers.source import Source
 from netcampaign.readers.tables import attributes, words
 from netcampaign.readers.tables.cells import SHEET_ERRORS, UNSTORED, Cells, unquote
 from netcampaign.readers.tables.nodes import whole_number
@@ -29,6 +30,7 @@ class Columns:
         self.source, self.names, self.grid, self.separator = source, names, grid, separator
         self.used = used_columns(grid)
         self.roles: dict[int, str] = {}
+        self.declared = list(source.declarations) or [Declaration()] * grid.starts.shape[1]
         self.within = self.given("ids_within", source.ids_within, WITHIN)
 
     def name(self, k: int) -> str | int:
@@ -84,6 +86,11 @@ class Columns:
             )
         self.take(role, k)
         return k
+
+    def rewrite(self, changes: Mapping[int, Mapping[str, str]]) -> None:
+        """Put new texts for old in some columns of the `grid`."""
+        if any(changes.values()):
+            self.grid = self.grid.rewritten(changes)
 
     def sample(self, k: int) -> list[str]:
         """Return the distinct values in rows from all over the table."""

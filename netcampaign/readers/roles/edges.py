@@ -11,6 +11,7 @@ import numpy as np
 
 from netcampaign.network import headers
 from netcampaign.network.edges import Edges, counted
+from netcampaign.readers.roles import coding
 from netcampaign.readers.roles.columns import Columns, Flags, joined
 from netcampaign.readers.tables import attributes, nodes, numerals
 
@@ -109,8 +110,13 @@ def _kind(column: Sequence[str]) -> str:
     return "whole" if whole else "real"
 
 
-def completed(columns: Columns, edges: Edges, third: int | None = None) -> Edges:
-    """Return an edge per row with all that the other columns say of it. `third` was chosen."""
+def completed(
+    columns: Columns, edges: Edges, third: int | None = None, *, alone: Flags | None = None
+) -> Edges:
+    """Return an edge per row with all that the other columns say of it.
+
+    The column `third` was chosen, and the rows `alone` have a node and no edge.
+    """
     source, pair = (
         columns.source,
         [k for k, r in columns.roles.items() if r in ("source", "target")],
@@ -121,11 +127,12 @@ def completed(columns: Columns, edges: Edges, third: int | None = None) -> Edges
             edges.directed = np.array([kind in ("directed", "") for kind in found])[kinds]
             columns.take("direction", k)
     edges = _within_groups(columns, edges)
+    if alone is not None:
+        edges, columns.grid = _only(edges, ~alone), columns.grid[~alone]
+    _use_codes_as_strengths(columns, third)
     weight = _weight(columns, pair) if third is None else third
     if (tied := _tied(columns, edges, pair, weight, chosen=third is not None)) is not None:
-        one_way = edges.directed
-        edges = replace(edges, sources=edges.sources[tied], targets=edges.targets[tied])
-        edges.directed = one_way[tied] if isinstance(one_way, np.ndarray) else one_way
+        edges = _only(edges, tied)
     if weight is not None and weight in columns.roles and columns.answers(weight):
         weight = None  # it said only whether there is a tie
     if weight is not None:
@@ -141,7 +148,8 @@ def completed(columns: Columns, edges: Edges, third: int | None = None) -> Edges
             source.notes.append("Took each row for one contact, so a weight counts them.")
     elif source.weighted and weight is None and tied is None and columns.left:
         figures = [k for k in columns.left if _is_figures(columns, k)]
-        remedy = f"Name it third, such as {columns.hint(*pair, figures[-1])}; " if figures else ""
+        offers = " or ".join(columns.hint(*pair, k) for k in figures[:3])
+        remedy = f"Name it third, such as {offers}; " if figures else ""
         raise source.error(
             f"has no column that clearly holds weights: {columns.shown(columns.used)}. "
             f"{remedy}contacts=True counts the rows of each pair. Or leave out weighted=True."
@@ -149,6 +157,23 @@ def completed(columns: Columns, edges: Edges, third: int | None = None) -> Edges
     columns.note_the_rest()
     edges.columns = columns.described
     return edges
+
+
+def _only(edges: Edges, rows: Flags) -> Edges:
+    one_way = edges.directed[rows] if isinstance(edges.directed, np.ndarray) else edges.directed
+    return replace(
+        edges, sources=edges.sources[rows], targets=edges.targets[rows], directed=one_way
+    )
+
+
+def _use_codes_as_strengths(columns: Columns, third: int | None) -> None:
+    """On a scale such as 0 never, 1 monthly, 2 weekly, the codes are the weights."""
+    scales = columns.called(_TIES | headers.WEIGHTS) if third is None else [third]
+    source = columns.source
+    if source.weighted and not (scales or any(_is_figures(columns, k) for k in columns.left)):
+        scales = [k for k in columns.left if k not in columns.called(_KINDS | headers.PLACES)]
+    coding.as_numbers(columns, *scales)
+    coding.with_zero_for_no(columns)
 
 
 def _is_figures(columns: Columns, k: int) -> bool:
@@ -183,13 +208,13 @@ def _within_groups(columns: Columns, edges: Edges) -> Edges:
     for k in places if columns.within is None else [columns.within]:
         group, names = (columns.values if columns.within is None else columns.groups)(k)
         keys = np.tile(group.astype(np.int64), 2) * n + np.r_[edges.sources, edges.targets]
-        people, codes = np.unique(keys, return_inverse=True)
+        people, places_of = np.unique(keys, return_inverse=True)
         if columns.within is not None:
             source.check_nodes(len(people))
             homes = [names[m] for m in (people // n).tolist()]
             ids = [str(edges.nodes[j]) for j in (people % n).tolist()]
             found = replace(edges, nodes=list(map(joined, homes, ids)))
-            found.sources, found.targets = codes.reshape(2, -1)
+            found.sources, found.targets = places_of.reshape(2, -1)
             name = columns.name(k)
             found.attributes = {name if isinstance(name, str) else "group": attributes.typed(homes)}
             return nodes.in_label_order(found)
@@ -200,13 +225,14 @@ def _within_groups(columns: Columns, edges: Edges) -> Edges:
                 f"taken for the same people. If the ids restart in each, pass "
                 f"ids_within={columns.name(k)!r}; if not, ids_within=False."
             )
+            break
     return edges
 
 
 def _may_be_groups(columns: Columns, edges: Edges) -> list[int]:
     """Return the columns that name places, or that cut a list of numbered people into blocks."""
     found, step = columns.called(headers.PLACES), max(1, len(columns.grid) // 2000)
-    if not (columns.names and str(edges.nodes[-1]).isdecimal()):
+    if columns.source.columns or not (columns.names and str(edges.nodes[-1]).isdecimal()):
         return found
     other = columns.called(headers.TIMES | headers.WEIGHTS | headers.TRAITS | _KINDS)
     for k in (k for k in columns.left if k not in (*found, *other)):

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from netcampaign.network import headers
 from netcampaign.network.edges import counted
-from netcampaign.readers.roles.columns import Columns, Flags
+from netcampaign.readers.roles import coding
+from netcampaign.readers.roles.columns import WITHIN, Columns, Flags
 from netcampaign.readers.tables import layout
 from netcampaign.readers.tables.cells import Cells
 from netcampaign.readers.tables.table import used_columns
@@ -56,7 +57,10 @@ def key_and_value(columns: Columns, find: Find, value: Value) -> list[int]:
         others = [k for k in others if k not in columns.called(_NO_VALUES)]
     values = [k for k in named if k != key] or others
     if value.figure and (len(values) > 1 or (value.optional and not named)):
-        values = [k for k in values if any(map(layout.is_figure, grid[:200, k].texts()))]
+        figures = [k for k in values if any(map(layout.is_figure, grid[:200, k].texts()))]
+        values = figures or [k for k in values if coding.are_words(columns, k) and k in named]
+        if value.figure and len(grid) > 2:  # one time for all is the end of the study
+            values = [k for k in values if len(columns.values(k)[1]) > 1] or values
     if value.optional and (not value.noun or not values):
         listed = [k for k in others if (find(grid[:200, k].texts()) >= 0).all()]
         if names or not listed or values:
@@ -66,17 +70,24 @@ def key_and_value(columns: Columns, find: Find, value: Value) -> list[int]:
         noun = value.noun or "value"
         doubt = f"{columns.shown(values)} could each be the {noun}" if values else "none is plain"
         some = values or others or [k for k in columns.used if k != key]
-        likely = min(some[::-1], key=lambda k: columns.answers(k) is not None)
+        likely = sorted(some, key=lambda k: _unlikeliness(columns, k))[:3]
         raise source.error(
             f"has several columns, and {doubt}. Give each node a row, and say which columns hold "
             f"the node and its {noun}, by name or counted from 0, such as "
-            f"{columns.hint(key, likely)}."
+            f"{' or '.join(columns.hint(key, k) for k in likely)}."
         )
     return [key, values[0]]
 
 
+def _unlikeliness(columns: Columns, k: int) -> tuple[bool, ...]:
+    """Rank a column as that of the values: a yes or no last, and before it an id or a start."""
+    other = columns.called(headers.TRAITS | {"start", "entry", "begin", "tstart", "id"})
+    return columns.answers(k) is not None, k in other, len(columns.sample(k)) < 2
+
+
 def listed(columns: Columns, chosen: int | None) -> Flags | None:
     """Return the rows that belong to a list of nodes, if a column says that others do not."""
+    coding.with_zero_for_no(columns)
     source, answers = columns.source, columns.yes_or_no()
     if chosen is not None and (sides := columns.answers(chosen)):
         answers, plain = {chosen: sides}, [chosen]
@@ -93,10 +104,11 @@ def listed(columns: Columns, chosen: int | None) -> Flags | None:
         source.notes.append(f"Left out {counted(int(no.sum()), 'row')} by {columns.shown(plain)}.")
         return yes
     if answers and not source.columns:
-        key = next(k for k, role in columns.roles.items() if role == "node")
+        read = [k for k, role in columns.roles.items() if role != WITHIN]
         source.doubt(
-            f"has a yes or no in {columns.shown(list(answers))}, yet every row was taken. Keep "
-            f"only the rows that are meant, or read it with {columns.hint(key, min(answers))}."
+            f"has a yes or no in {columns.shown(list(answers))}, yet every row was taken. If "
+            f"that says who is meant, pass {columns.hint(*read, min(answers))}; if not, "
+            f"{columns.hint(*read)}."
         )
     return None
 

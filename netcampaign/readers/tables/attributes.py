@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from netcampaign.base.errors import InputError
 from netcampaign.base.formatting import unguarded
 from netcampaign.network import labels
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.source import Source
 from netcampaign.readers.tables import numerals
 from netcampaign.readers.tables.cells import UNSTORED, Cells
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from netcampaign.readers.declared.spelling import quoted
 from netcampaign.readers.files.decoding import tidy
 from netcampaign.readers.tables.threads import each
 
@@ -60,6 +61,24 @@ class Cells:
     def line(self, index: Any) -> int:
         """Return the number of the line on which a cell starts."""
         return self.data.count(b"\n", 0, int(self.starts[index])) + 1
+
+    def lines(self) -> NDArray[np.intp]:
+        """Return the number of every cell's line."""
+        return np.searchsorted(np.flatnonzero(self.text == _NEWLINE), self.starts) + 1
+
+    def rewritten(self, changes: Mapping[int, Mapping[str, str]]) -> Cells:
+        """Return (R, W) cells in which some columns have new texts for old, on the same lines."""
+        columns = [self[:, k].raw() for k in range(self.starts.shape[1])]
+        for k, texts in changes.items():
+            old = {cell: unquote(cell) for cell in set(columns[k])}
+            new = {cell: quoted(texts[text]) for cell, text in old.items() if text in texts}
+            columns[k] = [new.get(cell, cell) for cell in columns[k]]
+        rows = [[cell.encode() for cell in row] for row in zip(*columns, strict=True)]
+        breaks = np.diff(self[:, 0].lines(), prepend=1)
+        lines = (b"\n" * n + b",".join(row) + b"," for n, row in zip(breaks, rows, strict=True))
+        lengths = np.array([list(map(len, row)) for row in rows])
+        ends = np.cumsum(lengths + 1).reshape(lengths.shape) - 1 + np.cumsum(breaks)[:, None]
+        return Cells(b"".join(lines) + b"\n", ends - lengths, ends)
 
 
 def unquote(cell: str) -> str:

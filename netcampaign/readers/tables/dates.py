@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from netcampaign.base.errors import InputError
 from netcampaign.network.headers import some
+from netcampaign.readers.tables import periods
+from netcampaign.readers.tables.spans import SECONDS
 
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = re.compile(
@@ -30,7 +32,9 @@ Fault = Callable[[int, str], InputError]
 
 
 def parse(text: str, dayfirst: bool) -> datetime | None:
-    """Return the moment that `text` names, or None. A month stands for its first day."""
+    """Return the moment that `text` names, or None. A period stands for its first day."""
+    if (first_day := periods.start(text)) is not None:
+        return first_day
     with suppress(ValueError):
         if _ISO.match(text):
             return datetime.fromisoformat(text)
@@ -181,17 +185,16 @@ def from_numbers(values: NDArray[np.float64], serial: str | None) -> NDArray[np.
     return None
 
 
-_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 7 * 86400}
 _CALENDAR = {"month": 1, "year": 12}
-UNITS = (*_SECONDS, *_CALENDAR)
+UNITS = (*SECONDS, *_CALENDAR)
 
 
 def elapsed(when: NDArray[np.datetime64], start: np.datetime64, unit: str) -> NDArray[np.float64]:
     """Return the time from `start` to each of `when`. Months and years are the calendar's."""
     second = np.timedelta64(1, "s")
     seconds = np.asarray((when - start) / second, dtype=np.float64)
-    if unit in _SECONDS or not len(when):
-        return seconds / _SECONDS.get(unit, 1)
+    if unit in SECONDS or not len(when):
+        return seconds / SECONDS.get(unit, 1)
     month, day, one = start.astype("M8[M]"), start.astype("M8[D]"), np.timedelta64(1, "D")
     away = (when.astype("M8[M]") - month).astype(int)
     counts = np.arange(away.min() - 1, away.max() + 2)

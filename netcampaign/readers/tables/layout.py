@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from netcampaign.network import headers
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.source import Source
+from netcampaign.readers.tables import periods, spans
 from netcampaign.readers.tables.cells import Rows, split
 from netcampaign.readers.tables.numerals import is_number
 
@@ -100,7 +101,9 @@ def is_foreign(row: Sequence[str], below: Sample) -> bool:
 
 def is_figure(cell: str) -> bool:
     """Say whether `cell` is a number, a sum of money, a percentage, a date or a time."""
-    return is_number(cell.strip("$€£¥% ")) or re.fullmatch(r"\d[-\d/.: T]+\d", cell) is not None
+    if is_number(cell.strip("$€£¥% ")) or re.fullmatch(r"\d[-\d/.: T]+\d", cell):
+        return True
+    return cell[:1] in "-0123456789" and (spans.seconds(cell) or periods.start(cell)) is not None
 
 
 def stands_out(row: Sequence[str], below: Sample) -> bool:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from netcampaign.network import labels
 from netcampaign.network.edges import Edges, is_symmetric
 from netcampaign.network.headers import some
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.source import Source
 from netcampaign.readers.tables import words
 from netcampaign.readers.tables.cells import SHEET_ERRORS, Cells, scans, unquote
 
@@ -25,8 +25,13 @@ _FLOAT = re.compile(r"\n(\d(?:[.,]\d{1,30})?[eE]\+\d\d|\d{16,30}\.0)(?=\n)")
 _LONG = re.compile(r"\n([1-9]\d{15,29})(?=\n)")
 
 
-def from_cells(source: Source, cells: Cells) -> tuple[NDArray[np.int32], list[str]]:
-    """Return each cell's position among the distinct labels, and those labels in sorted order."""
+def from_cells(
+    source: Source, cells: Cells, *, gaps: bool = False
+) -> tuple[NDArray[np.int32], list[str]]:
+    """Return each cell's position among the distinct labels, and those labels in sorted order.
+
+    With `gaps`, an empty cell has the label "".
+    """
     if (values := words.integers(cells)) is not None:
         compiled = scans(len(cells.data))
         codes, found = words.distinct_integers(values, compiled)
@@ -43,7 +48,7 @@ def from_cells(source: Source, cells: Cells) -> tuple[NDArray[np.int32], list[st
     texts = list(map(unquote, written))
     for k, text in enumerate(texts):
         unclosed = text[:1] == '"' and written[k].count('"') % 2 and written[k][-1] != '"'
-        if unclosed or not text or text in SHEET_ERRORS:
+        if unclosed or not (text or gaps) or text in SHEET_ERRORS:
             fault = "has a quote that is not closed" if unclosed else "lacks a node"
             raise source.error(
                 f"{fault}. Complete that line or remove it; if the nodes are in other columns, "

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netcampaign.network.headers import some
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.source import Source
 from netcampaign.readers.tables import words
 from netcampaign.readers.tables.cells import Cells, scans, unquote
 from netcampaign.readers.tables.threads import each

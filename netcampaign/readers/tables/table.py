@@ -10,7 +10,7 @@ import numpy as np
 
 from netcampaign.network import headers
 from netcampaign.network.edges import counted
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.source import Source
 from netcampaign.readers.tables import layout
 from netcampaign.readers.tables.cells import Cells, Rows, split, unquote
 from netcampaign.readers.tables.numerals import is_number
@@ -117,8 +117,10 @@ class Table:
         """
         if "" in self.rows.row(len(self.rows) - 1)[:2]:
             self.skip_totals(header)
-        names = self.top[0] if header else []
+        names, typed = self.top[0] if header else [], self.source.is_frame
         rows, below = self.rows.between(int(header), len(self.rows)), self.top[int(header) :]
+        if not below and self.source.is_frame:
+            raise self.source.error("has no values in its rows.")
         if not below:
             raise self.source.error(
                 f"has only a header, {headers.some(names)}. If that is data, pass header=False."
@@ -131,7 +133,7 @@ class Table:
             elif any(any(row[len(names) :]) for row in below) or width < filled:
                 width = len(names)
             names = (names + [""] * width)[:width]
-        if header and len(below) > 1 and _is_units(below[0], below[1:]):
+        if header and not typed and len(below) > 1 and _is_units(below[0], below[1:]):
             self.source.notes.append(f"Skipped the units in line {rows.line(0)}.")
             rows, below = rows.between(1, len(rows)), below[1:]
         return names, self._grid(rows, width, [names, *below], short, hint)

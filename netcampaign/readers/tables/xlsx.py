@@ -8,12 +8,13 @@ import warnings
 from itertools import islice
 from typing import Any
 
+from netcampaign.readers.declared.spelling import quoted, text_of
 from netcampaign.readers.files import markup
-from netcampaign.readers.files.frames import cell
-from netcampaign.readers.files.source import Source
+from netcampaign.readers.source import Source
 from netcampaign.readers.tables.cells import UNSTORED
 
 _LAST_ROW = 2**20  # Excel's own limit
+_SPECIAL = re.compile("[,\"']")  # and not #, as a sheet may have comments
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 
 
@@ -93,7 +94,7 @@ def _has_table(source: Source, sheet: Any) -> bool:
 
 
 def _line(row: Any) -> list[str]:
-    cells = [cell(value, "[,\"']") for value in row]  # a sheet may have comments
+    cells = [quoted(text_of(value), _SPECIAL) for value in row]
     while cells and not cells[-1]:
         cells.pop()
     return cells

@@ -1,3 +1,5 @@
+import warnings
+
 import pytest
 
 import netcampaign as nc
@@ -34,3 +36,18 @@ def links():
         }
 
     return links
+
+
+@pytest.fixture(scope="session")
+def heard():
+    """Return a reader's result or None, and each warning or error that the user got."""
+
+    def heard(read, *arguments, **options):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                return read(*arguments, **options), [str(w.message) for w in caught]
+            except nc.InputError as error:
+                return None, [str(error)]
+
+    return heard

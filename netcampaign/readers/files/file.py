@@ -1,4 +1,4 @@
-"""A file, unpacked within the limits, with the options that it is to be read with."""
+"""A file, unpacked within the limits."""
 
 from __future__ import annotations
 
@@ -12,20 +12,19 @@ from contextlib import contextmanager
 from functools import cached_property
 from importlib import import_module
 from itertools import chain
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import IO, TYPE_CHECKING, Any
 
-from netcampaign.base import checks
 from netcampaign.base.errors import InputError, outside_level
 from netcampaign.network.headers import some
-from netcampaign.readers.files import frames
 from netcampaign.readers.files.decoding import check_encoding, to_utf8
 from netcampaign.readers.files.limits import Limits
+from netcampaign.readers.files.parts import parquet_parts
 
 if TYPE_CHECKING:
     from zipfile import ZipFile
 
-Tabular = Any  # the name of a file, or a pandas or polars data frame
+SPREADSHEET_ZERO = "1899-12-30"
 
 # What the tables in one archive, or in one file of R, are called.
 EDGES = r"edge|link|(?<![a-z])ties|relation|arcs"
@@ -33,72 +32,50 @@ NODES = r"node|vert(ex|ices)|people|actors|attributes"
 
 _CODECS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\x00": "lzma"}
 _WRAPPERS = {".gz", ".gzip", ".bz2", ".xz", ".zip"}
-_UNLINED = re.compile(rb"<[?\w]|graph\s*\[|^(PK|MATLAB|\x93NUMPY|RDX|X\n)")  # XML, GML, binaries
+_UNLINED = re.compile(
+    rb"<[?\w]|graph\s*\[|^(PK|MATLAB|\x93NUMPY|RD[XB]|[XB]\n|PAR1|ARROW|\$FL|HEADER)"
+)  # XML, GML, binaries
 _BLOCK = 2**20
 
 
-class Source:
-    """The bytes of a file, and all that a format needs to read them and to complain of them.
+class File:
+    """The bytes of a file, what has been noted of them, and the errors that name the file.
 
-    Of a zip archive of several files, that one is read which `member` gives to `pick_member`.
+    Of several files in a zip archive, or tables in a file, that one is read which `member` gives
+    to `pick_member`. Each message passes through `reword`.
     """
 
     def __init__(
         self,
-        path: Tabular,
-        columns: Sequence[int | str] | None = None,
-        header: bool | None = None,
-        separator: str | None = None,
-        part: int | str | None = None,
-        encoding: str | None = None,
-        limits: Limits | None = None,
-        *,
-        weighted: bool = False,
-        contacts: bool = False,
-        ids_within: int | str | None = None,
-        member: tuple[str, str] | None = None,
-        reword: Callable[[str], str] = str,
+        name: str,
+        part: int | str | None,
+        encoding: str | None,
+        limits: Limits | None,
+        member: tuple[str, str] | None,
+        reword: Callable[[str], str],
     ) -> None:
-        self.reword = reword
-        frame = frames.of_object(path)
-        if frame is None and not isinstance(path, str | os.PathLike):
-            raise InputError(
-                f"path must be the name of a file, or a data frame, not {type(path).__name__}."
-            )
         if not (limits is None or isinstance(limits, Limits)):
             raise InputError(
                 f"limits must be a Limits, such as Limits(nodes=1000), not {limits!r}."
             )
-        if separator is not None and not (
-            isinstance(separator, str) and re.fullmatch(r"[\t !$&(-/:-@\\^_|~]", separator)
-        ):
-            raise InputError(
-                f"separator must be one character, such as ',', ';' or ' ', not {separator!r}."
-            )
         if isinstance(part, bool) or not isinstance(part, int | str | None):
             raise InputError(f"part must be a name or a position counted from 0, not {part!r}.")
-        self.name = os.fsdecode(path) if frame is None else "The data frame"
-        self.contacts = checks.flag("contacts", contacts) or None
-        self.weighted = checks.flag("weighted", weighted) or bool(contacts)
-        self.ids_within = ids_within
-        self.has_groups = ids_within is not None and ids_within is not False
-        self.day_zero = "1899-12-30"  # of a spreadsheet's day numbers
-        self.columns = _columns(columns)
-        self.header = None if header is None else checks.flag("header", header)
-        self.separator, self.part = separator, part
+        self.name, self.part, self.reword = name, part, reword
         self.encoding = check_encoding(encoding)
         self.limits = limits or Limits()
+        self.data = b""
+        self.parts: list[Path] = []  # of a folder that is one table
+        self.was_compressed = False
+        self.day_zero = SPREADSHEET_ZERO  # of plain numbers that count days
         self.notes: list[str] = []
+        self.doubts: list[str] = []
+        self.warns = True  # of each doubt, at once
         self.other_members: list[str] = []
-        self._chose = False
-        self._inner_name, self._member = self.name, member
-        if frame is None:
-            self.data = self._load()
-            frame = frames.of_file(self)
-        self.is_frame = frame is not None
-        if frame is not None:
-            self.data, self.encoding = frames.as_csv(self, frame), "utf-8"
-            self.header, self.separator = frame.names is not None, ","
+        self.part_is_used = False
+        self.has_parts = False  # several, so that part= cannot also reach into one of them
+        self.wants_edges = member == (EDGES, NODES)
+        self._no_such_part = "has no sheets, tables or questions to choose from. Leave out part=."
+        self._inner_name, self._member, self._taken = name, member, 0
 
     @property
     def suffix(self) -> str:
@@ -132,8 +109,19 @@ class Source:
 
     def doubt(self, message: str) -> None:
         """Warn of a reading that may be wrong, and note it. `message` goes on from the name."""
+        if message in self.doubts:
+            return
+        self.doubts.append(message)
         self.notes.append(f"The table {message}")
-        warnings.warn(f"{self.name} {self.reword(message)}", stacklevel=outside_level())
+        if self.warns:
+            warnings.warn(f"{self.name} {self.reword(message)}", stacklevel=outside_level())
+
+    def undecodable(self) -> InputError:
+        """Return the error for a typed table whose text is not in the encoding that it claims."""
+        return self.error(
+            "has text that is not in the encoding that was declared or assumed. Name the right "
+            "one, such as encoding='cp1252', 'cp1251' or 'gbk'."
+        )
 
     def too_much(self, limit: str, what: str, line: int | None = None) -> InputError:
         """Return the error for a file that is past one of the limits."""
@@ -153,19 +141,45 @@ class Source:
         if size > self.limits.size:
             raise self.too_much("size", "holds too many bytes, once decompressed")
 
-    def choose(self, names: Sequence[str], kind: str, default: int | None = 0) -> int:
-        """Return which of the file's sheets, variables or relations to read, and note the rest."""
-        self._chose = True
-        if self.part is None:
+    def take_size(self, size: int) -> None:
+        """Count bytes that are about to be unpacked, and refuse more in all than the limit."""
+        self._taken += size
+        self.check_size(self._taken)
+
+    def choose(
+        self,
+        names: Sequence[str],
+        kind: str,
+        default: int | None = 0,
+        aliases: Sequence[str] = (),
+    ) -> int:
+        """Return which of the file's sheets, variables or relations to read, and note the rest.
+
+        part= may also be one of the `aliases`, which go with the `names`. It chooses only once.
+        """
+        part = None if self.part_is_used else self.part
+        if part is None:
             chosen = 0 if len(names) == 1 else default
             if chosen is None:
-                raise self.error(f"has more than one {kind}: {some(names)}. Choose with part=.")
-        elif self.part in names:
-            chosen = list(names).index(str(self.part))
-        elif isinstance(self.part, int) and 0 <= self.part < len(names):
-            chosen = self.part
+                raise self.error(
+                    f"has more than one {kind}: {some(names, 12)}. Choose with part=, such as "
+                    f"part={names[0]!r}."
+                )
+        elif part in names:
+            chosen = list(names).index(str(part))
+        elif list(aliases).count(str(part)) == 1:
+            chosen = list(aliases).index(str(part))
+        elif isinstance(part, int) and 0 <= part < len(names):
+            chosen = part
         else:
-            raise self.error(f"has no {kind} {self.part!r}. As part=, choose from: {some(names)}.")
+            self._no_such_part = (
+                f"has no {kind} {part!r}. As part=, choose from: {some(names, 12)}."
+            )
+            if len(names) > 1:
+                raise self.error(self._no_such_part)
+            return 0  # it may name a question within the only sheet
+        self.part_is_used |= part is not None
+        self.has_parts |= len(names) > 1
         if others := [name for k, name in enumerate(names) if k != chosen]:
             self.notes.append(
                 f"Read the {kind} {some([names[chosen]])} and ignored {some(others)}; "
@@ -173,10 +187,22 @@ class Source:
             )
         return chosen
 
+    def choose_table(self, names: Sequence[str], likely: Sequence[str] = ()) -> int:
+        """Return which of several tables to read: by part=, by its name, or the one `likely`."""
+        fitting = self._member and pick_member(names, *self._member)
+        best = fitting or (likely[0] if len(likely) == 1 else None)
+        default = None if best is None else names.index(best)
+        beside = pick_member(names, NODES, EDGES)
+        if fitting and beside and self.wants_edges and self.part is None:
+            self.other_members.append(beside)  # as in an archive, the nodes go with the edges
+            if len(names) == 2:
+                return names.index(fitting)
+        return self.choose(names, "table", default, [PurePath(name).name for name in names])
+
     def check_part(self) -> None:
-        """Refuse a part= that had nothing to choose from."""
-        if self.part is not None and not self._chose:
-            raise self.error("has no sheets, so part= does not apply. Leave it out.")
+        """Refuse a part= that has chosen nothing."""
+        if self.part is not None and not self.part_is_used:
+            raise self.error(self._no_such_part)
 
     @contextmanager
     def library(self, kind: str) -> Iterator[None]:
@@ -200,8 +226,12 @@ class Source:
         self.check_size(sum(member.file_size for member in archive.infolist()))
         return archive
 
-    def _load(self) -> bytes:
+    def load(self) -> None:
+        """Read and unpack the file into `data`, or find a folder's `parts`."""
         try:
+            if parts := parquet_parts(self.name):
+                self.parts = parts
+                return self.check_size(sum(part.stat().st_size for part in parts))
             with open(os.path.expanduser(self.name), "rb") as file:
                 size = os.fstat(file.fileno()).st_size
                 self.check_size(size)
@@ -216,8 +246,8 @@ class Source:
             with self.library("a compressed file"):
                 opener = self._opener()
                 if opener is None:
-                    return self.data
-                self.data = self._inflate(opener)
+                    return None
+                self.data, self.was_compressed = self._inflate(opener), True
         raise self.error("is compressed many times over. Unpack it first.")
 
     def _opener(self) -> Callable[[], IO[bytes]] | None:
@@ -310,17 +340,3 @@ def _lines_left(opener: Callable[[], Any], start: int) -> int:
     except (EOFError, OSError, zlib.error):
         pass
     return count
-
-
-def _columns(columns: Any) -> tuple[int | str, ...] | None:
-    if columns is None:
-        return None
-    given = list(columns) if hasattr(columns, "__len__") and not isinstance(columns, str) else []
-    if not given or isinstance(columns, set | frozenset | dict):
-        raise InputError(
-            f"columns must be names or positions counted from 0, such as (1, 2), not {columns!r}."
-        )
-    return tuple(
-        column if isinstance(column, str) else checks.count("each of columns", column, least=0)
-        for column in given
-    )

@@ -88,7 +88,7 @@ def test_missing_value_codes_and_labels_are_heeded(tmp_path):
     path = str(tmp_path / "t.sav")
     pyreadstat.write_sav(table, path, missing_ranges={"toa": [99]}, variable_value_labels=labels)
     with pytest.warns(UserWarning, match="2 nodes adopted, but not when"):
-        assert nc.read_adoptions(path, PEOPLE) == {1: 2}
+        assert nc.read_adoptions(path, PEOPLE, never=False) == {1: 2}
     coded = pd.DataFrame({"id": [1, 2], "toa": [2, "a"]})
     pyreadstat.write_dta(coded, path, missing_user_values={"toa": ["a"]})
     assert nc.read_adoptions(path, PEOPLE) == {1: 2}
