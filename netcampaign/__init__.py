@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from netcampaign.network.group_by import group_by
     from netcampaign.network.groups import Groups
     from netcampaign.network.network import Network
-    from netcampaign.problem.controls import Control
+    from netcampaign.problem.controls import Channel, Control
     from netcampaign.problem.costs import Cost, Linear, LinearQuadratic, PowerLaw, Quadratic
     from netcampaign.problem.models import SI, SIR, SIRS, SIS, MakiThompson, Model, Transition
     from netcampaign.problem.problem import Problem
@@ -46,6 +46,7 @@ __all__ = [
     "SIS",
     "AccuracyWarning",
     "Backtest",
+    "Channel",
     "Control",
     "ConvergenceError",
     "Cost",

@@ -7,7 +7,7 @@ import time
 from netcampaign.base.status import solving
 from netcampaign.meanfield.baselines import baseline, with_simple_seeds
 from netcampaign.problem.problem import Problem, checked_problem, terms_of
-from netcampaign.problem.seeds import Named, Pick
+from netcampaign.problem.seeds import Named, Pick, shares_the_budget
 from netcampaign.solution.from_answer import conclude
 from netcampaign.solution.solution import Solution
 
@@ -25,8 +25,13 @@ def no_control(problem: Problem) -> Solution:
     -------
     Solution
     """
-    unbound = checked_problem(problem).replace(
-        budget=None, min_reach=None, target=None, chance=None, max_share=None
+    paid = shares_the_budget(checked_problem(problem).seeds)  # then the budget says how many
+    unbound = problem.replace(
+        budget=problem.budget if paid else None,
+        min_reach=None,
+        target=None,
+        chance=None,
+        max_share=None,
     )
     return _baseline("no control", unbound)
 
@@ -72,7 +77,7 @@ def two_stage(problem: Problem) -> Solution:
 def _baseline(name: str, problem: Problem) -> Solution:
     started = time.perf_counter()
     seeds = problem.seeds
-    if isinstance(seeds, Pick):
+    if isinstance(seeds, Pick) and not shares_the_budget(seeds):
         nodes = with_simple_seeds(terms_of(problem)).seeding.named
         assert nodes is not None
         seeds = Named([problem.network.nodes[j] for j in nodes], acceptance=seeds.acceptance)

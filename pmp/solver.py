@@ -23,6 +23,7 @@ from netcampaign.plan.scaling import Units
 from netcampaign.problem.data import ProblemData
 from netcampaign.problem.problem import Problem, checked_problem, terms_of
 from netcampaign.selection.picking import Method, pick
+from netcampaign.selection.splitting import with_fees_paid
 from netcampaign.solution.from_answer import conclude
 from netcampaign.solution.solution import Solution
 from pmp.feasibility import diagnose, for_free
@@ -85,16 +86,16 @@ def solve(
     limit = checks.count("max_iterations", max_iterations)
     terms = terms_of(problem)
     check_solvable(terms, method)
-    check_spendable(terms)
 
-    def settle(terms: ProblemData, start: Plan | None = None) -> SolverResult:
+    def settle(terms: ProblemData, earlier: Solution | None = None) -> SolverResult:
+        check_spendable(terms)
         units = Units(terms)
-        start = start and units.inward(start)
+        start = None if earlier is None else units.inward(starting_plans.warm(terms, earlier))
         return units.outward(_answer(units.scaled, start, iterate=iterate, tol=tol, limit=limit))
 
     with solving(progress):
-        start = None if warm_start is None else starting_plans.warm(terms, warm_start)
-        return conclude(problem, settle(terms, start), started, settle)
+        answer = with_fees_paid(lambda paid: settle(paid, warm_start))(terms)
+        return conclude(problem, answer, started, with_fees_paid(settle))
 
 
 def check_solvable(terms: ProblemData, method: str) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from netcampaign.base import checks
 from netcampaign.base.errors import ConvergenceError, InputError
 from netcampaign.base.piecewise import Array, quadrature
 from netcampaign.base.status import solving
+from netcampaign.meanfield.baselines import with_simple_seeds
 from netcampaign.network.group_by import group_by
 from netcampaign.network.groups import Groups, numbered_groups
 from netcampaign.network.network import label_ranks
@@ -51,9 +53,12 @@ def regroup(problem: Problem, n_groups: int, *, progress: bool | None = None) ->
     _refuse_values_per_group(problem)
     with solving(progress):
         seeds = "uniform" if isinstance(problem.seeds, str) else problem.seeds
-        if isinstance(seeds, Pick):
-            nodes = best_sets(Units(terms).scaled, rough)[0][0]
-            seeds = Named([network.nodes[j] for j in nodes], acceptance=seeds.acceptance)
+        if terms.seed_fees is not None:  # the rule of thumb's split will do for grouping
+            usual = with_simple_seeds(terms)
+            seeds = _named(problem, usual.seeding.named)
+            problem = problem.replace(seeds=seeds, budget=usual.budget)
+        elif isinstance(seeds, Pick):
+            seeds = _named(problem, best_sets(Units(terms).scaled, rough)[0][0])
         singles = numbered_groups(network, label_ranks(network), range(n))
         alone = terms_of(problem.replace(groups=singles, seeds=seeds, min_reach=None))
         run = rough(Units(alone).scaled, rounds=60, gap=1e-7, accuracy=1e-4).run
@@ -71,6 +76,11 @@ def regroup(problem: Problem, n_groups: int, *, progress: bool | None = None) ->
         if len(options) == 1:
             return options[0]
         return max(options, key=lambda groups: _objective(problem.replace(groups=groups)))
+
+
+def _named(problem: Problem, nodes: Any) -> Named:
+    assert isinstance(problem.seeds, Pick)
+    return Named([problem.network.nodes[j] for j in nodes], acceptance=problem.seeds.acceptance)
 
 
 def _refuse_values_per_group(problem: Problem) -> None:

@@ -16,6 +16,7 @@ from netcampaign.plan.answer import Plan, SolverResult
 from netcampaign.problem.data import ProblemData
 from netcampaign.problem.problem import Problem, checked_problem, terms_of
 from netcampaign.selection.picking import Method, pick
+from netcampaign.selection.splitting import with_fees_paid
 from netcampaign.solution.from_answer import conclude
 from netcampaign.solution.solution import Solution
 from pmp.rough import rough
@@ -136,10 +137,10 @@ def solve(
         precision = checks.number(
             "precision", 0.005 if precision is None else precision, positive=True, most=1
         )
+        generator = checks.generator(rng)
+        on_samples = with_fees_paid(lambda paid: sampled.solve(paid, options, generator, precision))
         with solving(progress):
-            return conclude(
-                problem, sampled.solve(terms, options, checks.generator(rng), precision), started
-            )
+            return conclude(problem, on_samples(terms), started)
     if precision is not None:
         raise InputError('precision needs dynamics="random". For the equations, use tol.')
     if certify and terms.seeding.choice is not None:
@@ -149,14 +150,10 @@ def solve(
         )
     if isinstance(warm_start, str):
         checks.choice("warm_start", warm_start, ["sweep"])
+    as_asked = with_fees_paid(lambda paid: in_units(paid, options, warm_start, _mean_field))
+    aside = with_fees_paid(lambda paid: in_units(paid, options.aside(), "sweep", _mean_field))
     with solving(progress):
-        answer = in_units(terms, options, warm_start, _mean_field)
-        return conclude(
-            problem,
-            answer,
-            started,
-            lambda free: in_units(free, options.aside(), "sweep", _mean_field),
-        )
+        return conclude(problem, as_asked(terms), started, aside)
 
 
 def _mean_field(terms: ProblemData, options: Options, start: Plan | str | None) -> SolverResult:

@@ -93,7 +93,7 @@ def evaluate(
     """
     own, source = terms_of(problem), getattr(control, "__self__", None)
     source = source if isinstance(source, Result) and control == source.control else None
-    terms = own.replace(seeding=_as_seeding(own, seeds, source))
+    terms = own.with_seeding(_as_seeding(own, seeds, source))
     with solving():
         run = Run(terms, _as_control(terms, control, source), terms.seeding.default(), ACCURACY)
     return Evaluation(run.objective, run.reach, run.control.cost, run, own.seeding)

@@ -99,7 +99,9 @@ def quotas_of(
         np.maximum(least - have, 0).astype(int),
         np.minimum(most - have, able).astype(int),
     )
-    what = "allowance" if pick.count is None else "count"
+    what = (
+        "count" if pick.count is not None else "budget" if pick.allowance is None else "allowance"
+    )
     if (owed := quotas.owed(nodes[:0], fees)[0]) > room * (1 + 1e-12):
         raise InputError(
             f"at_least takes {owed - room:g} more than Pick's {what}, with {least.max():g} seeds "

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from netcampaign.output import outlook, summary, tables
 from netcampaign.output.findings import Findings, people
 from netcampaign.plan.result import Result
+from netcampaign.problem.controls import Channel, Control
 from netcampaign.problem.models import named_rates
 from netcampaign.problem.seeds import Named, Pick
 
@@ -40,7 +41,7 @@ def of_solution(solution: Result) -> dict[str, Any]:
             "model": type(problem.model).__name__,
             "rates": {name: _rate(rate) for name, rate in named_rates(problem.model).items()},
             "cost": problem.cost and _cost(problem.cost),
-            "controls": {name: _cost(c.cost) for name, c in (problem.controls or {}).items()},
+            "controls": {name: _control(c) for name, c in (problem.controls or {}).items()},
             "seeds": _seeds(problem.seeds),
             **{name: getattr(problem, name) for name in _SETTINGS},
             "max_spending_rate": _rate(problem.max_spending_rate),
@@ -48,6 +49,13 @@ def of_solution(solution: Result) -> dict[str, Any]:
             "informed": summary.informed_at_first(solution),
         },
     }
+
+
+def _control(control: Control | Channel) -> dict[str, Any]:
+    if isinstance(control, Control):
+        return _cost(control.cost)
+    terms = {name: getattr(control, name) for name in ("price", "conversion", "max_contacts")}
+    return {"name": "Channel", **terms}
 
 
 def _cost(cost: Any) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from netcampaign.network.edges import counted
 from netcampaign.output import tables
 from netcampaign.output.findings import group_reach, people
 from netcampaign.plan.result import Result
+from netcampaign.problem.controls import Channel
 from netcampaign.problem.problem import Problem
 from netcampaign.problem.seeds import Named, Pick
 
@@ -78,7 +79,8 @@ def statement(solution: Result) -> Facts:
         (
             "controls",
             "; ".join(
-                f"{name} at {cost_name(c.cost)}" for name, c in (problem.controls or {}).items()
+                f"{name} at {c if isinstance(c, Channel) else cost_name(c.cost)}"
+                for name, c in (problem.controls or {}).items()
             ),
         ),
         ("value", "" if solution.terms.values_reach else _values(problem)),
@@ -112,6 +114,8 @@ def _seeds(problem: Problem) -> str:
         return counted(len(list(seeds.labels)), "given seed")
     if not isinstance(seeds, Pick):
         return "given seeds"
+    if seeds.count is None and seeds.allowance is None:
+        return "as many seeds picked as repay their fees"
     if seeds.count is None:
         return f"seeds picked for an allowance of {seeds.allowance:g}"
     return f"{counted(seeds.count, 'seed')} picked"

@@ -45,7 +45,7 @@ class Plan(NamedTuple):
 
 
 class Losses(NamedTuple):
-    """The reach that a plan would lose without each named seed, in the order of ``seeding.named``.
+    """The value that a plan would lose without each named seed, in the order of ``seeding.named``.
 
     `estimated` is true where the network was too large to carry out the plan once per seed.
     """

@@ -20,6 +20,7 @@ from netcampaign.problem.initial import chances, checked_part
 from netcampaign.problem.model_arrays import Flows
 from netcampaign.problem.models import MODELS, Model, Rate
 from netcampaign.problem.problem import Problem, terms_of
+from netcampaign.problem.seeds import shares_the_budget
 
 # Times this near, as a share of the horizon, are the same.
 _NEAR = 1e-9
@@ -34,6 +35,7 @@ def remainder(result: Result, at: float, informed: Any) -> Problem:
             f"at={at:g} leaves no time: it must lie before the horizon, {problem.horizon:g}."
         )
     limit, cap, values = problem.max_spending_rate, terms.conditions.cap, state_values(problem)
+    fees = result.fees if shares_the_budget(problem.seeds) else 0.0
     return problem.replace(
         horizon=problem.horizon - at,
         initial=_predicted(result, at) if informed is None else _observed(result, at, informed),
@@ -44,7 +46,7 @@ def remainder(result: Result, at: float, informed: Any) -> Problem:
             s: _later(v, at) if isinstance(v, Piecewise) else v for s, v in values.items()
         },
         max_spending_rate=Cap(_later(cap.curve, at)) if cap and callable(limit) else limit,
-        budget=None if problem.budget is None else _money_left(result, problem.budget, at),
+        budget=None if problem.budget is None else _money_left(result, problem.budget - fees, at),
         steps=None if problem.steps is None else _steps_left(problem.steps, problem.horizon, at),
     )
 

@@ -17,7 +17,9 @@ from netcampaign.base.piecewise import Array
 from netcampaign.network.edges import counted
 from netcampaign.network.network import label_ranks
 from netcampaign.plan.answer import SolverResult
+from netcampaign.problem.choice import fees_of
 from netcampaign.problem.problem import Problem
+from netcampaign.problem.seeds import Pick
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -52,7 +54,7 @@ class Result(SolverResult):
 
     @property
     def seed_losses(self) -> Array | None:
-        """The reach that the same controls would lose without each of `seed_nodes`, shape (k,)."""
+        """The value that the same controls would lose without each of `seed_nodes`, shape (k,)."""
         return None if self._ranked is None else frozen(self._ranked[1])
 
     def control(self, t: ArrayLike) -> Array:
@@ -103,6 +105,19 @@ class Result(SolverResult):
         """What each control costs, by name."""
         spent = self.plan.control.spent.sum(axis=0)
         return FrozenMapping((c.name, float(spent[c.columns].sum())) for c in self.terms.channels)
+
+    @property
+    def fees(self) -> float:
+        """What the seeds are paid."""
+        seeds, nodes = self.problem.seeds, self.terms.seeding.named
+        if not isinstance(seeds, Pick) or seeds.price is None or nodes is None:
+            return 0.0
+        return float(fees_of(seeds, nodes, self.problem.network).sum())
+
+    @property
+    def spend(self) -> float:
+        """Everything that is paid: the controls' cost and the seeds' fees."""
+        return self.cost + self.fees
 
     def pick_seeds(self, *, rng: int | np.random.Generator | None = 0) -> list[Hashable]:
         """Draw actual nodes to seed, uniformly within each group. Named seeds are just listed.

@@ -14,20 +14,21 @@ from netcampaign.base.frozen import FrozenMapping, frozen
 from netcampaign.base.piecewise import Array, Piecewise, approximate
 from netcampaign.network.per_group import per_group
 from netcampaign.network.per_node import per_node
-from netcampaign.problem.choice import acceptance_of, choice_of, open_nodes
+from netcampaign.problem.choice import acceptance_of, choice_of, fees_by_node, open_nodes
 from netcampaign.problem.conditions import Cap, Conditions
-from netcampaign.problem.controls import Channel, Control, bound, channels_of
+from netcampaign.problem.controls import BoundControl, Control, bound, channels_of
 from netcampaign.problem.data import ProblemData
 from netcampaign.problem.initial import initial_states
 from netcampaign.problem.model_arrays import Flows, as_curve
 from netcampaign.problem.seeding import Seeding, chosen_shares, given_shares
-from netcampaign.problem.seeds import Named, Pick
+from netcampaign.problem.seeds import Named, Pick, shares_the_budget
 from netcampaign.problem.spending import Spending
 
 
 def bind(problem: Any) -> ProblemData:
     """Return the arrays of a `Problem`."""
-    horizon, channels = problem.horizon, _channels(problem)
+    initial = initial_states(problem.initial, problem.model, problem.network)
+    horizon, channels = problem.horizon, _channels(problem, initial)
     weights, spending, value = _weights(problem), Spending.of(channels), _state_value(problem)
     # In a model of two states, being informed must never be worse than not.
     monotone = (
@@ -36,24 +37,25 @@ def bind(problem: Any) -> ProblemData:
     flows = Flows(
         problem.model, horizon, problem.network, channels, monotone and not problem.max_share
     )
-    seeding = _seeding(problem)
+    budget = _budget(problem, channels, spending)
+    funds = None if budget is None else max(budget - spending.cost_range(horizon)[0], 0.0)
+    seeding = _seeding(problem, initial, funds)
+    reach_value = _reach_value(problem)
     gains = (sum(map(abs, (c.control.on or {"": 1}).values())) * c.effect for c in channels)
     return ProblemData(
         network=problem.network,
         groups=problem.groups,
         horizon=horizon,
         weights=weights,
-        final_weights=weights
-        if problem.reach_value == 1
-        else frozen(problem.reach_value * weights),
+        final_weights=weights if reach_value == 1 else frozen(reach_value * weights),
         state_value=value,
         flows=flows,
         seeding=seeding,
         channels=channels,
         effect=np.concatenate(list(gains)),
         spending=spending,
-        budget=problem.budget,
-        fixed_control=_fixed_control(problem, spending),
+        budget=budget,
+        fixed_control=spending.forced(horizon, budget),
         periods=None if problem.steps is None else np.linspace(0, horizon, problem.steps + 1),
         conditions=Conditions(
             _cap(problem, spending),
@@ -62,16 +64,45 @@ def bind(problem: Any) -> ProblemData:
             _ceiling(problem, flows, seeding, weights),
             problem.chance,
         ),
+        seed_fees=frozen(fees_by_node(problem.seeds, problem.network))
+        if shares_the_budget(problem.seeds)
+        else None,
     )
 
 
-def _channels(problem: Any) -> tuple[Channel, ...]:
+def _channels(problem: Any, initial: Array | None) -> tuple[BoundControl, ...]:
     network, groups = problem.network, problem.groups
     if problem.controls is not None:
-        return channels_of(problem.controls, network, groups)
+        return channels_of(problem.controls, network, groups, _adopted(problem, initial))
     effect = per_group("control_effect", problem.control_effect, groups, 1.0)
     single = Control(problem.cost, effect=effect, max_control=problem.max_control)
     return (bound("control", single, network, groups),)
+
+
+def _adopted(problem: Any, initial: Array | None) -> Array:
+    """Mark those who surely count as reached at time 0, unless advertising acts on the reached."""
+    model = problem.model
+    if initial is None or model.control[0] in model.reached:
+        return np.zeros(problem.network.n_nodes, bool)
+    reached = [model.states.index(state) for state in model.reached]
+    return initial[reached].sum(axis=0) >= 1 - 1e-12
+
+
+def _reach_value(problem: Any) -> float:
+    if problem.worth is None:
+        return float(problem.reach_value)
+    if problem.reach_value != 1:
+        raise InputError("worth and reach_value both say what the reach earns. Give one of them.")
+    if problem.budget is not None:
+        raise InputError(
+            "worth asks for the most profit, and budget fixes the spending. Give one of them: "
+            "solve with worth, and if that plan spends more than you have, with budget instead."
+        )
+    if problem.target is not None:
+        raise InputError(
+            "worth asks for the most profit, and target for the least cost. Give one of them."
+        )
+    return float(problem.worth * problem.network.n_nodes)
 
 
 def checked_weights(weights: Any) -> Any:
@@ -130,9 +161,8 @@ def state_values(problem: Any) -> dict[str, float | Piecewise]:
     return {state: fitted(state) if callable(value) else value for state, value in given.items()}
 
 
-def _seeding(problem: Any) -> Seeding:
+def _seeding(problem: Any, initial: Array | None, funds: float | None) -> Seeding:
     network, groups, seeds = problem.network, problem.groups, problem.seeds
-    initial = initial_states(problem.initial, problem.model, network)
     price = per_group("seed_price", problem.seed_price, groups, 1.0)
     most = per_group("max_seeds", problem.max_seeds, groups, 1.0)
     if isinstance(seeds, str):
@@ -149,7 +179,7 @@ def _seeding(problem: Any) -> Seeding:
             "seed_price, and max_seeds other than 0 or 1, apply to shares of groups. With Pick, "
             "give each node's fee as price=, or limit the candidates with among=."
         )
-    included, choice = choice_of(seeds, network, initial, most[groups.index] > 0)
+    included, choice = choice_of(seeds, network, initial, most[groups.index] > 0, funds)
     return dataclasses.replace(nobody.with_nodes(included, groups), choice=choice)
 
 
@@ -212,22 +242,21 @@ def _ceiling(problem: Any, flows: Flows, seeding: Seeding, weights: Array) -> Ar
     return ceiling
 
 
-def _fixed_control(problem: Any, spending: Spending) -> Array | None:
-    lower, upper, budget = spending.lower, spending.upper, problem.budget
-    if budget is None:
-        return lower if (upper == lower).all() else None
-    least = problem.horizon * spending.rate(lower).sum()
-    most = problem.horizon * spending.rate(upper).sum() if np.isfinite(upper).all() else np.inf
-    if budget > most * (1 + 1e-10):
-        raise InputError(
-            f"budget {budget:g} cannot be spent: with every group at its max_control the cost "
-            f"is {most:.6g}. Lower the budget, or raise max_control."
-        )
+def _budget(problem: Any, channels: tuple[BoundControl, ...], spending: Spending) -> float | None:
+    """Return what is to be spent. Real money may be left over, once every contact is bought."""
+    if (budget := problem.budget) is None:
+        return None
+    least, most = spending.cost_range(problem.horizon)
     if budget < least * (1 - 1e-10):
         raise InputError(
             f"budget {budget:g} does not pay for every group's min_control, which costs "
             f"{least:.6g}. Raise the budget, or lower min_control."
         )
-    if budget >= most * (1 - 1e-10):
-        return upper
-    return lower if budget <= least * (1 + 1e-10) else None
+    if budget <= most * (1 + 1e-10) or shares_the_budget(problem.seeds):
+        return float(budget)
+    if any(channel.price is not None for channel in channels):
+        return most
+    raise InputError(
+        f"budget {budget:g} cannot be spent: with every group at its max_control the cost "
+        f"is {most:.6g}. Lower the budget, or raise max_control."
+    )

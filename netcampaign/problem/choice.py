@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from collections.abc import Hashable, Iterable, Mapping
@@ -14,7 +15,7 @@ from netcampaign.base.piecewise import Array
 from netcampaign.network.network import Network, label_ranks
 from netcampaign.network.per_node import located
 from netcampaign.network.quotas import Quotas, quotas_of
-from netcampaign.problem.seeds import Named, Pick
+from netcampaign.problem.seeds import Named, Pick, shares_the_budget
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,10 @@ class Choice:
     exact : bool
         Whether all of it must be used, as a count must.
     quotas : Quotas or None
+    usual : float or None
+        Where the room is shared with the controls, how much of it a rule of thumb gives to seeds.
+    compared : bool
+        Whether the seeds of `by_degree` get their best controls too, for comparison.
     """
 
     candidates: Array
@@ -38,6 +43,8 @@ class Choice:
     room: float
     exact: bool
     quotas: Quotas | None = None
+    usual: float | None = None
+    compared: bool = True
 
     @functools.cached_property
     def parts(self) -> Array:
@@ -134,6 +141,15 @@ class Choice:
         quotas = self.quotas and self.quotas.without(taken, kept)
         return Choice(self.candidates[kept], self.fees[kept], room, self.exact, quotas)
 
+    @property
+    def least(self) -> float:
+        """The least room in which the quotas can be met."""
+        return 0.0 if self.quotas is None else self.quotas.owed(self.candidates[:0], self.fees)[0]
+
+    def within(self, room: float) -> Choice:
+        """Return the choice with another room, of at least `least`."""
+        return dataclasses.replace(self, room=room).without(np.zeros(len(self.fees), bool))
+
     def every_set(self, most: int) -> list[Array] | None:
         """Return the places of every set to which no node can be added, or None beyond `most`."""
         # Any `fewest` nodes fit, so their number shows at once where there are too many sets.
@@ -161,7 +177,8 @@ class Choice:
         """Return the places of the rule of thumb's seeds: the highest degrees for their fees."""
         links = network.adjacency
         degree = np.bincount(links.indices, links.data, network.n_nodes)[self.candidates]
-        return self.fill(degree.astype(np.float32) / np.maximum(self.fees, 1e-30))
+        simple = self if self.usual is None else dataclasses.replace(self, room=self.usual)
+        return simple.fill(degree.astype(np.float32) / np.maximum(self.fees, 1e-30))
 
 
 def open_nodes(
@@ -177,12 +194,17 @@ def open_nodes(
     return nodes[np.argsort(label_ranks(network)[nodes])]
 
 
-def fees_of(pick: Pick, nodes: Array, network: Network) -> Array:
-    """Return the fees of some nodes, each of which must have one."""
+def fees_by_node(pick: Pick, network: Network) -> Array:
+    """Return each node's fee, shape (N,): NaN where none is given, and 1 with no price at all."""
     if not isinstance(pick.price, Mapping):
-        return np.full(len(nodes), 1.0 if pick.price is None else pick.price)
+        return np.full(network.n_nodes, 1.0 if pick.price is None else pick.price)
     fees = np.full(network.n_nodes, np.nan)
     fees[located("price", list(pick.price), network)] = list(pick.price.values())
+    return fees
+
+
+def fees_among(fees: Array, nodes: Array, network: Network) -> Array:
+    """Return the `fees_by_node` of some nodes, each of which must have one."""
     if len(missing := nodes[np.isnan(fees[nodes])]):
         raise InputError(
             f"price has no fee for {len(missing):,} candidate(s), such as "
@@ -191,10 +213,48 @@ def fees_of(pick: Pick, nodes: Array, network: Network) -> Array:
     return fees[nodes]
 
 
+def fees_of(pick: Pick, nodes: Array, network: Network) -> Array:
+    """Return the fees of some nodes, each of which must have one."""
+    return fees_among(fees_by_node(pick, network), nodes, network)
+
+
 def choice_of(
-    pick: Pick, network: Network, initial: Array | None, seedable: Array
+    pick: Pick, network: Network, initial: Array | None, seedable: Array, funds: float | None
 ) -> tuple[Array, Choice]:
-    """Return the included nodes' positions, and what is left to choose among `seedable`, (N,)."""
+    """Return the included nodes' positions, and what is left to choose among `seedable`, (N,).
+
+    `funds` is the most that a budget, if there is one, can spare for fees.
+    """
+    included, nodes = _candidates(pick, network, initial, seedable)
+    fees, paid = fees_of(pick, nodes, network), float(fees_of(pick, included, network).sum())
+    if pick.count is not None:
+        choice = _counted(pick, network, included, nodes)
+        return included, choice if pick.price is None else _paid(choice, fees, paid, funds)
+    if not shares_the_budget(pick):
+        what, total = "Pick's allowance", float(pick.allowance or 0)
+    else:
+        what, total = "the budget", paid + float(fees.sum()) if funds is None else funds
+    _check_included(paid, what, total)
+    affordable = paid + fees <= total * (1 + 1e-12)
+    if pick.allowance is not None and not affordable.any() and not len(included):
+        cheapest = f"the cheapest costs {fees.min():g}" if len(fees) else "there are none"
+        raise InputError(
+            f"The allowance of {total:g} pays the fee of no candidate: {cheapest}. Raise the "
+            "allowance, or allow more nodes."
+        )
+    room = max(total - paid, 0.0)
+    nodes, fees = nodes[affordable], fees[affordable]
+    choice = Choice(nodes, fees, room, False, quotas_of(pick, network, included, nodes, fees, room))
+    if shares_the_budget(pick):
+        usual = max(choice.least, 0.0 if funds is None else room / 2)
+        choice = dataclasses.replace(choice, usual=usual)
+    return included, choice
+
+
+def _candidates(
+    pick: Pick, network: Network, initial: Array | None, seedable: Array
+) -> tuple[Array, Array]:
+    """Return the positions of the included nodes, and of the others that may be picked."""
     included = open_nodes("include", pick.include, network, initial)
     excluded = located("exclude", list(pick.exclude), network)
     if len(both := np.intersect1d(included, excluded)):
@@ -204,32 +264,55 @@ def choice_of(
     allowed &= seedable
     allowed[included] = allowed[excluded] = False
     nodes = np.flatnonzero(allowed if initial is None else allowed & (initial[0] > 0))
-    nodes = nodes[np.argsort(label_ranks(network)[nodes])]
-    fees, paid = fees_of(pick, nodes, network), float(fees_of(pick, included, network).sum())
+    return included, nodes[np.argsort(label_ranks(network)[nodes])]
 
-    total = float(pick.count if pick.count is not None else pick.allowance or 0)
-    if paid > total * (1 + 1e-12):
-        what = "allowance" if pick.count is None else "count"
+
+def _check_included(taken: float, what: str, total: float) -> None:
+    if taken > total * (1 + 1e-12):
         raise InputError(
-            f"include takes {paid:g}, more than Pick's {what} of {total:g}. Raise the {what}, or "
-            "include fewer nodes."
+            f"include takes {taken:g}, more than {what} of {total:g}. Raise the "
+            f"{what.split()[-1]}, or include fewer nodes."
         )
-    if pick.count is not None and pick.count > (most := len(nodes) + len(included)):
+
+
+def _counted(pick: Pick, network: Network, included: Array, nodes: Array) -> Choice:
+    """Return the choice of exactly ``pick.count`` nodes, whatever their fees."""
+    assert pick.count is not None
+    _check_included(len(included), "Pick's count", pick.count)
+    if pick.count > (most := len(nodes) + len(included)):
         raise InputError(
             f"Pick asks for {pick.count:,} seeds, but there are only {most:,} candidates. Lower "
             "the count, or allow more nodes."
         )
-    affordable = paid + fees <= total * (1 + 1e-12)
-    if pick.count is None and not affordable.any() and not len(included):
-        cheapest = f"the cheapest costs {fees.min():g}" if len(fees) else "there are none"
+    room = float(pick.count - len(included))
+    nodes = nodes if room else nodes[:0]
+    ones = np.ones(len(nodes))
+    return Choice(nodes, ones, room, True, quotas_of(pick, network, included, nodes, ones, room))
+
+
+def _paid(counted: Choice, fees: Array, paid: float, funds: float | None) -> Choice:
+    """Return the choice of a count of nodes whose `fees` come from the same money as the controls.
+
+    Where fees differ, the room is money, and the count becomes a quota on all candidates.
+    """
+    count = round(counted.room)
+    cheapest = np.sort(fees)[:count].sum()
+    if funds is not None and paid + cheapest > funds * (1 + 1e-12):
         raise InputError(
-            f"The allowance of {total:g} pays the fee of no candidate: {cheapest}. Raise the "
-            "allowance, or allow more nodes."
+            f"Pick's seeds take at least {paid + cheapest:g} in fees, but the budget has only "
+            f"{funds:g} for them. Lower the count, or raise the budget."
         )
-    room = max(total - paid, 0.0)
-    nodes, fees = nodes[affordable], fees[affordable]
-    quotas = quotas_of(pick, network, included, nodes, fees, room)
-    return included, Choice(nodes, fees, room, pick.count is not None, quotas)
+    if not count or fees.min() == fees.max():
+        return counted
+    if counted.quotas is not None:
+        raise InputError(
+            "Pick cannot keep to a count and to quotas with fees that differ. Leave the count "
+            "out, and the solver chooses it within the quotas."
+        )
+    dearest = float(np.sort(fees)[-count:].sum())
+    room = dearest if funds is None else min(dearest, max(funds - paid, cheapest))
+    quota = Quotas(np.zeros(len(fees), np.intp), np.array([count]), np.array([count]))
+    return Choice(counted.candidates, fees, room, False, quota).within(room)
 
 
 def acceptance_of(seeds: Pick | Named, network: Network) -> Array | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -16,7 +17,7 @@ from netcampaign.network.groups import Groups
 from netcampaign.network.layers import group_index
 from netcampaign.network.network import Network
 from netcampaign.network.per_group import PerGroup, checked_per_group, per_group
-from netcampaign.problem.costs import AnyCost
+from netcampaign.problem.costs import AnyCost, Linear
 from netcampaign.problem.initial import chances, checked_part
 
 
@@ -63,11 +64,7 @@ class Control:
                 f"cost cannot be a {type(self.cost).__name__}. Make it with nc.Quadratic(b=25) or "
                 "nc.Cost(function)."
             )
-        if not isinstance(self.groups, Groups | None):
-            raise InputError(
-                f"groups cannot be a {type(self.groups).__name__}. Make it with nc.Groups or "
-                "nc.group_by."
-            )
+        _check_groups(self.groups)
         if self.on is not None:
             if not hasattr(self.on, "items") or not len(self.on):
                 raise InputError('on must map transition names to numbers, such as {"beta": 0.2}.')
@@ -89,8 +86,60 @@ class Control:
         return f"<Control: {self.cost!r}{on}>"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Channel:
+    """A `Control` in a planner's units: visits, calls or letters, at a price each.
+
+    Its level u is the number of contacts per person and unit of time.
+
+    Parameters
+    ----------
+    price : per group
+        What one contact costs.
+    conversion : per group
+        What one contact adds to the person's hazard of adopting. A small value is the chance that
+        the contact wins them over; exactly, that chance is ``1 - exp(-conversion)``.
+    max_contacts : per group
+        The most contacts per person and unit of time.
+    groups : Groups, optional
+        By default the problem's.
+    audience : collection of labels, or bool array of shape (N,), optional
+        Who may be contacted. By default all but those whom `initial` states to have adopted.
+
+    Examples
+    --------
+    >>> Channel(price=40, conversion=0.1)
+    Channel(price=40, conversion=0.1, max_contacts=1)
+    """
+
+    price: PerGroup
+    conversion: PerGroup
+    max_contacts: PerGroup = 1.0
+    _: KW_ONLY
+    groups: Groups | None = None
+    audience: Sequence[Hashable] | Array | None = None
+
+    def __post_init__(self) -> None:
+        _check_groups(self.groups)
+        if self.audience is not None:
+            vars(self)["audience"] = checked_part("audience", self.audience)
+        vars(self).update(
+            price=checked_per_group("price", self.price, positive=True),
+            conversion=checked_per_group("conversion", self.conversion),
+            max_contacts=checked_per_group("max_contacts", self.max_contacts),
+        )
+
+    def __repr__(self) -> str:
+        values = {name: getattr(self, name) for name in ("price", "conversion", "max_contacts")}
+        parts = [
+            f"{name}={value:g}" if isinstance(value, float) else f"{name} by group"
+            for name, value in values.items()
+        ]
+        return f"Channel({', '.join(parts)})"
+
+
+@dataclass(frozen=True, eq=False)
+class BoundControl:
     """A `Control` bound to a problem. Each of its M groups is one column of the control vector.
 
     Attributes
@@ -105,6 +154,8 @@ class Channel:
         The share of all nodes that is in each group and in the audience.
     effect, lower, upper : ndarray, shape (M,)
         A column that can change nothing has both bounds at its least value.
+    price : ndarray of shape (M,), or None
+        For a `Channel`, what one contact costs. `control` is then the `Control` that it stands for.
     """
 
     name: str
@@ -116,35 +167,76 @@ class Channel:
     effect: Array
     lower: Array
     upper: Array
+    price: Array | None = None
 
 
-def checked_controls(controls: Any) -> Mapping[str, Control] | None:
+def _check_groups(groups: Any) -> None:
+    if not isinstance(groups, Groups | None):
+        raise InputError(
+            f"groups cannot be a {type(groups).__name__}. Make it with nc.Groups or nc.group_by."
+        )
+
+
+def checked_controls(controls: Any) -> Mapping[str, Control | Channel] | None:
     """Return a frozen mapping from names to controls."""
     if controls is None:
         return None
     pairs = list(controls.items()) if hasattr(controls, "items") else []
-    if not pairs or not all(isinstance(n, str) and isinstance(c, Control) for n, c in pairs):
+    usable = (isinstance(name, str) and isinstance(one, Control | Channel) for name, one in pairs)
+    if not pairs or not all(usable):
         raise InputError(
-            'controls must map names to nc.Control, such as {"radio": nc.Control(cost)}.'
+            'controls must map names to nc.Control or nc.Channel, such as {"radio": '
+            "nc.Control(cost)}."
         )
     return FrozenMapping(pairs)
 
 
 def channels_of(
-    controls: Mapping[str, Control], network: Network, groups: Groups
-) -> tuple[Channel, ...]:
-    """Bind controls to a network, side by side in the order given."""
+    controls: Mapping[str, Control | Channel], network: Network, groups: Groups, adopted: Array
+) -> tuple[BoundControl, ...]:
+    """Bind controls to a network, side by side. `adopted`, (N,), marks the known adopters."""
     channels, start = [], 0
     for name, control in controls.items():
         try:
-            channels.append(bound(name, control, network, groups, start))
+            if isinstance(control, Channel):
+                channels.append(_bound_channel(name, control, network, groups, start, adopted))
+            else:
+                channels.append(bound(name, control, network, groups, start))
         except InputError as error:
-            raise InputError(f"Control {name!r}: {error}") from None
+            raise InputError(f"{type(control).__name__} {name!r}: {error}") from None
         start = channels[-1].columns.stop
     return tuple(channels)
 
 
-def bound(name: str, control: Control, network: Network, groups: Groups, start: int = 0) -> Channel:
+def _bound_channel(
+    name: str, channel: Channel, network: Network, groups: Groups, start: int, adopted: Array
+) -> BoundControl:
+    """Bind the `Control` with a linear cost that a `Channel` stands for."""
+    groups = groups if channel.groups is None else channel.groups
+    audience = channel.audience
+    if audience is None and adopted.all():
+        raise InputError("initial says that everyone has adopted, so nobody is left to contact.")
+    if audience is None and adopted.any():
+        audience = ~adopted
+    price = per_group("price", channel.price, groups)
+    control = Control(
+        # A cost is charged on a group's share of the nodes, and a price on their number.
+        Linear(_one_if_alike(network.n_nodes * price)),
+        groups=channel.groups,
+        audience=audience,
+        effect=_one_if_alike(per_group("conversion", channel.conversion, groups)),
+        max_control=_one_if_alike(per_group("max_contacts", channel.max_contacts, groups, 1.0)),
+    )
+    return dataclasses.replace(bound(name, control, network, groups, start), price=price)
+
+
+def _one_if_alike(values: Array) -> PerGroup:
+    return float(values[0]) if (values == values[0]).all() else values
+
+
+def bound(
+    name: str, control: Control, network: Network, groups: Groups, start: int = 0
+) -> BoundControl:
     """Return the channel whose columns begin at `start`. `groups` are the problem's."""
     groups = groups if control.groups is None else control.groups
     index, size = group_index("groups", groups, network), len(groups)
@@ -170,4 +262,4 @@ def bound(name: str, control: Control, network: Network, groups: Groups, start: 
     acts = control.on is None or any(control.on.values())
     upper = np.where((effect > 0) & (shares > 0) & acts, upper, lower)
     columns = slice(start, start + size)
-    return Channel(name, control, groups, columns, index, shares, effect, lower, upper)
+    return BoundControl(name, control, groups, columns, index, shares, effect, lower, upper)

@@ -12,11 +12,14 @@ import numpy as np
 from netcampaign.base.piecewise import Array, Piecewise, merge_times
 from netcampaign.network.groups import Groups
 from netcampaign.network.network import Network
+from netcampaign.problem.choice import fees_among
 from netcampaign.problem.conditions import Conditions
-from netcampaign.problem.controls import Channel
+from netcampaign.problem.controls import BoundControl
 from netcampaign.problem.model_arrays import Flows
 from netcampaign.problem.seeding import Seeding
 from netcampaign.problem.spending import Spending
+
+_ROUNDING = 1e-10  # three fees of 0.1 use up a budget of 0.3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,7 +42,7 @@ class ProblemData:
         How the message spreads.
     seeding : Seeding
         Who starts.
-    channels : tuple of Channel
+    channels : tuple of BoundControl
         The controls, whose groups are the K columns of the control vector.
     effect : ndarray, shape (K,)
         By how much a unit of each column changes rates: the sum of their absolute changes.
@@ -53,6 +56,11 @@ class ProblemData:
     conditions : Conditions
     objective_unit : float
         What 1 of the objective is in the user's units, for messages about a scaled problem.
+    seed_fees : ndarray of shape (N,), or None
+        Each node's fee, while seeds that share the controls' money are still to be chosen.
+        No solver gets such terms: `netcampaign.selection.splitting` divides the money first.
+    fees : float
+        The fees that count in the objective, as they do with no budget. Solvers get 0.
     """
 
     network: Network
@@ -63,7 +71,7 @@ class ProblemData:
     state_value: Piecewise | None
     flows: Flows
     seeding: Seeding
-    channels: tuple[Channel, ...]
+    channels: tuple[BoundControl, ...]
     effect: Array
     spending: Spending
     budget: float | None
@@ -71,6 +79,8 @@ class ProblemData:
     periods: Array | None
     conditions: Conditions
     objective_unit: float = 1.0
+    seed_fees: Array | None = None
+    fees: float = 0.0
 
     @functools.cached_property
     def breaks(self) -> Array:
@@ -120,8 +130,8 @@ class ProblemData:
     def objective(self, value: float, cost: float) -> float:
         """Return value less cost; with a budget the value, and with a target minus the cost."""
         if self.conditions.target is not None:
-            return 0.0 - cost
-        return value - cost if self.budget is None else value
+            return 0.0 - cost - self.fees
+        return value - cost - self.fees if self.budget is None else value
 
     def replace(self, **changes: Any) -> ProblemData:
         """Return a copy with some parts changed. Nothing is checked again."""
@@ -129,4 +139,25 @@ class ProblemData:
 
     def with_seed_nodes(self, nodes: Array) -> ProblemData:
         """Return the same terms with exactly these nodes as seeds."""
-        return self.replace(seeding=self.seeding.with_nodes(nodes, self.groups))
+        return self.with_seeding(self.seeding.with_nodes(nodes, self.groups))
+
+    def with_seeding(self, seeding: Seeding) -> ProblemData:
+        """Return the terms with settled seeds, whose `seed_fees` are paid."""
+        terms = self.replace(seeding=seeding)
+        if self.seed_fees is None or seeding.named is None:
+            return terms.replace(seed_fees=None)
+        return terms.after_paying(fees_among(self.seed_fees, seeding.named, self.network).sum())
+
+    def after_paying(self, fees: float) -> ProblemData:
+        """Return the terms for the controls, once the seeds have had this much."""
+        if self.budget is None:
+            return self.replace(seed_fees=None, fees=float(fees))
+        left = self.budget - float(fees)
+        if left < _ROUNDING * self.budget:
+            left = 0.0
+        return self.replace(seed_fees=None).with_at_most(left)
+
+    def with_at_most(self, budget: float) -> ProblemData:
+        """Return the terms whose controls spend `budget`, or as near it as their bounds allow."""
+        budget = float(np.clip(budget, *self.spending.cost_range(self.horizon)))
+        return self.replace(budget=budget, fixed_control=self.spending.forced(self.horizon, budget))

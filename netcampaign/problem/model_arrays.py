@@ -16,7 +16,7 @@ from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array, Piecewise, approximate
 from netcampaign.network.layers import Layer
 from netcampaign.network.network import Network
-from netcampaign.problem.controls import Channel
+from netcampaign.problem.controls import BoundControl
 from netcampaign.problem.models import Model, Transition
 
 
@@ -73,7 +73,7 @@ class Flows:
         model: Model,
         horizon: float,
         network: Network,
-        channels: Sequence[Channel],
+        channels: Sequence[BoundControl],
         monotone: bool = True,
     ) -> None:
         states, number = model.states, model.states.index
@@ -171,7 +171,7 @@ class Flows:
         other.layers = [Layer("network", network, network), *others]
         return other
 
-    def _check_signs(self, channels: Sequence[Channel]) -> None:
+    def _check_signs(self, channels: Sequence[BoundControl]) -> None:
         lower = np.concatenate([channel.lower for channel in channels])
         upper = np.concatenate([channel.upper for channel in channels])
         for r in {action.transition for action in self.actions if action.gain.min() < 0}:
@@ -192,7 +192,7 @@ class Flows:
 
 
 def _controlled(
-    model: Model, channels: Sequence[Channel]
+    model: Model, channels: Sequence[BoundControl]
 ) -> tuple[tuple[Transition, ...], list[dict[int, float]]]:
     """Return the transitions, and for each channel its gain on some of them, by their position."""
     steps = model.transitions
@@ -229,7 +229,7 @@ def _layers(steps: Sequence[Transition], network: Network) -> tuple[list[Layer],
     return list(layers.values()), np.array(numbers, dtype=np.intp)
 
 
-def _classes(channels: Sequence[Channel]) -> tuple[Array, list[Array]]:
+def _classes(channels: Sequence[BoundControl]) -> tuple[Array, list[Array]]:
     """Return each node's class, and for each channel the group of each class."""
     if len(channels) == 1 and channels[0].control.audience is None:
         return channels[0].index, [np.arange(len(channels[0].groups))]
@@ -240,7 +240,7 @@ def _classes(channels: Sequence[Channel]) -> tuple[Array, list[Array]]:
     return classes, [channel.index[first] for channel in channels]
 
 
-def _action(transition: int, gain: float, channel: Channel, group: Array) -> Action:
+def _action(transition: int, gain: float, channel: BoundControl, group: Array) -> Action:
     column = channel.columns.start + np.minimum(group, len(channel.groups) - 1)
     gains = gain * np.append(channel.effect, 0.0)[group]
     return Action(transition, channel.control.sender, column, gains)

@@ -16,7 +16,7 @@ from netcampaign.network.groups import Groups
 from netcampaign.network.network import Network
 from netcampaign.network.per_group import PerGroup, checked_per_group
 from netcampaign.problem.binding import bind, checked_weights
-from netcampaign.problem.controls import Control, checked_controls
+from netcampaign.problem.controls import Channel, Control, checked_controls
 from netcampaign.problem.costs import AnyCost, Quadratic
 from netcampaign.problem.data import ProblemData
 from netcampaign.problem.initial import checked_initial
@@ -52,7 +52,8 @@ class Problem(StaysFrozen):
         "optimal" and "uniform" use `seed_fraction`, `seed_price` and `max_seeds`, except that
         `Pick` leaves out the groups whose `max_seeds` is 0.
     budget : float, optional
-        Spend exactly this on the controls.
+        Spend exactly this: on the controls, and on the seeds of a `Pick` with a price and no
+        allowance. With such seeds or a `Channel`, what nothing can be bought for is left over.
     max_control : per group, optional
         The largest control. 0 marks a group that cannot be controlled.
     weights : mapping from node label to float, or array of shape (N,), optional
@@ -74,7 +75,7 @@ class Problem(StaysFrozen):
         The least mean chance that a group's nodes are reached by the deadline.
     target : float, optional
         Find the cheapest plan whose reach is at least this.
-    controls : mapping from name to Control, optional
+    controls : mapping from name to Control or Channel, optional
         Several controls, in place of the one that `cost`, `max_control` and `control_effect` state.
         A budget and `max_spending_rate` cover them together.
     state_value : mapping from state to float or function of time, optional
@@ -86,6 +87,9 @@ class Problem(StaysFrozen):
     chance : float, optional
         Meet `target` in at least this share of all campaigns, and not just on average. It needs
         ``dynamics="random"``.
+    worth : float, optional
+        The money that one person earns by being reached; with `weights`, one of mean weight. The
+        objective is then the profit. It takes the place of `reach_value`, and of a budget.
 
     Raises
     ------
@@ -111,11 +115,12 @@ class Problem(StaysFrozen):
     max_spending_rate: float | Callable[[float], Any] | None
     min_reach: PerGroup | None
     target: float | None
-    controls: Mapping[str, Control] | None
+    controls: Mapping[str, Control | Channel] | None
     state_value: Mapping[str, Rate] | None
     reach_value: float
     max_share: Mapping[str, float] | None
     chance: float | None
+    worth: float | None
 
     def __init__(
         self,
@@ -138,11 +143,12 @@ class Problem(StaysFrozen):
         max_spending_rate: float | Callable[[float], Any] | None = None,
         min_reach: PerGroup | None = None,
         target: float | None = None,
-        controls: Mapping[str, Control] | None = None,
+        controls: Mapping[str, Control | Channel] | None = None,
         state_value: Mapping[str, Rate] | None = None,
         reach_value: float = 1.0,
         max_share: Mapping[str, float] | None = None,
         chance: float | None = None,
+        worth: float | None = None,
         **unknown: Any,
     ) -> None:
         checks.no_unknown("Problem", unknown, [field.name for field in dataclasses.fields(self)])
@@ -182,6 +188,7 @@ class Problem(StaysFrozen):
             chance=None
             if chance is None
             else checks.number("chance", chance, positive=True, most=0.999),
+            worth=None if worth is None else checks.number("worth", worth),
         )
         _ = self._terms  # refuses, now, a problem that no plan can satisfy
 
@@ -203,10 +210,12 @@ class Problem(StaysFrozen):
         seeds = self.seeds if isinstance(self.seeds, str | Pick | Named) else "given"
         target = "" if self.target is None else f", target {self.target:g}"
         budget = "" if self.budget is None else f", budget {self.budget:g}"
+        worth = "" if self.worth is None else f", worth {self.worth:g}"
         steps = "" if self.steps is None else f", {self.steps} steps"
         return (
             f"<Problem: {self.network.n_nodes:,} nodes, {len(self.groups):,} groups, "
-            f"{self.model!r}, horizon {self.horizon:g}, {seeds} seeds{budget}{target}{steps}>"
+            f"{self.model!r}, horizon {self.horizon:g}, {seeds} seeds"
+            f"{budget}{worth}{target}{steps}>"
         )
 
 

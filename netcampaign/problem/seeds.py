@@ -82,7 +82,9 @@ class Pick:
         Instead of `count`: the most that the seeds' fees may add up to. It is apart from the
         advertising, so it enters neither the cost nor a budget.
     price : mapping from node label to float, or one float
-        With `allowance`, the fee of every candidate. It is paid even if they decline.
+        The fee of every candidate, paid even if they decline. With no `allowance`, the fees come
+        out of the budget, or else count in the objective like the cost. With no `count` either,
+        the solver chooses how much goes to seeds.
     acceptance : float, or mapping from node label to float
         The chance that each accepts the invitation, independently; 1 for those left out.
     per : Groups, optional
@@ -96,6 +98,8 @@ class Pick:
     Pick(40, exclude=<1 node>)
     >>> Pick(allowance=500, price={"ann": 300, "bob": 250, "cy": 100})
     Pick(allowance=500)
+    >>> Pick(price=300)
+    Pick(price=300)
     """
 
     count: int | None = None
@@ -111,15 +115,21 @@ class Pick:
     at_most: PerGroup | None = None
 
     def __post_init__(self) -> None:
-        if (self.count is None) == (self.allowance is None):
-            raise InputError("Pick needs a count or an allowance, such as Pick(40). Give just one.")
-        if (self.allowance is None) != (self.price is None):
-            raise InputError("Pick's allowance and price go together. Give both, or a count alone.")
+        if self.count is not None and self.allowance is not None:
+            raise InputError("Pick takes a count or an allowance, such as Pick(40). Give just one.")
+        if self.allowance is not None and self.price is None:
+            raise InputError("Pick's allowance needs a price. Give both, or a count alone.")
+        if self.count is None and self.price is None:
+            raise InputError(
+                "Pick needs a count or an allowance, such as Pick(40), or a price to be paid from "
+                "the budget, such as Pick(price=300)."
+            )
         settled = vars(self)
         if self.count is not None:
             settled["count"] = checks.count("Pick's count", self.count, least=0)
-        else:
+        if self.allowance is not None:
             settled["allowance"] = checks.number("allowance", self.allowance)
+        if self.price is not None:
             settled["price"] = _by_label("price", self.price)
         settled["acceptance"] = _by_label("acceptance", self.acceptance, most=1)
         if not isinstance(self.per, Groups | None):
@@ -136,13 +146,24 @@ class Pick:
                 settled[name] = checked_labels(name, settled[name])
 
     def __repr__(self) -> str:
-        parts = [f"allowance={self.allowance:g}" if self.count is None else str(self.count)]
+        parts = [] if self.count is None else [str(self.count)]
+        if self.allowance is not None:
+            parts.append(f"allowance={self.allowance:g}")
+        elif isinstance(self.price, Mapping):
+            parts.append(f"price=<{len(self.price):,} fees>")
+        elif self.price is not None:
+            parts.append(f"price={self.price:g}")
         for name in ("among", "exclude", "include"):
             if labels := getattr(self, name):
                 parts.append(f"{name}=<{len(labels):,} node{'s' * (len(labels) > 1)}>")
         parts += _acceptance(self.acceptance)
         parts += [] if self.per is None else [f"per=<{len(self.per):,} groups>"]
         return f"Pick({', '.join(parts)})"
+
+
+def shares_the_budget(seeds: Any) -> bool:
+    """Say whether the seeds are paid from the same money as the controls."""
+    return isinstance(seeds, Pick) and seeds.price is not None and seeds.allowance is None
 
 
 def _by_label(name: str, given: Any, **limits: Any) -> Mapping[Any, float] | float:

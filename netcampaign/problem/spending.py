@@ -12,7 +12,7 @@ import numpy as np
 
 from netcampaign.base.piecewise import Array
 from netcampaign.network.per_group import per_group
-from netcampaign.problem.controls import Channel
+from netcampaign.problem.controls import BoundControl
 from netcampaign.problem.costs import AnyCost, Linear, LinearQuadratic
 from netcampaign.problem.expression import Expression
 
@@ -82,7 +82,7 @@ class Spending:
         self._thresholds: dict[bool, Array] = {}
 
     @classmethod
-    def of(cls, channels: Sequence[Channel]) -> Spending:
+    def of(cls, channels: Sequence[BoundControl]) -> Spending:
         """Return the costs of these controls, side by side."""
         shares = [np.where(c.shares > 0, c.shares, c.groups.fractions) for c in channels]
         blocks = []
@@ -134,6 +134,20 @@ class Spending:
     def rate(self, u: Array, group: Any = _ALL) -> Array:
         """Return g(u)."""
         return self._value(0, u, group)
+
+    def cost_range(self, horizon: float) -> tuple[float, float]:
+        """Return the least and the most that the bounds let be spent in this time."""
+        most = self.rate(self.upper).sum() if np.isfinite(self.upper).all() else np.inf
+        return horizon * float(self.rate(self.lower).sum()), horizon * float(most)
+
+    def forced(self, horizon: float, budget: float | None) -> Array | None:
+        """Return the constant control, (K,), if the bounds and the budget leave no other."""
+        if budget is None:
+            return self.lower if (self.upper == self.lower).all() else None
+        least, most = self.cost_range(horizon)
+        if budget >= most * (1 - 1e-10):
+            return self.upper
+        return self.lower if budget <= least * (1 + 1e-10) else None
 
     def slope(self, u: Array, group: Any = _ALL) -> Array:
         """Return g'(u)."""

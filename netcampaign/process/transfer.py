@@ -14,7 +14,7 @@ from netcampaign.network.network import Network, positions_of
 from netcampaign.plan.answer import Plan
 from netcampaign.plan.control import ControlCurve
 from netcampaign.plan.result import Result
-from netcampaign.problem.controls import Channel
+from netcampaign.problem.controls import BoundControl
 from netcampaign.problem.data import ProblemData
 from netcampaign.problem.model_arrays import Flows
 from netcampaign.problem.problem import Problem, terms_of
@@ -74,12 +74,12 @@ def transferred(solution: Result, problem: Problem) -> Transferred:
         priced = theirs[mine.name]
         same = priced.control.cost is mine.control.cost and (moved.index == priced.index).all()
         cost += solution.costs[mine.name] if same else _cost(control, moved, priced, other)
-    terms = other.replace(groups=groups, flows=flows, channels=channels, seeding=seeding)
-    terms = terms.replace(effect=own.effect, spending=own.spending)
+    terms = other.replace(groups=groups, flows=flows, channels=channels)
+    terms = terms.replace(effect=own.effect, spending=own.spending).with_seeding(seeding)
     return Transferred(terms, Plan(control, seeding.default()), cost)
 
 
-def _channel(mine: Channel, theirs: Channel, place: Array) -> Channel:
+def _channel(mine: BoundControl, theirs: BoundControl, place: Array) -> BoundControl:
     """Return the plan's columns, with the other problem's audience and effect."""
     index, size = np.empty_like(mine.index), len(mine.groups)
     index[place] = mine.index
@@ -111,7 +111,9 @@ def places(own: Network, other: Network, whose: str) -> Array:
     )
 
 
-def _cost(control: ControlCurve, moved: Channel, priced: Channel, other: ProblemData) -> float:
+def _cost(
+    control: ControlCurve, moved: BoundControl, priced: BoundControl, other: ProblemData
+) -> float:
     """Return what one control of the plan costs at the other problem's prices."""
     inside, size = moved.index < len(moved.groups), len(priced.groups)
     pairs, people = np.unique((moved.index * size + priced.index)[inside], return_counts=True)

@@ -21,7 +21,7 @@ _PARTS = 8
 
 
 def losses(terms: ProblemData, control: ControlCurve) -> Losses:
-    """Return the reach lost under the same control, in the order of ``terms.seeding.named``."""
+    """Return the value lost under the same control, in the order of ``terms.seeding.named``."""
     with solving():
         units = Units(terms)
         terms, _ = in_label_order(units.scaled)

@@ -51,7 +51,8 @@ def pick(terms: ProblemData, method: Method) -> SolverResult:
     (choice, included), finalists = _choice(terms), best_sets(terms, method.improve)
     by_degree = np.sort(np.append(included, choice.candidates[choice.by_degree(terms.network)]))
     entries = {np.sort(nodes).tobytes(): (nodes, control) for nodes, control in finalists}
-    entries.setdefault(by_degree.tobytes(), (by_degree, finalists[0][1]))
+    if choice.compared:
+        entries.setdefault(by_degree.tobytes(), (by_degree, finalists[0][1]))
     results: dict[bytes, SolverResult] = {}
     refusals: list[Infeasible] = []
 
@@ -102,6 +103,8 @@ def best_sets(terms: ProblemData, improve: Improver) -> list[tuple[Array, Contro
 
     Under floors or a target, rough controls cannot rank sets of like value, so a few more follow.
     """
+    if terms.budget == 0:  # it fixes the controls, and its price, often infinite, ranks no seeds
+        terms = terms.replace(budget=None)
     terms, order = in_label_order(terms)
     choice, included = _choice(terms)
     sure = ((choice.fees == 0) & (choice.quotas is None)) | _takes_all(choice)

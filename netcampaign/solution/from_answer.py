@@ -35,7 +35,10 @@ def conclude(
     """
     loss = None
     if solve is not None and answer.converged and problem.steps is not None:
-        free = solve(terms_of(problem).replace(periods=None))
+        terms = terms_of(problem)
+        if terms.seed_fees is not None:  # a second search for the split would double the time
+            terms = answer.terms
+        free = solve(terms.replace(periods=None))
         loss = max(free.objective - answer.objective, 0.0) if free.converged else None
     elapsed = time.perf_counter() - started - answer.setup_time
     solution = as_solution(problem, dataclasses.replace(answer, step_loss=loss, solve_time=elapsed))

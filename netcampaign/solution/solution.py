@@ -23,8 +23,11 @@ class Solution(Result):
     ----------
     problem : Problem
     objective, reach, cost : float
+        `cost` is that of the controls alone.
+    fees, spend : float
+        What the seeds are paid; and everything that is paid, ``cost + fees``.
     value : float
-        What the states earn by `reach_value` and `state_value`; by default, the reach.
+        What the states earn by `reach_value` or `worth`, and `state_value`; by default, the reach.
     controls, costs : mapping from a control's name
         Each as a function of time, and what each costs. A single control is called "control".
     dynamics : {"mean-field", "random"}
@@ -36,7 +39,7 @@ class Solution(Result):
     seed_nodes : list of labels, or None
         With `Pick` or `Named`, the seeds, most valuable first.
     seed_losses : ndarray of shape (len(seed_nodes),), or None
-        The reach that the same controls would lose without each.
+        The `value` that the same controls would lose without each: by default, in reach.
     degree_objective : float or None
         With `Pick`, the objective of seeding by degree instead, with the best controls for that.
     budget_price : float or None
@@ -61,7 +64,8 @@ class Solution(Result):
     upper_bound : float or None
         No plan for this problem has a larger objective.
     step_loss : float or None
-        With `steps`, how much higher the objective of the free optimum is.
+        With `steps`, how much higher the objective of the free optimum is. Seeds that are paid
+        from the budget stay the same in that.
     method : str
         "nlp", "sweep", "pyomo", or the name of a baseline.
     form, driver, scheme : str or None

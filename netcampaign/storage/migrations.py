@@ -35,7 +35,18 @@ def _from_2(header: Header) -> Header:
     }
 
 
-_STEPS = {1: _from_1, 2: _from_2}
+def _from_3(header: Header) -> Header:
+    """Version 3 had no `Channel` among its controls, and no worth."""
+    controls = header["controls"]
+    return header | {
+        "version": 4,
+        "problem": header["problem"] | {"worth": None},
+        "controls": controls
+        and {name: one | {"name": "Control"} for name, one in controls.items()},
+    }
+
+
+_STEPS = {1: _from_1, 2: _from_2, 3: _from_3}
 
 
 def up_to_date(header: Header) -> Header:

@@ -15,6 +15,7 @@ from netcampaign.network.network import Network, parts_of, positions_of
 from netcampaign.network.per_node import per_node
 from netcampaign.plan.result import Result
 from netcampaign.problem.binding import state_values
+from netcampaign.problem.controls import Channel
 from netcampaign.problem.costs import COSTS
 from netcampaign.problem.expression import Expression
 from netcampaign.problem.models import MODELS
@@ -199,7 +200,8 @@ def _controls(problem: Problem, arrays: Arrays) -> dict[str, Any]:
     for k, (name, control) in enumerate((problem.controls or {}).items()):
         audience = {} if control.audience is None else {"audience": control.audience}
         saved[name] = {
-            "cost": _cost(control.cost),
+            "name": "Channel" if isinstance(control, Channel) else "Control",
+            "cost": None if isinstance(control, Channel) else _cost(control.cost),
             "groups": control.groups
             and _groups(control.groups, problem.network, arrays, f"control{k}"),
             "parts": _parts(f"control{k}.part", audience, arrays),

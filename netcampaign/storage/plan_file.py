@@ -15,7 +15,7 @@ from netcampaign.problem.problem import Problem
 from netcampaign.storage import archive, migrations, packing, unpacking
 
 FORMAT = "netcampaign solution"
-VERSION = 3
+VERSION = 4
 
 # What reading and rebuilding can raise when the bytes are not what `write` wrote.
 _DAMAGE = (

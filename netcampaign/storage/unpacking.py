@@ -18,7 +18,7 @@ from netcampaign.plan.answer import IpoptStep, Iterate, Later, Losses, Plan, Sol
 from netcampaign.plan.control import ControlCurve
 from netcampaign.plan.trajectory import Trajectory, mean_field_trajectory
 from netcampaign.problem.conditions import Cap
-from netcampaign.problem.controls import Control
+from netcampaign.problem.controls import Channel, Control
 from netcampaign.problem.costs import COSTS, AnyCost
 from netcampaign.problem.expression import Expression
 from netcampaign.problem.models import MODELS, Model, Transition
@@ -204,12 +204,13 @@ def _layer(k: int, saved: dict[str, Any], network: Network, reader: Reader) -> N
     return network if saved["network"] is None else _network(saved["network"], reader, f"layer{k}")
 
 
-def _control(k: int, saved: dict[str, Any], network: Network, reader: Reader) -> Control:
+def _control(k: int, saved: dict[str, Any], network: Network, reader: Reader) -> Control | Channel:
     groups = saved["groups"] and _groups(saved["groups"], network, reader, f"control{k}")
     arguments = {name: decode(value) for name, value in saved["arguments"].items()}
-    return Control(
-        _cost(saved["cost"]), groups=groups, **_parts(saved["parts"], reader), **arguments
-    )
+    arguments |= _parts(saved["parts"], reader)
+    if saved["name"] == "Channel":
+        return Channel(groups=groups, **arguments)
+    return Control(_cost(saved["cost"]), groups=groups, **arguments)
 
 
 def _model(saved: dict[str, Any], layers: list[Any], reader: Reader) -> Model:

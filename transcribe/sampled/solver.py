@@ -66,7 +66,7 @@ def solve(
     simple = seeds.with_seeds(terms, plain)
     sets, start = steps.first_fit(simple)
     baseline = None
-    if choice is not None:
+    if choice is not None and choice.compared:
         try:
             baseline = steps.settle(simple, (sets, start))
         except Infeasible:

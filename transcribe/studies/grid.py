@@ -24,7 +24,7 @@ _MOST_POINTS = 1_000_000
 _SETTINGS = (
     "cost", "budget", "seed_fraction", "horizon", "steps", "max_control", "control_effect",
     "seed_price", "max_seeds", "model", "seeds", "initial", "max_spending_rate", "min_reach",
-    "target", "chance", "controls", "state_value", "reach_value", "max_share",
+    "target", "chance", "controls", "state_value", "reach_value", "max_share", "worth",
 )  # fmt: skip
 _GROUPING = ("groups", "centrality")
 

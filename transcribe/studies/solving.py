@@ -12,6 +12,7 @@ import netcampaign as nc
 import pmp
 from netcampaign.problem.costs import AnyCost
 from netcampaign.problem.problem import Problem
+from netcampaign.problem.seeds import shares_the_budget
 from netcampaign.solution.solution import Solution
 from transcribe import solver as nlp
 from transcribe.studies.strategies import BASELINES, with_seeds_of
@@ -120,5 +121,5 @@ def _resized(seeds: Any, count: Any = None, allowance: Any = None) -> nc.Pick:
     """Return a `Pick` of another size, from the same candidates."""
     if not isinstance(seeds, nc.Pick):
         return nc.Pick(count, allowance=allowance)
-    price = None if allowance is None else seeds.price
+    price = seeds.price if allowance is not None or shares_the_budget(seeds) else None
     return dataclasses.replace(seeds, count=count, allowance=allowance, price=price)

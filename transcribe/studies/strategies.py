@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 import pmp
+from netcampaign.base.errors import InputError
 from netcampaign.meanfield.baselines import with_simple_seeds
 from netcampaign.problem.problem import Problem, terms_of
-from netcampaign.problem.seeds import Named, Pick
+from netcampaign.problem.seeds import Named, Pick, shares_the_budget
 
 BASELINES = {"static": pmp.static, "two-stage": pmp.two_stage, "no-control": pmp.no_control}
 STRATEGIES = ("joint", "uniform", "degree", "given", *BASELINES)
@@ -27,11 +30,18 @@ def with_seeds_of(strategy: str | None, problem: Problem) -> Problem:
     )
     if strategy == "joint":
         return problem.replace(seeds=pick)
+    if shares_the_budget(pick) and strategy == "uniform":
+        raise InputError(
+            'The strategy "uniform" seeds shares of groups, which have no fees to pay from the '
+            'budget. Compare with "degree", or give the Pick an allowance.'
+        )
     terms = terms_of(problem.replace(seeds=pick))
     start = (with_simple_seeds(terms) if strategy == "degree" else terms).seeding
     assert start.named is not None
     if (choice := start.choice) is None:
         labels = [problem.network.nodes[j] for j in start.named]
+        if shares_the_budget(pick):
+            return problem.replace(seeds=dataclasses.replace(pick, include=labels, among=()))
         return problem.replace(seeds=Named(labels, acceptance=pick.acceptance))
     fees = choice.fees.sum()  # candidates who are drawn at random cost the mean fee
     bought = len(choice.fees) * (min(choice.room / fees, 1) if fees else 1)

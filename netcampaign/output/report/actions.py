@@ -16,7 +16,7 @@ from netcampaign.output.findings import Findings
 from netcampaign.output.report import charts, units
 from netcampaign.output.report.markup import Html, bar, folded, joined, label, section, table, tag
 from netcampaign.plan.result import Result
-from netcampaign.problem.controls import Channel
+from netcampaign.problem.controls import BoundControl
 from netcampaign.problem.seeds import Pick
 
 _OPEN_ROWS = 15  # of a longer table, the rest is folded away
@@ -145,7 +145,7 @@ def spending(found: Findings) -> Html:
 
 
 def _one_control(
-    found: Findings, channel: Channel, ends: Array, spent: Array, level: Array
+    found: Findings, channel: BoundControl, ends: Array, spent: Array, level: Array
 ) -> list[Any]:
     solution, groups = found.solution, channel.groups
     whom = "still open" if units.is_message(solution) else f"in {solution.problem.model.control[0]}"

@@ -14,7 +14,7 @@ from netcampaign.output import outlook, summary
 from netcampaign.output.findings import Findings, has_own_aim, own_constraints
 from netcampaign.output.report import units
 from netcampaign.output.report.markup import Html, folded, label, section, tag
-from netcampaign.problem.controls import Channel
+from netcampaign.problem.controls import BoundControl
 from netcampaign.problem.costs import Linear, LinearQuadratic, PowerLaw, Quadratic
 from netcampaign.problem.models import SI, SIR, SIRS, SIS, MakiThompson, Transition
 from netcampaign.problem.problem import Problem
@@ -126,7 +126,7 @@ def _number(value: Any) -> str:
     return f"{value:,.6g}" if isinstance(value, float) else "(a price for each group)"
 
 
-def _control(found: Findings, channel: Channel) -> str:
+def _control(found: Findings, channel: BoundControl) -> str:
     solution = found.solution
     cost, effect, on = channel.control.cost, channel.effect, channel.control.on
     if isinstance(cost, Quadratic):

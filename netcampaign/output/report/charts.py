@@ -21,10 +21,10 @@ from netcampaign.output.report import units
 from netcampaign.output.report.markup import Html, tag
 from netcampaign.plan.result import Result
 from netcampaign.plot import canvas
-from netcampaign.problem.controls import Channel
+from netcampaign.problem.controls import BoundControl
 
 
-def controls(found: Findings, channel: Channel) -> Html:
+def controls(found: Findings, channel: BoundControl) -> Html:
     """Return one control over time."""
 
     def draw(ax: Axes) -> None:

@@ -206,7 +206,7 @@ def test_saving_and_pickling_keep_the_seeds_and_keep_arrays_read_only(tmp_path):
         (lambda: nc.Pick(1, include=[1, 2]), "more than Pick's count"),
         (lambda: nc.Pick(2.5), "whole number"),
         (lambda: nc.Pick(), "count or an allowance"),
-        (lambda: nc.Pick(allowance=5), "allowance and price"),
+        (lambda: nc.Pick(allowance=5), "allowance needs a price"),
         (lambda: nc.Pick(allowance=5, price={0: 1}), "no fee for 33 .* such as 1"),
         (lambda: nc.Pick(allowance=5, price={7: -1}), "price of 7"),
         (lambda: nc.Pick(allowance=5, price=6), "cheapest costs 6"),

@@ -161,8 +161,8 @@ def test_a_save_that_fails_leaves_the_earlier_file_and_nothing_else(tmp_path):
 
 
 def test_a_newer_version_asks_for_an_upgrade(saved, tmp_path):
-    with pytest.raises(nc.InputError, match=r"version 4.*Upgrade"):
-        nc.load(altered(saved, tmp_path, lambda header: header.update(version=4)))
+    with pytest.raises(nc.InputError, match=r"version 5.*Upgrade"):
+        nc.load(altered(saved, tmp_path, lambda header: header.update(version=5)))
 
 
 def test_a_missing_or_foreign_file_is_refused(tmp_path):
