@@ -12,17 +12,22 @@ from typing import Any
 
 import pyreadstat
 
+from netcampaign.network.headers import some
 from netcampaign.readers.declared import calendars
 from netcampaign.readers.declared.frame import Column, Frame, declared_missing
 from netcampaign.readers.files.file import File
 
 Calendar = Callable[[Column, str], Column]
 _MOST_ROWS = 2**31 - 1  # that ReadStat can be asked for
+_RECORD = 80  # bytes, of which a transport file has a whole number
 
 
 def stata(file: File) -> Frame:
     """Return the table of a dta file."""
     file.day_zero = "1960-01-01"
+    # The labels come last, and ReadStat does not miss them.
+    if file.data.startswith(b"<stata_dta>") and b"</stata_dta>" not in file.data:
+        raise EOFError("its closing tag is missing")
     return _read(file, partial(pyreadstat.read_dta, user_missing=True), calendars.stata)
 
 
@@ -49,13 +54,14 @@ def sas(file: File) -> Frame:
 def sas_transport(file: File) -> Frame:
     """Return a table of an xpt file, which may hold several."""
     file.day_zero = "1960-01-01"
-    record = 80  # bytes
+    if len(file.data) % _RECORD:
+        raise EOFError("it ends within a record")
     marks = re.finditer(rb"HEADER RECORD\*{7}MEMB(?:ER|V8)  HEADER RECORD!{7}", file.data)
-    starts = [mark.start() for mark in marks if mark.start() % record == 0]
+    starts = [mark.start() for mark in marks if mark.start() % _RECORD == 0]
     if len(starts) > 1:
         # A member's third record has "SAS", and then its name: 32 bytes from version 8 on.
-        width = 32 if b"LIBV8" in file.data[:record] else 8
-        places = [start + 2 * record + 8 for start in starts]
+        width = 32 if b"LIBV8" in file.data[:_RECORD] else 8
+        places = [start + 2 * _RECORD + 8 for start in starts]
         names = [file.data[at : at + width].decode("latin-1").strip() for at in places]
         k = file.choose_table(names)
         end = [*starts, len(file.data)][k + 1]
@@ -77,6 +83,11 @@ def _read(file: File, function: Any, calendar: Calendar) -> Frame:
             if not re.search("convert string|character set|codec", str(error)):
                 raise
             raise file.undecodable() from None
+    # An old Stata file has no closing tag, so only this shows that its end was cut off.
+    if lost := [
+        name for name, key in meta.variable_to_label.items() if key not in meta.value_labels
+    ]:
+        file.notes.append(f"Took the codes of {some(lost)}, as the file lacks the labels it names.")
     columns = []
     for name, values in table.items():
         labels = meta.variable_value_labels.get(name, {})
@@ -104,7 +115,7 @@ def _values(file: File, load: Any, meta: Any) -> dict[str, list[Any]]:
         piece = load(output_format="dict", row_offset=rows, row_limit=step)[0]
         count = max(map(len, piece.values()), default=0)
         for name, values in piece.items():
-            table[name] += values.tolist() if hasattr(values, "tolist") else values
+            table[name] += values
         rows += count
         size += count * len(table)
         size += sum(len(text) for name in texts for text in piece[name] if isinstance(text, str))
