@@ -35,6 +35,9 @@ def files_in(path: Any) -> list[Any] | None:
         pattern = os.path.join(glob.escape(name), "*") if os.path.isdir(name) else name
         found = sorted(filter(os.path.isfile, glob.glob(pattern)), key=labels.sort_key)
         found = [file for file in found if not is_marker(os.path.basename(file))]
+        below = os.path.join(pattern, "*")
+        if not found and glob.glob(below):
+            raise InputError(f"{name} holds only folders. For their files, give {below!r}.")
         if len(kinds := sorted({PurePath(file).suffix.lower() for file in found})) > 1:
             raise InputError(
                 f"{name} holds files of several kinds, {some(kinds)}. Give a pattern that matches "
@@ -72,7 +75,8 @@ def united(files: Sequence[Any], parts: Sequence[Edges], *, apart: bool | None) 
     homes = [name for name, part in zip(names, parts, strict=True) for _ in part.nodes]
     notes = [f"Read {len(files):,} files as one network: {some(names)}."]
     columns = {name: role for part in parts for name, role in part.columns.items()}
-    if apart is None and all(map(is_part, files)):
+    folders = {PurePath(file).parent for file in files}
+    if apart is None and all(map(is_part, files)) and len(folders) == 1:
         apart = False  # they are one table
     if len(set(every)) < len(every) if apart is None else apart:
         every, columns["file"] = list(map(joined, homes, map(str, every))), WITHIN

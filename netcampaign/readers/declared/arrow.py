@@ -125,7 +125,7 @@ def _index(declared: dict[str, Any], columns: list[Column], rows: int) -> Iterat
 
 def _column(field: Any, arrays: list[Any]) -> Column:
     arrays = [getattr(array, "storage", array) for array in arrays]
-    arrays = [a.dictionary_decode() if pa.types.is_dictionary(a.type) else a for a in arrays]
+    arrays = [_decoded(a) if pa.types.is_dictionary(a.type) else a for a in arrays]
     kind = arrays[0].type if arrays else pa.null()
     single = pa.types.is_float32(kind)
     if frequency := _period_frequency(field):
@@ -136,8 +136,31 @@ def _column(field: Any, arrays: list[Any]) -> Column:
     numeric = pa.types.is_integer(kind) or pa.types.is_floating(kind)
     if numeric and not any(array.null_count for array in arrays):
         return Column(field.name, np.concatenate([a.to_numpy() for a in arrays]), single=single)
-    values = [value for array in arrays for value in array.to_pylist()]
+    values = [value for array in arrays for value in _as_python(array)]
     return Column(field.name, values, single=single)
+
+
+def _decoded(array: Any) -> Any:
+    """Return the values of a dictionary. pyarrow cannot look up the views that polars writes."""
+    entries = array.dictionary
+    if str(entries.type) in ("string_view", "binary_view"):
+        entries = pa.array(entries.to_pylist())
+    return entries.take(array.indices)
+
+
+def _as_python(array: Any) -> list[Any]:
+    try:
+        return list(array.to_pylist())
+    except OverflowError:
+        return list(map(_within_calendar, array))
+
+
+def _within_calendar(scalar: Any) -> Any:
+    """Databases have the date "infinity", which lies past the years that Python knows."""
+    try:
+        return scalar.as_py()
+    except OverflowError:
+        return "-infinity" if getattr(scalar, "value", 0) < 0 else "infinity"
 
 
 def _period_frequency(field: Any) -> str | None:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence, Set
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -88,6 +89,8 @@ def indexed(index: Sequence[Column], columns: Sequence[Column], *, named: bool =
         is_matrix = named and len(rows) == len(names) and set(map(str, rows)) == set(names)
         if not is_matrix:
             return Frame(columns, named)
+    if len(index) == 1 and not index[0].name and _is_times(index[0].values):
+        index = [replace(index[0], name="time")]
     return Frame([*index, *columns], named)
 
 
@@ -95,3 +98,7 @@ def _is_numbers(values: Any) -> bool:
     if isinstance(values, np.ndarray):
         return values.dtype.kind in "iuf"
     return all(value is None or isinstance(value, int | float) for value in values)
+
+
+def _is_times(values: Any) -> bool:
+    return all(value is None or isinstance(value, date | timedelta) for value in values)

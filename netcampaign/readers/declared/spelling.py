@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -114,7 +115,12 @@ def _labelled(file: File, column: Column, declaration: Declaration) -> tuple[Col
     answers = all(label and label.lower() in headers.ANSWERS for label in said)
     # Labels that two codes share, as two people may share a name, cannot stand for the codes.
     names = [label for code, label in labels.items() if code not in unanswered]
-    by_label = answers or (None not in said and len(set(names)) == len(names))
+    shared = sorted(name for name, count in Counter(names).items() if count > 1)
+    by_label = answers or (None not in said and not shared)
+    if shared and None not in said and not answers:
+        file.notes.append(
+            f"Two codes of {column.name!r} have one label, {headers.some(shared, 3)}."
+        )
     # Among names or groups, "Refused" is a value like the others until a role says otherwise.
     empty = given & {*column.missing, *(unanswered if answers or not by_label else ())}
     gaps = {code: (text_of(code), labels.get(code, "")) for code in empty}

@@ -213,6 +213,8 @@ def refuse_if_possible(table: Table) -> None:
             f"seems to have nodes in more than two columns, {headers.some(first)}, so a row may be "
             "a node and its neighbours. Say which it is, with format='adjlist' or "
             "format='edgelist'; columns= chooses the columns of either."
+            + " If this only row is a header, the rows below it are missing."
+            * alone
         )
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netcampaign.base.errors import InputError
 from netcampaign.network import headers
 from netcampaign.network.conversion import matrix_edges
 from netcampaign.network.edges import Edges, counted
@@ -21,6 +22,7 @@ from netcampaign.readers.tables.nodes import in_label_order
 from netcampaign.readers.tables.table import TOTAL, Table
 
 _MUCH = 0.1  # of the weight of a matrix
+_FEW = 1 / 8  # of the cells of a matrix
 _TRUTH = {"true": 1.0, "false": 0.0, "": 0.0}
 
 
@@ -64,31 +66,65 @@ def within(table: Table) -> Square | None:
         return None
     title = table.title_rows
     table = copy(table)
+    table.source = copy(table.source)
+    table.source.notes = []  # this is only a look
     table.skip(title, "")
-    rows, names = table.rows.between(1, len(table.rows)), table.top[0]
-    width = layout.usual_width(table.top[1:])
-    names = [""] * (width == len(names) + 1) + names  # R has no cell above the labels
-    if len(rows) < 3 or len(rows) + 1 >= len(names) or not rows.all_have(len(names)):
+    table.skip_totals(True)
+    rows, width = table.rows.between(1, len(table.rows)), layout.usual_width(table.top[1:])
+    if not 3 <= len(rows) <= width or not rows.all_have(width):
         return None
-    grid = rows.cells.reshape(-1, len(names))
-    for key in range(len(names)):
-        place = {name: k for k, name in enumerate(names) if k != key}
-        if grid[:1, key].texts()[0] not in place:
-            continue
-        found = [place.get(label, key) for label in grid[:, key].texts()]
-        others = [name for k, name in enumerate(names) if k != key and k not in found]
-        worded = any(name and not numerals.is_number(name) for name in others)
-        if len({key, *found}) > len(found) and worded and not all(map(TOTAL.fullmatch, others)):
-            cells = grid[:50, found[:50]].reshape(-1).texts()
-            if all(numerals.is_number(cell) or not cell[5:] for cell in cells):
-                return Square(title, key, found)
+    try:
+        names, grid = table.body(True)
+    except InputError:  # the first row is no header
+        return None
+    further = len(names) - len(grid) - 1  # columns beside the labels and the matrix
+    if further < 0:
+        return None
+    # With none, and the labels first, it is a plain matrix.
+    for key in range(0 if further else 1, len(names)):
+        if found := _named_after(table.source, names, grid, key):
+            return Square(title, key, found)
     return None
+
+
+def _named_after(source: Source, names: list[str], grid: Cells, key: int) -> list[int] | None:
+    """Return the column that is named after each row's label in `key`, if those are a matrix."""
+    if {text.casefold() for text in grid[:2, key].texts()}.isdisjoint(map(str.casefold, names)):
+        return None
+    place = {name.casefold(): k for k, name in enumerate(names) if k != key}
+    place |= {name: k for k, name in enumerate(names) if k != key}
+    labels = grid[:, key].texts()
+    lacking = [label for label in labels if label not in place and label.casefold() not in place]
+    found = [place.get(x, place.get(x.casefold(), key)) for x in labels if x not in lacking]
+    if len(set(found)) < max(len(found), 3) or len(lacking) > len(labels) / 4:
+        return None
+    others = [name for k, name in enumerate(names) if k != key and k not in found]
+    worded = [
+        name for name in others or [names[key] or "label"] if name and not numerals.is_number(name)
+    ]
+    if all(map(TOTAL.fullmatch, worded)):  # as in a pivot table, or a list of neighbours
+        return None
+    if not _are_entries(grid[:50, found[:50]].reshape(-1).texts()):
+        return None
+    if lacking:
+        raise source.error(
+            f"has a matrix with no column for the row {headers.some(lacking)}. Spell each label "
+            "alike in its row and above its column."
+        )
+    return found
+
+
+def _are_entries(cells: Sequence[str]) -> bool:
+    """Say whether cells are numbers or short marks, but for a few slips that are refused later."""
+    slips = sum(not numerals.is_number(cell) and len(cell) > len("false") for cell in cells)
+    return slips <= _FEW * len(cells)
 
 
 def with_attributes(table: Table, square: Square) -> Edges:
     """Return the edges of a matrix, with the columns beside it as the nodes' attributes."""
     source = table.source
     table.skip(square.title)
+    table.skip_totals(True)
     names, grid = table.body(True)
     source.check_nodes(len(grid))
     edges = _edges(source, entries(source, grid[:, square.columns], table.separator))
@@ -96,7 +132,8 @@ def with_attributes(table: Table, square: Square) -> Edges:
     rest = sorted(set(range(len(names))) - {square.key, *square.columns})
     rows = np.arange(len(grid))
     edges.attributes = attributes.of_columns(source, names, grid, rest, rows, table.separator)
-    source.notes.append(f"Read a matrix, with {headers.some(list(edges.attributes))} beside it.")
+    if beside := list(edges.attributes):
+        source.notes.append(f"Read a matrix, with {headers.some(beside)} beside it.")
     return in_label_order(edges)
 
 
@@ -166,7 +203,7 @@ def _same_labels(top: layout.Sample) -> bool:
         return False
     if len({row[0] for row in top[1:]}) < len(top) - 1:
         return False
-    if not all(numerals.is_number(c) or not c[5:] for row in top[1:] for c in row[1:]):
+    if not _are_entries([cell for row in top[1:] for cell in row[1:]]):
         return False
     if top[0] == ["", "0", "1"] or top[0] == ["", "0", "1", "2"]:  # pandas writes either kind so
         return len(top) == width and all(

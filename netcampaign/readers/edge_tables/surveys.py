@@ -18,7 +18,7 @@ from netcampaign.network.respondents import INTERVIEWED
 from netcampaign.readers.roles import coding
 from netcampaign.readers.roles.columns import WITHIN, Columns, joined
 from netcampaign.readers.tables import attributes, layout, nodes, numerals
-from netcampaign.readers.tables.cells import Cells, unquote
+from netcampaign.readers.tables.cells import SHEET_ERRORS, Cells, unquote
 from netcampaign.readers.tables.table import Table
 
 _NAMING = re.compile(
@@ -317,6 +317,11 @@ def edges(table: Table, survey: Survey) -> Edges:
         for label in _split(_plain(cell) if numbers else cell, people):
             if label not in people and attributes.is_missing(label):
                 continue
+            if label in SHEET_ERRORS:
+                raise source.error(
+                    f"has {label!r} in place of a person. Correct that cell or empty it.",
+                    cells.line(k),
+                )
             coded = numbers and _NOBODY.fullmatch(label) and label not in people
             if coded and not numbers[0] < int(label) < numbers[-1]:
                 skipped.add(label)
@@ -328,6 +333,8 @@ def edges(table: Table, survey: Survey) -> Edges:
 
     asked, answers = columns.shown([survey.respondent]), columns.shown(survey.answers)
     source.notes.append(f"Read a survey, in which {asked} names {answers}.")
+    if pairs and min(target for _, target in pairs) >= respondents and not source.columns:
+        _doubt_unnamed(columns, survey)
     if skipped:
         source.notes.append(f"Took {headers.some(sorted(skipped))} for no answer.")
     if others := list(index)[respondents:]:
@@ -350,6 +357,16 @@ def edges(table: Table, survey: Survey) -> Edges:
         result.attributes |= home
     result.columns = columns.described
     return nodes.in_label_order(result)
+
+
+def _doubt_unnamed(columns: Columns, survey: Survey) -> None:
+    """Warn of respondents whom nobody names, unless their heading says that they are people."""
+    if survey.respondent not in headers.named(columns.names, headers.NODES | _RESPONDENTS, ()):
+        columns.source.doubt(
+            f"was read with the respondents in {columns.shown([survey.respondent])}, but no answer "
+            "names any of them. If that is right, pass format='adjlist' and "
+            f"{columns.hint(survey.respondent, *survey.answers)}; if not, add the column of ids."
+        )
 
 
 def _homes(columns: Columns, ids: NDArray[Any], found: list[str], declared: bool) -> list[str]:

@@ -19,7 +19,7 @@ from netcampaign.base.errors import InputError, outside_level
 from netcampaign.network.headers import some
 from netcampaign.readers.files.decoding import check_encoding, to_utf8
 from netcampaign.readers.files.limits import Limits
-from netcampaign.readers.files.parts import parquet_parts
+from netcampaign.readers.files.parts import is_part, parquet_parts
 
 if TYPE_CHECKING:
     from zipfile import ZipFile
@@ -272,6 +272,8 @@ class File:
         if len(names) > 1 and self._member and (name := pick_member(names, *self._member)):
             self.other_members, names = [other for other in names if other != name], [name]
             self.name = f"{self.name} ({name})"
+        if sum(map(is_part, names)) > 1:
+            raise self.error("is a zip archive of a table's parts. Unpack it, and give the folder.")
         if len(names) != 1:
             raise self.error(
                 f"is a zip archive of {len(names)} files ({some(names)}). Unpack it and give one, "

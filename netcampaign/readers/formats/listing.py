@@ -34,7 +34,7 @@ class Listing:
                 "without an id" if key is None else f"with the id {some([key])} of an earlier one"
             )
             raise self.source.error(f"has a node {fault}. Give each its own.", line)
-        self.nodes[key] = attributes
+        self.nodes[key] = {k: tidy(v) if isinstance(v, str) else v for k, v in attributes.items()}
         self.source.check_nodes(len(self.nodes), line)
 
     def edge(

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from netcampaign.network import headers
 from netcampaign.network.edges import counted
 from netcampaign.readers.roles.columns import Columns, Flags
+from netcampaign.readers.tables.numerals import is_number
 
 _GAPS = frozenset({"", "NA", "N/A", "n/a", "<NA>", "NaN", "nan", "NULL", "null", "None", ".", "-"})
 _NO_INFECTOR = frozenset(
@@ -46,6 +47,11 @@ def missing_ends(
     cases = pairs[:, 1 - side]
     has_cases = len(np.unique(cases)) == len(cases)
     gaps = empty.copy()
+    # Nor is it a name among numbers.
+    is_numbered = all(label in _GAPS or is_number(label) for label in reversed(labels))
+    if is_numbered:
+        gaps |= np.array([label in _GAPS for label in labels])[pairs]
+    declared |= is_numbered and not empty.any()
     if is_line_list or (source.columns and has_cases):
         gaps[:, side] |= marked[:, side] & ~np.isin(pairs[:, side], cases)
     if not gaps.any():

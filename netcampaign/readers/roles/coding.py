@@ -24,7 +24,7 @@ _QUESTIONNAIRE_CODE = re.compile(r"-\d+|9+[6-9]|8{2,}|7{2,}")
 def are_words(columns: Columns, k: int) -> bool:
     """Say whether a column shows labels that are neither numbers of their own, nor yes and no."""
     labels = columns.declared[k].labels
-    numbers = {code: label for code, label in labels.items() if is_number(label)}
+    numbers = {code: label for code, label in labels.items() if is_number(label.strip("$€£¥% "))}
     own = 2 * len(numbers) >= len(labels) and any(code != label for code, label in numbers.items())
     answers = all(label.lower() in headers.ANSWERS for label in labels.values())
     return columns.declared[k].by_label and not own and not answers
@@ -128,6 +128,8 @@ def as_people(columns: Columns, some: Sequence[int], *, survey: bool = False) ->
         notes.append(f"Took {headers.some(said)} for nobody.")
     _empty(columns, nobody)
 
+    if _codes_clash(columns, some):
+        _use_labels(columns, some)
     plain = [k for k in some if not declared[k].by_label and any(map(is_number, columns.sample(k)))]
     if plain and (worded := [k for k in some if declared[k].labels and are_words(columns, k)]):
         notes.append(
@@ -137,6 +139,27 @@ def as_people(columns: Columns, some: Sequence[int], *, survey: bool = False) ->
         use_codes(columns, worded)
     strays = _strays(columns, some, answers)
     return any(nobody.values()) or strays or any(declared[k].gaps for k in some)
+
+
+def _codes_clash(columns: Columns, some: Sequence[int]) -> bool:
+    """Say whether a code is one person in one column, and another in the next."""
+    meanings = {pair for k in some for pair in columns.declared[k].labels.items()}
+    return len(dict(meanings)) < len(meanings)
+
+
+def _use_labels(columns: Columns, some: Sequence[int]) -> None:
+    """Put labels in place of codes that are no ids, even where two codes share a label."""
+    coded = [k for k in some if not columns.declared[k].by_label]
+    partial = [k for k in coded if set(columns.values(k)[1]) - {"", *columns.declared[k].labels}]
+    if not partial:
+        columns.rewrite({k: columns.declared[k].labels for k in coded})
+        for k in coded:
+            columns.declared[k] = replace(columns.declared[k], by_label=True)
+    elif any(columns.declared[k].by_label for k in some):
+        columns.source.doubt(
+            f"gives one code to different people in {columns.shown(some)}, and labels only some "
+            f"of those in {columns.shown(partial)}. Label every code, or store the names as text."
+        )
 
 
 def _labelled(columns: Columns, k: int, fits: Callable[[str], bool]) -> dict[str, str]:

@@ -19,6 +19,7 @@ _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}([ T].*)?|\d\d?:\d\d(:[\d.]+)?
 _TIME = re.compile(_DATE.pattern + r"|1\d{9}(\d{3})?")  # or seconds since 1970
 _KINDS = {"type", "kind", "relation", "layer", "wave", "week", "period", "round", "question"}
 _TIES = {"tie", "tied", "edge", "link", "linked", "connected", "present", "exists", "adjacent"}
+_YES_AND_NO = ({"yes", "no"}, {"true", "false"})
 
 
 def ends(columns: Columns, chosen: Sequence[int] | None) -> list[int]:
@@ -57,6 +58,8 @@ def _ends(columns: Columns) -> Sequence[int]:
     dated = any(all(map(_DATE.fullmatch, column[:200])) for column in (a, b))
     if set(unlikely) & set(used[:2]) or (len(kinds) > 1 and (dated or kinds == {"text", "real"})):
         problem = problem or "has times, weights or groups where an edge's two ends should be"
+    if any({cell.lower() for cell in column} in _YES_AND_NO for column in (a, b)):
+        problem = problem or "has yes and no where an edge's two ends should be"
     if names and [name.lower() for name in names[:2]] in (["id", "label"], ["id", "name"]):
         problem = "looks like a table of nodes, and not of edges"
     if re.fullmatch(r"[(\[][^)\]]*", a[0]) and re.search(r"[)\]]", "".join(grid[0].texts())):

@@ -20,6 +20,8 @@ Find = Callable[[Sequence[str]], NDArray[np.intp]]
 LISTS = {"seed", "seeds", "candidate", "candidates", "informed", "labels", "names", "users"}
 _LISTED = LISTS | {"seeded", "leader", "selected", "chosen", "invited"}
 _NO_VALUES = {"id", "index", "rank", "degree", "group", "loss"}
+# What pandas, R and its readr call the numbers of the rows, once these are a column.
+_ROW_NUMBERS = {"index", "level_0", "Unnamed: 0", "X", "...1"}
 
 
 @dataclass(frozen=True)
@@ -128,9 +130,10 @@ def _key(names: Sequence[str], grid: Cells, keys: list[int], find: Find, needed:
     called = [k for k in called if covered[k] >= max(covered[keys[0]], 1)]
     if called:
         return max(called, key=covered.__getitem__)
-    unnamed = names and not names[0] and len(used_columns(grid)) > needed
     counting = grid[:, 0].texts() in ([str(k + b) for k in range(len(grid))] for b in (0, 1))
-    if unnamed and covered[keys[1]] == len(grid) and (needed > 1 or counting):
+    unnamed = names and (not names[0] or (counting and names[0] in _ROW_NUMBERS))
+    spare = unnamed and len(used_columns(grid)) > needed
+    if spare and covered[keys[1]] == len(grid) and (needed > 1 or counting):
         keys = keys[1:]  # after the numbers of the rows, as pandas and R write them
     # The first column holds the nodes, unless it is no list of them and another is.
     best = max(keys, key=covered.__getitem__)

@@ -16,7 +16,7 @@ from netcampaign.base.formatting import unguarded
 from netcampaign.network import labels
 from netcampaign.readers.source import Source
 from netcampaign.readers.tables import numerals
-from netcampaign.readers.tables.cells import UNSTORED, Cells
+from netcampaign.readers.tables.cells import SHEET_ERRORS, Cells
 
 _MISSING = re.compile(r"|#?n/?a|<na>|n\.a\.|nan|null|none|[-.\u2013\u2014]|\\n", re.IGNORECASE)
 
@@ -53,7 +53,7 @@ def of_columns(
 
 def _values(source: Source, cells: Cells, separator: str) -> list[Any]:
     """Return a column as ints or floats if it has nothing else, and otherwise as text."""
-    texts = ["" if text == UNSTORED else unguarded(text) for text in cells.texts()]
+    texts = ["" if text in SHEET_ERRORS else unguarded(text) for text in cells.texts()]
     given = {text for text in set(texts) if not is_missing(text)}
     if all(map(labels.is_integer, given)):
         return [int(text) if text in given else None for text in texts]

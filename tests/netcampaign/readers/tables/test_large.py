@@ -108,7 +108,7 @@ def test_a_skipped_line_among_plain_ones(both, read, links, line):
 
 @pytest.mark.parametrize(
     "label",
-    ["007", "00", "-7", "+7", "7a", "7:", "NA", "é", "61", "999999999", "2147483648", "9" * 19],
+    ["007", "00", "-7", "+7", "7a", "7:", "NB", "é", "61", "999999999", "2147483648", "9" * 19],
 )
 def test_an_odd_label_among_numbers_is_a_node_of_its_own(both, read, links, label):
     rows = [row[:2] for row in random_rows()]
