@@ -12,18 +12,26 @@ import numba
 from numba.core import event
 
 from netcampaign.base import interrupts
-from netcampaign.base.kernel_cache import cached_jit
+from netcampaign.base.kernel_cache import UNCOUNTED, cached_jit
 from netcampaign.base.threads import Task, wait_for
 
 _kernels: list[Any] = []
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile `function` on first use. It releases the GIL, and is cached on disk if possible."""
     with _jit:
-        compiled = cached_jit(function, nogil=True, error_model="numpy")
+        compiled = cached_jit(function, nogil=True, error_model="numpy", **options)
     _kernels.append(compiled)
     return compiled
+
+
+def inner_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a kernel that makes no array, without numba's reference counts.
+
+    With them, each call counts every array in a tuple that is passed, which can outweigh the work.
+    """
+    return kernel(function, **UNCOUNTED)
 
 
 class _Jit(event.Listener):

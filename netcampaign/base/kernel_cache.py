@@ -22,6 +22,9 @@ import numba
 _IMPORT = re.compile(r"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
 _DIGEST = hashlib.sha256().digest_size
 
+#: The option that turns numba's reference counts off, if this numba has it.
+UNCOUNTED = {"_nrt": False} if hasattr(numba.core.options.DefaultOptions, "_nrt") else {}
+
 
 def cached_jit(function: Callable[..., Any], **options: Any) -> Any:
     """Return ``numba.njit(function)``, with a cache if there can be one."""

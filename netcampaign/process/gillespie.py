@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netcampaign.base.compiling import kernel
+from netcampaign.base.compiling import inner_kernel, kernel
 from netcampaign.base.piecewise import Array
 from netcampaign.process.rate_table import Intensities
 from netcampaign.process.streams import uniform
@@ -161,12 +161,12 @@ def run(
     return work
 
 
-@kernel
+@inner_kernel
 def _mixes(process: Process, r: int) -> bool:
     return process.pools.shape[1] > 0 and process.pools[r, 0] >= 0
 
 
-@kernel
+@inner_kernel
 def _met(process: Process, r: int, k: int, random: Array) -> int:
     """Draw one of the others in node k's group."""
     first, last = process.indptr[process.pools[r, k]], process.indptr[process.pools[r, k] + 1] - 1
@@ -174,7 +174,7 @@ def _met(process: Process, r: int, k: int, random: Array) -> int:
     return process.indices[last] if j == k else j
 
 
-@kernel
+@inner_kernel
 def _driver(process: Process, r: int, j: int, state: Array, x: float) -> int:
     """Return the neighbour at which the strengths of those who drive node j pass x."""
     driver, row = j, process.back[r] + j
@@ -184,7 +184,7 @@ def _driver(process: Process, r: int, j: int, state: Array, x: float) -> int:
     return driver
 
 
-@kernel
+@inner_kernel
 def _added(rates: Intensities, r: int, sender: bool, kind: int, t: float) -> float:
     """Return what the controls add to one side of a rate, for a class of nodes."""
     total = 0.0
@@ -194,12 +194,12 @@ def _added(rates: Intensities, r: int, sender: bool, kind: int, t: float) -> flo
     return total
 
 
-@kernel
+@inner_kernel
 def _to_come(rates: Intensities, c: int, t: float) -> float:
     return value(rates, rates.earning + c, t) if rates.earning else 0.0
 
 
-@kernel
+@inner_kernel
 def value(rates: Intensities, curve: int, t: float) -> float:
     """Return a curve's value at t, by Clenshaw's recurrence."""
     low, high = rates.first[curve], rates.first[curve + 1]
@@ -242,7 +242,7 @@ def _draw_seeds(process: Process, state: Array, random: Array) -> None:
             state[j] = process.seeded
 
 
-@kernel
+@inner_kernel
 def _start(
     process: Process, peak: Array, state: Array, weight: Array, drivers: Array, tree: Array
 ) -> None:
@@ -264,7 +264,7 @@ def _start(
             tree[r, place] = tree[r, 2 * place] + tree[r, 2 * place + 1]
 
 
-@kernel
+@inner_kernel
 def _leaf(process: Process, peak: Array, r: int, j: int, state: int, weight: float) -> float:
     if _mixes(process, r):
         row = process.pools[r, j]
@@ -274,7 +274,7 @@ def _leaf(process: Process, peak: Array, r: int, j: int, state: int, weight: flo
     return weight * peak[r, process.classes[j]]
 
 
-@kernel
+@inner_kernel
 def _move(
     process: Process,
     peak: Array,
@@ -303,7 +303,7 @@ def _move(
                     _set(tree, r, j, weight[r, j] * peak[r, process.classes[j]])
 
 
-@kernel
+@inner_kernel
 def _set(tree: Array, r: int, j: int, weight: float) -> None:
     """Change a leaf. Its ancestors are summed anew, so rounding errors never build up."""
     place = tree.shape[1] // 2 + j
@@ -314,7 +314,7 @@ def _set(tree: Array, r: int, j: int, weight: float) -> None:
         tree[r, place] = weight
 
 
-@kernel
+@inner_kernel
 def _draw_channel(ceiling: Array, tree: Array, x: float) -> int:
     chosen = 0
     for r in range(len(ceiling)):
@@ -324,7 +324,7 @@ def _draw_channel(ceiling: Array, tree: Array, x: float) -> int:
     return chosen
 
 
-@kernel
+@inner_kernel
 def _draw_node(tree: Array, r: int, x: float) -> int:
     n, place = tree.shape[1] // 2, 1
     while place < n:
