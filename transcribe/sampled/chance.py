@@ -17,8 +17,10 @@ from netcampaign.process.intervals import binomial_interval
 from netcampaign.process.simulation import Runner
 
 _LEVELS, _WITH_NEW_SEEDS, _CHECKS = 9, 3, 3
-# The runs that measure one plan: what this much work buys, within these limits.
+# The most runs that measure one plan: what this much work buys, within these limits.
 _WORK, _RUNS = 2e8, (1000, 20_000)
+# However coarse the precision, the runs are to show about this many campaigns that miss.
+_FEWEST_MISSES = 40
 # The search aims this many standard errors high, so that the fresh runs seldom fall short.
 _SAFETY = 3.0
 
@@ -27,10 +29,16 @@ def solve(
     terms: ProblemData,
     on_average: Callable[[ProblemData], SolverResult],
     generator: np.random.Generator,
+    precision: float,
 ) -> SolverResult:
-    """Return the cheapest plan found that meets the target with ``conditions.chance``."""
+    """Return the cheapest plan found that meets the target with ``conditions.chance``.
+
+    Its chance exceeds the one asked for by about `precision`, if the limit on work allows that.
+    """
     target, wanted = terms.conditions.target or 0.0, terms.conditions.chance or 0.0
     low, high, level, seeding = 0.0, 1.0, target, terms.seeding
+    allowed_error = precision / (_SAFETY + 1)
+    runs = math.ceil(max(wanted * (1 - wanted) / allowed_error**2, _FEWEST_MISSES / (1 - wanted)))
     best: SolverResult | None = None
     most_often, checks = 0.0, 0
     for turn in range(_LEVELS + _CHECKS):
@@ -45,7 +53,7 @@ def solve(
             if turn + 1 >= _WITH_NEW_SEEDS and result.terms.seeding.named is not None
             else seeding
         )
-        outcomes = _outcomes(result, generator)
+        outcomes = _outcomes(result, runs, generator)
         error = math.sqrt(wanted * (1 - wanted) / len(outcomes))
         often, aim = _share(outcomes, target), min(wanted + _SAFETY * error, 1 - 1 / len(outcomes))
         most_often = max(most_often, often - _SAFETY * error)
@@ -55,11 +63,11 @@ def solve(
             low = level
         settled = (
             aim <= often <= aim + 2 * error
-            or high - low < 1e-3 * target
+            or high - low < precision / 5 * target
             or not (best is None or best.cost)
         )
         if best is not None and (settled or turn + 1 >= _LEVELS):
-            fresh = _outcomes(best, generator)
+            fresh = _outcomes(best, runs, generator)
             if _share(fresh, target) >= wanted:
                 return _stated(best, terms, fresh)
             if (checks := checks + 1) == _CHECKS:
@@ -76,9 +84,10 @@ def solve(
     )
 
 
-def _outcomes(result: SolverResult, generator: np.random.Generator) -> Array:
+def _outcomes(result: SolverResult, runs: int, generator: np.random.Generator) -> Array:
     runner = Runner(result.terms, result.plan)
-    return runner.run(int(np.clip(runner.affordable(_WORK, generator), *_RUNS)), generator).outcomes
+    most = int(np.clip(runner.affordable(_WORK, generator), *_RUNS))
+    return runner.run(min(runs, most), generator).outcomes
 
 
 def _share(outcomes: Array, target: float) -> float:

@@ -57,7 +57,7 @@ def solve(
         )
     if terms.conditions.chance is not None:
         return chance.solve(
-            terms, lambda mean: solve(mean, options, generator, precision), generator
+            terms, lambda mean: solve(mean, options, generator, precision), generator, precision
         )
     steps, choice = _Steps(Fitter(terms, options), generator, precision), terms.seeding.choice
     if choice is None and terms.seeding.fixed is not None:
