@@ -180,7 +180,7 @@ def _damping(now: Round, penalty: Penalty | None, drawn_in: bool) -> Array:
     lost = terms.effect * (weights @ (np.abs(there) * moves)) * (weights @ moves)
     feedback = lost / (ladder * (weights @ (np.abs(miss) * moves)) + 1e-300)
     step = np.minimum(ladder, 1 / (1 + feedback)).max(axis=0)
-    if penalty is None:
+    if penalty is None or terms.fixed_control is not None:  # then a price may be infinite
         return step
     best = 0.0
     for part in _LADDER:

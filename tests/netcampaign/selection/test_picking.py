@@ -220,3 +220,16 @@ def test_bad_seeds_are_refused_by_name(seeds, message):
 def test_certify_is_refused_for_a_pick():
     with pytest.raises(nc.InputError, match="judge"):
         transcribe.solve(karate(seeds=nc.Pick(2)), certify=True)
+
+
+@pytest.mark.filterwarnings("error")
+def test_floors_with_no_budget_are_met_or_refused_without_a_warning():
+    graph = nx.disjoint_union_all([nx.complete_graph(8), nx.star_graph(7), nx.path_graph(8)])
+    graph.add_edges_from([(7, 15), (14, 16)])
+    network = nc.Network(graph)
+    villages = nc.Groups(network, {node: node // 8 for node in graph})
+    problem = nc.Problem(network, villages, nc.SI(0.5), seeds=nc.Pick(3), budget=0, min_reach=0.1)
+    plan = transcribe.solve(problem)
+    assert (np.bincount(villages.index, plan.informed(1)) >= 0.8).all()
+    with pytest.raises(nc.InputError, match="min_reach"):
+        transcribe.solve(problem.replace(min_reach=0.6))
