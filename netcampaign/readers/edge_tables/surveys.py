@@ -161,7 +161,8 @@ def _columns(columns: Columns, declared: bool) -> tuple[int, list[int]] | None:
         for family in _families(names)
         if family not in naming
         and _names_people(family, alike, given)
-        and _differ(grid[:300, [key, *family]])
+        # One person may be named under two questions, such as net11 and net21.
+        and all(_differ(grid[:300, [key, *some]]) for some in _questions(names, family).values())
     ]
     families = naming or further
     if headers.endpoints(names) and not (declared or alike):

@@ -20,7 +20,7 @@ class Limits:
     line_length : int
         Bytes in one line, in the formats that are made of lines.
     depth : int
-        Levels of nesting in XML and GML.
+        Levels of nesting in XML, GML, MATLAB structs and R's lists.
 
     Examples
     --------

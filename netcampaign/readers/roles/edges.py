@@ -19,6 +19,7 @@ _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}([ T].*)?|\d\d?:\d\d(:[\d.]+)?
 _TIME = re.compile(_DATE.pattern + r"|1\d{9}(\d{3})?")  # or seconds since 1970
 _KINDS = {"type", "kind", "relation", "layer", "wave", "week", "period", "round", "question"}
 _TIES = {"tie", "tied", "edge", "link", "linked", "connected", "present", "exists", "adjacent"}
+_LONGEST_SCALE = 11  # values, as from 0 to 10
 _YES_AND_NO = ({"yes", "no"}, {"true", "false"})
 
 
@@ -70,7 +71,7 @@ def _ends(columns: Columns) -> Sequence[int]:
         )
     if not problem:
         return used[:2]
-    likely = [k for k in used if k not in unlikely]
+    likely = [k for k in used if k not in unlikely and not _is_rating(columns, k)]
     cells = {k: grid[::step, k].texts() for k in (likely if len(likely) > 1 else used)[:12]}
     best = max(combinations(cells, 2), key=lambda pair: _overlap(*map(cells.__getitem__, pair)))
     if source.contacts and _overlap(*map(cells.__getitem__, best)):
@@ -78,8 +79,14 @@ def _ends(columns: Columns) -> Sequence[int]:
     raise source.error(
         f"{problem}: {headers.some(names or grid[0].texts())}. Say which columns hold an edge's "
         f"two ends, by name or counted from 0, such as {columns.hint(*best)}. Quote labels that "
-        "hold spaces; for a matrix, pass format='matrix'."
+        "hold spaces. For a matrix, pass format='matrix'; for a survey, format='adjlist' with the "
+        "respondent and the answers as columns=."
     )
+
+
+def _is_rating(columns: Columns, k: int) -> bool:
+    """Say whether a long column has too few values to hold people."""
+    return len(columns.sample(k)) <= min(_LONGEST_SCALE, len(columns.grid) / 10)
 
 
 def _are_ends(b: Sequence[str], c: Sequence[str], rather_than: Sequence[str]) -> bool:

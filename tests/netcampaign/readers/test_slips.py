@@ -124,3 +124,13 @@ def test_parts_in_an_archive_or_in_subfolders_get_advice_that_works(tmp_path, he
     assert "give the folder" in heard(nc.read_network, archive)[1][0]
     pattern = heard(nc.read_network, tmp_path / "table")[1][0].split("'")[1]
     assert nc.read_network(pattern).n_edges == 2 * len(CHAIN)
+
+
+def test_a_wide_survey_may_name_one_person_under_two_questions(heard):
+    ids = pd.Series(range(1, 61))
+    answers = {"net11": ids % 60 + 1, "net12": (ids + 6) % 60 + 1}
+    answers |= {"net21": answers["net11"], "net22": (ids + 12) % 60 + 1}
+    table = pd.DataFrame({"id": ids, **answers, "radio": ids % 2, "school_years": ids % 5})
+    network, said = heard(nc.read_network, table, directed=True)
+    assert (network.n_edges, said) == (3 * 60, [])
+    assert nc.read_network(table, directed=True, part="net2").n_edges == 2 * 60
