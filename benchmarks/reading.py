@@ -1,10 +1,12 @@
 """Time `read_network` beside `pandas.read_csv` on generated edge lists.
 
     python benchmarks/reading.py [--edges 10000000] [--kinds numbers names weights] [--repeats 3]
+    python benchmarks/reading.py --refusals
 
 Each reader runs twice in a process of its own. For a large file, the first `read_network` also
 imports numba and loads its kernels. pandas only makes a table; `read_network` also numbers the
-nodes, merges repeats and builds the adjacency matrix.
+nodes, merges repeats and builds the adjacency matrix. With --refusals, it gives the memory that is
+taken to refuse small files that unpack to large ones.
 """
 
 import argparse
@@ -19,6 +21,7 @@ from pathlib import Path
 
 import numpy as np
 
+FAULTS = Path(__file__).parents[1] / "tests/netcampaign/readers/declared/faults"
 # The pattern of a line, and its separator.
 KINDS = {
     "numbers": ("{}\t{}\n", "\t"),
@@ -39,6 +42,24 @@ def write(path, kind, edges):
             file.writelines(map(KINDS[kind][0].format, a, b, weights))
 
 
+def peak_megabytes():
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def refuse(path):
+    """Print the peak memory before and after a file is refused."""
+    from netcampaign import InputError, Limits, read_network
+
+    before = peak_megabytes()
+    try:
+        read_network(path, limits=Limits(size=10**6))
+    except InputError:
+        print(f"{path.name}: {before:.0f} MB at the start, {peak_megabytes():.0f} MB once refused")
+    else:
+        sys.exit(f"{path.name} was not refused.")
+
+
 def measure(reader, kind, path):
     """Read the file twice, and print the seconds of each read and the peak megabytes."""
     if reader == "pandas":
@@ -50,8 +71,7 @@ def measure(reader, kind, path):
 
         read = partial(read_network, path, weighted=kind == "weights")
     first = timeit.timeit(read, number=1)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak /= 1e6 if sys.platform == "darwin" else 1e3
+    peak = peak_megabytes()
     print(json.dumps([first, timeit.timeit(read, number=1), peak]))
 
 
@@ -61,7 +81,15 @@ def main():
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS))
     parser.add_argument("--repeats", type=int, default=3, help="the best is reported")
     parser.add_argument("--measure", nargs=3, help=argparse.SUPPRESS)
+    parser.add_argument("--refusals", action="store_true")
+    parser.add_argument("--refuse", type=Path, help=argparse.SUPPRESS)
     options = parser.parse_args()
+    if options.refuse:
+        return refuse(options.refuse)
+    if options.refusals:
+        for path in sorted(FAULTS.glob("unpacks_large.*")):
+            subprocess.run([sys.executable, __file__, "--refuse", path], check=True)
+        return None
     if options.measure:
         return measure(*options.measure)
     print(
