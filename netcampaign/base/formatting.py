@@ -8,6 +8,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import takewhile
 from typing import Any
 
 Rows = Sequence[Sequence[Any]]
@@ -22,7 +23,35 @@ _NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 def literal(label: Any, most: int | None = None) -> str:
     """Return a label as one line of at most `most` characters, with control codes spelt out."""
     text = _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(label))
-    return text if most is None or len(text) <= most else text[: most - 3] + "..."
+    if most is None or len(text) <= most:
+        return text
+    tail = (most - 3) // 2
+    return f"{text[: most - 3 - tail]}...{text[len(text) - tail :]}"
+
+
+def told_apart(labels: Iterable[Any], most: int) -> list[str]:
+    """Return labels cut to about `most` characters, but never so that two come to look alike."""
+    whole = [literal(label) for label in labels]
+    cut = {text: literal(text, most) for text in whole}
+    for alike in _collisions(cut):
+        shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*alike, strict=False))
+        start = max(len(list(shared)) - most // 4, 0)
+        cut |= {text: "..." + literal(text[start:], most - 3) for text in alike if start}
+    for alike in _collisions(cut):
+        cut |= {text: text for text in alike}
+    return [cut[text] for text in whole]
+
+
+def _collisions(cut: Mapping[str, str]) -> list[list[str]]:
+    sharing: dict[str, list[str]] = {}
+    for text, short in cut.items():
+        sharing.setdefault(short, []).append(text)
+    return [texts for texts in sharing.values() if len(texts) > 1]
+
+
+def money(amount: float) -> str:
+    """Return a sum with its cents where it has any, or with four digits if it is small."""
+    return f"{amount:z.4g}" if abs(amount) < 1 else f"{amount:z,.2f}".removesuffix(".00")
 
 
 def cell(value: Any) -> str:

@@ -11,24 +11,27 @@ from typing import Any
 from netcampaign.base.errors import AccuracyWarning, InputError
 from netcampaign.base.status import solving
 from netcampaign.meanfield.baselines import baseline
+from netcampaign.meanfield.carrying import carried_out, result_of, with_channels
 from netcampaign.meanfield.duality import violation
-from netcampaign.meanfield.integration import Run
 from netcampaign.meanfield.optimality import spend
 from netcampaign.output.findings import (
     Estimate,
     Simple,
     estimate_of,
     group_reach,
+    has_channels,
     has_own_aim,
     trial,
 )
-from netcampaign.plan.answer import Plan, SolverResult
+from netcampaign.output.schedule import Schedule
+from netcampaign.plan.answer import Plan
 from netcampaign.plan.result import Result, checked_result
 from netcampaign.problem.conditions import Conditions
 from netcampaign.problem.data import ProblemData
 from netcampaign.problem.problem import Problem, terms_of
 
 _BUDGETS = 0.0, 0.25, 0.5, 1.5, 2.0  # as shares of the plan's own
+_CONVERSIONS = 0.5, 2.0
 
 
 def idle(solution: Result, rng: int, effort: float | None) -> Simple:
@@ -44,8 +47,8 @@ def idle(solution: Result, rng: int, effort: float | None) -> Simple:
     }
     plain = Problem(problem.network, problem.groups, model, seed_fraction=0, **kept)
     with solving():
-        plan = _result(plain, baseline(terms_of(plain), "no control"))
-    return _measured(solution, plan, rng, effort)
+        plan = result_of(plain, baseline(terms_of(plain), "no control"))
+    return _measured(solution, plan, "no campaign", rng, effort)
 
 
 def simple_plan(solution: Result, name: str, rng: int, effort: float | None) -> Simple | None:
@@ -58,8 +61,8 @@ def simple_plan(solution: Result, name: str, rng: int, effort: float | None) -> 
     """
     terms, conditions = terms_of(solution.problem), solution.terms.conditions
     with solving():
-        plan = _result(solution.problem, baseline(terms, name, quick=True))
-    found = _measured(solution, plan, rng, effort, terms)
+        plan = result_of(solution.problem, baseline(terms, name, quick=True))
+    found = _measured(solution, plan, f"the {name} plan", rng, effort, terms)
     reach = found.real.reach if found.real and solution.dynamics == "random" else plan.reach
     if reach < (conditions.target or 0) - 1e-6:
         return None
@@ -75,7 +78,7 @@ def simple_plans(solution: Result, rng: int, effort: float | None) -> dict[str, 
     found = {}
     for name in () if has_own_aim(solution) else ("no control", "static"):
         with contextlib.suppress(InputError):
-            found[name] = simple_plan(solution, name, rng, effort)
+            found[name] = simple_plan(solution, name, rng, effort and effort / 2)
     return {name: plan for name, plan in found.items() if plan is not None}
 
 
@@ -92,8 +95,12 @@ def others(solution: Result, plans: Any, rng: int, effort: float | None) -> dict
             terms, plan, cost = transferred(other, solution.problem)
         except InputError as error:
             raise InputError(f"{name!r} cannot be carried out in this problem. {error}") from None
-        carried = _carried_out(solution, terms.replace(conditions=Conditions()), plan, cost)
-        found[str(name)] = _measured(solution, carried, rng, effort, terms)
+        carried = carried_out(solution.problem, terms.replace(conditions=Conditions()), plan, cost)
+        try:
+            fees = carried.fees
+        except InputError:  # this problem has no fee for one of its seeds
+            fees = other.fees
+        found[str(name)] = _measured(solution, carried, "another plan", rng, effort, terms, fees)
     return found
 
 
@@ -103,41 +110,60 @@ def other_budgets(solution: Result, rng: int, effort: float | None) -> list[Simp
     Where bounds or a cap keep the controls from spending a sum, the cost is what they can spend.
     """
     own, found = solution.plan.control, []
-    for share in _BUDGETS if solution.problem.budget else ():
+    for share in _BUDGETS if solution.problem.budget and solution.cost else ():
         terms = solution.terms.replace(budget=share * solution.cost, fixed_control=None)
         none = dataclasses.replace(own, curve=own.curve.with_values(0 * own.curve.values))
         control = spend(terms, own) if terms.budget > none.cost else none  # type: ignore[operator]
-        plan = _carried_out(solution, terms, Plan(control, solution.plan.seeds), control.cost)
-        found.append(_measured(solution, plan, rng, effort))
+        plan = carried_out(
+            solution.problem, terms, Plan(control, solution.plan.seeds), control.cost
+        )
+        name = f"{share:.0%} of the spending"
+        found.append(_measured(solution, plan, name, rng, effort and effort / len(_BUDGETS)))
     return found
 
 
-def _result(problem: Problem, answer: SolverResult) -> Result:
-    fields = {field.name: getattr(answer, field.name) for field in dataclasses.fields(SolverResult)}
-    return Result(problem=problem, **fields)
+def other_conversions(solution: Result, rng: int, effort: float | None) -> dict[float, Simple]:
+    """Return the same plan, if every channel's conversion is half or twice what was stated."""
+    found = {}
+    for factor in _CONVERSIONS if has_channels(solution) and solution.cost else ():
+        channels = [
+            one if one.price is None else dataclasses.replace(one, effect=factor * one.effect)
+            for one in solution.terms.channels
+        ]
+        terms = with_channels(solution.problem, solution.terms, channels)
+        plan = carried_out(solution.problem, terms, solution.plan, solution.cost)
+        name = f"{factor:g} times the conversion"
+        found[factor] = _measured(solution, plan, name, rng, effort and effort / len(_CONVERSIONS))
+    return found
 
 
-def _carried_out(solution: Result, terms: ProblemData, plan: Plan, cost: float) -> Result:
-    with solving():
-        run = Run(terms, *plan, 1e-8)
-    known = {"cost": cost, "objective": terms.objective(run.value, cost)}
-    return _result(solution.problem, run.answer(converged=True, message="", method="", **known))
+def rounded(solution: Result, schedule: Schedule, rng: int, effort: float | None) -> Simple | None:
+    """Return what the schedule achieves, if it has contacts."""
+    if not any(row.contacts for row in schedule):
+        return None
+    return _measured(solution, schedule.plan, "the schedule", rng, effort and effort / 2)
 
 
 def _measured(
-    solution: Result, plan: Result, rng: int, effort: float | None, aim: ProblemData | None = None
+    solution: Result,
+    plan: Result,
+    name: str,
+    rng: int,
+    effort: float | None,
+    aim: ProblemData | None = None,
+    fees: float | None = None,
 ) -> Simple:
     """Measure `plan` under the solution's dynamics, by the objective of `aim` or else its own."""
-    random, aim = solution.dynamics == "random", aim or plan.terms
-    real = _as_exactly(solution, plan, rng) if random else effort and trial(plan, rng, effort)
-    value = plan.value or 0.0
+    random, fees = solution.dynamics == "random", plan.fees if fees is None else fees
+    aim = (aim or plan.terms).replace(fees=plan.terms.fees)
+    real = _as_exactly(solution, plan, rng) if random else effort and trial(plan, rng, effort, name)
+    predicted = aim.objective(plan.value or 0.0, plan.cost)
     if not real:
-        return Simple(plan.cost, aim.objective(value, plan.cost), plan.reach, None)
+        return Simple(plan.cost, predicted, plan.reach, None, fees)
     # With a target, the value is of no account.
-    real_value = real.objective + plan.cost * (plan.terms.budget is None)
+    real_value = real.objective + (plan.cost + plan.terms.fees) * (plan.terms.budget is None)
     real = real._replace(objective=aim.objective(real_value, plan.cost))
-    objective = real.objective if random else aim.objective(value, plan.cost)
-    return Simple(plan.cost, objective, plan.reach, real)
+    return Simple(plan.cost, real.objective if random else predicted, plan.reach, real, fees)
 
 
 def _as_exactly(solution: Result, plan: Result, rng: int) -> Estimate:
@@ -147,7 +173,8 @@ def _as_exactly(solution: Result, plan: Result, rng: int) -> Estimate:
     low, high = solution.interval or (0, 0)
     margin = max((high - low) / 2, 0.002 * solution.reach, 1e-9)
     # A precision is a share of the objective, or with a target of the reach.
-    size = abs(plan.objective) if plan.terms.conditions.target is None else plan.reach
+    size = abs(plan.objective) / (plan.terms.value_scale or 1)
+    size = size if plan.terms.conditions.target is None else plan.reach
     precision = margin / max(size, margin)
     with warnings.catch_warnings():  # the interval tells what was reached
         warnings.simplefilter("ignore", AccuracyWarning)

@@ -14,24 +14,28 @@ import numpy as np
 from netcampaign.base.errors import InputError
 from netcampaign.base.frozen import FrozenMapping
 from netcampaign.base.piecewise import Array
+from netcampaign.base.status import solving
 from netcampaign.plan.result import Result
 
 if TYPE_CHECKING:
     from netcampaign.fitting.fit import Fit
     from netcampaign.fitting.forecast import Forecast
     from netcampaign.fitting.sensitivity import Scenario
+    from netcampaign.output.schedule import Schedule
     from netcampaign.process.judging import Judgement
     from netcampaign.process.simulation import Simulation
 
-# The work of a trial whose figures are compared or handed on, in quick trials.
-THOROUGH = 12.0
+# The work of a trial whose figures are compared or handed on, in quick trials. Plans that stand in
+# one table share it.
+THOROUGH = 8.0
 
 
 class Estimate(NamedTuple):
     """A plan's reach in the random process, with its 95 % interval, and the objective from that.
 
     Forward runs also tell the `chance` of meeting target and floors, how often limits `held`, the
-    range of one campaign's reach, and how often each node was `informed`, shape (N,).
+    range of one campaign's reach, and how often each node was `informed`, shape (N,). `runs` is
+    their number, where the interval rests on them.
     """
 
     reach: float
@@ -41,15 +45,25 @@ class Estimate(NamedTuple):
     held: Mapping[str, float] = FrozenMapping()
     prediction_interval: tuple[float, float] | None = None
     informed: Array | None = None
+    runs: int | None = None
+
+    @property
+    def margin(self) -> float:
+        """Half the width of the interval."""
+        return (self.interval[1] - self.interval[0]) / 2
 
 
 class Lift(NamedTuple):
-    """The `reach` gained over that `without` any campaign; in `people`, and the cost of each."""
+    """The `reach` gained over that `without` any campaign; in `people`; and the price of each.
+
+    `cost_per_person` counts the controls alone, and `spend_per_person` the seeds' fees too.
+    """
 
     reach: float
     without: float
     people: float | None
     cost_per_person: float | None
+    spend_per_person: float | None
 
 
 class Simple(NamedTuple):
@@ -59,6 +73,12 @@ class Simple(NamedTuple):
     objective: float
     predicted: float
     real: Estimate | None
+    fees: float = 0.0
+
+    @property
+    def spend(self) -> float:
+        """Everything that is paid."""
+        return self.cost + self.fees
 
 
 @dataclass(frozen=True)
@@ -75,6 +95,11 @@ class Findings:
     against : mapping from the user's name for a plan to Simple
     budgets : sequence of Simple
         The plan, scaled to other budgets.
+    conversions : mapping from a factor to Simple
+        The plan, with every channel's conversion multiplied by that.
+    schedule : Schedule or None
+    rounded : Simple or None
+        What the schedule achieves.
     verdict : Judgement or None
     runs : Simulation or None
     fit : Fit or None
@@ -96,6 +121,9 @@ class Findings:
     idle: Simple | None = None
     against: Mapping[str, Simple] = field(default_factory=dict)
     budgets: Sequence[Simple] = ()
+    conversions: Mapping[float, Simple] = field(default_factory=dict)
+    schedule: Schedule | None = None
+    rounded: Simple | None = None
     verdict: Judgement | None = None
     runs: Simulation | None = None
     fit: Fit | None = None
@@ -131,8 +159,14 @@ class Findings:
             return None
         without = self.idle.real.reach if self.idle.real and self.best_real else self.idle.predicted
         heads = people(self.solution, self.reach - without)
-        price = self.solution.cost / abs(heads) if heads and abs(heads) >= 0.05 else None
-        return Lift(self.reach - without, without, heads, price)
+        if not heads or abs(heads) < 0.05:
+            return Lift(self.reach - without, without, heads, None, None)
+        cost, spend = self.solution.cost / abs(heads), self.solution.spend / abs(heads)
+        return Lift(self.reach - without, without, heads, cost, spend)
+
+    def reach_of(self, plan: Simple) -> float:
+        """Return another plan's reach, of the same kind as `reach`."""
+        return plan.real.reach if plan.real and self.best_real else plan.predicted
 
     @property
     def can_be_sampled(self) -> bool:
@@ -155,6 +189,7 @@ def estimate_of(found: Any) -> Estimate:
         held=getattr(found, "limits_held", FrozenMapping()),
         informed=None if callable(informed) else informed,
         prediction_interval=getattr(found, "prediction_interval", None),
+        runs=len(found.outcomes) if hasattr(found, "outcomes") else None,
     )
 
 
@@ -163,7 +198,7 @@ def _joined(best: Any, *others: Any) -> Estimate:
     known = estimate_of(best)
     for other in map(estimate_of, filter(None, others)):
         gaps = (name for name, value in known._asdict().items() if value is None)
-        known = known._replace(**{name: getattr(other, name) for name in gaps})
+        known = known._replace(**{name: getattr(other, name) for name in gaps if name != "runs"})
     return known
 
 
@@ -198,11 +233,25 @@ def people(solution: Result, reach: float | None = None) -> float | None:
     return float(solution.informed(problem.horizon).sum()) if reach is None else None
 
 
-def trial(solution: Result, rng: int, effort: float = 1.0) -> Estimate | None:
+def has_channels(solution: Result) -> bool:
+    """Say whether any control is a `Channel`."""
+    return any(channel.price is not None for channel in solution.terms.channels)
+
+
+def seed_counts(solution: Result) -> tuple[float, float]:
+    """Return how many people are invited to be seeds, and how many are expected to become one."""
+    named, accepted = solution.terms.seeding.named, solution.seeds @ solution.problem.groups.sizes
+    return float(accepted) if named is None else len(named), float(accepted)
+
+
+def trial(
+    solution: Result, rng: int, effort: float = 1.0, name: str = "the plan"
+) -> Estimate | None:
     """Try a plan on the random process. None if that would be too much work."""
     from netcampaign.process.simulation import quick_trial
 
-    runs = quick_trial(solution, effort=effort, rng=rng)
+    with solving(None):
+        runs = quick_trial(solution, effort=effort, rng=rng, doing=f"trying {name}")
     if solution.dynamics == "random":
         return _joined(solution, runs)
     return None if runs is None else estimate_of(runs)

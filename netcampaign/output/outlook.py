@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING
 
+from netcampaign.base.formatting import money
 from netcampaign.network.edges import counted
 from netcampaign.output import tables
 from netcampaign.output.findings import Findings, people
@@ -36,9 +37,15 @@ def lift(findings: Findings) -> Facts:
         kind = "by the equations" if real is None else "in the real process"
         totals = f"{shown(findings.reach)} against {shown(found.without)}, {kind}"
         facts.append(("lift", f"{shown(found.reach)}{noun} over doing nothing ({totals})"))
-        if found.cost_per_person:
+        if found.spend_per_person:
             which = "gained" if found.reach > 0 else "fewer"
-            facts.append(("cost per person", f"{found.cost_per_person:.4g} for each one {which}"))
+            which += ", fees included" * bool(solution.fees)
+            facts.append(
+                ("cost per person", f"{money(found.spend_per_person)} for each one {which}")
+            )
+        for factor, plan in findings.conversions.items():
+            changed = shown(findings.reach_of(plan) - found.without)
+            facts.append((f"conversion x {factor:g}", f"the lift would be {changed}{noun}"))
     if real is not None and real.prediction_interval is not None:
         low, high = map(shown, real.prediction_interval)
         facts.append(("one campaign", f"reaches {low} to {high}{noun}, 95 times in 100"))
@@ -46,10 +53,14 @@ def lift(findings: Findings) -> Facts:
         text = "{:,.0f} to {:,.0f} people, with a lift of {:,.0f} to {:,.0f}"
         cause = "allowing also for uncertain rates, and good and bad periods"
         facts.append(("forecast", f"{text.format(*ahead.interval, *ahead.lift_interval)}, {cause}"))
+    if (sheet := findings.schedule) is not None and findings.rounded is not None:
+        count = counted(sum(row.contacts or 0 for row in sheet), "contact")
+        reached = shown(findings.reach_of(findings.rounded))
+        facts.append(("schedule", f"{count}, for {money(sheet.spend)}, reach {reached}{noun}"))
     for name, other in findings.against.items():
-        reach = other.real.reach if other.real and real else other.predicted
+        reach = findings.reach_of(other)
         more = f"this plan reaches {shown(findings.reach - reach)} more"
-        facts.append(("against", f"{name}: {shown(reach)}{noun} for {other.cost:.4g}; {more}"))
+        facts.append(("against", f"{name}: {shown(reach)}{noun} for {money(other.spend)}; {more}"))
     return facts
 
 

@@ -6,7 +6,7 @@ import dataclasses
 from typing import TYPE_CHECKING, Any
 
 from netcampaign.output import outlook, summary, tables
-from netcampaign.output.findings import Findings, people
+from netcampaign.output.findings import Findings, people, seed_counts
 from netcampaign.plan.result import Result
 from netcampaign.problem.controls import Channel, Control
 from netcampaign.problem.models import named_rates
@@ -19,11 +19,11 @@ _FIELDS = (
     "objective", "reach", "cost", "seeds", "resource", "budget_price", "converged", "message",
     "iterations", "kkt_residual", "error_estimate", "upper_bound", "step_loss", "method", "form",
     "driver", "scheme", "setup_time", "solve_time", "dynamics", "interval", "prices",
-    "degree_objective", "seed_nodes", "seed_losses", "value", "costs", "sweeps",
+    "degree_objective", "seed_nodes", "seed_losses", "value", "costs", "sweeps", "fees", "spend",
 )  # fmt: skip
 _SETTINGS = (
     "horizon", "seed_fraction", "budget", "max_control", "control_effect", "seed_price",
-    "max_seeds", "steps", "min_reach", "target", "chance", "reach_value", "max_share",
+    "max_seeds", "steps", "min_reach", "target", "chance", "reach_value", "max_share", "worth",
 )  # fmt: skip
 
 
@@ -33,6 +33,7 @@ def of_solution(solution: Result) -> dict[str, Any]:
     return {
         **{name: getattr(solution, name) for name in _FIELDS},
         "people": people(solution),
+        **dict(zip(("invited", "accepted"), seed_counts(solution), strict=True)),
         "seed_table": None if solution.seed_nodes is None else _seed_table(solution),
         "seed_losses_estimated": solution.losses and solution.losses().estimated,
         "intervals": len(solution.mesh) - 1,
@@ -93,12 +94,24 @@ def _of_lift(findings: Findings) -> dict[str, Any]:
             "dynamics": "mean-field" if real is None else "random",
             "prediction_interval": real and real.prediction_interval,
         }
+        if findings.conversions:
+            data["lift"]["by_conversion"] = [
+                {"factor": factor, "reach": findings.reach_of(plan) - lift.without}
+                for factor, plan in findings.conversions.items()
+            ]
+    if (sheet := findings.schedule) is not None:
+        data["schedule"] = {
+            "contacts": sum(row.contacts or 0 for row in sheet),
+            "spend": sheet.spend,
+            "reach": findings.rounded and findings.reach_of(findings.rounded),
+        }
     if findings.forecast is not None:
         data["forecast"] = vars(findings.forecast)
     if findings.against:
         data["against"] = {
             name: {
                 "cost": plan.cost,
+                "spend": plan.spend,
                 "predicted": plan.predicted,
                 "real": plan.real and plan.real.reach,
             }

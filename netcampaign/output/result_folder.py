@@ -8,19 +8,36 @@ from typing import Any
 
 import numpy as np
 
-from netcampaign.base import formatting, safe_writing
+from netcampaign.base import checks, formatting, safe_writing
 from netcampaign.network.network import positions_of
-from netcampaign.output import tables
-from netcampaign.output.findings import Findings, group_reach
+from netcampaign.output import record, tables
+from netcampaign.output.findings import Findings, group_reach, has_channels
+from netcampaign.output.schedule import Row, Schedule, schedule_of
+from netcampaign.output.summary import spending_by_group
 from netcampaign.plan.result import Result
 
 _FIGURES = ("controls", "seeds", "resource", "spread", "convergence", "network")
 # The summary comes last, so that its presence says that the rest is there.
 FILES = (
-    "controls.csv", "groups.csv", "nodes.csv", "seeds.csv", "plan.npz",
+    "controls.csv", "groups.csv", "nodes.csv", "seeds.csv", "schedule.csv", "contacts.csv",
+    "plan.npz",
     *(f"{name}.png" for name in _FIGURES), "report.html", "summary.json",
 )  # fmt: skip
 _LARGEST_DRAWN = 300
+_NEGLIGIBLE = 1e-9  # of a control's largest level: what a solver leaves in place of 0
+
+
+def export(solution: Result, path: Any, overwrite: Any, **asked: Any) -> None:
+    """Write the files of all that the report finds out."""
+    from netcampaign.output import report
+
+    folder, overwrite = (
+        safe_writing.checked_path("folder", path),
+        checks.flag("overwrite", overwrite),
+    )
+    safe_writing.check_folder(folder, FILES, overwrite=overwrite)
+    findings = report.investigated(solution, **asked)
+    write(findings, folder, record.of_findings(findings, listed=False), overwrite=overwrite)
 
 
 def write(findings: Findings, folder: Path, summary: dict[str, Any], *, overwrite: bool) -> None:
@@ -41,6 +58,10 @@ def write(findings: Findings, folder: Path, summary: dict[str, Any], *, overwrit
             if solution.dynamics == "random" and name != "controls":
                 rows = ([*row, "random" if k else "dynamics"] for k, row in enumerate(rows))
             (draft / f"{name}.csv").write_bytes(formatting.as_csv(rows))
+        sheet = findings.schedule or schedule_of(solution)
+        (draft / "schedule.csv").write_bytes(formatting.as_csv(_schedule(sheet)))
+        if has_channels(solution):
+            (draft / "contacts.csv").write_bytes(formatting.as_csv(_contacts(sheet)))
         (draft / "summary.json").write_text(formatting.as_json(summary) + "\n", "ascii")
         plan_file.write(solution, draft / "plan.npz")
         (draft / "report.html").write_bytes(report.page(findings))
@@ -54,15 +75,40 @@ def _controls(solution: Result) -> Iterable[Iterable[Any]]:
     even = np.arange(101) * horizon / 100
     apart = np.abs(even[:, None] - corners).min(axis=1, initial=np.inf) > 1e-9 * horizon
     times = np.union1d(even[apart], corners)
-    yield ["time", *solution.problem.groups.names]
-    yield from np.column_stack([times, solution.control(times)]).tolist()
+    levels, channels = solution.control(times), solution.terms.channels
+    for channel in channels:
+        own = levels[:, channel.columns]
+        own[own < _NEGLIGIBLE * own.max()] = 0
+    several = len(channels) > 1
+    names = [f"{c.name}: {name}" if several else name for c in channels for name in c.groups.names]
+    yield ["time", *names]
+    yield from np.column_stack([times, levels]).tolist()
+
+
+def _schedule(sheet: Schedule) -> Iterable[Iterable[Any]]:
+    yield Row._fields[:-1]
+    for row in sheet:
+        yield row._replace(spend=float(f"{row.spend:.12g}"))[:-1]
+
+
+def _contacts(sheet: Schedule) -> Iterable[Iterable[Any]]:
+    yield ["start", "end", "channel", "node"]
+    yield from ((row.start, row.end, row.channel, node) for row in sheet for node in row.people)
 
 
 def _groups(solution: Result) -> Iterable[Iterable[Any]]:
     groups = solution.problem.groups
-    columns = groups.sizes, solution.seeds, solution.resource, group_reach(solution)
-    yield ["group", "nodes", "seed_probability", "resource_per_head", "final_probability"]
-    yield from zip(groups.names, *(column.tolist() for column in columns), strict=True)
+    spent = spending_by_group(solution)
+    columns = {
+        "nodes": groups.sizes,
+        "seed_probability": solution.seeds,
+        "resource_per_head": spent / groups.fractions,
+        "final_probability": group_reach(solution),
+    }
+    if has_channels(solution):
+        columns["cost"] = spent
+    yield ["group", *columns]
+    yield from zip(groups.names, *(column.tolist() for column in columns.values()), strict=True)
 
 
 def _nodes(solution: Result) -> Iterable[Iterable[Any]]:

@@ -10,11 +10,11 @@ import numpy as np
 from netcampaign.base import formatting
 from netcampaign.network.edges import counted
 from netcampaign.output import tables
-from netcampaign.output.findings import group_reach, people
+from netcampaign.output.findings import group_reach, has_channels, people, seed_counts
 from netcampaign.plan.result import Result
 from netcampaign.problem.controls import Channel
 from netcampaign.problem.problem import Problem
-from netcampaign.problem.seeds import Named, Pick
+from netcampaign.problem.seeds import Named, Pick, shares_the_budget
 
 Facts = list[tuple[str, str]]
 
@@ -25,6 +25,7 @@ _PRICES = {
     "target": ("price of target", "cost saved per unit by which it is lowered"),
 }
 _MOST_GROUPS = 24
+_NEGLIGIBLE = 1e-5  # a solver spends a budget to within this share
 
 
 def gain(objective: float | None, static: float | None) -> float | None:
@@ -63,7 +64,7 @@ def statement(solution: Result) -> Facts:
     if known := informed_at_first(solution):
         state = "informed" if solution.terms.flows.is_si else "no longer open"
         campaign.append(f"{tables.heads(known)} {state} at the start")
-    campaign += [f"budget {problem.budget:g}"] if problem.budget is not None else []
+    campaign += [f"budget {problem.budget:.10g}"] if problem.budget is not None else []
     campaign += [f"steps {problem.steps}"] if problem.steps else []
     campaign += ["weighted reach"] if problem.weights is not None else []
     order = " (lowest first)" if groups.scores is not None and len(groups) > 1 else ""
@@ -92,11 +93,14 @@ def statement(solution: Result) -> Facts:
 
 
 def _values(problem: Problem) -> str:
+    final = f"{problem.reach_value:g} for the reach"
+    if problem.worth is not None:
+        final = f"{formatting.money(problem.worth)} for each person reached"
     rates = (problem.state_value or {}).items()
     parts = [
         f"{'a varying amount' if callable(v) else f'{v:g}'} per unit time in {s}" for s, v in rates
     ]
-    return ", ".join([f"{problem.reach_value:g} for the reach", *parts])
+    return ", ".join([final, *parts])
 
 
 def _seeding(problem: Problem) -> str:
@@ -150,10 +154,11 @@ def group_table(solution: Result) -> formatting.Rows:
     groups = solution.problem.groups
     spent = spending_by_group(solution)
     shares = spent / spent.sum() if spent.any() else spent
-    columns = groups.names, groups.sizes, solution.seeds, spent / groups.fractions, shares
+    names = formatting.told_apart(groups.names, 40)
+    columns = names, groups.sizes, solution.seeds, spent / groups.fractions, shares
     rows = [
         [
-            formatting.literal(name, 40),
+            name,
             f"{n:,}",
             f"{x:.2%}",
             f"{x * n:,.1f}",
@@ -163,6 +168,15 @@ def group_table(solution: Result) -> formatting.Rows:
         for name, n, x, r, s in zip(*columns, strict=True)
     ]
     header = ["group", "nodes", "seeded", "seeds", "resource per head", "share of cost"]
+    if in_money(solution):
+        header[4] = "cost"
+        for row, cost in zip(rows, spent, strict=True):
+            row[4] = formatting.money(round(cost, 2) if cost < _NEGLIGIBLE * spent.sum() else cost)
+    if (seeding := solution.terms.seeding).acceptance is not None and seeding.named is not None:
+        header[3:4] = ["invited", "will accept"]
+        invited = np.bincount(groups.index[seeding.named], minlength=len(groups))
+        for row, count in zip(rows, invited, strict=True):
+            row.insert(3, f"{count:,}")
     if (floors := solution.terms.conditions.floors) is not None:
         header += ["reached", "floor", "its price"]
         prices = solution.prices.get("min_reach", np.full(len(groups), np.nan))
@@ -175,6 +189,19 @@ def _price(price: float) -> str:
     return "" if math.isnan(price) else f"{price:.6g}" if math.isfinite(price) else "infinite"
 
 
+def in_money(solution: Result) -> bool:
+    """Say whether the problem has real prices."""
+    return has_channels(solution) or solution.problem.worth is not None or solution.fees > 0
+
+
+def unspent(solution: Result) -> float:
+    """Return the part of the budget for which nothing could be bought."""
+    problem = solution.problem
+    paid = solution.spend if shares_the_budget(problem.seeds) else solution.cost
+    left = (problem.budget or 0.0) - paid
+    return left if left > _NEGLIGIBLE * paid else 0.0
+
+
 def results(solution: Result) -> Facts:
     """Return what the plan achieves, and the price of each constraint."""
     digits = 7 if solution.interval is None else 4
@@ -184,10 +211,18 @@ def results(solution: Result) -> Facts:
         facts.insert(1, ("95% interval", "{:.4f} to {:.4f}".format(*solution.interval)))
     if not solution.terms.values_reach:
         facts.insert(-1, ("value", f"{solution.value:.{digits}f}"))
-    if solution.problem.controls:
-        facts += [
-            (f"cost of {name}", f"{cost:.{digits}f}") for name, cost in solution.costs.items()
-        ]
+    shown = formatting.money if in_money(solution) else lambda cost: f"{cost:.{digits}f}"
+    if in_money(solution):  # the controls' cost alone would pass for the total
+        facts = [fact for fact in facts if fact[0] != "cost"]
+        facts.append(("spend", f"{shown(solution.spend)} in all"))
+        facts += [("seeds' fees", shown(solution.fees))] * bool(solution.fees)
+    if solution.problem.controls or solution.fees:
+        facts += [(f"cost of {name}", shown(cost)) for name, cost in solution.costs.items()]
+    if (budget := solution.problem.budget) is not None and (left := unspent(solution)):
+        facts.append(("left over", f"{shown(left)} of {shown(budget)}, with nothing more to buy"))
+    if solution.terms.seeding.acceptance is not None:
+        invited, accepted = map(tables.heads, seed_counts(solution))
+        facts.append(("invited", f"{invited}, with {accepted} expected to accept"))
     total = solution.problem.network.n_nodes
     facts.append(("people reached", f"{tables.heads(people(solution) or 0)} of {total:,}"))
     if (price := solution.budget_price) is not None:

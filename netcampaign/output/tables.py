@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from netcampaign.base import formatting
-from netcampaign.base.piecewise import Array, merge_times, quadrature
 from netcampaign.network.network import positions_of
 from netcampaign.output.findings import Findings, people
 from netcampaign.plan.result import Result
@@ -17,7 +16,7 @@ from netcampaign.problem.seeds import Pick
 
 
 class Seed(NamedTuple):
-    """A named seed. `degree` counts those whom it can inform; `loss` is in units of reach."""
+    """A named seed. `degree` counts those whom it can inform; `loss` is in units of value."""
 
     label: Hashable
     group: Hashable
@@ -45,7 +44,7 @@ def named_seeds(solution: Result) -> list[Seed]:
     nodes = positions_of(network, labels)
     degrees = np.bincount(network.adjacency.indices, minlength=network.n_nodes)[nodes]
     fees: list[float | None] = [None] * len(nodes)
-    if isinstance(pick, Pick) and pick.allowance is not None:
+    if isinstance(pick, Pick) and pick.price is not None:
         fees = fees_of(pick, nodes, network).tolist()
     names = [groups.names[m] for m in groups.index[nodes]]
     willing = solution.terms.seeding.acceptance
@@ -53,23 +52,36 @@ def named_seeds(solution: Result) -> list[Seed]:
     return list(map(Seed, labels, names, degrees.tolist(), fees, losses.tolist(), chances))
 
 
+def reach_lost(solution: Result, seed: Seed) -> float | None:
+    """Return a seed's loss as reach. None if the value holds more than the reach."""
+    terms = solution.terms
+    return (
+        seed.loss / terms.reach_value if terms.state_value is None and terms.reach_value else None
+    )
+
+
 def seeds(solution: Result, most: int) -> formatting.Rows:
     """Return a header and the first `most` named seeds, without columns that do not apply."""
     assert solution.losses is not None
-    lost = "lost without it" + " (estimate)" * solution.losses().estimated
-    rows: list[list[str | None]] = [
-        ["seed", "group", "degree", "fee", "accepts", f"reach {lost}", "people"]
-    ]
-    for seed in named_seeds(solution)[:most]:
-        count = people(solution, seed.loss)
+    lost = "reach" if solution.terms.values_reach else "value"
+    lost += " lost without it" + " (estimate)" * solution.losses().estimated
+    rows: list[list[str | None]] = [["seed", "group", "degree", "fee", "accepts", lost, "people"]]
+    shown = named_seeds(solution)[:most]
+    labels = formatting.told_apart((seed.label for seed in shown), 40)
+    groups = formatting.told_apart((seed.group for seed in shown), 24)
+    for seed, label, group in zip(shown, labels, groups, strict=True):
+        reach = reach_lost(solution, seed)
+        count = None if reach is None else people(solution, reach)
         rows.append(
             [
-                formatting.literal(seed.label, 40),
-                formatting.literal(seed.group, 24),
+                label,
+                group,
                 f"{seed.degree:,}",
                 None if seed.fee is None else f"{seed.fee:,.10g}",
                 None if solution.terms.seeding.acceptance is None else f"{seed.acceptance:.0%}",
-                f"{seed.loss:z.6f}",
+                f"{seed.loss:z.6f}"
+                if solution.problem.worth is None
+                else formatting.money(seed.loss),
                 None if count is None else f"{count:z,.1f}",
             ]
         )
@@ -102,24 +114,3 @@ def _filled(rows: list[list[str | None]]) -> formatting.Rows:
         [cell for cell, first in zip(row, rows[1], strict=True) if first is not None]
         for row in rows
     ]
-
-
-def periods(solution: Result) -> Array:
-    """Return the times between which to report: the plan's steps, or a few round periods."""
-    if (steps := solution.terms.periods) is not None and len(steps) > 2:
-        return steps
-    horizon = solution.problem.horizon
-    whole = [n for n in (5, 4, 6, 7, 3, 8) if horizon % n == 0]
-    return np.linspace(0, horizon, (whole[0] if whole else 5) + 1)
-
-
-def by_period(solution: Result, ends: Array) -> tuple[Array, Array]:
-    """Return the cost and the mean control of each period and column: (len(ends) - 1, K)."""
-    control = solution.plan.control
-    breaks = merge_times(ends[-1], ends, control.corners, control.curve.breaks)
-    spent, total = np.zeros((2, len(ends) - 1, len(solution.terms.effect)))
-    for times, weights in zip(*quadrature(breaks, 16), strict=True):
-        u, k = control(times), np.searchsorted(ends, times[8]) - 1
-        spent[k] += weights @ control.spending.rate(u)
-        total[k] += weights @ u
-    return spent, total / np.diff(ends)[:, None]

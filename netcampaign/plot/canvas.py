@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from netcampaign.base.errors import InputError
-from netcampaign.base.formatting import literal
+from netcampaign.base.formatting import literal, told_apart
 from netcampaign.base.piecewise import Array
 from netcampaign.network.groups import Groups
 
@@ -106,8 +106,8 @@ def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[Any], title: str =
         ncols=1 + len(handles) // 20,
     )
     box.get_title().set(**VERBATIM)
-    for text, label in zip(box.get_texts(), labels, strict=True):
-        text.set(text=literal(label, 32), **VERBATIM)
+    for text, label in zip(box.get_texts(), told_apart(labels, 32), strict=True):
+        text.set(text=label, **VERBATIM)
 
 
 def group_ticks(axis: Any, groups: Groups, most: int) -> None:
@@ -115,7 +115,7 @@ def group_ticks(axis: Any, groups: Groups, most: int) -> None:
     m = len(groups)
     places: Any = range(m) if m <= most else MaxNLocator(6, integer=True).tick_values(0, m - 1)
     places = [int(place) for place in places if 0 <= place < m]
-    labels = [literal(groups.names[place], 20) for place in places]
+    labels = told_apart((groups.names[place] for place in places), 20)
     crowded = axis.axis_name == "x" and len(labels) * max(map(len, labels)) > 50
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     axis.set_ticks(places, labels, **VERBATIM, **slant)

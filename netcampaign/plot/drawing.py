@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from netcampaign.base.errors import InputError
-from netcampaign.base.formatting import literal
+from netcampaign.base.formatting import told_apart
 from netcampaign.base.piecewise import Array
 from netcampaign.network.groups import Groups
 from netcampaign.network.network import Network
@@ -59,8 +59,8 @@ def network(
     rings = ax.scatter(x[seeded], y[seeded], s=2.2 * size, zorder=3, **ring)
     if n <= _MOST_LABELLED:
         beside: dict[str, Any] = {"xytext": (6, 5), "textcoords": "offset points", "fontsize": 7}
-        for label, place in zip(graph.nodes, places, strict=True):
-            ax.annotate(literal(label, 16), place, **beside, **canvas.VERBATIM)
+        for label, place in zip(told_apart(graph.nodes, 16), places, strict=True):
+            ax.annotate(label, place, **beside, **canvas.VERBATIM)
     handles, labels = ([rings], [ringed]) if seeded.any() else ([], [])
     if len(groups) <= canvas.MOST_NAMED:
         dots = [Line2D([], [], color=colour, marker="o", linestyle="") for colour in colours]

@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import Patch
 
 from netcampaign.base import checks
-from netcampaign.base.formatting import literal
+from netcampaign.base.formatting import literal, told_apart
 from netcampaign.base.piecewise import Array
 from netcampaign.network.groups import Groups
 from netcampaign.network.network import positions_of
@@ -83,20 +83,20 @@ def resource(solution: Result, ax: Axes | None = None) -> Axes:
     """
     if checked_result("solution", solution).problem.controls is None:
         return _bars(ax, solution, solution.resource, "resource per head")
-    ax, channels = (
-        canvas.axes(ax, "each control's groups", "resource per head"),
-        solution.terms.channels,
-    )
+    channels, heights, label = solution.terms.channels, solution.resource, "resource per head"
+    if any(channel.price is not None for channel in channels):  # costs are sums, and not means
+        heights, label = heights / solution.problem.network.n_nodes, "money per person"
+    ax = canvas.axes(ax, "each control's groups", label)
     colours: Any = np.concatenate([[f"C{k}"] * len(c.groups) for k, c in enumerate(channels)])
-    _heights(ax, np.arange(len(colours)), solution.resource, colours)
+    _heights(ax, np.arange(len(colours)), heights, colours)
     middles = [(c.columns.start + c.columns.stop - 1) / 2 for c in channels]
-    ax.set_xticks(middles, [literal(c.name, 20) for c in channels], **canvas.VERBATIM)
+    ax.set_xticks(middles, told_apart((c.name for c in channels), 20), **canvas.VERBATIM)
     canvas.caption(ax, "made for", solution.dynamics)
     return ax
 
 
 def seeds(solution: Result, ax: Axes | None = None) -> Axes:
-    """Draw the reach that would be lost without each named seed, or else each group's share.
+    """Draw the value that would be lost without each named seed, or else each group's share.
 
     Parameters
     ----------
@@ -107,7 +107,8 @@ def seeds(solution: Result, ax: Axes | None = None) -> Axes:
     if not labels or losses is None or solution.losses is None:
         return _bars(ax, solution, solution.seeds, "share of the group seeded")
     estimated = " (estimated)" * solution.losses().estimated
-    ax = canvas.axes(ax, "seed, most valuable first", f"reach lost without it{estimated}")
+    lost = "reach" if solution.terms.values_reach else "value"
+    ax = canvas.axes(ax, "seed, most valuable first", f"{lost} lost without it{estimated}")
     groups, places = solution.problem.groups, np.arange(1, len(labels) + 1)
     index, colours = (
         groups.index[positions_of(groups.network, labels)],
@@ -115,7 +116,7 @@ def seeds(solution: Result, ax: Axes | None = None) -> Axes:
     )
     _heights(ax, places, losses, colours[index])
     if len(labels) <= _MOST_BARS:
-        names = [literal(label, 20) for label in labels]
+        names = told_apart(labels, 20)
         upright = len(names) * max(map(len, names)) > 50
         size = 7 if len(names) > 30 else "small"
         ax.set_xticks(places, names, rotation=90 * upright, fontsize=size, **canvas.VERBATIM)

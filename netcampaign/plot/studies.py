@@ -73,9 +73,7 @@ def study(
         lines += ax.plot(places, heights, **style)
     if x not in numeric:
         ax.set_xlim(-0.5, len(steps) - 0.5)
-        ax.set_xticks(
-            places, [formatting.literal(_text(step), 20) for step in steps], **canvas.VERBATIM
-        )
+        ax.set_xticks(places, formatting.told_apart(map(_text, steps), 20), **canvas.VERBATIM)
     elif steps[0] > 0 and steps[-1] >= 50 * steps[0]:
         ax.set_xscale("log")
     elif all(isinstance(step, int) for step in steps):

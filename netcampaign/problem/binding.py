@@ -41,7 +41,6 @@ def bind(problem: Any) -> ProblemData:
     funds = None if budget is None else max(budget - spending.cost_range(horizon)[0], 0.0)
     seeding = _seeding(problem, initial, funds)
     reach_value = _reach_value(problem)
-    gains = (sum(map(abs, (c.control.on or {"": 1}).values())) * c.effect for c in channels)
     return ProblemData(
         network=problem.network,
         groups=problem.groups,
@@ -52,7 +51,7 @@ def bind(problem: Any) -> ProblemData:
         flows=flows,
         seeding=seeding,
         channels=channels,
-        effect=np.concatenate(list(gains)),
+        effect=np.concatenate([channel.strength for channel in channels]),
         spending=spending,
         budget=budget,
         fixed_control=spending.forced(horizon, budget),

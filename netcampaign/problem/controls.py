@@ -169,6 +169,11 @@ class BoundControl:
     upper: Array
     price: Array | None = None
 
+    @property
+    def strength(self) -> Array:
+        """By how much a unit of each column changes rates: the sum of the absolute changes."""
+        return sum(map(abs, (self.control.on or {"": 1}).values())) * self.effect
+
 
 def _check_groups(groups: Any) -> None:
     if not isinstance(groups, Groups | None):

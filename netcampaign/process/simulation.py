@@ -31,6 +31,7 @@ from netcampaign.process.transfer import transferred
 # A quick trial's work, in nodes and links visited: this much, and so many passes over the network.
 _TRIAL_WORK, _TRIAL_PASSES = 4e6, 4
 _TRIAL_RUNS = 4, 2000
+_BATCHES = 4  # of runs for each thread, so that the status line can show progress
 _ROUNDING = 1e-10  # 3 of 10 people meet a level of 0.3, though their weights may sum to less
 
 
@@ -149,14 +150,19 @@ def simulate(
 
 
 def quick_trial(
-    solution: Result, *, effort: float = 1.0, rng: int | np.random.Generator | None = 0
+    solution: Result,
+    *,
+    effort: float = 1.0,
+    rng: int | np.random.Generator | None = 0,
+    doing: str = "simulating",
 ) -> Simulation | None:
     """Simulate as many runs as a small amount of work allows; None if that is too few to tell.
 
     The work is counted, not timed, so the same `rng` gives the same result. An `effort` of 1 is
-    about a tenth of what the command line needs for a solve.
+    about a tenth of a second on one core. `doing` is what the status line says.
     """
     runner, generator = Runner(solution.terms, solution.plan), checks.generator(rng)
+    runner.doing = doing
     work = effort * (_TRIAL_WORK + _TRIAL_PASSES * runner.size)
     least, most = _TRIAL_RUNS
     if not (runs := runner.affordable(work, generator)):
@@ -196,6 +202,8 @@ class Runner:
     `floored` are the groups of the floors, where those are not the groups of the controls.
     """
 
+    doing = "simulating"
+
     def __init__(self, terms: ProblemData, plan: Plan, floored: Groups | None = None) -> None:
         self._terms, self._plan, self._ranks = terms, plan, label_ranks(terms.network)
         order = np.argsort(self._ranks)
@@ -215,9 +223,10 @@ class Runner:
         """Return that many runs, with their moves in each of `parts` equal spans of time."""
         keys = _keys(generator, runs)
         self._some(keys[:0], 0, 0.0, np.zeros(1))
-        shares = np.array_split(keys, min(compiling.thread_count(), runs))
+        batches = compiling.thread_count() * (1 if parts else _BATCHES)
+        shares = np.array_split(keys, min(batches, runs))
         found = side_by_side(
-            lambda some, stop: self._some(some, parts, math.inf, stop)[0], shares, "simulating"
+            lambda some, stop: self._some(some, parts, math.inf, stop)[0], shares, self.doing
         )
         outcomes, values, peaks, met, hits, moves = zip(*found, strict=True)
         reach = np.minimum(np.concatenate(outcomes), 1)  # the weights sum to 1 only up to rounding

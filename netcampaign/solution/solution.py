@@ -13,6 +13,7 @@ from netcampaign.problem.problem import Problem
 
 if TYPE_CHECKING:
     from netcampaign.fitting.fit import Fit
+    from netcampaign.output.schedule import Schedule
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -90,6 +91,17 @@ class Solution(Result):
         nothing = idle(self, 0, effort=None)
         return self.reach - (nothing.predicted if nothing.real is None else nothing.real.reach)
 
+    @functools.cached_property
+    def schedule(self) -> Schedule:
+        """The field sheet: rows of start, end, channel, group, contacts, spend and people.
+
+        Contacts are whole, and `people` has a label for each. ``schedule.spend`` is what they cost,
+        and ``schedule.reach`` what this rounded plan reaches.
+        """
+        from netcampaign.output.schedule import schedule_of
+
+        return schedule_of(self)
+
     def report(
         self,
         path: str | PathLike[str],
@@ -115,7 +127,26 @@ class Solution(Result):
         """
         from netcampaign.output import report
 
-        report.write(self, path, overwrite, against, fit, unit, currency)
+        report.write(self, path, overwrite, against=against, fit=fit, unit=unit, currency=currency)
+
+    def export(
+        self,
+        folder: str | PathLike[str],
+        *,
+        overwrite: bool = False,
+        against: Mapping[str, Solution] | None = None,
+        fit: Fit | None = None,
+        unit: str | None = None,
+        currency: str | None = None,
+    ) -> None:
+        """Write the folder of the command line's ``--out``: report, field sheet, tables and plots.
+
+        The keywords are those of `report`.
+        """
+        from netcampaign.output import result_folder
+
+        asked = {"against": against, "fit": fit, "unit": unit, "currency": currency}
+        result_folder.export(self, folder, overwrite, **asked)
 
     def replan(self, at: float, informed: Any = None) -> Problem:
         """Return the problem for the rest of the campaign, whose time starts at 0 again.

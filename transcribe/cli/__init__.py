@@ -25,7 +25,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """
     if arguments is None:
         startup.trim()
-    terminal.warned.clear()
+    words = sys.argv[1:] if arguments is None else arguments
+    terminal.remember(words)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label must not end a run in an ASCII terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -33,7 +34,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: terminal.complain("warning", message)
-            words = sys.argv[1:] if arguments is None else arguments
             application(words)(args=arguments, prog_name="netcampaign")
     except SystemExit as stop:
         return int(stop.code or 0)

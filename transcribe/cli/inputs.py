@@ -23,6 +23,15 @@ from transcribe.cli.options import (
     needs,
 )
 
+_ABSTRACT = (
+    "cost",
+    "cost_exponent",
+    "cost_linear",
+    "cost_formula",
+    "max_control",
+    "control_effect",
+)
+
 
 class Stated(NamedTuple):
     """A problem, the fit that gave its rates, the unit of time, and the adoptions as read."""
@@ -48,6 +57,8 @@ def problem(file: Path, statement: Statement, longest: float = 0.0) -> Stated:
         ("max_control", "--no-control", campaign.no_control),
     ]:
         settings[name] = _barred(option, names, settings.get(name), groups)
+    if campaign.price is not None:
+        settings["controls"] = {"contacts": _channel(campaign, settings.pop("max_control"))}
     if campaign.weights_file is not None:
         with reading.table("weights", how, campaign.weights_columns) as keywords:
             settings["weights"] = nc.read_weights(campaign.weights_file, network, **keywords)
@@ -61,7 +72,7 @@ def problem(file: Path, statement: Statement, longest: float = 0.0) -> Stated:
             end = rates.end(read[-1], watch)
             known = [label for label, time in read[-1].items() if end is None or time <= end]
     if cascades:
-        fit = rates.fit(cascades, network, watch, how, spreading.spontaneous or None)
+        fit = rates.fit(cascades, network, watch, how, spreading.spontaneous)
         model, unit = fit.model, cascades[0].unit
     if start is not None:
         settings["initial"] = {model.seeded: known or seeds.informed(start, network, how)}
@@ -69,8 +80,9 @@ def problem(file: Path, statement: Statement, longest: float = 0.0) -> Stated:
     if spreading.reach is not None:
         seen: dict[str, Any] = {"seed_fraction": seeds.starting_share(stated)}
         if spreading.seeded is not None:
-            seen = {"seeds": seeds.listed(spreading.seeded, network, how, "seeded")}
-            seen["rng"] = how.rng
+            invited = seeds.listed(spreading.seeded, network, how, "seeded")
+            acceptance = getattr(stated.seeds, "acceptance", 1.0)
+            seen = {"seeds": nc.Named(invited, acceptance=acceptance), "rng": how.rng}
         beta = nc.calibrate(network, spreading.reach, model=model, horizon=horizon, **seen)
         stated = stated.replace(model=model.replace(beta=beta))
     if reading.optimal(statement.grouping, network):
@@ -83,7 +95,7 @@ def _settings(statement: Statement, horizon: float) -> dict[str, Any]:
     """Return those of the problem's arguments that need no network."""
     campaign, shares = statement.campaign, statement.shares
     needs(campaign, "weights_columns", "weights_file")
-    at_most_one(*given(campaign, "budget", "target"))
+    _check_money(statement)
     needs(campaign, "chance", "target")
     if (
         watched := [o for o in given(statement.watch) if o != "--unit"]
@@ -96,13 +108,42 @@ def _settings(statement: Statement, horizon: float) -> dict[str, Any]:
         if texts[name] is not None
     }
     settings |= {
-        name: texts[name] for name in ("seed_fraction", "budget", "target", "chance", "steps")
+        name: texts[name]
+        for name in ("seed_fraction", "budget", "worth", "target", "chance", "steps")
     }
+    if campaign.price is None:
+        settings["cost"] = _cost(campaign)
+    else:
+        settings["max_control"] = parsing.per_group("--max-contacts", campaign.max_contacts or "1")
     return settings | {
-        "cost": _cost(campaign),
         "seeds": seeds.checked_shares(statement.persons, shares),
         "max_spending_rate": _cap(campaign.max_spending_rate, horizon, statement.reading.encoding),
     }
+
+
+def _check_money(statement: Statement) -> None:
+    """Refuse real prices that are incomplete, or mixed with abstract ones."""
+    campaign, persons = statement.campaign, statement.persons
+    at_most_one(*(aim := given(campaign, "budget", "worth", "target")))
+    needs(campaign, "price", "conversion")
+    for name in ("conversion", "max_contacts"):
+        needs(campaign, name, "price")
+    priced = given(campaign, "price")
+    if priced:
+        at_most_one(*priced, *given(campaign, *_ABSTRACT))
+    priced += given(persons, "fee") if persons.allowance is None else []
+    if priced and not aim:
+        raise InputError(
+            f"{priced[0]} is real money, so say what it is weighed against: give --budget, or "
+            "--worth for what one person earns, or --target."
+        )
+
+
+def _channel(campaign: Campaign, most: Any) -> nc.Channel:
+    price, conversion = (
+        parsing.per_group(flag(name), getattr(campaign, name)) for name in ("price", "conversion")
+    )
+    return nc.Channel(price, conversion, most)
 
 
 def _cap(text: str | None, horizon: float, encoding: str | None) -> Any:
@@ -122,7 +163,7 @@ def _check_alike(statement: Statement) -> None:
     texts = vars(statement.campaign) | vars(statement.shares)
     for name in (
         "cost", "cost_linear", "max_control", "control_effect", "min_reach", "no_control", "seeds",
-        "seed_price", "max_seeds", "no_seeds",
+        "seed_price", "max_seeds", "no_seeds", "price", "conversion", "max_contacts",
     ):  # fmt: skip
         if isinstance(text := texts[name], list) or set(text or "") & set(",="):
             raise InputError(
@@ -133,7 +174,7 @@ def _check_alike(statement: Statement) -> None:
 
 def _cost(campaign: Campaign) -> Any:
     at_most_one(*given(campaign, "cost_exponent", "cost_linear", "cost_formula"))
-    b = parsing.per_group("--cost", campaign.cost)
+    b = parsing.per_group("--cost", campaign.cost or "25")
     try:
         if campaign.cost_exponent == 1:
             return nc.Linear(b)

@@ -12,8 +12,8 @@ from netcampaign.base.errors import InputError
 
 # The help shows these first, and the rest by subject.
 EVERYDAY = (
-    "beta", "reach", "adoptions", "horizon", "pick", "by", "groups", "cost", "budget", "dynamics",
-    "judge", "out",
+    "beta", "reach", "adoptions", "horizon", "pick", "fee", "price", "conversion", "budget",
+    "groups", "dynamics", "out",
 )  # fmt: skip
 
 
@@ -86,13 +86,15 @@ class Spreading:
     model: str = option("si", "NAME", "si, sis, sir, sirs or maki-thompson.")
     beta: float | None = option(None, "RATE", "The rate at which a node informs each neighbour.")
     reach: float | None = option(None, "SHARE", "Find the beta that reaches this with no control.")
-    seeded: Path | None = option(None, "FILE", "Who was seeded when --reach was seen.")
+    seeded: Path | None = option(None, "FILE", "Who was invited when --reach was seen.")
     adoptions: list[Path] | None = option(None, "FILE", "Fit the rates to who adopted when.")
     fade: float | None = option(None, "RATE", "Beta falls in time, as beta exp(-RATE t).")
     beta_table: Path | None = option(None, "FILE", "Beta over time: rows of time, beta.")
     gamma: float | None = option(None, "RATE", "The rate of forgetting, recovering or stifling.")
     xi: float | None = option(None, "RATE", "The rate at which the recovered become open (sirs).")
-    spontaneous: float = option(0.0, "RATE", "The rate of hearing with no help.")
+    spontaneous: float | None = option(
+        None, "RATE", "The rate of hearing with no help; 0, or fitted."
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,6 +123,7 @@ class Persons:
     """Who starts, by name (each FILE lists nodes)"""
 
     pick: int | None = option(None, "K", "Name the best K people to seed.")
+    fee: str | None = option(None, "SUM|FILE", "What a seed is paid from the budget; or by node.")
     candidates: Path | None = option(None, "FILE", "Pick among these; fees in a second column.")
     allowance: float | None = option(None, "SUM", "Instead of --pick: spend this on their fees.")
     include: Path | None = option(None, "FILE", "Always pick these.")
@@ -150,20 +153,24 @@ class Campaign:
 
     horizon: float = option(1.0, "T", "The deadline, in the rates' unit of time.")
     budget: float | None = option(None, "B", "Spend exactly this, and maximise reach.")
+    worth: float | None = option(None, "SUM", "What one person reached earns: maximise the profit.")
     target: float | None = option(None, "SHARE", "Find the cheapest plan that reaches this.")
     chance: float | None = option(None, "SHARE", "Meet it this often. Needs --dynamics random.")
     min_reach: str | None = option(None, "EACH", "Reach at least this share of a group.")
     max_spending_rate: str | None = option(
         None, "RATE|FILE", "The most to spend per unit time, or rows of time, rate."
     )
-    cost: str = option("25", "EACH", "Advertising at the rate u costs this times u^2 per head.")
+    price: str | None = option(None, "EACH", "What one contact costs: a visit, call or letter.")
+    conversion: str | None = option(None, "EACH", "About the chance that one contact convinces.")
+    max_contacts: str | None = option(None, "EACH", "The most per person and unit of time; 1.")
+    cost: str | None = option(None, "EACH", "Or abstractly: the rate u costs this times u^2; 25.")
     cost_exponent: float | None = option(
         None, "P", "The cost is b u^P, with --cost as b; 1 is a fee."
     )
     cost_linear: str | None = option(None, "EACH", "The cost is a u + b u^2; this is a.")
     cost_formula: str | None = option(None, "F", "The cost is b times F, such as 'exp(u)-1-u'.")
     max_control: str | None = option(None, "EACH", "The largest control.")
-    control_effect: str = option("1", "EACH", "The rate of informing per unit of control.")
+    control_effect: str | None = option(None, "EACH", "The rate of informing per unit of u; 1.")
     no_control: list[str] | None = option(None, "GROUP", "It cannot be controlled. Repeatable.")
     steps: int | None = option(None, "N", "Keep the controls constant on each of N periods.")
     weights_file: Path | None = option(None, "FILE", "The worth of each node: node, weight.")
@@ -241,7 +248,7 @@ class Variation:
     vary: list[str] | None = option(
         None,
         "NAME=A,B,...",
-        "Repeatable: pick, allowance, seed-fraction, cost, budget, target, min-reach, "
+        "Repeatable: pick, allowance, seed-fraction, cost, budget, worth, target, min-reach, "
         "max-spending-rate, max-control, horizon, steps, beta, gamma, xi, spontaneous, groups, "
         "centrality, or strategy (joint, degree, given, uniform, static, two-stage, no-control).",
     )
@@ -290,6 +297,8 @@ def _files(value: Any) -> Iterator[Path]:
     """Yield all files that are named in options, or in lists of them."""
     if isinstance(value, Campaign) and value.max_spending_rate:
         yield Path(value.max_spending_rate)
+    if isinstance(value, Persons):
+        yield from (Path(text) for text in (value.fee, value.acceptance, value.per) if text)
     if isinstance(value, Path):
         yield value
     elif isinstance(value, list) or dataclasses.is_dataclass(value):

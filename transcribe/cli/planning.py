@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import netcampaign as nc
 import transcribe
 from netcampaign.base import checks, formatting, safe_writing
+from netcampaign.base.status import solving
 from netcampaign.output import alternatives, findings, outlook, record, result_folder, summary
 from netcampaign.output.findings import Findings
 from netcampaign.plan.result import Result
@@ -18,6 +19,10 @@ from transcribe.cli import inputs, seeds, terminal
 from transcribe.cli.options import Dynamics, Extras, Output, Reading, Solver, Statement, check_out
 
 _COMPARISON_FILES = ("comparison.png", "convergence.png", "comparison.json")
+_ABSTRACT_COST = (
+    "--currency labels an abstract cost: --cost is a mean over all nodes, and not the price of a "
+    "contact. For real money give --price and --conversion."
+)
 
 
 class _Order(NamedTuple):
@@ -82,12 +87,11 @@ def _plan(stated: inputs.Stated, order: _Order, reading: Reading) -> None:
         name: findings.checked_word(f"--{name}", word)
         for name, word in [("unit", stated.unit), ("currency", extras.currency)]
     }
+    if extras.currency is not None and problem.controls is None:
+        terminal.complain("warning", _ABSTRACT_COST)
     rivals = {
         f"seeding {file}": problem.replace(
-            seeds=nc.Named(
-                seeds.listed(file, problem.network, reading, "against"),
-                acceptance=getattr(problem.seeds, "acceptance", 1.0),
-            )
+            seeds=seeds.instead(problem, seeds.listed(file, problem.network, reading, "against"))
         )
         for file in extras.against or ()
     }
@@ -99,9 +103,12 @@ def _plan(stated: inputs.Stated, order: _Order, reading: Reading) -> None:
     if failure:
         _show(found, output, extras)
         raise nc.Error(f"{failure}{' No files were written.' if output.out else ''}")
+    if output.out is not None or findings.has_channels(solution):
+        found = dataclasses.replace(found, schedule=solution.schedule)
     for field, what, inquiry in _inquiries(found, order, rivals):
         try:
-            found = dataclasses.replace(found, **{field: inquiry()})
+            with solving(None):
+                found = dataclasses.replace(found, **{field: inquiry()})
         except nc.Error as error:  # the plan stands without it
             terminal.complain("warning", f"There is no {what} to report. {error}")
     try:
@@ -149,6 +156,14 @@ def _inquiries(
         plans = {name: order.solve(problem) for name, problem in rivals.items()}
         return alternatives.others(solution, plans, rng, tried)
 
+    def conversions() -> dict[float, findings.Simple]:
+        return alternatives.other_conversions(solution, rng, tried)
+
+    def rounded() -> findings.Simple | None:
+        return (
+            alternatives.rounded(solution, found.schedule, rng, tried) if found.schedule else None
+        )
+
     runs = extras.simulate or 0
     asked: list[tuple[Any, str, str, Callable[[], Any]]] = [
         (extras.trial, "real", "real reach", trial),
@@ -161,6 +176,8 @@ def _inquiries(
             lambda: alternatives.other_budgets(solution, rng, tried),
         ),
         (fit, "forecast", "forecast", forecast),
+        (True, "conversions", "lift at other conversions", conversions),
+        (True, "rounded", "reach of the schedule", rounded),
         (extras.gain, "simple", "gain", simple),
         (extras.judge, "verdict", "verdict", lambda: order.judge(solution)),
         (runs, "runs", "simulation", lambda: nc.simulate(solution, runs, rng)),

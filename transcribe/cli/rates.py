@@ -53,7 +53,9 @@ def model(spreading: Spreading, horizon: float, encoding: str | None) -> nc.Mode
         )
     if spreading.adoptions and name != "si":
         raise InputError(f"--adoptions fits the model si, not {name}. Give --beta for that.")
-    rates: dict[str, Any] = {"beta": spreading.beta or 0.0, "spontaneous": spreading.spontaneous}
+    rates: dict[str, Any] = {
+        rate: getattr(spreading, rate) or 0.0 for rate in ("beta", "spontaneous")
+    }
     for rate in ("gamma", "xi"):
         value, needed = getattr(spreading, rate), rate in inspect.signature(kinds[name]).parameters
         if needed and value is None:

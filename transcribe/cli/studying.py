@@ -13,7 +13,7 @@ import netcampaign as nc
 import transcribe
 from netcampaign.base import formatting, safe_writing
 from transcribe.cli import inputs, parsing, rates, reading, terminal
-from transcribe.cli.options import Dynamics, Output, Solver, Statement, Variation
+from transcribe.cli.options import Dynamics, Output, Solver, Statement, Variation, given
 
 _DYNAMICS = {
     "mean-field": "mean-field: the real reach can be far lower; --dynamics random studies that",
@@ -84,6 +84,10 @@ def _first_point(statement: Statement, vary: dict[str, Any]) -> Statement:
     for name, option in [("count", "pick"), ("allowance", "allowance")]:
         if name in vary and getattr(persons, option) is None:
             persons = dataclasses.replace(persons, **{option: vary[name][0]})
+    if not given(campaign, "budget", "worth", "target"):  # real prices need one of these
+        for name in sorted(vary.keys() & {"budget", "worth", "target"})[:1]:
+            if campaign.price is not None or persons.fee is not None:
+                campaign = dataclasses.replace(campaign, **{name: vary[name][0]})
     if campaign.cost_exponent == 1 or campaign.cost == "0":  # a linear cost needs its limit
         for name in vary.keys() & {"max_control", "max_spending_rate"}:
             if getattr(campaign, name) is None and vary[name][0] is not None:

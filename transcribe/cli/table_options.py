@@ -19,6 +19,7 @@ TABLES = {
     "weights": "weights_file",
     **{name: name for name in ("nodes", "adoptions", "within", "seeded", "informed", "per")},
     "against": "against",
+    "fee": "fee",
     **{name: name for name in ("candidates", "include", "exclude", "seed_nodes", "acceptance")},
 }
 KEYWORDS = ("part", "columns", "header", "separator", "ids_within")

@@ -6,10 +6,12 @@ import re
 import sys
 import textwrap
 from collections.abc import Sequence
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 from netcampaign.base import formatting
 from transcribe.cli import table_options
+from transcribe.cli.options import flag
 
 if TYPE_CHECKING:
     from netcampaign.fitting.fit import Fit
@@ -52,6 +54,10 @@ _SPELLINGS: list[tuple[str, Any]] = [
     (r"\bPick's allowance\b", "--allowance"),
     (r"^Named(?= names)", "--seed-nodes"),
     (r"\b(?:among|price)=", "--candidates"),
+    (r"^Channel 'contacts': (?:price|conversion|max_contacts)\b", lambda m: flag(m[0].split()[-1])),
+    (r"^(?:price|conversion|max_contacts|worth)(?= (?:must|cannot))", lambda m: flag(m[0])),
+    (r"^Pick's seeds\b", "The seeds of --pick"),
+    (r"^price has no fee\b", "There is no fee"),
     (r"\binitial(?:(?= leaves| and)|=(?=\.))", "--informed"),
     (r"^ahead=", "--backtest "),
     (r"\b(header|check)=False\b", r"--no-\1"),
@@ -80,14 +86,47 @@ _SPELLINGS: list[tuple[str, Any]] = [
 
 #: The warnings of this run, so that none is printed twice.
 warned: set[str] = set()
+_typed: list[str] = []  # the values of this run that look like the library's keywords
+_QUOTED = r"""(?P<quoted>(?<![\w=])(?:'[^']*'|"[^"]*")(?!\w))"""
+_PATH = r"[\w=.~-]*[/\\][\w=./\\~-]*"
+
+
+def remember(words: Sequence[str]) -> None:
+    """Start a run: forget its warnings, and note the values that the user typed."""
+    warned.clear()
+    values = {word.partition("=")[2] if word.startswith("--") else word for word in words}
+    values |= {PurePath(value).name for value in values}
+    _typed[:] = sorted((v for v in values if _as_options(v) != v), key=len, reverse=True)
 
 
 def respelt(message: Any, table: str | None = None) -> str:
-    """Return a message of the library with its keywords spelt as options, perhaps a `table`'s."""
-    text = str(message)
+    """Return a message of the library with its keywords spelt as options, perhaps a `table`'s.
+
+    The user's own text stays as it is: what they typed, paths, and labels in quotes.
+    """
+    kept: list[str] = []
+
+    def hidden(found: re.Match[str]) -> str:
+        # With a space before it, a quoted word is not taken for the start of a message.
+        alone = " " * bool(found["quoted"]) + found[0]
+        if _as_options(alone) == alone:
+            return found[0]
+        kept.append(found[0])
+        return f"\ue000{len(kept) - 1}\ue001"
+
+    typed = [rf"(?<![\w-]){re.escape(value)}(?![\w=])" for value in _typed]
+    text = re.sub("|".join([_QUOTED, *typed, _PATH]), hidden, str(message))
+    text = _as_options(text)
+    text = table_options.respelt(text, table) if table else text
+    originals = {f"\ue000{k}\ue001": own for k, own in enumerate(kept)}
+    text = re.sub("\ue000\\d+\ue001", lambda found: originals.get(found[0], found[0]), text)
+    return formatting.literal(text)
+
+
+def _as_options(text: str) -> str:
     for pattern, option in _SPELLINGS:
         text = re.sub(pattern, option, text)
-    return formatting.literal(table_options.respelt(text, table) if table else text)
+    return text
 
 
 def complain(kind: str, message: Any) -> None:
@@ -178,6 +217,7 @@ def plan(findings: Findings, *, listed: bool) -> str:
         parts.append(formatting.as_text(seeds, left=(0, 1)) + rest)
     parts += [
         formatting.as_text(summary.group_table(solution)),
+        repr(findings.schedule) if findings.rounded is not None else "",
         block(summary.results(solution) + outlook.compared(findings)),
         block(outlook.tried(findings)),
         formatting.as_text(tables.scenarios(findings)) if findings.scenarios else "",

@@ -11,39 +11,35 @@ import numpy as np
 from netcampaign.base.piecewise import Array
 from netcampaign.network.groups import Groups
 from netcampaign.network.network import positions_of
-from netcampaign.output import tables
-from netcampaign.output.findings import Findings
+from netcampaign.output import periods, summary, tables
+from netcampaign.output.findings import Findings, has_channels, seed_counts
 from netcampaign.output.report import charts, units
-from netcampaign.output.report.markup import Html, bar, folded, joined, label, section, table, tag
+from netcampaign.output.report.markup import (
+    MOST_ROWS,
+    Html,
+    bar,
+    cut_note,
+    folded,
+    label,
+    long_table,
+    section,
+    table,
+    tag,
+)
 from netcampaign.plan.result import Result
 from netcampaign.problem.controls import BoundControl
-from netcampaign.problem.seeds import Pick
+from netcampaign.problem.seeds import Pick, shares_the_budget
 
-_OPEN_ROWS = 15  # of a longer table, the rest is folded away
-_MOST_ROWS = 5000
 _LARGEST_DRAWN = 300
-
-
-def long_table(head: list[Any], rows: list[list[Any]], foot: Any = (), *, left: int = 1) -> Html:
-    """Return a table whose later rows open on a click."""
-    if len(rows) <= _OPEN_ROWS + 10:
-        return table(head, rows, foot, left=left)
-    rest = [table(head, rows[_OPEN_ROWS:_MOST_ROWS], left=left), _cut(len(rows))]
-    more = folded(f"Show the other {len(rows) - _OPEN_ROWS:,}", rest)
-    return joined([table(head, rows[:_OPEN_ROWS], foot, left=left), more])
-
-
-def _cut(count: int) -> Html | None:
-    text = f"This page stops at {_MOST_ROWS:,} of {count:,}. The result files hold them all."
-    return tag("p.note", text) if count > _MOST_ROWS else None
+_NEGLIGIBLE = 1e-6  # of the total
 
 
 def seeds(found: Findings) -> Html:
     """Return whom to seed."""
     solution = found.solution
-    if not solution.seeds.any():
+    if not seed_counts(solution)[0]:
         return section("Whom to seed", tag("p", "Nobody: this plan has no seeds."))
-    body = _shares(found) if solution.seed_nodes is None else _named(solution)
+    body = _shares(found) if solution.seed_nodes is None else _named(found)
     small = solution.problem.network.n_nodes <= _LARGEST_DRAWN
     return section("Whom to seed", body, charts.network(solution) if small else None)
 
@@ -54,7 +50,8 @@ def _seed(solution: Result) -> str:
     return f"A seed is someone whom you {does}, at the start. "
 
 
-def _named(solution: Result) -> list[Any]:
+def _named(found: Findings) -> list[Any]:
+    solution = found.solution
     named, pick, groups = (
         tables.named_seeds(solution),
         solution.problem.seeds,
@@ -62,25 +59,31 @@ def _named(solution: Result) -> list[Any]:
     )
     index = groups.index[positions_of(groups.network, [seed.label for seed in named])]
     names, top = units.group_names(groups), max(seed.loss for seed in named) or 1.0
-    paid = isinstance(pick, Pick) and pick.allowance is not None
+    paid = isinstance(pick, Pick) and pick.price is not None
     unsure = solution.terms.seeding.acceptance is not None
     rows = [
         [
             label(seed.label),
             names[m],
             f"{seed.degree:,}",
-            *([f"{seed.fee:,.10g}"] if paid else []),
+            *[units.exact(found, seed.fee or 0.0)] * paid,
             *[f"{seed.acceptance:.0%}"] * unsure,
-            bar(units.reached(solution, seed.loss), seed.loss / top),
+            bar(_lost(found, seed), seed.loss / top),
         ]
         for seed, m in zip(named, index, strict=True)
     ]
-    lost = (
-        "People lost without them"
-        if solution.problem.weights is None
-        else "Worth lost without them"
+    in_people = (
+        solution.problem.weights is None and tables.reach_lost(solution, named[0]) is not None
     )
-    head = ["Seed", "Group", "Contacts", *["Fee"] * paid, *["Accepts"] * unsure, lost]
+    lost = f"{'People' if in_people else 'Worth'} lost without them"
+    head = [
+        "Seed",
+        "Group",
+        "Ties" if has_channels(solution) else "Contacts",
+        *["Fee"] * paid,
+        *["Accepts"] * unsure,
+        lost,
+    ]
     text = _seed(solution)
     if isinstance(pick, Pick):
         text += "These were chosen together with the spending, as a team: two with the same "
@@ -88,14 +91,24 @@ def _named(solution: Result) -> list[Any]:
     else:
         text += "These were given, and the spending was fitted to them."
     text += " The most valuable come first."
+    if unsure:
+        accepted = tables.heads(seed_counts(solution)[1])
+        text += f" Invite all {len(named):,}, and expect about {accepted} to accept."
     if isinstance(pick, Pick) and paid:
-        fees = sum(seed.fee or 0 for seed in named)
-        text += f" Their fees come to {fees:,.10g} of the allowance of {pick.allowance:,.10g}."
+        text += f" Their fees come to {units.exact(found, solution.fees)}"
+        if pick.allowance is not None:
+            text += f" of the allowance of {units.exact(found, pick.allowance)}"
+        text += ", and are counted even for those who decline." if unsure else "."
     assert solution.losses is not None
     how = "an estimate of " * solution.losses().estimated
     kind = ", by the equations" * (solution.dynamics != "random")
     note = f"The last column is {how}what is lost if only that seed drops out{kind}."
     return [tag("p", text), long_table(head, rows, left=2), tag("p.note", note)]
+
+
+def _lost(found: Findings, seed: tables.Seed) -> str:
+    reach = tables.reach_lost(found.solution, seed)
+    return units.money(found, seed.loss) if reach is None else units.reached(found.solution, reach)
 
 
 def _shares(found: Findings) -> list[Any]:
@@ -109,8 +122,10 @@ def _shares(found: Findings) -> list[Any]:
         "This plan says how many to take from each group, at random. A plan that names the best "
         "people usually does better."
     )
-    draw = tag("div.names", [label(node) for node in drawn[:_MOST_ROWS]])
-    listed = folded(f"Show one such draw of {units.persons(len(drawn))}", draw, _cut(len(drawn)))
+    draw = tag("div.names", [label(node) for node in drawn[:MOST_ROWS]])
+    listed = folded(
+        f"Show one such draw of {units.persons(len(drawn))}", draw, cut_note(len(drawn))
+    )
     head = ["Group", "People", "Share seeded", "Seeds"]
     return [tag("p", text), long_table(head, rows), listed if drawn else None]
 
@@ -118,30 +133,60 @@ def _shares(found: Findings) -> list[Any]:
 def spending(found: Findings) -> Html:
     """Return what to spend on each group in each period."""
     solution, problem = found.solution, found.solution.problem
-    if not solution.cost:
+    if not solution.spend:
         return section("What to spend", tag("p", "Nothing: this plan spends no money."))
-    ends = tables.periods(solution)
-    spent, level = tables.by_period(solution, ends)
-    where = f" on {units.means(solution)}"
-    text = f"Spend {units.money(found, solution.cost)}{where} in all"
-    if problem.budget is not None:
-        text += ", which is the budget. "
-    elif problem.target is not None:
-        text += ". "
-    else:
-        one = "one person" if problem.weights is None else "a person of average worth"
-        worth = units.money(found, 1 / units.scale(solution))
-        text += f", where {one} {units.outcome(solution)} is worth {worth}. "
+    if not solution.cost:
+        return section("What to spend", tag("p", _total(found)), _account(found))
+    ends = periods.period_ends(solution)
+    spent, level = periods.by_period(solution, ends)
     early, biggest = spent[0].sum() / spent.sum(), int(spent.sum(axis=0).argmax())
-    parts: list[Any] = [text, f"The first period takes {early:.0%} of it"]
+    whole = f"the money for {units.means(solution)}" if solution.fees else "it"
+    parts: list[Any] = [_total(found), f" The first period takes {early:.0%} of {whole}"]
     if len(problem.groups) > 1 and not problem.controls:
         share = spent[:, biggest].sum() / spent.sum()
         parts += [", and ", units.group_names(problem.groups)[biggest], f" gets most, {share:.0%}"]
     each = [
         _one_control(found, c, ends, spent[:, c.columns], level[:, c.columns])
         for c in solution.terms.channels
+        if c.price is None
     ]
-    return section("What to spend", tag("p", parts, "."), each)
+    return section("What to spend", tag("p", parts, "."), each, _account(found))
+
+
+def _total(found: Findings) -> str:
+    solution, problem = found.solution, found.solution.problem
+    where = f" on {units.means(solution)}" * (not solution.fees)
+    text = f"Spend {units.exact(found, solution.spend)}{where} in all"
+    if problem.budget is not None:
+        if solution.fees and not shares_the_budget(problem.seeds):
+            text += f": the seeds' fees, and the budget for {units.means(solution)}"
+        elif not summary.unspent(solution):
+            text += ", which is the budget"
+        if left := summary.unspent(solution):
+            text += f". Of the budget, {units.exact(found, left)} is left, with nothing more to buy"
+    elif problem.target is None:
+        one = "one person" if problem.weights is None else "a person of average worth"
+        worth = units.exact(found, solution.terms.reach_value / problem.network.n_nodes)
+        text += f", where {one} {units.outcome(solution)} is worth {worth}"
+    return f"{text}."
+
+
+def _account(found: Findings) -> Html | None:
+    """Return the parts of the total, where it has several. Channels are as on the field sheet."""
+    solution = found.solution
+    rows: list[tuple[Any, float]] = [("Seeds' fees", solution.fees)] * bool(solution.fees)
+    for channel in solution.terms.channels:
+        name = label(channel.name) if solution.problem.controls else units.means(solution)
+        cost = solution.costs[channel.name]
+        if channel.price is not None and found.schedule is not None:
+            cost = sum(row.spend for row in found.schedule if row.channel == channel.name)
+        rows.append((name, cost))
+    if (rest := solution.spend - sum(cost for _, cost in rows)) > _NEGLIGIBLE * solution.spend:
+        rows.append(("Left by rounding to whole contacts", rest))
+    if len(rows) == 1:
+        return None
+    shown = [[name, units.exact(found, cost)] for name, cost in rows]
+    return table(["For", "Money"], shown, ["In all", units.exact(found, solution.spend)])
 
 
 def _one_control(
@@ -176,7 +221,7 @@ def _members(groups: Groups) -> Html | None:
     network = groups.network
     if len(groups) == 1 or groups.by in network.attributes:
         return None
-    if network.n_nodes > _MOST_ROWS:
+    if network.n_nodes > MOST_ROWS:
         return tag("p.note", "Among the result files, nodes.csv gives everyone's group.")
     members: list[list[Html]] = [[] for _ in groups.names]
     for node, m in zip(network.nodes, groups.index.tolist(), strict=True):
@@ -196,10 +241,8 @@ def _grid(
     totals: bool = False,
 ) -> Html:
     """Lay out (periods, M) values, with the groups down the side unless periods are many."""
-    decimals = 1 - int(np.floor(np.log10(ends[1])))
-    marks = [f"{round(end, max(decimals, 0)):,.10g}" for end in ends.tolist()]
-    time = f"{units.capital(found.unit)}s" if found.unit else "Time"
-    across: list[Any] = [f"{a} to {b}" for a, b in pairwise(marks)]
+    time = units.time_heading(found)
+    across: list[Any] = [units.period(found, *span) for span in pairwise(ends.tolist())]
     down: list[Any] = units.group_names(groups, described=True)
     corner, values = f"{time}:", values.T
     if len(across) > max(8, len(down)):
@@ -212,7 +255,7 @@ def _grid(
     top = values.max() or 1.0
     rows = [
         [name, *(bar(shown(v), v / top) for v in row), *[tag("b", shown(row.sum()))] * totals]
-        for name, row in zip(down[:_MOST_ROWS], values, strict=False)
+        for name, row in zip(down[:MOST_ROWS], values, strict=False)
     ]
     foot = ["All", *map(shown, values.sum(axis=0)), shown(values.sum())] if totals else ()
     return long_table(

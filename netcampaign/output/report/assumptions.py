@@ -18,6 +18,7 @@ from netcampaign.problem.controls import BoundControl
 from netcampaign.problem.costs import Linear, LinearQuadratic, PowerLaw, Quadratic
 from netcampaign.problem.models import SI, SIR, SIRS, SIS, MakiThompson, Transition
 from netcampaign.problem.problem import Problem
+from netcampaign.problem.seeds import shares_the_budget
 
 _STORIES: dict[type, str] = {
     SI: "Nobody forgets, or stops passing it on.",
@@ -126,8 +127,22 @@ def _number(value: Any) -> str:
     return f"{value:,.6g}" if isinstance(value, float) else "(a price for each group)"
 
 
+def _channel(found: Findings, channel: BoundControl, price: Any) -> str:
+    solution, per = found.solution, found.unit or "unit of time"
+    prices = dict.fromkeys(units.exact(found, one) for one in (price.min(), price.max()))
+    audience = units.persons(round(channel.shares.sum() * solution.problem.network.n_nodes))
+    won = _span(-100 * np.expm1(-channel.effect), 3)
+    return (
+        f"A contact costs {' to '.join(prices)} and has a conversion of {_span(channel.effect)}: "
+        f"it wins over {won} in 100 of those who are still open. "
+        f"It can go to {audience}, each with at most {_span(channel.upper)} per {per}."
+    )
+
+
 def _control(found: Findings, channel: BoundControl) -> str:
     solution = found.solution
+    if channel.price is not None:
+        return _channel(found, channel, channel.price)
     cost, effect, on = channel.control.cost, channel.effect, channel.control.on
     if isinstance(cost, Quadratic):
         price = (
@@ -154,15 +169,16 @@ def _control(found: Findings, channel: BoundControl) -> str:
         does = f"adds {changes}{side}. Using it on"
     if channel.control.audience is not None:
         split += f" It covers {channel.shares.sum():.0%} of the people."
+    if not shares_the_budget(solution.problem.seeds):
+        split += " Seeds are not paid from this."
     return (
         f"At the intensity u it {does} {whom} for "
-        f"one {found.unit or 'unit of time'} costs {price}.{split} Seeds are not paid from this."
+        f"one {found.unit or 'unit of time'} costs {price}.{split}"
     )
 
 
-def _span(values: Any) -> str:
-    low, high = np.min(values), np.max(values)
-    return f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"
+def _span(values: Any, digits: int = 4) -> str:
+    return " to ".join(dict.fromkeys(f"{x:.{digits}g}" for x in (np.min(values), np.max(values))))
 
 
 def _aim(found: Findings) -> str:
@@ -171,6 +187,9 @@ def _aim(found: Findings) -> str:
     one = "person" if problem.weights is None else "person of average worth"
     if has_own_aim(solution):
         text = "To do best by a formula that the planner gave."
+    elif problem.worth is not None and not problem.state_value:
+        worth = units.exact(found, problem.worth)
+        text = f"To make the most profit, at {worth} for each {one} {outcome}, less all spending."
     elif not solution.terms.values_reach:
         values = dict(summary.statement(solution))["value"]
         less = ", less the spending" * (problem.budget is None)

@@ -6,11 +6,10 @@ import math
 from typing import Any, NamedTuple
 
 from netcampaign.output import summary
-from netcampaign.output.findings import Findings, Simple
+from netcampaign.output.findings import Findings, Simple, people
 from netcampaign.output.report import charts, units
 from netcampaign.output.report.markup import Html, joined, section, table, tag
-from netcampaign.plan.result import Result
-from netcampaign.problem.seeds import Pick
+from netcampaign.problem.seeds import Pick, shares_the_budget
 
 _SPENDING = {"no control": "no spending", "static": "steady spending"}
 _BY_DEGREE = "best-connected seeds and the best spending for them"
@@ -36,7 +35,7 @@ def _gains(found: Findings, plan: Simple) -> tuple[_Gain | None, _Gain | None]:
         or (gain := summary.gain(real.objective, plan.real.objective)) is None
     ):
         return predicted, None
-    ours, theirs = ((high - low) / 2 for low, high in (real.interval, plan.real.interval))
+    ours, theirs = (one.margin * solution.terms.value_scale for one in (real, plan.real))
     margin = math.hypot(ours, theirs * real.objective / plan.real.objective)
     return predicted, _Gain(gain, 100 * margin / abs(plan.real.objective))
 
@@ -45,11 +44,13 @@ def _signed(gain: float | None) -> str:
     return "" if gain is None else f"{gain:+z,.{0 if abs(gain) >= 10 else 1}f}%"
 
 
-def _title(solution: Result, name: str) -> str:
+def _title(found: Findings, name: str) -> str:
     """Return what a simple plan does."""
-    seeds = solution.problem.seeds
-    if not solution.seeds.any():
-        return _SPENDING[name]
+    solution, seeds, fees = found.solution, found.solution.problem.seeds, found.simple[name].fees
+    if fees and name == "no control":
+        return "best-connected seeds and nothing else"
+    if not fees and (not solution.seeds.any() or (solution.fees and shares_the_budget(seeds))):
+        return _SPENDING[name] + " and no seeds" * bool(solution.fees)
     kind = "best-connected" if isinstance(seeds, Pick) else "the same"
     return f"{'random' if isinstance(seeds, str) else kind} seeds and {_SPENDING[name]}"
 
@@ -73,12 +74,7 @@ def headline(found: Findings) -> tuple[str, str, str] | None:
     if not real and solution.problem.target is None:
         title = "Predicted gain"
     figure = _signed(gain.value).removeprefix("+" * (title == "Saving"))
-    return title, figure, f"against {_title(found.solution, name)}"
-
-
-def _reach(found: Findings, plan: Simple) -> float:
-    """Return another plan's reach, of the same kind as the page's total."""
-    return plan.real.reach if plan.real and found.best_real else plan.predicted
+    return title, figure, f"against {_title(found, name)}"
 
 
 def gains(found: Findings) -> Html | None:
@@ -96,20 +92,22 @@ def gains(found: Findings) -> Html | None:
     def cells(plan: Simple, predicted: _Gain | None, tried: _Gain | None) -> dict[str, Any]:
         margin = tried and tag("small", f"\u00b1{tried.margin:.1f}")
         return {
-            "Spends": units.money(found, plan.cost, solution.cost or None),
-            counted: units.reached(solution, _reach(found, plan)),
+            "Spends": units.money(found, plan.spend, solution.spend or None),
+            counted: units.reached(solution, found.reach_of(plan)),
             "Gain, predicted" if problem.target is None else word: predicted
             and _signed(predicted.value),
             "Gain, real": tried and joined([_signed(tried.value), margin]),
         }
 
-    named = {_title(solution, k): plan for k, plan in found.simple.items()} | dict(found.against)
+    named = {_title(found, k): plan for k, plan in found.simple.items()} | dict(found.against)
     plans = {} if found.idle is None else {"doing nothing": cells(found.idle, None, None)}
     plans |= {name: cells(plan, *_gains(found, plan)) for name, plan in named.items()}
     if (by_degree := solution.degree_objective) is not None:
         gain = _signed(summary.gain(solution.objective, by_degree))
         plans[_BY_DEGREE] = {own_gain: gain}
-    own = cells(Simple(solution.cost, solution.objective, solution.reach, real), None, None)
+    own = cells(
+        Simple(solution.cost, solution.objective, solution.reach, real, solution.fees), None, None
+    )
     head = [name for name in own if any(plan.get(name) for plan in (own, *plans.values()))]
     *rows, foot = (
         [units.capital(title), *(plan.get(name) or "" for name in head)]
@@ -137,27 +135,66 @@ def other_budgets(found: Findings) -> Html | None:
     solution, lift = found.solution, found.lift
     if not found.budgets or lift is None:
         return None
-    points = {
-        round(p.cost / solution.cost, 6): _reach(found, p) - lift.without for p in found.budgets
-    }
-    shares, lifts = zip(*sorted((points | {1.0: lift.reach}).items()), strict=True)
-    costs = [share * solution.cost for share in shares]
+    own = Simple(solution.cost, solution.objective, solution.reach, found.best_real, solution.fees)
+    by_share = {round(plan.cost / solution.cost, 6): plan for plan in [*found.budgets, own]}
+    shares = sorted(by_share)
+    costs = [share * solution.cost + solution.fees for share in shares]
+    lifts = [found.reach_of(by_share[share]) - lift.without for share in shares]
     rows = [
-        [units.money(found, cost), units.reached(solution, gain)]
-        for cost, gain in zip(costs, lifts, strict=True)
+        [units.money(found, cost), *_lift_cells(found, by_share[share])]
+        for cost, share in zip(costs, shares, strict=True)
     ]
+    whole = f"the plan's money for {units.means(solution)}" if solution.fees else "the budget"
     text = (
         "These are the same seeds and the same pattern of spending, scaled from nothing to twice "
-        "the budget. A plan made for each budget can do somewhat better."
+        f"{whole}. A plan made for each budget can do somewhat better."
     )
+    text += " Each sum includes the seeds' fees." * bool(solution.fees)
     text += " The limits on spending allow no more than the last sum." * (shares[-1] < 1.999)
     text += " Other conditions may fail at these budgets." * bool(solution.terms.conditions)
     return section(
         "If the budget were smaller or larger",
         tag("p", text),
         charts.budgets(found, costs, lifts),
-        table(["Budget", "Lift"], rows, left=0),
+        table(["Budget", *_lift_head(found)], rows, left=0),
     )
+
+
+def _lift_head(found: Findings) -> list[str]:
+    return ["Lift", *["Trials fix it within"] * (found.best_real is not None)]
+
+
+def _lift_cells(found: Findings, plan: Simple) -> list[str]:
+    """Return a plan's lift and, after trials, how well they fix it."""
+    assert found.lift is not None
+    assert found.idle is not None
+    cells = [units.reached(found.solution, found.reach_of(plan) - found.lift.without)]
+    if found.best_real is None:
+        return cells
+    if plan.real is None or found.idle.real is None:
+        return [*cells, "not tried"]
+    margin = math.hypot(plan.real.margin, found.idle.real.margin)
+    return [*cells, f"\u00b1{units.reached(found.solution, margin)}"]
+
+
+def other_conversions(found: Findings) -> Html | None:
+    """Return the lift at half and at twice the conversion."""
+    solution, lift = found.solution, found.lift
+    if not found.conversions or lift is None:
+        return None
+    own = Simple(solution.cost, solution.objective, solution.reach, found.best_real)
+    half, twice = found.conversions.values()
+    rows = []
+    for name, plan in [("Half", half), ("As assumed", own), ("Twice", twice)]:
+        gained = people(solution, found.reach_of(plan) - lift.without)
+        each = units.money(found, solution.spend / gained) if gained and gained >= 0.05 else ""
+        rows.append([name, *_lift_cells(found, plan), *[each] * (gained is not None)])
+    head = ["Conversion", *_lift_head(found), *["Per person gained"] * (lift.people is not None)]
+    text = (
+        "How often a contact wins someone over is usually a guess. This is the same plan, if that "
+        "guess is off by a factor of two. A small pilot would settle it."
+    )
+    return section("If contacts convert less or more", tag("p", text), table(head, rows))
 
 
 def other_rates(found: Findings) -> Html | None:

@@ -63,9 +63,9 @@ def budgets(found: Findings, costs: Sequence[float], lifts: Sequence[float]) -> 
         canvas.axes(ax, "budget" + f" ({found.currency})" * bool(found.currency), f"lift ({noun})")
         gains = factor * np.array(lifts)
         ax.plot(costs, gains, color=colour, marker="o", markersize=4, clip_on=False)
-        own = costs.index(found.solution.cost)
+        own = costs.index(found.solution.spend)
         ax.plot(costs[own], gains[own], "o", color="black", markersize=9, fillstyle="none")
-        ax.set_xlim(0, 2 * found.solution.cost)
+        ax.set_xlim(0, found.solution.spend + found.solution.cost)
         ax.set_ylim(bottom=min(0, gains.min()))
         ax.xaxis.set_major_locator(MaxNLocator(4))
 

@@ -12,6 +12,8 @@ from netcampaign.base.formatting import literal
 # The browser itself refuses any request, and any script.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _EMPTY = ("img", "meta", "link")
+_OPEN_ROWS = 15  # of a longer table, the rest is folded away
+MOST_ROWS = 5000
 
 
 class Html(str):
@@ -39,7 +41,7 @@ def tag(kind: str, /, *parts: Any, **attributes: str) -> Html:
 
 def label(value: Any) -> Html:
     """Return a user's label, whose writing direction cannot leak into its neighbours."""
-    return tag("bdi", literal(value, 200))
+    return tag("bdi", literal(value))
 
 
 def section(title: str, *parts: Any) -> Html:
@@ -84,3 +86,18 @@ def document(title: str, sections: Iterable[Html | None]) -> str:
     ]
     body = tag("main", tag("h1", title), Html("\n".join(filter(None, sections))))
     return f"<!DOCTYPE html>\n{tag('html', tag('head', head), tag('body', body), lang='en')}\n"
+
+
+def long_table(head: list[Any], rows: list[list[Any]], foot: Any = (), *, left: int = 1) -> Html:
+    """Return a table whose later rows open on a click."""
+    if len(rows) <= _OPEN_ROWS + 10:
+        return table(head, rows, foot, left=left)
+    rest = [table(head, rows[_OPEN_ROWS:MOST_ROWS], left=left), cut_note(len(rows))]
+    more = folded(f"Show the other {len(rows) - _OPEN_ROWS:,}", rest)
+    return joined([table(head, rows[:_OPEN_ROWS], foot, left=left), more])
+
+
+def cut_note(count: int) -> Html | None:
+    """Return a note if a list of that many entries is too long for the page."""
+    text = f"This page stops at {MOST_ROWS:,} of {count:,}. The result files hold them all."
+    return tag("p.note", text) if count > MOST_ROWS else None

@@ -9,25 +9,22 @@ import numpy as np
 from netcampaign.base.piecewise import Array
 from netcampaign.fitting.cautions import MISFIT
 from netcampaign.output import outlook, summary, tables
-from netcampaign.output.findings import Findings, group_reach
+from netcampaign.output.findings import Findings, group_reach, seed_counts
 from netcampaign.output.report import baselines, charts, units
-from netcampaign.output.report.actions import long_table
-from netcampaign.output.report.markup import Html, bar, section, tag
+from netcampaign.output.report.markup import Html, bar, long_table, section, tag
 
 
 def overview(found: Findings) -> Html:
     """Return the lift, the plan and its range in a few sentences, and any reason to distrust it."""
     solution, problem, lift = found.solution, found.solution.problem, found.lift
-    count = float(solution.seeds @ problem.groups.sizes)
-    spent, outcome = units.money(found, solution.cost), units.outcome(solution)
-    steps = [f"seed {units.persons(round(count) or count)}"] * bool(count)
-    steps += [f"spend {spent} on {units.means(solution)}"] * bool(solution.cost)
+    (count, accepted), outcome = seed_counts(solution), units.outcome(solution)
+    unsure = bool(count) and solution.terms.seeding.acceptance is not None
     expect = "expect about" if found.best_real else "the equations predict"
     among = f" of {problem.network.n_nodes:,}, or {found.reach:.0%}," * (problem.weights is None)
     total = units.reached(solution, found.reach, noun=True)
     without = f", against {units.reached(solution, lift.without)} with no campaign" if lift else ""
     lead = (
-        f"{_lift(found)}{units.capital(' and '.join(steps) or 'do nothing')}. By "
+        f"{_lift(found)}{_steps(found)} By "
         f"{found.unit or 'time'} {problem.horizon:,.6g}, {expect} {total}{among} to be "
         f"{outcome}{without}."
     )
@@ -36,16 +33,42 @@ def overview(found: Findings) -> Html:
         lead += f" That includes {units.persons(known)} {outcome} before the campaign."
     kind = "in the real process" if found.best_real else "predicted"
     named = "drawn at random from groups" if solution.seed_nodes is None else "named below"
+    if unsure:
+        named = f"about {tables.heads(accepted)} will accept"
     tiles = [
         lift and _tile("Lift", units.reached(solution, lift.reach), "over doing nothing"),
         _tile(units.capital(outcome), units.reached(solution, found.reach), kind),
-        _tile("Seeds", tables.heads(round(count) or count), named if count else ""),
-        _tile("Spending", spent, "in all"),
+        _tile(
+            "Invited" if unsure else "Seeds",
+            tables.heads(round(count) or count),
+            named if count else "",
+        ),
+        _tile(
+            "Spending",
+            units.exact(found, solution.spend),
+            "in all" + ", with fees" * bool(solution.fees),
+        ),
         _tile(*gain) if (gain := baselines.headline(found)) else None,
     ]
     warnings = [tag("p.warning", text) for text in _warnings(found)]
     ranges = tag("p", text) if (text := _ranges(found)) else None
     return tag("header", tag("p.lead", lead), ranges, tag("div.tiles", tiles), warnings)
+
+
+def _steps(found: Findings) -> str:
+    """Return what to do, in one sentence."""
+    solution, steps = found.solution, []
+    count, accepted = seed_counts(solution)
+    if count:
+        seeds = units.persons(round(count) or count)
+        fees = f" for {units.exact(found, solution.fees)} in fees" * bool(solution.fees)
+        steps = [f"seed {seeds}{fees}"]
+        if solution.terms.seeding.acceptance is not None:
+            steps = [f"invite {seeds}{fees} (about {tables.heads(accepted)} will accept)"]
+    if solution.cost:
+        steps.append(f"spend {units.exact(found, solution.cost)} on {units.means(solution)}")
+    total = f": {units.exact(found, solution.spend)} in all" * bool(solution.fees and solution.cost)
+    return f"{units.capital(' and '.join(steps) or 'do nothing')}{total}."
 
 
 def _lift(found: Findings) -> str:
@@ -58,9 +81,18 @@ def _lift(found: Findings) -> str:
     else:
         where = f" {outcome}" * (not units.is_message(solution))
         text, each = f"gains about {change}{where} over doing nothing", "per person gained"
-    if lift.cost_per_person:
-        text += f", at {units.money(found, lift.cost_per_person)} {each}"
-    return f"{'This' if found.best_real else 'By the equations, this'} plan {text}. "
+    if lift.spend_per_person:
+        text += f", at {units.money(found, lift.spend_per_person)} {each}"
+    text = f"{'This' if found.best_real else 'By the equations, this'} plan {text}. "
+    if found.conversions:
+        half, twice = (
+            units.reached(solution, found.reach_of(plan) - lift.without)
+            for plan in found.conversions.values()
+        )
+        text += (
+            f"At half the conversion that was assumed the lift is {half}, and at twice it {twice}. "
+        )
+    return text
 
 
 def _ranges(found: Findings) -> str:
@@ -118,10 +150,11 @@ def reach(found: Findings) -> Html:
             "not tried on the real, random process, which often differs."
         )
     else:
+        trials = "trials" if real.runs is None else f"{real.runs:,} trials"
         text = (
-            "In trials of the real process, where each contact succeeds or fails by chance, an "
+            f"In {trials} of the real process, where each contact succeeds or fails by chance, an "
             f"average of {total} end up {outcome}. The trials fix that average to within "
-            f"{units.reached(solution, (real.interval[1] - real.interval[0]) / 2)}, if the model "
+            f"{units.reached(solution, real.margin)}, if the model "
             "and its rates are right."
         )
     if real is not None and real.chance is not None:

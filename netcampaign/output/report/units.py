@@ -7,9 +7,10 @@ import math
 import numpy as np
 from matplotlib.colors import to_hex
 
+from netcampaign.base import formatting
 from netcampaign.network.groups import Groups
-from netcampaign.output import tables
-from netcampaign.output.findings import Findings, people
+from netcampaign.output import periods, summary, tables
+from netcampaign.output.findings import Findings, Simple, people
 from netcampaign.output.report.markup import Html, joined, label, tag
 from netcampaign.plan.result import Result
 from netcampaign.plot import canvas
@@ -27,6 +28,13 @@ def reached(solution: Result, reach: float, *, noun: bool = False) -> str:
     return persons(count) if noun else tables.heads(count)
 
 
+def within(found: Findings, plan: Simple) -> str:
+    """Return the clause that says how well another plan's trials fix its reach, if it had any."""
+    if plan.real is None or found.best_real is None:
+        return ""
+    return f", within {reached(found.solution, plan.real.margin)}"
+
+
 def amount(value: float, largest: float | None = None) -> str:
     """Return a number with as many decimals as give three digits of `largest`, or of itself."""
     size = abs(value if largest is None else largest)
@@ -40,17 +48,30 @@ def amount(value: float, largest: float | None = None) -> str:
 def scale(solution: Result) -> int:
     """Return the factor from the problem's costs to the page's.
 
-    With a budget or a target, costs are in the user's own money, and stay. Otherwise they are
-    weighed against the share that is reached, and are easier to grasp as the worth of people.
+    With a budget, a target or real prices, costs are in the user's own money, and stay. Otherwise
+    they are weighed against the share that is reached, and are easier to grasp as people's worth.
     """
     problem = solution.problem
-    return problem.network.n_nodes if problem.budget is None and problem.target is None else 1
+    own = problem.budget is not None or problem.target is not None or summary.in_money(solution)
+    return 1 if own else problem.network.n_nodes
 
 
 def money(found: Findings, cost: float, largest: float | None = None) -> str:
     """Return a cost in the page's unit."""
-    factor, sign = scale(found.solution), found.currency or ""
+    factor = scale(found.solution)
     text = amount(cost * factor, None if largest is None else largest * factor)
+    return _with_currency(found, text)
+
+
+def exact(found: Findings, cost: float) -> str:
+    """Return a sum that is to be paid: to the cent where the prices are real."""
+    if not summary.in_money(found.solution):
+        return money(found, cost)
+    return _with_currency(found, formatting.money(cost))
+
+
+def _with_currency(found: Findings, text: str) -> str:
+    sign = found.currency or ""
     text += "0" * bool(sign and text[-2:-1] == ".")
     return f"{text} {sign}" if sign.isalpha() else sign + text
 
@@ -85,6 +106,17 @@ def means(solution: Result) -> str:
         if is_message(solution)
         else "moves from {} to {}".format(*problem.model.control)
     )
+
+
+def time_heading(found: Findings) -> str:
+    """Return the heading of a column of periods."""
+    return f"{capital(found.unit)}s" if found.unit else "Time"
+
+
+def period(found: Findings, start: float, end: float) -> str:
+    """Return a span of time, with the digits that tell the plan's periods apart."""
+    decimals = max(1 - math.floor(math.log10(periods.period_ends(found.solution)[1])), 0)
+    return f"{round(start, decimals):,.10g} to {round(end, decimals):,.10g}"
 
 
 def capital(text: str) -> str:

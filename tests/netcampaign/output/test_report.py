@@ -136,7 +136,7 @@ def test_the_lift_comes_first_and_the_page_has_one_total(tmp_path, dynamics):
     )
     budgets = page.tables["If the budget were smaller or larger"][1:]
     assert [row[0] for row in budgets] == ["$0", "$0.0625", "$0.125", "$0.25", "$0.375", "$0.50"]
-    for spent, lift in budgets:
+    for spent, lift, _ in budgets:
         reached = 400 - 399 * math.exp(-0.5 - math.sqrt(float(spent[1:]) / 25))
         assert number(lift) == pytest.approx(reached - without, abs=1.5)
 

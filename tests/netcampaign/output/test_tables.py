@@ -6,7 +6,7 @@ from scipy.integrate import quad
 
 import netcampaign as nc
 import pmp
-from netcampaign.output import tables
+from netcampaign.output import periods, tables
 
 
 def test_the_seed_table_has_degree_fee_and_the_loss_that_evaluate_finds(paid):
@@ -29,8 +29,8 @@ def test_a_directed_seeds_degree_counts_those_whom_it_informs():
 
 def test_each_periods_spending_is_the_integral_of_the_cost_even_across_kinks():
     solution = pmp.solve(karate(b=5, n_groups=2, seeds="uniform", max_control=0.15, horizon=2.5))
-    ends = tables.periods(solution)
-    spent, level = tables.by_period(solution, ends)
+    ends = periods.period_ends(solution)
+    spent, level = periods.by_period(solution, ends)
     assert len(solution.plan.control.corners)
     assert spent.sum() == pytest.approx(solution.cost, rel=1e-9)
     for k, m in np.ndindex(spent.shape):
@@ -43,5 +43,5 @@ def test_each_periods_spending_is_the_integral_of_the_cost_even_across_kinks():
 
 @pytest.mark.parametrize(("horizon", "width"), [(1, 0.2), (12, 3), (21, 3), (30, 6), (3, 1)])
 def test_periods_are_round(horizon, width):
-    ends = tables.periods(pmp.no_control(karate(horizon=horizon, beta=0)))
+    ends = periods.period_ends(pmp.no_control(karate(horizon=horizon, beta=0)))
     assert np.diff(ends) == pytest.approx(width)

@@ -231,7 +231,7 @@ def test_what_was_read_is_said_and_doubts_name_their_flags(run):
     rows = [f"{node},{DAYS.get(str(node), 20)},{1 + (str(node) in DAYS)}" for node in range(34)]
     Path("days.csv").write_text("\n".join(["id,day,status", *rows]))
     doubted = run("info karate.txt --adoptions days.csv")
-    assert "pass --event status=2; if not, --event none." in doubted.err
+    assert "as in --event status=2; if not, --event none." in doubted.err
     assert "--never 20" in doubted.err
     data = "days.csv --event status=2"
     for line in (
