@@ -12,7 +12,7 @@ from netcampaign.base.piecewise import Array
 from netcampaign.network.groups import Groups
 from netcampaign.network.network import positions_of
 from netcampaign.output import periods, summary, tables
-from netcampaign.output.findings import Findings, has_channels, seed_counts
+from netcampaign.output.findings import Findings, seed_counts
 from netcampaign.output.report import charts, units
 from netcampaign.output.report.markup import (
     MOST_ROWS,
@@ -79,7 +79,7 @@ def _named(found: Findings) -> list[Any]:
     head = [
         "Seed",
         "Group",
-        "Ties" if has_channels(solution) else "Contacts",
+        "Ties",
         *["Fee"] * paid,
         *["Accepts"] * unsure,
         lost,
@@ -87,7 +87,7 @@ def _named(found: Findings) -> list[Any]:
     text = _seed(solution)
     if isinstance(pick, Pick):
         text += "These were chosen together with the spending, as a team: two with the same "
-        text += "contacts would add little to each other."
+        text += "ties would add little to each other."
     else:
         text += "These were given, and the spending was fitted to them."
     text += " The most valuable come first."

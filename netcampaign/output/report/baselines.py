@@ -150,7 +150,7 @@ def other_budgets(found: Findings) -> Html | None:
         f"{whole}. A plan made for each budget can do somewhat better."
     )
     text += " Each sum includes the seeds' fees." * bool(solution.fees)
-    text += " The limits on spending allow no more than the last sum." * (shares[-1] < 1.999)
+    text += " In this pattern, the limits allow no more than the last sum." * (shares[-1] < 1.999)
     text += " Other conditions may fail at these budgets." * bool(solution.terms.conditions)
     return section(
         "If the budget were smaller or larger",

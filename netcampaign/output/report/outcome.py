@@ -152,7 +152,7 @@ def reach(found: Findings) -> Html:
     else:
         trials = "trials" if real.runs is None else f"{real.runs:,} trials"
         text = (
-            f"In {trials} of the real process, where each contact succeeds or fails by chance, an "
+            f"In {trials} of the real process, where chance decides who is won over, an "
             f"average of {total} end up {outcome}. The trials fix that average to within "
             f"{units.reached(solution, real.margin)}, if the model "
             "and its rates are right."

@@ -141,7 +141,7 @@ def group_names(groups: Groups, *, described: bool = False) -> list[Html]:
     low, high = np.full(len(groups), np.inf), np.zeros(len(groups))
     np.minimum.at(low, groups.index, groups.scores)
     np.maximum.at(high, groups.index, groups.scores)
-    noun = "tie strength" if groups.network.weighted else "contacts"
+    noun = "tie strength" if groups.network.weighted else "ties"
     spans = (
         f"{a:,.4g}" if a == b else f"{a:,.4g} to {b:,.6g}" for a, b in zip(low, high, strict=True)
     )
