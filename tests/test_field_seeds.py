@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 
 import networkx as nx
 import numpy as np
@@ -151,6 +152,16 @@ def test_a_chance_is_met_on_fresh_runs_and_not_by_much_more():
     assert nc.simulate(mean, 20_000, 5).chance < 0.65
     assert 0.895 < nc.simulate(sure, 20_000, 5).chance < 0.93
     assert sure.cost > mean.cost
+
+
+def test_a_coarser_precision_measures_a_chance_on_fewer_runs():
+    problem = karate(seeds=nc.Named([0, 33]), target=0.5, chance=0.8)
+    runs = []
+    for precision in (0.08, 0.03):
+        plan = transcribe.solve(problem, dynamics="random", precision=precision)
+        runs.append(int(re.search(r"of ([\d,]+) fresh runs", plan.message)[1].replace(",", "")))
+        assert 0.79 < nc.simulate(plan, 10_000, 5).chance < 0.8 + 2 * precision
+    assert runs[1] > 4 * runs[0]
 
 
 def test_a_chance_needs_the_random_dynamics_and_a_target(solve):

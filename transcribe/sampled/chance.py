@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable
+from statistics import NormalDist
 
 import numpy as np
 
@@ -23,6 +24,7 @@ _WORK, _RUNS = 2e8, (1000, 20_000)
 _FEWEST_MISSES = 40
 # The search aims this many standard errors high, so that the fresh runs seldom fall short.
 _SAFETY = 3.0
+_LEAST_STEP = 0.1  # of the bracket, so that it shrinks even where the chances are noisy
 
 
 def solve(
@@ -41,6 +43,7 @@ def solve(
     runs = math.ceil(max(wanted * (1 - wanted) / allowed_error**2, _FEWEST_MISSES / (1 - wanted)))
     best: SolverResult | None = None
     most_often, checks = 0.0, 0
+    measured: dict[float, float] = {}  # the share of runs that met the target, by level
     for turn in range(_LEVELS + _CHECKS):
         conditions = dataclasses.replace(terms.conditions, target=level, chance=None)
         try:
@@ -57,6 +60,7 @@ def solve(
         error = math.sqrt(wanted * (1 - wanted) / len(outcomes))
         often, aim = _share(outcomes, target), min(wanted + _SAFETY * error, 1 - 1 / len(outcomes))
         most_often = max(most_often, often - _SAFETY * error)
+        measured[level] = often
         if often >= aim:
             high, best = level, result if best is None or result.cost < best.cost else best
         else:
@@ -73,6 +77,9 @@ def solve(
             if (checks := checks + 1) == _CHECKS:
                 break
             low, high, best = high, min(1.05 * high, 1.0), None
+        if low in measured and high in measured and 0 < measured[low] < measured[high] < 1:
+            level = _interpolated(low, high, measured, aim + error)
+            continue
         # The quantile moves about as the mean does. People are whole, so it also jumps.
         level = result.reach + target - float(np.quantile(outcomes, 1 - aim - error))
         margin = (high - low) / 5
@@ -82,6 +89,16 @@ def solve(
         f"found does so with a chance of about {max(most_often, 0):.2f}. Lower one of them, or "
         "allow more seeds or spending."
     )
+
+
+def _interpolated(low: float, high: float, measured: dict[float, float], chance: float) -> float:
+    """Return the level for `chance` by false position, on the probit scale of the chances."""
+    below, above, sought = (
+        NormalDist().inv_cdf(share)
+        for share in (measured[low], measured[high], min(chance, measured[high]))
+    )
+    part = np.clip((sought - below) / (above - below), _LEAST_STEP, 1 - _LEAST_STEP)
+    return float(low + part * (high - low))
 
 
 def _outcomes(result: SolverResult, runs: int, generator: np.random.Generator) -> Array:
