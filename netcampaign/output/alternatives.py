@@ -19,7 +19,6 @@ from netcampaign.output.findings import (
     Simple,
     estimate_of,
     group_reach,
-    has_channels,
     has_own_aim,
     trial,
 )
@@ -32,6 +31,7 @@ from netcampaign.problem.problem import Problem, terms_of
 
 _BUDGETS = 0.0, 0.25, 0.5, 1.5, 2.0  # as shares of the plan's own
 _CONVERSIONS = 0.5, 2.0
+_NEGLIGIBLE = 1e-6  # of all spending: what a solver leaves in place of 0
 
 
 def idle(solution: Result, rng: int, effort: float | None) -> Simple:
@@ -125,7 +125,10 @@ def other_budgets(solution: Result, rng: int, effort: float | None) -> list[Simp
 def other_conversions(solution: Result, rng: int, effort: float | None) -> dict[float, Simple]:
     """Return the same plan, if every channel's conversion is half or twice what was stated."""
     found = {}
-    for factor in _CONVERSIONS if has_channels(solution) and solution.cost else ():
+    on_contacts = sum(
+        solution.costs[one.name] for one in solution.terms.channels if one.price is not None
+    )
+    for factor in _CONVERSIONS if on_contacts > _NEGLIGIBLE * solution.spend else ():
         channels = [
             one if one.price is None else dataclasses.replace(one, effect=factor * one.effect)
             for one in solution.terms.channels
