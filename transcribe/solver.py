@@ -138,7 +138,10 @@ def solve(
             "precision", 0.005 if precision is None else precision, positive=True, most=1
         )
         generator = checks.generator(rng)
-        on_samples = with_fees_paid(lambda paid: sampled.solve(paid, options, generator, precision))
+        on_samples = with_fees_paid(
+            lambda paid: sampled.solve(paid, options, generator, precision),
+            rough=lambda paid: sampled.solve(paid, options, generator, min(2 * precision, 1)),
+        )
         with solving(progress):
             return conclude(problem, on_samples(terms), started)
     if precision is not None:

@@ -37,14 +37,23 @@ _CHEAPER_SETS = 12
 # On a larger one, it stops after this many trials once the best two are as near as the choice of
 # nodes is exact: from one count to the next, its luck moves the objective by about this share.
 _ENOUGH_TRIALS, _SEARCH_NOISE = 5, 3e-4
+# The lowest of many sampled returns tell of bad luck, not of what one more seed would earn. So
+# this share of them is raised to the next one's level, and a smaller share with fewer seeds.
+_UNLUCKY, _MANY_SEEDS = 0.25, 25
 
 
-def with_fees_paid(solve: Solve) -> Solve:
-    """Return a solve that also takes terms whose seeds share the controls' money."""
+def with_fees_paid(solve: Solve, rough: Solve | None = None) -> Solve:
+    """Return a solve that also takes terms whose seeds share the controls' money.
+
+    `rough` is a quicker solve on smaller samples. On a large network, it finds the count of seeds.
+    """
 
     def solve_any(terms: ProblemData) -> SolverResult:
         if terms.seed_fees is not None:
-            return _Search(terms, solve_any).best_answer()
+            search = _Search(terms, solve_any)
+            if rough is None or not search.can_be_rough:
+                return search.best_answer()
+            return search.answer_at(_Search(terms, with_fees_paid(rough)).likeliest_level())
         if not terms.fees:
             return solve(terms)
         return _less_fees(solve(terms.replace(fees=0.0)), terms.fees)  # to a method, a constant
@@ -69,6 +78,7 @@ class _Search:
         self._small = work_per_pass(terms.network) <= _SMALL
         self._tried: dict[int, SolverResult | None] = {}
         self._refusals: list[Infeasible] = []
+        self._balanced: int | None = None  # the last level whose weakest seed repays its fee
 
     def _equal_rooms(self) -> Array:
         """Return the fees of every count of seeds that the quotas and the money allow."""
@@ -115,6 +125,35 @@ class _Search:
         rule = by_degree.objective if by_degree is not None and by_degree.converged else None
         return dataclasses.replace(best, degree_objective=rule, upper_bound=None)
 
+    @property
+    def can_be_rough(self) -> bool:
+        """Whether only a count is sought, with no condition that a rough trial could misjudge."""
+        only_a_count = self._equal and len(self._rooms) > 1
+        return only_a_count and not self._small and not self._terms.conditions
+
+    def likeliest_level(self) -> int:
+        """Search with sampled trials, and return the level that is likely to be the best.
+
+        Returns on fees are less noisy than differences of objectives. So the level that balances
+        them wins, unless another is clearly better.
+        """
+        self._balance_margins(self._first_feasible())
+        if self._balanced is None or self._is_clearly_beaten(self._balanced):
+            self._climb()
+            return self._best_level()
+        return self._balanced
+
+    def answer_at(self, level: int) -> SolverResult:
+        """Return the answer of the plain `Pick` whose count this level pays for."""
+        room = float(self._rooms[level])
+        answer = self._solve(self._paying(self._count_of(round(room / self._fee)), room))
+        return dataclasses.replace(answer, upper_bound=None)
+
+    def _is_clearly_beaten(self, level: int) -> bool:
+        best = self._tried[self._best_level()]
+        assert best is not None
+        return best.objective - _objective(self._at(level)) > _noise(best)
+
     def _first_feasible(self) -> int:
         """Return a level that has a plan. Floors, a target or limits may rule out most."""
         top = len(self._rooms) - 1
@@ -140,6 +179,7 @@ class _Search:
             repaid = not len(returns) or returns[-1] >= 0
             low, high = (level, high) if repaid else (low, level)
             if high - low <= 1:
+                self._balanced = max(low, 0)
                 return
             if len(returns):
                 points.append((float(self._rooms[level]), float(returns[-1])))
@@ -163,7 +203,11 @@ class _Search:
         price = 1.0 if terms.budget is None else answer.budget_price or 0.0
         returns = np.log(np.clip(earned / np.maximum(price * fees, 1e-100), 1e-6, 1e6))
         order = np.argsort(-returns, kind="stable")
-        return returns[order], fees[order]
+        returns = returns[order]
+        if answer.dynamics == "random":
+            unlucky = int(_UNLUCKY * len(returns) * min(len(returns) / _MANY_SEEDS, 1))
+            returns = np.maximum(returns, returns[-1 - unlucky])
+        return returns, fees[order]
 
     def _climb(self) -> None:
         """Step from the best level, further each time that this gains, until both sides lose."""
@@ -189,10 +233,7 @@ class _Search:
         second, best = sorted(self._tried.values(), key=_objective)[-2:]
         if best is None or not best.converged:
             return False
-        noise = _SEARCH_NOISE * abs(best.objective)
-        if best.interval is not None:
-            noise = abs(best.objective) * np.ptp(best.interval) / 2 / max(best.reach, 1e-9)
-        return bool(best.objective - _objective(second) <= noise)
+        return best.objective - _objective(second) <= _noise(best)
 
     def _look_further(self) -> None:
         """Try levels beyond the nearest: whole seeds make the objective ripple with their count."""
@@ -257,12 +298,16 @@ class _Search:
         """Pick seeds as if they were to cost `room`. If they do not, fit the controls again."""
         if len(self._rooms) > 1 and not self._small:
             choice = dataclasses.replace(choice, compared=False)
-        seeding = dataclasses.replace(self._terms.seeding, choice=choice)
-        set_aside = room + self._fees[self._included].sum()
-        answer = self._solved(self._terms.replace(seeding=seeding).after_paying(set_aside))
+        answer = self._solved(self._paying(choice, room))
         if answer is None or math.isclose(self._fees_paid(answer), room, rel_tol=1e-10):
             return answer
         return self._named(_seeds_of(answer))
+
+    def _paying(self, choice: Choice, room: float) -> ProblemData:
+        """Return the terms with this choice, and with `room` and the included seeds' fees paid."""
+        seeding = dataclasses.replace(self._terms.seeding, choice=choice)
+        set_aside = room + self._fees[self._included].sum()
+        return self._terms.replace(seeding=seeding).after_paying(set_aside)
 
     def _named(self, nodes: Array) -> SolverResult | None:
         chosen = np.setdiff1d(nodes, self._included)
@@ -291,6 +336,13 @@ def _seeds_of(answer: SolverResult) -> Array:
 
 def _objective(answer: SolverResult | None) -> float:
     return answer.objective if answer is not None and answer.converged else -math.inf
+
+
+def _noise(answer: SolverResult) -> float:
+    """Return by how much luck alone may move the answer's objective."""
+    if answer.interval is None:
+        return _SEARCH_NOISE * abs(answer.objective)
+    return float(abs(answer.objective) * np.ptp(answer.interval) / 2 / max(answer.reach, 1e-9))
 
 
 def _secant_root(points: list[tuple[float, float]]) -> float | None:

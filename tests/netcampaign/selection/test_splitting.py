@@ -65,3 +65,21 @@ def test_the_random_process_shares_the_budget_too():
 
     plan, best = solved(None), max(map(solved, range(3)), key=lambda plan: plan.reach)
     assert (plan.fees, plan.spend) == pytest.approx((best.fees, 1000))
+
+
+def test_on_a_large_network_rough_samples_find_the_seeds_that_repay_their_fees():
+    # Each of five hubs brings over 60 people, and other seeds few. In visits, a fee buys about 25.
+    graph = nx.disjoint_union_all([*[nx.star_graph(100)] * 5, nx.empty_graph(20_000)])
+    network = nc.Network(graph)
+    problem = nc.Problem(
+        network,
+        nc.group_by(network, "degree", 1),
+        nc.SI(1),
+        steps=1,
+        budget=80_000,
+        controls={"visits": nc.Channel(price=40, conversion=0.2)},
+        seeds=nc.Pick(price=5000),
+    )
+    plan = transcribe.solve(problem, dynamics="random", precision=0.02)
+    assert sorted(plan.seed_nodes) == [0, 101, 202, 303, 404]
+    assert (plan.fees, plan.spend) == pytest.approx((25_000, 80_000))
