@@ -120,5 +120,6 @@ def prediction_interval(outcomes: Array) -> tuple[float, float]:
     if (runs := len(outcomes)) < 39:
         margin = t_factor(runs, 0.95) * outcomes.std(ddof=1) * math.sqrt(1 + 1 / runs)
         return float(outcomes.mean() - margin), float(outcomes.mean() + margin)
-    low, high = np.quantile(outcomes, [0.025, 0.975], method="weibull").tolist()
-    return low, high
+    # A new outcome falls in each of the runs + 1 gaps alike, so a fortieth of them may lie outside.
+    rank, ordered = (runs + 1) // 40, np.sort(outcomes)
+    return float(ordered[rank - 1]), float(ordered[-rank])
