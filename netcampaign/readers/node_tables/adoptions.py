@@ -274,7 +274,7 @@ def read_adoptions(
     untold |= roles.undated(table.columns, adopted, timed | untold)
     if not notation.dated and timed.any():
         if start is None and not (own_clocks or notation.spans):
-            _check_are_times(table, timed, times, several=split is not None)
+            _check_are_times(table, timed, times, several=split is not None or bool(hint))
         if never is None and not table.columns.declared[table.column].labels:
             complete = (timed & ~censored).sum() >= 0.9 * network.n_nodes
             roles.codes_for_never(table.columns, times[timed & ~censored], complete)

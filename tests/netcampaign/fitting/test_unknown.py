@@ -176,6 +176,8 @@ def test_each_cascade_can_start_with_its_own_first_adoption(starts):
 
 def test_a_long_table_of_years_is_advised_own_clocks_and_prints_a_screenful(shared, capsys):
     files = [shared / "adoptions" / name for name in ("states.graphml.gz", "policies-adopted.csv")]
+    assert main(["fit", *map(str, files)]) != 0
+    assert "--start first" in capsys.readouterr().err
     command = ["fit", *map(str, files), "--cascade", "policy", "--period", "1", "--until", "2017"]
     assert main(command) != 0
     assert "--start first" in capsys.readouterr().err
