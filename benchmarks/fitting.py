@@ -1,10 +1,9 @@
 """The time of a fit beside that of one solve, and how well fits recover known rates.
 
-    python benchmarks/fitting.py [--parts time recovery forecast] [--nodes N] [--trials 400]
+    python benchmarks/fitting.py [--parts time recovery] [--nodes N] [--trials 400]
 
 `time` uses the network of scaling.py, on which about a third of the nodes adopt. `recovery` fits
-simulated cascades on 2,000 nodes, with exact times and with ever coarser periods. `forecast` counts
-how often a forecast's interval holds on such cascades.
+simulated cascades on 2,000 nodes, with exact times and with ever coarser periods.
 """
 
 import argparse
@@ -78,24 +77,8 @@ def recovery(options):
         print(f"{row}{np.mean(['too coarse' in ' '.join(fit.notes) for fit in fits]):14.0%}")
 
 
-def forecast(options):
-    """Fit each cascade up to 0.6, and forecast its end."""
-    network = heavy_tailed(500)
-    data = list(cascades(network, [0.15, 0.3, 0], options.trials))
-    print("periods   forecast holds   said not to fit")
-    for count in None, 50, 10:
-        held, misfit = [], []
-        for k, one in enumerate(data):
-            seen = in_periods(one, count) if count else one
-            fit = nc.fit(network, seen, 0.6, period=count and 1 / count)
-            low, high = fit.forecast(0.4, k, runs=200).interval
-            held.append(low <= len(one) <= high)
-            misfit.append("does not describe" in " ".join(fit.notes))
-        print(f"{count or 'exact':>7}{np.mean(held):17.1%}{np.mean(misfit):18.1%}")
-
-
 if __name__ == "__main__":
-    parts = {"time": time, "recovery": recovery, "forecast": forecast}
+    parts = {"time": time, "recovery": recovery}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--nodes", type=int, default=1_000_000)

@@ -50,7 +50,7 @@ n = network.n_nodes
 problem = nc.Problem(
     network,
     nc.group_by(network, "degree", 3),
-    fit.model,
+    fit.recent_model,  # the rates as they were when the survey ended
     nc.LinearQuadratic(a=2 * n, b=1 * n),
     control_effect=0.05,
     horizon=3,

@@ -37,6 +37,8 @@ def calibrate(
 ) -> float:
     """Find the constant beta at which seeds and no control give `reach` at the deadline.
 
+    It matches one total, and does not tell which other places would take a message up best.
+
     Parameters
     ----------
     network : Network

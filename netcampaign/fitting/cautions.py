@@ -17,7 +17,8 @@ from netcampaign.fitting.cascades import Cascade
 from netcampaign.fitting.estimation import Estimate
 from netcampaign.fitting.evidence import RATES, Evidence, pooled
 from netcampaign.fitting.likelihood import DROP, Likelihood, Peak
-from netcampaign.fitting.residuals import residuals_of
+from netcampaign.fitting.pace import pace_of, spans_of
+from netcampaign.fitting.residuals import residuals_of, tallied
 from netcampaign.network.edges import counted
 from netcampaign.network.respondents import INTERVIEWED
 
@@ -41,6 +42,8 @@ MISFIT = "The model does not describe these data"
 _LEVEL = 0.01  # how often data from the model itself are said not to fit it
 # A gain in log-likelihood that chance gives one grouping in 250,000.
 _MUCH_BETTER = 10
+RECENT = "fit.recent_model (--recent)"
+_OTHER_PACE = 1.25  # the factor, up or down, from which the recent pace is worth planning with
 
 
 def on_fit(estimate: Estimate, intervals: Mapping[str, tuple[float, float]]) -> Iterator[str]:
@@ -53,6 +56,7 @@ def on_fit(estimate: Estimate, intervals: Mapping[str, tuple[float, float]]) -> 
     yield from on_silences(estimate)
     if estimate.likelihood.counts.sum() >= _FEW:
         yield from on_misfit(estimate)
+        yield from on_pace(estimate)
         yield from on_communities(estimate)
 
 
@@ -68,6 +72,24 @@ def on_misfit(estimate: Estimate) -> Iterator[str]:
             f"{found.ends[k]:.4g}, {found.observed[k]:,.0f} adopted where it expects "
             f"{found.expected[k]:,.0f}. The rates' intervals and a plan's reach do not allow for "
             "that; a forecast's interval does. Check it with a back-test."
+        )
+
+
+def on_pace(estimate: Estimate) -> Iterator[str]:
+    """Yield a note if the record ends at a pace far from the fitted one."""
+    if np.isfinite(estimate.cascades[-1].times).all():  # nobody is left to plan for
+        return
+    counts, exposures = tallied(estimate, -1, spans_of(estimate.cascades[-1], estimate.period)[1])
+    observed, expected = counts[::-1].cumsum(), (estimate.best.rates @ exposures)[::-1].cumsum()
+    # Where every closing stretch is within two standard errors of the fit, chance explains it.
+    if ((observed - expected) ** 2 <= 4 * expected).all():
+        return
+    ratio = pace_of(estimate, -1).ratio
+    if not 1 / _OTHER_PACE < ratio < _OTHER_PACE:
+        record = "record" if len(estimate.cascades) == 1 else "last cascade"
+        yield (
+            f"At the end of the {record}, people adopt at {ratio:.2g} times the fitted pace. "
+            f"Forecasts start from that. To plan from there on, use {RECENT}."
         )
 
 

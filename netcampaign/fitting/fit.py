@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,6 +19,7 @@ from netcampaign.fitting import cautions
 from netcampaign.fitting.cascades import Cascade, cascades_of
 from netcampaign.fitting.estimation import Estimate
 from netcampaign.fitting.evidence import COMMUNITY, EFFECT, RATES, SPONTANEOUS
+from netcampaign.fitting.pace import Pace, pace_of
 from netcampaign.network.edges import counted
 from netcampaign.network.group_by import group_by
 from netcampaign.network.groups import Groups
@@ -98,16 +101,43 @@ class Fit:
     @property
     def model(self) -> Model:
         """The fitted model, for a `Problem`. `control_effect` is an argument of the problem."""
-        model = SI(self.beta, spontaneous=self.spontaneous)
-        if self.community is None:
+        return self._model(self.beta, self.spontaneous, self.community)
+
+    @property
+    def recent_model(self) -> Model:
+        """The model with the `recent_rates`, for a plan that starts where the record ends."""
+        rates = self.recent_rates
+        return self._model(rates["beta"], rates["spontaneous"], rates.get("community"))
+
+    @property
+    def recent_rates(self) -> Mapping[str, float]:
+        """The rates at the record's end, by name, if their common level may drift.
+
+        Forecasts start from these. Of pooled cascades, they are the last one's.
+        """
+        rates = zip(RATES, self._pace.rates.tolist(), strict=True)
+        return FrozenMapping(pair for pair in rates if getattr(self, pair[0]) is not None)
+
+    @property
+    def pace(self) -> float:
+        """How fast people adopt at the record's end, as a multiple of what `model` says."""
+        return self._pace.ratio
+
+    @functools.cached_property
+    def _pace(self) -> Pace:
+        return pace_of(self._estimate, -1)
+
+    def _model(self, beta: float, spontaneous: float, community: float | None) -> Model:
+        model = SI(beta, spontaneous=spontaneous)
+        if community is None:
             return model
-        mixing = Transition("S", "I", self.community, by="I", over=self.within, name="community")
+        mixing = Transition("S", "I", community, by="I", over=self.within, name="community")
         return Model(model.states, [*model.transitions, mixing])
 
     def info(self) -> dict[str, Any]:
         """Return the attributes but `network`, and ``n_cascades``, in a dictionary fit for JSON.
 
-        An interval with no upper end has None there.
+        It also has `pace` and `recent_rates`. What is infinite, such as an upper end, is None.
         """
         plain = {k: v for k, v in vars(self).items() if k != "network" and k[0] != "_"}
         intervals = {
@@ -116,7 +146,10 @@ class Fit:
         }
         return plain | {
             "intervals": intervals,
+            "community_gain": None if self.community_gain == np.inf else self.community_gain,
             "notes": list(self.notes),
+            "pace": self.pace,
+            "recent_rates": dict(self.recent_rates),
             "n_cascades": len(self._cascades),
             "within": self.within and {"by": self.within.by, "groups": len(self.within)},
         }
@@ -124,7 +157,8 @@ class Fit:
     def band(self, runs: int = 200, rng: Seed = 0) -> Band:
         """Simulate the fitted model from the observed seeds, under the control that ran.
 
-        Pooled cascades are averaged, and each stands still after its own `until`.
+        Pooled cascades are averaged, and each stands still after its own `until`. People whose
+        outcome is unknown are left out.
 
         Parameters
         ----------
@@ -146,16 +180,17 @@ class Fit:
         rates = np.array([getattr(self, name) or 0.0 for name in RATES])
         within = None if self.within is None else self._estimate.within
 
-        def curve(adopted: Array) -> Array:
-            return np.searchsorted(np.sort(adopted), times * (1 + 1e-9), "right") / len(adopted)
+        def curve(adopted: Array, cascade: Cascade) -> Array:
+            watched = len(adopted) - int(np.count_nonzero(cascade.lost == 0))
+            return np.searchsorted(np.sort(adopted), times * (1 + 1e-9), "right") / max(watched, 1)
 
-        observed = np.mean([curve(cascade.times) for cascade in self._cascades], axis=0)
+        observed = np.mean([curve(cascade.times, cascade) for cascade in self._cascades], axis=0)
         simulated = np.zeros((runs, len(times)))
         for cascade in self._cascades:
             again = replays(
                 self.network.adjacency, cascade, rates, runs, generator, within, self.period
             )
-            simulated += np.array([curve(run) for run in again]) / len(self._cascades)
+            simulated += np.array([curve(run, cascade) for run in again]) / len(self._cascades)
         return Band(times, observed, *np.quantile(simulated, [0.025, 0.5, 0.975], axis=0))
 
     def forecast(
@@ -168,6 +203,9 @@ class Fit:
         cascade: int = -1,
     ) -> Forecast:
         """Forecast how many will have adopted some time after the record's end.
+
+        It starts from the recent pace, and lets that drift as it did in the record. People whose
+        outcome is unknown by then are left out, unless there is a plan, which treats them as open.
 
         Parameters
         ----------
@@ -185,12 +223,17 @@ class Fit:
         -------
         Forecast
         """
-        from netcampaign.fitting.forecast import forecast
+        from netcampaign.fitting.forecast import Origin, forecast
 
         plan = None if plan is None else checked_result("plan", plan)
         which, ahead, runs = self._checked(cascade, ahead, runs)
-        start = np.isfinite(self._cascades[which].times).astype(float)
-        return forecast(self._estimate, start, ahead, runs, checks.generator(rng), plan)
+        record = self._cascades[which]
+        origin = Origin(np.isfinite(record.times).astype(float))
+        if plan is None:
+            ended = dataclasses.replace(record, advertising=None)
+            origin = origin._replace(cascade=ended, time=record.until)
+        pace = self._pace if record is self._cascades[-1] else pace_of(self._estimate, which)
+        return forecast(pace, origin, ahead, runs, checks.generator(rng), plan)
 
     def backtest(
         self,
@@ -358,14 +401,3 @@ def _communities(within: Any, network: Network) -> Groups | None:
             f"within must be nc.Groups or the name of an attribute, not a {type(within).__name__}."
         )
     return within
-
-
-def plans_forecast(found: Fit, plan: Result, rng: int) -> Forecast:
-    """Return the forecast of a plan from the state that it was made for, over its horizon."""
-    from netcampaign.fitting.forecast import forecast
-    from netcampaign.process.transfer import places
-
-    start, initial = np.zeros(found.network.n_nodes), plan.terms.seeding.initial
-    if initial is not None:
-        start[places(plan.problem.network, found.network, "The fit's")] = 1 - initial[0]
-    return forecast(found._estimate, start, plan.problem.horizon, None, checks.generator(rng), plan)

@@ -1,8 +1,7 @@
-"""A prediction interval by simulation: chance, the rates' uncertainty, and good and bad periods."""
+"""A prediction interval by simulation: chance, the rates' uncertainty, and the pace's drift."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,9 +13,8 @@ from netcampaign.base.frozen import FrozenMapping
 from netcampaign.base.piecewise import Array
 from netcampaign.fitting import replay
 from netcampaign.fitting.cascades import Cascade
-from netcampaign.fitting.estimation import Estimate
 from netcampaign.fitting.evidence import EFFECT
-from netcampaign.fitting.residuals import residuals_of
+from netcampaign.fitting.pace import Pace
 from netcampaign.network.network import Network
 from netcampaign.plan.result import Result
 from netcampaign.process.intervals import prediction_interval
@@ -24,9 +22,6 @@ from netcampaign.process.reverse.layout import dose_of
 from netcampaign.process.transfer import places
 
 SOURCES = ("chance", "rates", "periods")
-# The variance of a lasting shift of level, beside that of one period's factor. A short record
-# cannot estimate it.
-_LASTING = 0.5
 _WORK, _RUNS = 2e7, (40, 1000)  # the nodes and links that the default number of runs visits
 
 
@@ -46,7 +41,7 @@ class Forecast:
         The range in which that number falls in 95 % of futures.
     widths : mapping from "chance", "rates" and "periods" to float
         What each adds, in that order, to the width of `interval`: who happens to adopt, the
-        uncertainty of the fitted rates, and good and bad periods like those in the record.
+        uncertainty of the recent rates, and how the pace may drift and vary from then on.
     lift : float or None
         With a plan, the people that it is expected to gain over doing nothing.
     lift_interval : (float, float) or None
@@ -94,66 +89,91 @@ class _Campaign(NamedTuple):
         return start
 
 
+class Origin(NamedTuple):
+    """Where a forecast starts.
+
+    Attributes
+    ----------
+    adopted : ndarray, shape (N,)
+        Each node's chance of having adopted.
+    cascade : Cascade or None
+    time : float
+        A cascade that goes on from this time, with its own advertising and its drop-outs. With
+        none, everyone counts and nothing runs.
+    new_message : bool
+        Whether the record's last pace is beside the point.
+    """
+
+    adopted: Array
+    cascade: Cascade | None = None
+    time: float = 0.0
+    new_message: bool = False
+
+
+def default_runs(network: Network) -> int:
+    """Return how many runs a forecast takes unless it is told."""
+    return int(np.clip(_WORK / (network.n_nodes + network.n_edges), *_RUNS))
+
+
 def forecast(
-    estimate: Estimate,
-    start: Array,
+    pace: Pace,
+    origin: Origin,
     ahead: float,
     runs: int | None,
     rng: np.random.Generator,
     plan: Result | None = None,
-    record: tuple[Cascade, float] | None = None,
+    *,
+    by_source: bool = True,
 ) -> Forecast:
-    """Simulate futures from each node's chance of having adopted, `start`, shape (N,).
-
-    `record` is a cascade and a time in it, from which its own advertising goes on.
-    """
-    network, best, residuals = estimate.network, estimate.best.rates, residuals_of(estimate)
-    runs = runs or int(np.clip(_WORK / (network.n_nodes + network.n_edges), *_RUNS))
-    spans = np.arange(0, ahead, residuals.length)
+    """Simulate futures. It takes a third of the time if the `widths` are not needed `by_source`."""
+    estimate, network, cascade = pace.estimate, pace.estimate.network, origin.cascade
+    runs = runs or default_runs(network)
+    futures = (pace.afresh if origin.new_message else pace.onwards)(ahead, runs, rng)
+    span_starts = futures.length * np.arange(futures.factors.shape[1])
     kinks = [] if plan is None else [plan.plan.control.curve.breaks, plan.corners]
-    times = replay.grid(ahead, spans, *kinks)
-    spread = replay.Spread(network.adjacency, estimate.within, times, estimate.period)
-    usual = None if record is None else replay.as_it_ran(record[0], record[1] + times)
+    times = replay.grid(ahead, span_starts, *kinks)
+    span = span_starts.searchsorted(times[:-1], "right") - 1
+    within, lost, usual = estimate.within, np.full(network.n_nodes, np.inf), None
+    if cascade is not None:
+        within = None if within is None else cascade.among_watched(within)
+        lost[:] = cascade.lost - origin.time
+        usual = replay.as_it_ran(cascade, origin.time + times)
+    spread = replay.Spread(network.adjacency, within, times, estimate.period, lost)
     campaign = None if plan is None else _campaign(plan, network, times)
 
-    drawn = estimate.draws(runs, rng)
-    fitted = np.tile(best, (runs, 1))
+    expected, drawn = futures.expected.copy(), futures.rates.copy()
     if plan is not None:  # its problem states the effect, and a fit can only say how sure that is
-        drawn[:, EFFECT] = drawn[:, EFFECT] / best[EFFECT] if best[EFFECT] else 1
-        fitted[:, EFFECT] = 1
-    variance, cell = math.log1p(residuals.dispersion), spans.searchsorted(times[:-1], "right") - 1
-    factors = _lognormal(variance, (runs, len(spans)), rng)
-    factors *= _lognormal(_LASTING * variance, (runs, 1), rng)
+        drawn[:, EFFECT] = drawn[:, EFFECT] / expected[EFFECT] if expected[EFFECT] else 1
+        expected[EFFECT] = 1
 
-    counts = np.empty((len(SOURCES) + 1, runs))
+    sources = SOURCES if by_source else SOURCES[-1:]
+    counts, idle = np.empty((len(sources), runs)), np.empty(runs)
     for r, key in enumerate(replay.keys(rng, runs)):
-        adopted = rng.random(len(start)) < start
+        adopted = rng.random(network.n_nodes) < origin.adopted
         first, advertised = adopted, usual
         if campaign is not None:
             first, advertised = campaign.seeded(adopted, rng), campaign.advertised
-        worlds = (fitted[r], 1.0), (drawn[r], 1.0), (drawn[r], factors[r, cell])
-        for k, (rates, pace) in enumerate(worlds):
-            counts[k, r] = np.isfinite(spread.run(first, rates, key, advertised, pace)).sum()
+        # Each world adds one source of uncertainty, and the last has them all.
+        drifting = futures.factors[r, span]
+        worlds = (expected, 1.0), (drawn[r], 1.0), (drawn[r], drifting)
+        for k, (rates, factors) in enumerate(worlds[-len(sources) :]):
+            counts[k, r] = np.isfinite(spread.run(first, rates, key, advertised, factors)).sum()
         if campaign is not None:
-            counts[-1, r] = np.isfinite(spread.run(adopted, rates, key, None, pace)).sum()
-    ranges = np.array([prediction_interval(some) for some in counts[:-1]])
+            idle[r] = np.isfinite(spread.run(adopted, drawn[r], key, None, drifting)).sum()
+    ranges = np.array([prediction_interval(some) for some in counts])
     widths = np.minimum.accumulate(np.diff(ranges)[::-1, 0])[::-1]
-    gained = None if plan is None else counts[-2] - counts[-1]
+    added = dict(zip(sources, np.diff(widths, prepend=0).tolist(), strict=True))
+    gained = None if plan is None else counts[-1] - idle
     return Forecast(
         ahead=ahead,
-        adopted=float(start.sum()),
-        people=float(counts[-2].mean()),
-        interval=prediction_interval(counts[-2]),
-        widths=FrozenMapping(zip(SOURCES, np.diff(widths, prepend=0).tolist(), strict=True)),
+        adopted=float(origin.adopted.sum()),
+        people=float(counts[-1].mean()),
+        interval=prediction_interval(counts[-1]),
+        widths=FrozenMapping(added.items() if by_source else ()),
         lift=None if gained is None else float(gained.mean()),
         lift_interval=None if gained is None else prediction_interval(gained),
         runs=runs,
     )
-
-
-def _lognormal(variance: float, shape: tuple[int, int], rng: np.random.Generator) -> Array:
-    """Return factors of mean 1, whose logarithms have this variance."""
-    return rng.lognormal(-variance / 2, math.sqrt(variance), shape)
 
 
 def _campaign(plan: Result, network: Network, times: Array) -> _Campaign:

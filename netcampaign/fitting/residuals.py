@@ -13,7 +13,7 @@ import numpy as np
 from netcampaign.base.piecewise import Array
 from netcampaign.fitting.cascades import Cascade
 from netcampaign.fitting.estimation import Estimate
-from netcampaign.fitting.evidence import BETA, COMMUNITY, EFFECT, SPONTANEOUS, Evidence
+from netcampaign.fitting.evidence import BETA, COMMUNITY, EFFECT, RATES, SPONTANEOUS, Evidence
 from netcampaign.network.layers import Mixing
 
 # Pearson's statistic needs about ten events to a cell; and each cell takes a pass over the edges.
@@ -31,17 +31,27 @@ class Residuals(NamedTuple):
     @property
     def pearson(self) -> float:
         """Pearson's statistic. The fit matches the total, so it has B - 1 degrees of freedom."""
-        level = self.expected * self.observed.sum() / (self.expected.sum() or 1)
-        return float(((self.observed - level) ** 2 / np.where(level > 0, level, 1)).sum())
+        return _pearson(self.observed, self.expected)
 
     @property
     def dispersion(self) -> float:
-        """The variance of a factor on each span's hazard, by DerSimonian and Laird's moments."""
-        excess, total = self.pearson - (len(self.ends) - 1), float(self.observed.sum())
-        if excess <= 0 or len(self.ends) < 2:
-            return 0.0
-        shares = self.expected / self.expected.sum()
-        return excess / (total * (1 - float(shares @ shares)))
+        """The variance of a factor on each span's hazard."""
+        return dispersion(self.observed, self.expected)
+
+
+def _pearson(observed: Array, expected: Array) -> float:
+    level = expected * observed.sum() / (expected.sum() or 1)
+    return float(((observed - level) ** 2 / np.where(level > 0, level, 1)).sum())
+
+
+def dispersion(observed: Array, expected: Array) -> float:
+    """Return the variance of a factor on each expected count, by DerSimonian and Laird."""
+    cells = np.count_nonzero(expected)
+    excess = _pearson(observed, expected) - (cells - 1)
+    if excess <= 0 or cells < 2:
+        return 0.0
+    shares = expected / expected.sum()
+    return excess / float(observed.sum() * (1 - shares @ shares))
 
 
 def residuals_of(estimate: Estimate) -> Residuals:
@@ -51,35 +61,50 @@ def residuals_of(estimate: Estimate) -> Residuals:
     length = until / count if period is None else period * math.ceil(until / count / period - 1e-9)
     ends = np.append(length * np.arange(1, math.ceil(until / length - 1e-9)), until)
     observed, expected = np.zeros((2, len(ends)))
-    for cascade, part in zip(estimate.cascades, estimate.parts, strict=True):
-        times, borne = cascade.times, _borne(estimate, cascade, part)
-        for k, end in enumerate(np.minimum(ends, cascade.until)):
-            done = times <= end + 1e-9 * length
-            observed[k] += (done & (times > 0)).sum()
-            expected[k] += np.where(
-                done | (cascade.lost <= end), borne, _cumulative(estimate, cascade, end)
-            ).sum()
-    observed, expected = np.diff(observed, prepend=0), np.diff(expected, prepend=0)
+    for which in range(len(estimate.cascades)):
+        counts, exposures = tallied(estimate, which, ends)
+        observed += counts
+        expected += estimate.best.rates @ exposures
     at_risk = expected > 1e-6 * expected.sum()
     return Residuals(length, ends[at_risk], observed[at_risk], expected[at_risk])
 
 
-def _borne(estimate: Estimate, cascade: Cascade, part: Evidence) -> Array:
-    """Return each node's hazard up to its adoption; within a period, the mean of that."""
-    rates = estimate.best.rates
-    borne = rates @ part.withstood
-    if estimate.period is not None:
-        last = np.minimum(rates @ part.causes, 50)
-        borne[cascade.adopters] += 1 - last / np.expm1(last)
-    return borne
+def tallied(estimate: Estimate, which: int, ends: Array) -> tuple[Array, Array]:
+    """Return one cascade's adoptions, (B,), and each rate's exposure, (K, B), in B spans."""
+    cascade = estimate.cascades[which]
+    left, borne = _while_open(estimate, cascade, estimate.parts[which])
+    adopted = left[cascade.adopters]
+    counts, exposures = np.zeros(len(ends)), np.zeros((len(RATES), len(ends)))
+    for span, end in enumerate(np.minimum(ends, cascade.until)):
+        rounded_up = end * (1 + 1e-10)
+        done = left <= rounded_up
+        counts[span] = np.count_nonzero(adopted <= rounded_up)
+        exposures[:, span] = borne @ done + _exposure(estimate, cascade, ~done, end)
+    return np.diff(counts, prepend=0), np.maximum(np.diff(exposures, prepend=0), 0)
 
 
-def _cumulative(estimate: Estimate, cascade: Cascade, t: float) -> Array:
-    """Return the integral up to t of the hazard of each node that is still open then."""
-    rates, since = estimate.best.rates, np.maximum(t - cascade.times, 0)
-    total = rates[BETA] * (estimate.network.adjacency @ since) + rates[SPONTANEOUS] * t
+def _while_open(estimate: Estimate, cascade: Cascade, part: Evidence) -> tuple[Array, Array]:
+    """Return until when each node was open, (N,), and its exposure by then, (K, N).
+
+    With periods, an adopter is given its expected time within its period.
+    """
+    if estimate.period is None:
+        return cascade.ends, part.withstood
+    hazard = np.clip(estimate.best.rates @ part.causes, 1e-6, 50)
+    waited = 1 / hazard - 1 / np.expm1(hazard)  # as a part of the period
+    adopters, left, borne = cascade.adopters, cascade.ends, part.withstood.copy()
+    left[adopters] -= (1 - waited) * np.minimum(left[adopters], estimate.period)
+    borne[:, adopters] += waited * part.causes
+    return left, borne
+
+
+def _exposure(estimate: Estimate, cascade: Cascade, nodes: Array, t: float) -> Array:
+    """Return the exposure up to t, shape (K,), of the `nodes` marked as still open then."""
+    since, total = np.maximum(t - cascade.times, 0), np.zeros(len(RATES))
+    total[BETA] = (estimate.network.adjacency @ since) @ nodes
+    total[SPONTANEOUS] = t * np.count_nonzero(nodes)
     if estimate.within is not None:
-        total += rates[COMMUNITY] * (Mixing(cascade.among_watched(estimate.within)) @ since)
+        total[COMMUNITY] = (Mixing(cascade.among_watched(estimate.within)) @ since) @ nodes
     if (ran := cascade.advertising) is not None:
-        total += rates[EFFECT] * ran.running.at(t)[ran.group]
+        total[EFFECT] = ran.running.at(t)[ran.group] @ nodes
     return total

@@ -18,6 +18,7 @@ from netcampaign.base.status import solving
 from netcampaign.plan.result import Result
 
 if TYPE_CHECKING:
+    from netcampaign.fitting.backtest import Backtest
     from netcampaign.fitting.fit import Fit
     from netcampaign.fitting.forecast import Forecast
     from netcampaign.fitting.sensitivity import Scenario
@@ -106,6 +107,8 @@ class Findings:
         Where the rates came from.
     forecast : Forecast or None
         The fit's, for this plan from its own start.
+    backtest : Backtest or None
+        How such forecasts fared on the fit's record, if that is long enough.
     unit, currency : str or None
         What time and money are counted in.
     data : sequence of Adoptions
@@ -128,6 +131,7 @@ class Findings:
     runs: Simulation | None = None
     fit: Fit | None = None
     forecast: Forecast | None = None
+    backtest: Backtest | None = None
     unit: str | None = None
     currency: str | None = None
     data: Sequence[Any] = ()

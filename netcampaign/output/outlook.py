@@ -51,8 +51,9 @@ def lift(findings: Findings) -> Facts:
         facts.append(("one campaign", f"reaches {low} to {high}{noun}, 95 times in 100"))
     if (ahead := findings.forecast) is not None and ahead.lift_interval is not None:
         text = "{:,.0f} to {:,.0f} people, with a lift of {:,.0f} to {:,.0f}"
-        cause = "allowing also for uncertain rates, and good and bad periods"
+        cause = "allowing also for uncertain rates, and a pace that drifts"
         facts.append(("forecast", f"{text.format(*ahead.interval, *ahead.lift_interval)}, {cause}"))
+        facts.append(("back-tests", backtested(findings)))
     if (sheet := findings.schedule) is not None and findings.rounded is not None:
         count = counted(sum(row.contacts or 0 for row in sheet), "contact")
         reached = shown(findings.reach_of(findings.rounded))
@@ -62,6 +63,32 @@ def lift(findings: Findings) -> Facts:
         more = f"this plan reaches {shown(findings.reach - reach)} more"
         facts.append(("against", f"{name}: {shown(reach)}{noun} for {money(other.spend)}; {more}"))
     return facts
+
+
+def backtested(findings: Findings) -> str:
+    """Return how forecasts like the plan's have fared on the fit's own record."""
+    if (tested := findings.backtest) is None:
+        return "The record holds too little for a back-test, so the forecast is untested."
+    unit = findings.unit
+    ahead = (
+        f"{tested.ahead:.3g} {unit or 'unit'}{'s' * (tested.ahead != 1)}{' of time' * (not unit)}"
+    )
+    return f"{tested.verdict} Each looked {ahead} ahead."
+
+
+def other_pace(findings: Findings) -> str | None:
+    """Return a caution if the plan goes on from the record's end at a pace that no longer holds."""
+    if (fit := findings.fit) is None:
+        return None
+    from netcampaign.fitting.cautions import RECENT
+    from netcampaign.fitting.for_plans import misses_pace
+
+    if not misses_pace(fit, findings.solution):
+        return None
+    return (
+        f"The plan assumes the record's average pace, but people now adopt at {fit.pace:.2g} times "
+        f"that. Go by the forecast, or plan again with {RECENT}."
+    )
 
 
 def empty_start(findings: Findings) -> str | None:
@@ -158,7 +185,11 @@ def overpromise(findings: Findings) -> str | None:
 
 def advice(findings: Findings) -> Facts:
     """Return what the reader should know or try next."""
-    said = {"warning": overpromise(findings), "start": empty_start(findings)}
+    said = {
+        "warning": overpromise(findings),
+        "start": empty_start(findings),
+        "pace": other_pace(findings),
+    }
     facts = [(label, text) for label, text in said.items() if text]
     solution = findings.solution
     return facts + (naming(solution) if solution.converged else [])
@@ -185,6 +216,8 @@ def fitted(fit: Fit, unit: str | None) -> Facts:
         if name in fit.intervals:
             sure = "95% interval {:.5g} to {:.5g}".format(*fit.intervals[name])
         facts.append((name, f"{getattr(fit, name):.5g} per {unit or 'unit of time'} ({sure})"))
+    recent = ", ".join(f"{name} {rate:.3g}" for name, rate in fit.recent_rates.items())
+    facts.append(("recent pace", f"{fit.pace:.2g} times the fitted one: {recent}"))
     gain = fit.community_gain
     more = "" if gain is None else f" ({gain:.1f} more than with no community term)"
     return [*facts, ("log-likelihood", f"{fit.log_likelihood:.3f}{more}")]

@@ -107,6 +107,7 @@ def _of_lift(findings: Findings) -> dict[str, Any]:
         }
     if findings.forecast is not None:
         data["forecast"] = vars(findings.forecast)
+        data["backtest"] = findings.backtest and findings.backtest.info()
     if findings.against:
         data["against"] = {
             name: {

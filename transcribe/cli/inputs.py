@@ -49,6 +49,8 @@ def problem(file: Path, statement: Statement, longest: float = 0.0) -> Stated:
     horizon = checks.number("--horizon", campaign.horizon, positive=True)
     model = rates.model(spreading, max(horizon, longest), how.encoding)
     settings = _settings(statement, max(horizon, longest))
+    if spreading.recent:
+        rates.check_recent(statement.persons.informed, spreading.adoptions or ())
 
     network = reading.network(file, how)
     groups = reading.groups(network, how, statement.grouping)
@@ -69,13 +71,15 @@ def problem(file: Path, statement: Statement, longest: float = 0.0) -> Stated:
         read = reading.adoptions([path], network, watch, how)
         cascades += read
         if start is not None and start.resolve() == path.resolve():
-            end = rates.end(read[-1], watch)
-            known = [label for label, time in read[-1].items() if end is None or time <= end]
+            known = rates.adopters(read[-1], watch)
     if cascades:
         fit = rates.fit(cascades, network, watch, how, spreading.spontaneous)
-        model, unit = fit.model, cascades[0].unit
+        model = fit.recent_model if spreading.recent else fit.model
+        unit = cascades[0].unit
     if start is not None:
         settings["initial"] = {model.seeded: known or seeds.informed(start, network, how)}
+    elif spreading.recent:
+        settings["initial"] = {model.seeded: rates.adopters(cascades[-1], watch)}
     stated = nc.Problem(network, groups, model, horizon=horizon, **settings)
     if spreading.reach is not None:
         seen: dict[str, Any] = {"seed_fraction": seeds.starting_share(stated)}

@@ -88,6 +88,7 @@ class Spreading:
     reach: float | None = option(None, "SHARE", "Find the beta that reaches this with no control.")
     seeded: Path | None = option(None, "FILE", "Who was invited when --reach was seen.")
     adoptions: list[Path] | None = option(None, "FILE", "Fit the rates to who adopted when.")
+    recent: bool = option(False, None, "Plan on from the end of those, at their recent pace.")
     fade: float | None = option(None, "RATE", "Beta falls in time, as beta exp(-RATE t).")
     beta_table: Path | None = option(None, "FILE", "Beta over time: rows of time, beta.")
     gamma: float | None = option(None, "RATE", "The rate of forgetting, recovering or stifling.")

@@ -143,14 +143,20 @@ def _inquiries(
         return {} if static is None else {"static": static}
 
     def scenarios() -> Any:
+        from netcampaign.fitting.for_plans import beta_interval
         from netcampaign.fitting.sensitivity import at_ends
 
-        return fit and at_ends(solution, fit.intervals["beta"], order.solve)
+        return fit and at_ends(solution, beta_interval(fit, solution), order.solve)
 
     def forecast() -> Any:
-        from netcampaign.fitting.fit import plans_forecast
+        from netcampaign.fitting.for_plans import plans_forecast
 
         return fit and plans_forecast(fit, solution, rng)
+
+    def backtest() -> Any:
+        from netcampaign.fitting.for_plans import plans_backtest
+
+        return fit and plans_backtest(fit, solution, rng)
 
     def against() -> dict[str, findings.Simple]:
         plans = {name: order.solve(problem) for name, problem in rivals.items()}
@@ -176,6 +182,7 @@ def _inquiries(
             lambda: alternatives.other_budgets(solution, rng, tried),
         ),
         (fit, "forecast", "forecast", forecast),
+        (fit, "backtest", "back-test", backtest),
         (True, "conversions", "lift at other conversions", conversions),
         (True, "rounded", "reach of the schedule", rounded),
         (extras.gain, "simple", "gain", simple),

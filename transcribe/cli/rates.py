@@ -5,8 +5,9 @@ from __future__ import annotations
 import inspect
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import netcampaign as nc
@@ -45,6 +46,7 @@ def model(spreading: Spreading, horizon: float, encoding: str | None) -> nc.Mode
     at_most_one(*given(spreading, *_SOURCES))
     needs(spreading, "fade", "beta")
     needs(spreading, "seeded", "reach")
+    needs(spreading, "recent", "adoptions")
     if not given(spreading, *_SOURCES):
         raise InputError(
             "Say how fast the message spreads: give --beta RATE, --adoptions FILE to fit it to "
@@ -91,6 +93,17 @@ def fit(
         return nc.fit(network, *given, period=watch.period, spontaneous=spontaneous, within=within)
 
 
-def end(cascade: Adoptions, watch: Watch) -> float | None:
-    """Return --until on a cascade's clock."""
-    return cascade.until if watch.until is None else cascade.time_of(watch.until, "--until")
+def adopters(cascade: Adoptions, watch: Watch) -> list[Hashable]:
+    """Return those who had adopted when the record ended."""
+    end = cascade.until if watch.until is None else cascade.time_of(watch.until, "--until")
+    return [label for label, time in cascade.items() if end is None or time <= end]
+
+
+def check_recent(informed: Path | None, adoptions: Sequence[Path]) -> None:
+    """Refuse to go on from one cascade at the pace of another."""
+    *earlier, last = (path.resolve() for path in adoptions)
+    if informed is not None and informed.resolve() in set(earlier) - {last}:
+        raise InputError(
+            f"--recent takes the pace of the last cascade, but --informed names {informed}. Give "
+            "that file as the last --adoptions."
+        )

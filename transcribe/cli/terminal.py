@@ -33,6 +33,7 @@ _SPELLINGS: list[tuple[str, Any]] = [
     (r"\b(ids_within|event|never|cascade)=False\b", r"\1=none"),
     (r"\bevent=\('?([^',]*)'?, '([^']*)'\)", r"--event \1=\2"),
     (r"\bnever=(?=-)", "--never="),
+    (r"fit\.recent_model \(--recent\)", "--recent"),
     (r"overwrite=True \(--overwrite\)", "--overwrite"),
     (r"\b(directed|weighted|header|force|certify|dayfirst|yearfirst|contacts)=True\b", r"--\1"),
     (r"\bseeds=nc\.Pick\((\w+)\)", r"--pick \1"),

@@ -13,7 +13,8 @@ from typing import Any
 from netcampaign.base import checks, safe_writing
 from netcampaign.base.errors import InputError
 from netcampaign.base.status import solving
-from netcampaign.fitting.fit import Fit, plans_forecast
+from netcampaign.fitting.fit import Fit
+from netcampaign.fitting.for_plans import plans_backtest, plans_forecast
 from netcampaign.output import alternatives
 from netcampaign.output.findings import THOROUGH, Findings, checked_word, trial
 from netcampaign.output.report import actions, assumptions, baselines, markup, outcome, sheet
@@ -41,6 +42,7 @@ def investigated(solution: Result, against: Any, fit: Any, unit: Any, currency: 
             against=alternatives.others(solution, {} if against is None else against, 0, THOROUGH),
             fit=fit,
             forecast=None if fit is None else plans_forecast(fit, solution, 0),
+            backtest=None if fit is None else plans_backtest(fit, solution, 0),
             real=trial(solution, 0, THOROUGH),
             idle=alternatives.idle(solution, 0, THOROUGH),
             simple=alternatives.simple_plans(solution, 0, THOROUGH),

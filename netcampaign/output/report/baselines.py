@@ -203,8 +203,9 @@ def other_rates(found: Findings) -> Html | None:
     if not found.scenarios or found.fit is None:
         return None
     target = solution.problem.target is not None
+    beta = solution.problem.model.beta
     for end in found.scenarios:
-        side = "Weaker" if end.beta <= found.fit.beta else "Stronger"
+        side = "Weaker" if end.beta <= beta else "Stronger"
         if end.best_objective is None or end.loss is None:
             other = "no plan meets the conditions"
         elif target:
@@ -216,7 +217,7 @@ def other_rates(found: Findings) -> Html | None:
     kind = "reaches" if solution.dynamics == "random" else "is predicted to reach"
     last = "The target would cost" if target else "A plan made for that rate would gain"
     text = (
-        f"The data put word of mouth at a rate of {found.fit.beta:.3g}, but allow it to be weaker "
+        f"The data put word of mouth at a rate of {beta:.3g}, but allow it to be weaker "
         "or stronger. These are the ends of its 95% interval."
     )
     head = ["Word of mouth", f"This plan {kind}", last]

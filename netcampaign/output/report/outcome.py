@@ -52,7 +52,8 @@ def overview(found: Findings) -> Html:
     ]
     warnings = [tag("p.warning", text) for text in _warnings(found)]
     ranges = tag("p", text) if (text := _ranges(found)) else None
-    return tag("header", tag("p.lead", lead), ranges, tag("div.tiles", tiles), warnings)
+    tested = None if found.forecast is None else tag("p", outlook.backtested(found))
+    return tag("header", tag("p.lead", lead), ranges, tested, tag("div.tiles", tiles), warnings)
 
 
 def _steps(found: Findings) -> str:
@@ -105,7 +106,7 @@ def _ranges(found: Findings) -> str:
         )
     if ahead is not None and ahead.lift_interval is not None:
         text += (
-            "The forecast also allows for uncertain rates, and for good and bad periods like those "
+            "The forecast also allows for uncertain rates, and for a pace that drifts as it did "
             "in the data: {:,.0f} to {:,.0f} people, of whom the campaign gains {:,.0f} to {:,.0f}."
         ).format(*ahead.interval, *ahead.lift_interval)
     return text
@@ -134,6 +135,8 @@ def _warnings(found: Findings) -> list[list[Any]]:
         misfit = any(note.startswith(MISFIT) for note in found.fit.notes)
         title = f"{MISFIT}." if misfit else "The rates of spreading are in doubt."
         said.append([tag("b", title), " The reasons are listed under what was assumed."])
+    if pace := outlook.other_pace(found):
+        said.append([tag("b", "The pace has changed."), f" {pace}"])
     if start := outlook.empty_start(found):
         text = " " + start.replace("initial=", "the initial state (--informed)")
         said.append([tag("b", "The seeds were planned from an empty start."), text])

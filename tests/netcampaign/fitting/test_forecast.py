@@ -82,7 +82,7 @@ def test_a_forecast_with_exact_times_is_that_of_the_event_by_event_simulation(vi
     seeds = nc.Pick(3, acceptance=0.5)
     known = {"I": np.flatnonzero(village_times <= 4).tolist()}
     problem = nc.Problem(
-        NETWORK, fit.within, fit.model, nc.Quadratic(2), initial=known, seeds=seeds
+        NETWORK, fit.within, fit.recent_model, nc.Quadratic(2), initial=known, seeds=seeds
     )
     assert problem.model.replace(beta=1).beta == 1
     for plan in (
@@ -130,7 +130,8 @@ def test_good_and_bad_periods_get_a_note_and_widen_the_interval():
     fit = fitted(times, 8, 1)
     assert any(note.startswith("The model does not describe") for note in fit.notes)
     widths = fit.forecast(2).widths
-    assert widths["periods"] > widths["chance"] > widths["rates"]
+    # They also leave it unsure what the rates are at the record's end.
+    assert min(widths["periods"], widths["rates"]) > widths["chance"]
 
 
 def test_a_backtest_knows_nothing_after_each_cut(village_times):
@@ -212,7 +213,7 @@ def test_korea_and_brazil_give_the_reference_rates_and_pass_the_backtest(shared)
         assert fit.log_likelihood == pytest.approx(expected[3], abs=1e-3)
         assert "does not describe" in str(plain.notes)
         assert ("within='village'" in str(plain.notes)) == (name == "brazil")
-        tested = plain.backtest(3)
-        held += tested.coverage * len(tested.cuts)
+        tested = plain.backtest(3, runs=400)
+        held += tested.held
         scores += [tested.score] * len(tested.cuts)
-    assert (len(scores), held >= 11, np.mean(scores) <= 350) == (15, True, True)
+    assert (len(scores), held >= 13, np.mean(scores) <= 350) == (15, True, True)

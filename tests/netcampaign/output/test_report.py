@@ -151,6 +151,22 @@ def test_a_fit_brings_its_forecast_and_says_if_the_plan_ignores_its_adopters(tmp
     text = written(plan, tmp_path, fit=fit).text
     assert "empty start" not in text
     assert "{:.0f} to {:.0f} people, of".format(*fit.forecast(1, plan=plan).interval) in text
+    first_screen = text[: text.index("Spending")]
+    assert fit.backtest(1).verdict in first_screen
+
+
+def test_the_first_screen_says_if_the_pace_has_changed_or_nothing_could_be_tested(tmp_path):
+    network = nc.Network(nx.empty_graph(300))
+    years = dict(enumerate([1] * 60 + [2] * 50 + [3, 3, 4, 4, 5, 5]))
+    with pytest.warns(nc.AccuracyWarning):
+        fit, short = (nc.fit(network, years, until, period=1) for until in (5, 1))
+    groups = nc.group_by(network, "degree", 1)
+    problem = nc.Problem(network, groups, fit.model, initial={"I": list(years)})
+    plan = pmp.no_control(problem)
+    assert "The pace has changed" in written(plan, tmp_path, fit=fit).text
+    recent = pmp.no_control(problem.replace(model=fit.recent_model))
+    assert "The pace has changed" not in written(recent, tmp_path, fit=fit).text
+    assert "too little for a back-test" in written(plan, tmp_path, fit=short).text
 
 
 def test_a_vaccination_is_worded_by_its_states(tmp_path):

@@ -159,6 +159,19 @@ def test_adoptions_give_a_plan_from_where_they_end_and_its_fate_at_both_ends_of_
     assert f"{end['beta']:.5g} {end['reach']:.4f}" in " ".join(run(line).out.split())
 
 
+def test_recent_plans_on_from_the_records_end_at_its_pace(run, fit):
+    line = "solve karate.txt --until 17 --groups 2 --seed-fraction 0 --method sweep --no-gain"
+    result = run(f"{line} --adoptions adopted.csv --recent --json").json
+    beta = result["problem"]["rates"]["beta"]
+    assert beta == pytest.approx(fit.recent_model.beta)
+    assert result["beta_ends"][0]["beta"] < beta < result["beta_ends"][1]["beta"]
+    assert result["problem"]["informed"] == sum(day <= 17 for day in DAYS.values())
+    assert result["backtest"]["held"] == fit.backtest(1).held
+    assert "--recent needs --adoptions" in run(f"{SOLVE} --recent").err
+    other = f"{line} --adoptions adopted.csv --adoptions b.csv --informed adopted.csv --recent"
+    assert "as the last --adoptions" in run(other).err
+
+
 def test_the_lift_comes_first_beside_todays_seeds(run):
     Path("today.txt").write_text("11\n16\n")
     line = f"{SOLVE} --spontaneous 0.3 --pick 2 --against today.txt --unit week --currency EUR"
@@ -195,7 +208,9 @@ def test_a_community_term_is_fitted_tested_and_planned_for(run):
     plan = run(f"solve karate.txt --adoptions {data} --pick 2 --json").json
     assert plan["problem"]["rates"]["community"] == fit["community"]
     assert plan["forecast"]["lift_interval"][0] >= 0
-    assert "in --informed" in facts(run(f"solve karate.txt --adoptions {data}").out)["start"]
+    said = facts(run(f"solve karate.txt --adoptions {data}").out)
+    assert "in --informed" in said["start"]
+    assert f"held in {plan['backtest']['held']} of 10" in said["back-tests"]
 
 
 def test_acceptance_quotas_and_a_chance_reach_the_problem(run):
