@@ -20,6 +20,7 @@ nav:
   - Using it:
       - guide.md
       - data.md
+      - money.md
       - seeds.md
       - groups.md
       - models.md

@@ -110,7 +110,9 @@ def plans(folder):
     for name in [*REAL, *CLUSTERED]:
         found = [timed(partial(way, picking(folder, name))) for way in ways.values()]
         true = partial(nc.judge, precision=0.002, bound=False)
-        cells = (f"{true(plan).objective:.3f} ({seconds:.1f} s)" for seconds, plan in found)
+        cells = [f"{true(plan).objective:.3f}" for _, plan in found]
+        for k in range(1, len(found) - 1):  # the plain solves are timed by other benchmarks
+            cells[k] += f" ({found[k][0]:.1f} s)"
         row(name, f"{found[0][1].objective:.3f}", *cells)
 
 

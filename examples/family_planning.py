@@ -44,29 +44,27 @@ print(fit)
 nc.plot.adoptions(fit).figure.savefig("adoptions.png")
 print(fit.backtest(3))  # would its forecasts have held?
 
-# The control is visits per woman and year. One visit in twenty convinces. A visit costs $2, and
-# more as the workers get busier. Costs are per head, so times n they are the programme's dollars.
-n = network.n_nodes
+# A visit costs $20, and one in twenty convinces. No woman gets more than two a year, and those who
+# have adopted get none. Winning a woman over at once costs $550, from the same budget.
 problem = nc.Problem(
     network,
     nc.group_by(network, "degree", 3),
     fit.recent_model,  # the rates as they were when the survey ended
-    nc.LinearQuadratic(a=2 * n, b=1 * n),
-    control_effect=0.05,
+    controls={"visits": nc.Channel(price=20, conversion=0.05, max_contacts=2)},
     horizon=3,
     steps=3,  # one level for each year
-    budget=10 * n,
+    budget=10_000,
     initial={"I": list(adoptions)},  # where the survey left off
-    seeds=nc.Pick(10),  # to be won over in person, at once
+    seeds=nc.Pick(price=550),  # as many as repay their fees
 )
 plan = transcribe.solve(problem)
 forecast = fit.forecast(3, plan=plan)
 plan.report("report.html", fit=fit, unit="year", currency="$", overwrite=True)
 
 print("Win over first:", *plan.seed_nodes)
-print("Visits per woman, by year (rows) and by few to many contacts (columns):")
-print(plan.control([0.5, 1.5, 2.5]).round(2))
+print(plan.schedule)  # groups run from few ties to many; each row's `people` has the names
+n = network.n_nodes
 print(f"Adopters today: {len(adoptions)} of {n}. In three years: {n * plan.reach:.0f}.")
-print(f"The plan gains {n * plan.lift:.0f} of them, for ${plan.cost / (n * plan.lift):,.0f} each.")
+print(f"The plan gains {n * plan.lift:.0f} of them, for ${plan.spend / (n * plan.lift):,.0f} each.")
 print(f"One more would cost ${1 / (n * plan.budget_price):,.0f}.")
 print(forecast)
