@@ -105,12 +105,15 @@ def _plan(stated: inputs.Stated, order: _Order, reading: Reading) -> None:
         raise nc.Error(f"{failure}{' No files were written.' if output.out else ''}")
     if output.out is not None or findings.has_channels(solution):
         found = dataclasses.replace(found, schedule=solution.schedule)
-    for field, what, inquiry in _inquiries(found, order, rivals):
-        try:
-            with solving(None):
+    missing = []
+    with solving(None):  # one status line for all, since each alone may be too short to show it
+        for field, what, inquiry in _inquiries(found, order, rivals):
+            try:
                 found = dataclasses.replace(found, **{field: inquiry()})
-        except nc.Error as error:  # the plan stands without it
-            terminal.complain("warning", f"There is no {what} to report. {error}")
+            except nc.Error as error:  # the plan stands without it
+                missing.append(f"There is no {what} to report. {error}")
+    for text in missing:
+        terminal.complain("warning", text)
     try:
         if output.out is not None:
             data = record.of_findings(found, listed=extras.pick_seeds)
