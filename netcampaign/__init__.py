@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from netcampaign.network.network import Network
     from netcampaign.problem.controls import Channel, Control
     from netcampaign.problem.costs import Cost, Linear, LinearQuadratic, PowerLaw, Quadratic
+    from netcampaign.problem.equations import Equations, neighbours
     from netcampaign.problem.models import SI, SIR, SIRS, SIS, MakiThompson, Model, Transition
     from netcampaign.problem.problem import Problem
     from netcampaign.problem.seeds import Named, Pick
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
         read_nodes,
         read_weights,
     )
+    from netcampaign.readers.populations import Populations
     from netcampaign.solution.loading import load
     from netcampaign.solution.solution import Solution
 else:
@@ -50,6 +52,7 @@ __all__ = [
     "Control",
     "ConvergenceError",
     "Cost",
+    "Equations",
     "Error",
     "Evaluation",
     "Fit",
@@ -65,6 +68,7 @@ __all__ = [
     "Named",
     "Network",
     "Pick",
+    "Populations",
     "PowerLaw",
     "Problem",
     "Quadratic",
@@ -77,6 +81,7 @@ __all__ = [
     "group_by",
     "judge",
     "load",
+    "neighbours",
     "plot",
     "read_adoptions",
     "read_groups",

@@ -45,7 +45,7 @@ class Ascent:
         sweeper, now = self.sweeper, self.now
         self._count()
         # Integrate only as finely as the remaining error can notice.
-        accuracy = min(self._accuracy, sweeper.care * math.sqrt(left))
+        accuracy = min(self._accuracy, sweeper.accuracy_factor * math.sqrt(left))
         if left <= 1e3 * sweeper.target:
             accuracy = min(accuracy, sweeper.fine(now))
         self._accuracy = max(accuracy, sweeper.fine(now) * self.damping, 1e-13)

@@ -31,7 +31,7 @@ _ACCURACY = 1e-9
 _NEAR = 3e-4
 
 
-def diagnose(terms: ProblemData) -> Plan | None:
+def diagnose(data: ProblemData) -> Plan | None:
     """Return a plan that meets the floors and the target, or None if none had to be found.
 
     Where that is too close to call, the plan is the nearest found.
@@ -41,56 +41,54 @@ def diagnose(terms: ProblemData) -> Plan | None:
     Infeasible
         If there is no such plan, or the cap cannot spend the budget.
     """
-    check_spendable(terms)
-    terminal = TerminalConstraints(terms)
-    unlimited = terms.budget is None and terms.conditions.cap is None
-    unlimited &= terms.flows.is_si and bool(np.isinf(terms.spending.upper).all())
-    unlimited &= all(channel.control.audience is None for channel in terms.channels)
-    if not terminal or (unlimited and terms.seeding.initial is None and terminal.least.max() < 1):
+    check_spendable(data)
+    terminal = TerminalConstraints(data)
+    unlimited = data.budget is None and data.conditions.cap is None
+    unlimited &= data.flows.is_si and bool(np.isinf(data.spending.upper).all())
+    unlimited &= all(channel.control.audience is None for channel in data.channels)
+    if not terminal or (unlimited and data.seeding.initial is None and terminal.least.max() < 1):
         return None
     # A bent fee is never dearer than the true one, so what it cannot meet, the true one cannot.
-    nearest, hopeless = _least_short(curved(terms, 1e-2), thorough=True)
-    plan = straightened(terms, nearest.run.plan)
+    nearest, hopeless = _least_short(curved(data, 1e-2), thorough=True)
+    plan = straightened(data, nearest.run.plan)
     if hopeless:
-        slack = terminal.slack(Run(terms, *plan, 1e-7, nearest.run))
+        slack = terminal.slack(Run(data, *plan, 1e-7, nearest.run))
         run, total = nearest.run, nearest.multipliers.sum()
         most = nearest.multipliers @ nearest.slack + nearest.gaps.control
         proved = (
-            terms.flows.is_si and most + seed_gain(terms, run.seeds, run.seed_gradient) < 0 < total
+            data.flows.is_si and most + seed_gain(data, run.seeds, run.seed_gradient) < 0 < total
         )
-        raise refusal(
-            terminal, slack, nearest.multipliers, proved=bool(proved) or _no_choice(terms)
-        )
+        raise refusal(terminal, slack, nearest.multipliers, proved=bool(proved) or _no_choice(data))
     return plan
 
 
-def _no_choice(terms: ProblemData) -> bool:
-    return terms.fixed_control is not None and terms.seeding.fixed is not None
+def _no_choice(data: ProblemData) -> bool:
+    return data.fixed_control is not None and data.seeding.fixed is not None
 
 
-def for_free(terms: ProblemData) -> Plan | None:
+def for_free(data: ProblemData) -> Plan | None:
     """Return a plan that meets a target, and any floors, with no spending, if there is one."""
-    if terms.conditions.target is None:
+    if data.conditions.target is None:
         return None
-    idle = terms.replace(fixed_control=terms.spending.lower)
+    idle = data.replace(fixed_control=data.spending.lower)
     nearest, _ = _least_short(curved(idle, 1.0), thorough=False)
     if nearest.shortfall > 1e-12:
         return None
-    control = ControlCurve.stepwise(terms.spending, [0, terms.horizon], [terms.spending.lower])
+    control = ControlCurve.stepwise(data.spending, [0, data.horizon], [data.spending.lower])
     return Plan(control, nearest.run.seeds)
 
 
-def _least_short(terms: ProblemData, *, thorough: bool) -> tuple[Round, bool]:
+def _least_short(data: ProblemData, *, thorough: bool) -> tuple[Round, bool]:
     """Return a plan that meets every limit or else comes nearest, and whether none can."""
-    best, hopeless = _from_seeds(terms, terms.seeding.default(), -math.inf if thorough else 0.0)
+    best, hopeless = _from_seeds(data, data.seeding.default(), -math.inf if thorough else 0.0)
     run, optima = best.run, [best.run.seeds]
     if best.shortfall and thorough:
         # Other seeds matter if they might meet the limits, or come markedly nearer.
         level = best.multipliers @ (best.slack + best.terminal.least)
         worthwhile = min(best.shortfall * best.scale, 0.05 * level)
-        for x in starting_plans.other_seeds(terms, run.seeds, run.seed_gradient, worthwhile):
-            redundant = starting_plans.near_known(terms, x, optima)
-            other, also = _from_seeds(terms, x, -best.shortfall, best, redundant)
+        for x in starting_plans.other_seeds(data, run.seeds, run.seed_gradient, worthwhile):
+            redundant = starting_plans.near_known(data, x, optima)
+            other, also = _from_seeds(data, x, -best.shortfall, best, redundant)
             optima.append(other.run.seeds)
             if other.shortfall < best.shortfall:
                 best, hopeless = other, also
@@ -100,20 +98,20 @@ def _least_short(terms: ProblemData, *, thorough: bool) -> tuple[Round, bool]:
 
 
 def _from_seeds(
-    terms: ProblemData,
+    data: ProblemData,
     x: Array,
     wanted: float,
     like: Round | None = None,
     redundant: Callable[[Array], bool] = lambda seeds: False,
 ) -> tuple[Round, bool]:
     """Raise the least slack until it is 0, or at its top, or seen to stay below `wanted`."""
-    terminal, total = TerminalConstraints(terms), _OVERWHELMING * large_multiplier(terms)
+    terminal, total = TerminalConstraints(data), _OVERWHELMING * large_multiplier(data)
     if like is None:
         centre = total * (terminal.least + 1e-9) / (terminal.least + 1e-9).sum()
-        u, _ = starting_plans.cold(terms.replace(final_weights=terminal.weights(centre)))
+        u, _ = starting_plans.cold(data.replace(final_weights=terminal.weights(centre)))
     else:
         centre, u = like.multipliers, like.run.control
-    run = Run(terms, u, x, COARSEST)
+    run = Run(data, u, x, COARSEST)
     size = max((terminal.slack(run) + terminal.least).mean(), 1e-3)
     unit = np.full(len(terminal), total / (len(terminal) * size))
     penalty = Penalty(
@@ -125,7 +123,7 @@ def _from_seeds(
         total,
         shared=True,
     )
-    sweeper = Sweeper(terms, 1e-10, COARSEST, limit=200, penalty=penalty)
+    sweeper = Sweeper(data, 1e-10, COARSEST, limit=200, penalty=penalty)
     ascent, ceiling = Ascent(sweeper, sweeper.record(run)), math.inf
     sweeper.redundant = redundant
     with contextlib.suppress(Stopped):
@@ -158,23 +156,23 @@ def refusal(
 
     Only SI's concavity, with a bound on what other seeds could gain, can have it `proved`.
     """
-    terms, floors = terminal.terms, len(terminal.floored)
+    data, floors = terminal.terms, len(terminal.floored)
     reached, missed = slack + terminal.least, np.flatnonzero(slack < 0)
     at_fault = missed[np.argsort(-multipliers[missed], kind="stable")]
     name, changes = terminal.name(int(at_fault[0] if len(missed) else slack.argmin())), []
-    if floors == len(terms.groups) > 1 and np.ptp(terminal.least[:floors]) == 0:
+    if floors == len(data.groups) > 1 and np.ptp(terminal.least[:floors]) == 0:
         if (slack[:floors] < 0).any():
             changes.append(f"min_reach={_below(reached[:floors].min())}")
     elif short := [k for k in at_fault if k < floors]:
-        names = [terms.groups.names[m] for m in terminal.floored[short]]
+        names = [data.groups.names[m] for m in terminal.floored[short]]
         items = [f"{m!r}: {_below(reached[k])}" for m, k in zip(names, short, strict=True)]
         changes.append(f"min_reach={{{', '.join(items[:8] + ['...'] * (len(items) > 8))}}}")
     if (slack[floors:] < 0).any():
         changes.append(f"target={_below(reached[-1])}")
     causes = {
-        "the budget": terms.budget is not None,
-        "max_spending_rate": terms.conditions.cap is not None,
-        "max_control": np.isfinite(terms.spending.upper).any(),
+        "the budget": data.budget is not None,
+        "max_spending_rate": data.conditions.cap is not None,
+        "max_control": np.isfinite(data.spending.upper).any(),
     }
     limits = " or ".join(cause for cause, present in causes.items() if present)
     error = Infeasible(

@@ -64,10 +64,10 @@ def _implied(now: Round, price: Array | float) -> Memory:
     steps to come back.
     """
     run, best, periods = now.run, now.gaps.maximiser, now.run.terms.periods
-    terms, control, found = run.terms, run.control, run.switching
+    data, control, found = run.terms, run.control, run.switching
     if periods is None:
         kinks = control.corners, best.corners, control.curve.breaks
-        breaks = merge_times(terms.horizon, terms.breaks, *kinks, found.breaks)
+        breaks = merge_times(data.horizon, data.breaks, *kinks, found.breaks)
         grid = Piecewise(breaks, found.nodes, np.empty(0))
     else:
         means = found.integrals(periods) / np.diff(periods)[:, None]
@@ -104,21 +104,21 @@ def mix(
 
     `damping` shortens the controls' step, and `length` is the seeds'.
     """
-    terms, gaps = now.run.terms, now.gaps
-    level = gaps.weights @ (gaps.own + gaps.best) / (2 * terms.horizon)
+    data, gaps = now.run.terms, now.gaps
+    level = gaps.weights @ (gaps.own + gaps.best) / (2 * data.horizon)
     level = np.maximum(level, 1e-3 * level.max() + 1e-12)
     price = min(max(now.mean_price, 1e-12 * now.scale), 1e12 * now.scale)
-    stiffness = price * np.maximum(terms.spending.curvature(level), 1e-300)
+    stiffness = price * np.maximum(data.spending.curvature(level), 1e-300)
     grid = _refined(now, memory[-1].asked, stiffness)
     asked = np.array([values_on(grid, m.asked) for m in memory])
     miss = np.array([values_on(grid, m.found) for m in memory]) - asked
 
     step = damping * _damping(now, penalty, memory[-1].price is not None)
-    if (terms.budget is not None or terms.conditions) and damping < 0.2:
+    if (data.budget is not None or data.conditions) and damping < 0.2:
         # A price ties the groups together, so only an even step is sure to lead uphill.
         step = step.min()
 
-    simplex, x = terms.seeding.simplex, terms.seeding.fixed
+    simplex, x = data.seeding.simplex, data.seeding.fixed
     if x is None:
         seeds = np.array([m.seeds for m in memory])
         moved = np.array(
@@ -170,17 +170,17 @@ def _damping(now: Round, penalty: Penalty | None, drawn_in: bool) -> Array:
     Converting a node removes it from the audience, so more control lowers its own gain, and it
     lowers the multipliers. The step balances these two effects along the true control law.
     """
-    terms, times, weights = now.run.terms, now.gaps.times, now.gaps.weights
-    spending = terms.spending
+    data, times, weights = now.run.terms, now.gaps.times, now.gaps.weights
+    spending = data.spending
     here, there = (_slopes(u, u.curve(times)) for u in (now.run.control, now.gaps.maximiser))
     if drawn_in:
         here = _drawn_in(now, here, there)
     miss, ladder, u = there - here, _LADDER[:, None], spending.best(here)
     moves = np.abs(spending.best(here + ladder[..., None] * miss) - u)
-    lost = terms.effect * (weights @ (np.abs(there) * moves)) * (weights @ moves)
+    lost = data.effect * (weights @ (np.abs(there) * moves)) * (weights @ moves)
     feedback = lost / (ladder * (weights @ (np.abs(miss) * moves)) + 1e-300)
     step = np.minimum(ladder, 1 / (1 + feedback)).max(axis=0)
-    if penalty is None or terms.fixed_control is not None:  # then a price may be infinite
+    if penalty is None or data.fixed_control is not None:  # then a price may be infinite
         return step
     best = 0.0
     for part in _LADDER:

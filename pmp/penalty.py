@@ -10,10 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from netcampaign.base.piecewise import Array, quadrature
+from netcampaign.base.simplex import Simplex
 from netcampaign.meanfield.integration import Integration
 from netcampaign.meanfield.terminal import TerminalConstraints
+from netcampaign.network.groups import shares_within
 from netcampaign.problem.data import ProblemData
-from netcampaign.problem.simplex import Simplex
 
 
 class Sensitivities:
@@ -24,8 +25,8 @@ class Sensitivities:
         self.floors = self.target = None
         if len(self._floored):
             self._overlap = _overlap(terminal.terms)[self._floored]
-            chosen = np.bincount(self._floored, minlength=len(groups)) / groups.sizes
-            self.floors = run.weighted(chosen.take(groups.index), running=False).switching
+            chosen = np.isin(groups.index, self._floored) * shares_within(groups)
+            self.floors = run.weighted(chosen, running=False).switching
         if terminal.terms.conditions.target is not None:
             self.target = run.switching
 
@@ -109,41 +110,41 @@ class Penalty:
         return dataclasses.replace(self, **changes)
 
 
-def _overlap(terms: ProblemData) -> Any:
+def _overlap(data: ProblemData) -> Any:
     """Return the part of each column's audience that lies in each group: (M, K)."""
-    groups, blocks = terms.groups, []
-    for channel in terms.channels:
+    groups, blocks = data.groups, []
+    for channel in data.channels:
         size = len(channel.groups)
         pairs = np.ones(len(groups.index)), (groups.index, channel.index)
         blocks.append(sparse.csr_array(pairs, (len(groups), size + 1))[:, :size])
-    sizes = terms.spending.shares * len(groups.index)
+    sizes = data.spending.shares * len(groups.index)
     return sparse.csr_array(sparse.hstack(blocks).multiply(1 / sizes))
 
 
-def large_multiplier(terms: ProblemData) -> float:
+def large_multiplier(data: ProblemData) -> float:
     """Return the size of a multiplier that outweighs the objective."""
-    usable = terms.spending.upper > terms.spending.lower
-    if terms.budget is not None or not usable.any():
+    usable = data.spending.upper > data.spending.lower
+    if data.budget is not None or not usable.any():
         return 1.0
-    effect = np.where(usable, terms.effect, 1)
-    level = terms.spending.clip(1 / (effect * terms.horizon))
-    cost = float((terms.spending.slope(level) / effect)[usable].sum())
-    return cost if terms.conditions.target is not None else max(cost, 1.0)
+    effect = np.where(usable, data.effect, 1)
+    level = data.spending.clip(1 / (effect * data.horizon))
+    cost = float((data.spending.slope(level) / effect)[usable].sum())
+    return cost if data.conditions.target is not None else max(cost, 1.0)
 
 
 def units(terminal: TerminalConstraints, run: Integration, sensitivities: Sensitivities) -> Array:
     """Estimate the multiplier that raises each sum by 1 when cost has the price 1, shape (K,)."""
-    terms, spending = terminal.terms, terminal.terms.spending
-    effect = np.where(terms.effect > 0, terms.effect, terms.effect.max() or 1.0)
+    data, spending = terminal.terms, terminal.terms.spending
+    effect = np.where(data.effect > 0, data.effect, data.effect.max() or 1.0)
     times, weights = (part.ravel() for part in quadrature(run.switching.breaks, 3))
     # The level that closes half the widest gap unaided, unless the plan's own is higher.
     missing = max(-terminal.slack(run).min(), 1e-3) / 2
-    level = np.maximum(weights @ run.control(times), missing / effect) / terms.horizon
+    level = np.maximum(weights @ run.control(times), missing / effect) / data.horizon
     level = np.where(spending.upper > 0, spending.clip(level), level)
     bend = np.maximum(spending.curvature(level), spending.slope(level) / level)
 
     # No less than advertising alone would give, at the limit itself.
-    alone, left = terms.horizon * effect**2 / bend, np.maximum(1 - terminal.least, 1e-3)
+    alone, left = data.horizon * effect**2 / bend, np.maximum(1 - terminal.least, 1e-3)
     responses = direct = np.empty(0)
     if sensitivities.floors is not None:
         responses = sensitivities.own(weights @ sensitivities.floors(times) ** 2 / bend)

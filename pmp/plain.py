@@ -29,13 +29,13 @@ def plain(sweeper: Sweeper, u: ControlCurve, x: Array) -> Round:
 
 
 def _for_seeds(sweeper: Sweeper, u: ControlCurve, x: Array) -> Round:
-    terms, times = sweeper.terms, np.linspace(0, sweeper.terms.horizon, 17)
+    data, times = sweeper.terms, np.linspace(0, sweeper.terms.horizon, 17)
     earlier: deque[Array] = deque(maxlen=8)
     lowest, lowest_at, reason = np.inf, 0, ""
     for count in range(1, sweeper.limit + 1):
         reach, switching = _sweep(sweeper, u, x)
-        objective, v = terms.objective(reach, u.cost), equations.control_law(terms, switching)
-        gap = abs(gaps(terms, u, x, objective, switching, 0 * x).control)
+        objective, v = data.objective(reach, u.cost), equations.control_law(data, switching)
+        gap = abs(gaps(data, u, x, objective, switching, 0 * x).control)
         if gap <= sweeper.target / 2:
             break
         earlier.appendleft(u(times))

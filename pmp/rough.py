@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
 from netcampaign.meanfield import starting_plans
 from netcampaign.meanfield.capping import limits
@@ -17,6 +18,7 @@ from netcampaign.meanfield.terminal import TerminalConstraints
 from netcampaign.plan.answer import Plan
 from netcampaign.plan.control import ControlCurve
 from netcampaign.problem.data import ProblemData
+from pmp import splitting
 from pmp.acceleration import COARSEST, Ascent
 from pmp.multipliers import GAIN, finish, first_penalty
 from pmp.sweep import Stopped, Sweeper
@@ -81,7 +83,7 @@ class Rough:
 
 
 def rough(
-    terms: ProblemData,
+    data: ProblemData,
     like: Rough | None = None,
     *,
     rounds: int = 1,
@@ -94,14 +96,14 @@ def rough(
     The terms of `like` may differ in their seeding. Floors and a target that cannot be met get a
     large but finite multiplier.
     """
-    bent = curved(terms, 0.2)
+    bent = curved(data, 0.2)
     sweeper = Sweeper(bent, gap, accuracy, rounds)
     # A single round cannot learn how the multipliers answer a step, so they move gently.
     gain, damping = GAIN if rounds > 3 else 1.0, 1.0
     most = _MOST if rounds > 30 else _MOST_IF_BRIEF
     if like is None:
         run = Run(bent, *starting_plans.cold(bent), max(accuracy, COARSEST))
-        sweeper.penalty = first_penalty(run, gain, most) if TerminalConstraints(terms) else None
+        sweeper.penalty = first_penalty(run, gain, most) if TerminalConstraints(data) else None
         ascent = Ascent(sweeper, sweeper.record(run))
     else:
         before = like._ascent
@@ -120,10 +122,10 @@ def rough(
         )
         ascent = Ascent(sweeper, first, asked)
         damping = like._damping * (0.5 if _overshot(before, ascent) else 1.2)
-    if rounds > 1 and (terms.fixed_control is None or terms.seeding.fixed is None):
+    if rounds > 1 and (data.fixed_control is None or data.seeding.fixed is None):
         with contextlib.suppress(Stopped):
             finish(ascent)
-    return Rough(terms, ascent, min(max(damping, 1e-3), 1.0))
+    return Rough(data, ascent, min(max(damping, 1e-3), 1.0))
 
 
 def _overshot(before: Ascent, after: Ascent) -> bool:
@@ -135,24 +137,32 @@ def _overshot(before: Ascent, after: Ascent) -> bool:
     return bool((weights * (gaps.maximiser(gaps.times) - v + ahead / 2)).sum() < 0)
 
 
-def curved(terms: ProblemData, part: float) -> ProblemData:
+def curved(data: ProblemData, part: float) -> ProblemData:
     """Return the problem with a fixed fee bent, so that the control law settles the control."""
-    spending = terms.spending
+    spending = data.spending
     if not spending.linear:
-        return terms
+        return data
+    if (by_the_equations := splitting.split(data)) is not data:
+        return by_the_equations
+    if (spending.free & (spending.upper > 0)).any():
+        raise InputError(
+            "A Pick compares seeds under a control law, which a control with no cost has only if "
+            "the equations curve in it, with no budget, cap or target. Give it a cost, or name "
+            "the seeds."
+        )
     level = np.where(spending.upper > 0, spending.upper, 1)
-    if terms.conditions.cap is not None:
-        most = limits(terms, terms.conditions.cap.curve.times).max()
+    if data.conditions.cap is not None:
+        most = limits(data, data.conditions.cap.curve.times).max()
         level = np.minimum(level, (most or 1) / spending.slope(np.ones_like(level)))
-    return terms.replace(spending=spending.curved(level, part))
+    return data.replace(spending=spending.curved(level, part))
 
 
-def straightened(terms: ProblemData, plan: Plan) -> Plan:
+def straightened(data: ProblemData, plan: Plan) -> Plan:
     """Return a plan for the `curved` problem as one for the problem itself."""
-    if not terms.spending.linear:
+    if not data.spending.linear:
         return plan
     curve, bent = plan.control.curve, plan.control.spending
     if plan.control.priced:
         zero = np.zeros_like(bent.upper)
         curve = curve.with_values((curve.values - bent.slope(zero)) / bent.curvature(zero + 1))
-    return Plan(spend(terms, ControlCurve(curve, terms.spending)), plan.seeds)
+    return Plan(spend(data, ControlCurve(curve, data.spending)), plan.seeds)

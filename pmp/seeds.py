@@ -12,11 +12,11 @@ from pmp.sweep import Round
 
 def stepped(now: Round, length: float) -> Array:
     """Return the seeds after a step along the gradient, put back on the simplex."""
-    terms, run = now.run.terms, now.run
-    if terms.seeding.fixed is not None:
-        return terms.seeding.fixed
-    return terms.seeding.simplex.project(
-        run.seeds + length * run.seed_gradient / terms.seeding.simplex.price
+    data, run = now.run.terms, now.run
+    if data.seeding.fixed is not None:
+        return data.seeding.fixed
+    return data.seeding.simplex.project(
+        run.seeds + length * run.seed_gradient / data.seeding.simplex.price
     )
 
 

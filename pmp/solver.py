@@ -26,6 +26,7 @@ from netcampaign.selection.picking import Method, pick
 from netcampaign.selection.splitting import with_fees_paid
 from netcampaign.solution.from_answer import conclude
 from netcampaign.solution.solution import Solution
+from pmp import splitting
 from pmp.feasibility import diagnose, for_free
 from pmp.multipliers import accelerated
 from pmp.plain import plain
@@ -84,35 +85,50 @@ def solve(
     iterate = _METHODS[checks.choice("method", method, _METHODS)]
     tol = checks.tolerance(tol)
     limit = checks.count("max_iterations", max_iterations)
-    terms = terms_of(problem)
-    check_solvable(terms, method)
+    data = terms_of(problem)
+    check_solvable(data, method)
 
-    def settle(terms: ProblemData, earlier: Solution | None = None) -> SolverResult:
-        check_spendable(terms)
-        units = Units(terms)
-        start = None if earlier is None else units.inward(starting_plans.warm(terms, earlier))
-        return units.outward(_answer(units.scaled, start, iterate=iterate, tol=tol, limit=limit))
+    def settle(data: ProblemData, earlier: Solution | None = None) -> SolverResult:
+        check_spendable(data)
+        units = Units(data)
+        start = None if earlier is None else units.inward(starting_plans.warm(data, earlier))
+        curved = splitting.split(units.scaled)
+        start = start if start is None or curved is units.scaled else splitting.into(curved, start)
+        answer = _answer(curved, start, iterate=iterate, tol=tol, limit=limit)
+        return units.outward(splitting.rejoined(units.scaled, answer))
 
     with solving(progress):
-        answer = with_fees_paid(lambda paid: settle(paid, warm_start))(terms)
+        answer = with_fees_paid(lambda paid: settle(paid, warm_start))(data)
         return conclude(problem, answer, started, with_fees_paid(settle))
 
 
-def check_solvable(terms: ProblemData, method: str) -> None:
+def check_solvable(data: ProblemData, method: str) -> None:
     """Refuse what this kind of sweep cannot solve, and say why."""
-    terms.conditions.check_on_average()
-    if terms.spending.linear:
+    data.conditions.check_on_average()
+    if data.limits_change:
+        raise InputError(
+            "The sweep cannot keep to max_change: its control law holds at each time by itself. "
+            "Use transcribe.solve."
+        )
+    if data.spending.linear and splitting.split(data).spending.linear:
+        if data.spending.free.any():
+            raise InputError(
+                "The sweep has no control law for a control with no cost, unless the equations "
+                "curve in it, the other costs are quadratic, and there is no budget, cap or "
+                "target. "
+                "Use transcribe.solve, or give it a Quadratic cost."
+            )
         raise InputError(
             "The sweep cannot solve a Linear cost: its control law divides by the cost's "
             "curvature, and on a singular arc the switching function does not settle the control. "
             "Use transcribe.solve, or LinearQuadratic with a small b."
         )
-    if terms.conditions.ceiling is not None:
+    if data.conditions.ceiling is not None:
         raise InputError(
             "The sweep cannot keep to max_share: on a limit on states the costates jump, at times "
             "that it has no way to find. Use transcribe.solve."
         )
-    if method == "plain" and TerminalConstraints(terms):
+    if method == "plain" and TerminalConstraints(data):
         raise InputError(
             "The plain sweep has no search for the multipliers of min_reach and target. Use "
             'method="accelerated".'
@@ -120,20 +136,20 @@ def check_solvable(terms: ProblemData, method: str) -> None:
 
 
 def _answer(
-    terms: ProblemData, start: Plan | None, *, iterate: Callable[..., Round], tol: float, limit: int
+    data: ProblemData, start: Plan | None, *, iterate: Callable[..., Round], tol: float, limit: int
 ) -> SolverResult:
     """Sweep from `start`, or from a cold one, and verify the result."""
-    if terms.seeding.choice is not None:
+    if data.seeding.choice is not None:
         again = functools.partial(_answer, iterate=iterate, tol=tol, limit=limit)
-        return pick(terms, Method(rough, again, again))
+        return pick(data, Method(rough, again, again))
     started = time.perf_counter()
     # The objective is flat at the optimum, so controls, reach and cost need a far smaller gap.
-    sweeper = Sweeper(terms, max(1e-5 * tol, 1e-15), min(max(tol / 10, 1e-12), 1e-5), limit)
-    if (idle := for_free(terms)) is not None:
-        first = Round(Run(terms, *idle, sweeper.accuracy), None)
+    sweeper = Sweeper(data, max(1e-5 * tol, 1e-15), min(max(tol / 10, 1e-12), 1e-5), limit)
+    if (idle := for_free(data)) is not None:
+        first = Round(Run(data, *idle, sweeper.accuracy), None)
         return _verified(sweeper, first, "", tol, 0.0)
-    u, x = start or starting_plans.cold(terms)
-    if (witness := diagnose(terms)) is not None and start is None:
+    u, x = start or starting_plans.cold(data)
+    if (witness := diagnose(data)) is not None and start is None:
         x = witness.seeds
     setup_time = time.perf_counter() - started
     try:
@@ -149,10 +165,10 @@ def _best_of_several(
     sweeper: Sweeper, iterate: Callable[..., Round], best: Round, tol: float
 ) -> Round:
     """Try other seeds where a better local optimum is possible."""
-    terms, optima = sweeper.terms, [best.run.seeds]
+    data, optima = sweeper.terms, [best.run.seeds]
     tol *= max(abs(best.plain.objective), 1)
-    for x in starting_plans.other_seeds(terms, best.run.seeds, best.run.seed_gradient, tol):
-        sweeper.redundant = starting_plans.near_known(terms, x, optima)
+    for x in starting_plans.other_seeds(data, best.run.seeds, best.run.seed_gradient, tol):
+        sweeper.redundant = starting_plans.near_known(data, x, optima)
         sweeper.incumbent = best.merit
         with contextlib.suppress(Stopped):
             other = iterate(sweeper, best.run.control, x)
@@ -165,7 +181,7 @@ def _verified(
     sweeper: Sweeper, last: Round, reason: str, tol: float, setup_time: float
 ) -> SolverResult:
     """Integrate the plan again, more finely, until the objective is seen to stand still."""
-    terms, run, terminal = sweeper.terms, last.plain, last.terminal
+    data, run, terminal = sweeper.terms, last.plain, last.terminal
     allowed = tol * max(abs(run.objective), 1) if terminal else tol
     # The curve's pieces meet in slight kinks, which an error estimate of high order overlooks.
     finer: Any = run
@@ -174,7 +190,7 @@ def _verified(
     control = dataclasses.replace(run.control, curve=curve)
     while True:
         coarser = finer
-        finer = Run(terms, control, run.seeds, coarser.accuracy / 30, coarser)
+        finer = Run(data, control, run.seeds, coarser.accuracy / 30, coarser)
         moved = last.run.terms.final_weights @ (finer.reached - coarser.reached)
         noise = 2 * abs(moved + finer.running_value - coarser.running_value) + 1e-14
         if noise <= allowed / 2 or finer.accuracy < 1e-13:
@@ -184,9 +200,9 @@ def _verified(
         reason = "rounding errors are larger than tol. Raise tol"
     if not reason and terminal and (slack := terminal.slack(finer)).min() < -tol:
         reason = f"{terminal.name(int(slack.argmin()))} is missed by {-slack.min():.1e}. Raise tol"
-    if not reason and (excess := overspending(terms, run.control)) > 1e-6:
+    if not reason and (excess := overspending(data, run.control)) > 1e-6:
         reason = f"max_spending_rate is exceeded by {excess:.1e} of its size. Make it smoother"
-    budget = terms.budget
+    budget = data.budget
     if not reason and budget is not None and abs(run.control.cost - budget) > 1e-8 * budget:
         reason = (
             f"the plan spends {run.control.cost / budget:.9g} times the budget. Lower the budget"
@@ -195,9 +211,10 @@ def _verified(
     rounds = len(sweeper.history)
     state = f"Not converged: {reason}." if reason else f"Converged after {rounds} sweeps."
     answer = finer.answer(
+        last.run.terms.final_weights if terminal else None,
         **last.prices(),
         converged=not reason,
-        message=f"{state} The objective's estimated error is {error * terms.objective_unit:.1e}.",
+        message=f"{state} The objective's estimated error is {error * data.objective_unit:.1e}.",
         iterations=rounds,
         history=tuple(sweeper.history),
         error_estimate=error,

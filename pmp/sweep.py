@@ -54,11 +54,11 @@ class Round(Lagrangian):
     @property
     def on_cap(self) -> bool:
         """Whether the plan spends all that a cap allows, at all times."""
-        terms, gaps = self.plain.terms, self.gaps
-        if terms.conditions.cap is None:
+        data, gaps = self.plain.terms, self.gaps
+        if data.conditions.cap is None:
             return False
-        rate = terms.spending.rate(gaps.own).sum(axis=1)
-        return bool((rate >= limits(terms, gaps.times) * (1 - 1e-6)).all())
+        rate = data.spending.rate(gaps.own).sum(axis=1)
+        return bool((rate >= limits(data, gaps.times) * (1 - 1e-6)).all())
 
 
 class Stopped(Exception):
@@ -89,8 +89,8 @@ class Sweeper:
         On the floors and the target, at present.
     integrator : callable
         Carries out a plan, with the arguments of `Run`.
-    care : float
-        A round is integrated to this part of the root of what is left to gain.
+    accuracy_factor : float
+        The integrator's tolerance is this factor times the square root of the optimality gap.
     """
 
     terms: ProblemData
@@ -102,7 +102,7 @@ class Sweeper:
     incumbent: float = -np.inf
     penalty: Penalty | None = None
     integrator: Callable[..., Integration] = Run
-    care: float = 1e-3
+    accuracy_factor: float = 1e-3
 
     def fine(self, now: Round) -> float:
         """Return the final accuracy, which large multipliers make stricter."""

@@ -136,6 +136,7 @@ EDGE_CASES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*leaves each node alone")
 @pytest.mark.parametrize("case", EDGE_CASES)
 def test_an_edge_case_solves_in_every_way(case):
     problem = EDGE_CASES[case]()

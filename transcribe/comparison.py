@@ -119,7 +119,8 @@ def compare(
     progress : bool, optional
         Whether to show a status line. By default long solves do, on a terminal.
     **options
-        For `transcribe.solve`, such as `form`, `driver`, `scheme` and `intervals`.
+        For `transcribe.solve`, such as `form`, `driver`, `scheme` and `intervals`. `steps` is for
+        both methods.
 
     Returns
     -------
@@ -131,6 +132,8 @@ def compare(
         If one of the methods does not take the problem, or no plan meets its conditions.
     """
     problem, tol = checked_problem(problem), checks.tolerance(tol)
+    if (steps := options.pop("steps", None)) is not None:
+        problem = problem.replace(steps=steps)
     checks.choice("method", method, ("accelerated", "plain"))
     if "warm_start" in options:
         raise nc.InputError("compare starts cold, so that neither method leans on the other.")
@@ -173,7 +176,9 @@ def _measures(solution: Solution) -> dict[str, Any]:
     # The inner times are uneven, so that none falls on the jump between two steps.
     times = horizon * np.linspace(0, 1, 201) ** 1.0137
     measures = {name: getattr(solution, name) for name in ("objective", "reach", "cost", "seeds")}
-    measures |= {"controls": solution.control(times), "costates": solution.costate(times[:-1:40])}
+    states = [None] if solution.terms.flows.probabilities else solution.problem.model.states
+    costates = np.concatenate([solution.costate(times[:-1:40], state) for state in states])
+    measures |= {"controls": solution.control(times), "costates": costates}
     if solution.problem.budget is not None:
         measures["price"] = math.nan if solution.budget_price is None else solution.budget_price
     for name in _CONDITIONS:
@@ -189,12 +194,12 @@ def _named(solution: Solution) -> set[int]:
 
 def _prices_fit(solution: Solution, allowed: float) -> bool:
     """Whether the plan is the best at its own prices. Where limits overlap, many prices are."""
-    terms, cap = solution.terms, solution.multipliers.get("max_spending_rate")
-    run = Run(terms, *solution.plan, ACCURACY)
+    data, cap = solution.terms, solution.multipliers.get("max_spending_rate")
+    run = Run(data, *solution.plan, ACCURACY)
     found = Lagrangian(run, solution.prices)
-    gaps, price = found.gaps, 1.0 if terms.budget is None else solution.budget_price or 0.0
+    gaps, price = found.gaps, 1.0 if data.budget is None else solution.budget_price or 0.0
     prices = price + (cap(gaps.times) if callable(cap) else 0 * gaps.times)
-    spent = gaps.weights * terms.spending.rate(gaps.own).sum(axis=1)
+    spent = gaps.weights * data.spending.rate(gaps.own).sum(axis=1)
     return bool(
         abs(gaps.control) + found.multipliers @ np.abs(found.slack) <= allowed
         and spent @ np.abs(prices - gaps.prices) <= 1e-2 * spent @ gaps.prices

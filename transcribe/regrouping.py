@@ -46,19 +46,19 @@ def regroup(problem: Problem, n_groups: int, *, progress: bool | None = None) ->
         Numbered from the least advertised to the most. Their `scores` are each node's own
         root-mean-square control. Use them with ``problem.replace(groups=groups)``.
     """
-    terms = terms_of(problem)
-    network, n = terms.network, terms.network.n_nodes
+    data = terms_of(problem)
+    network, n = data.network, data.network.n_nodes
     if checks.count("n_groups", n_groups) > n:
         raise InputError(f"n_groups must be at most the network's {n:,} nodes, not {n_groups:,}.")
     _refuse_values_per_group(problem)
     with solving(progress):
         seeds = "uniform" if isinstance(problem.seeds, str) else problem.seeds
-        if terms.seed_fees is not None:  # the rule of thumb's split will do for grouping
-            usual = with_simple_seeds(terms)
+        if data.seed_fees is not None:  # the rule of thumb's split will do for grouping
+            usual = with_simple_seeds(data)
             seeds = _named(problem, usual.seeding.named)
             problem = problem.replace(seeds=seeds, budget=usual.budget)
         elif isinstance(seeds, Pick):
-            seeds = _named(problem, best_sets(Units(terms).scaled, rough)[0][0])
+            seeds = _named(problem, best_sets(Units(data).scaled, rough)[0][0])
         singles = numbered_groups(network, label_ranks(network), range(n))
         alone = terms_of(problem.replace(groups=singles, seeds=seeds, min_reach=None))
         run = rough(Units(alone).scaled, rounds=60, gap=1e-7, accuracy=1e-4).run
@@ -93,9 +93,11 @@ def _refuse_values_per_group(problem: Problem) -> None:
     for channel in terms_of(problem).channels:
         control = channel.control
         if control.groups is None:
-            for name in ("effect", "min_control", "max_control") if problem.controls else ():
+            for name in (
+                ("effect", "min_control", "max_control", "max_change") if problem.controls else ()
+            ):
                 values[f"The {name} of control {channel.name!r}"] = getattr(control, name)
-            for field in dataclasses.fields(control.cost):
+            for field in dataclasses.fields(control.cost) if control.cost else ():
                 values[f"The cost's {field.name}"] = getattr(control.cost, field.name)
     for name, value in values.items():
         if isinstance(value, tuple | dict):

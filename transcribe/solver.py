@@ -20,7 +20,7 @@ from netcampaign.selection.splitting import with_fees_paid
 from netcampaign.solution.from_answer import conclude
 from netcampaign.solution.solution import Solution
 from pmp.rough import rough
-from transcribe.solving.options import Options, in_units
+from transcribe.solving.options import DEFAULT_TOL, Options, in_units
 
 
 def solve(
@@ -35,7 +35,7 @@ def solve(
     scheme: str = "gauss",
     degree: int | None = None,
     intervals: int | ArrayLike | None = None,
-    tol: float = 1e-7,
+    tol: float = DEFAULT_TOL,
     check: bool = True,
     certify: bool = False,
     gap: float = 1e-5,
@@ -58,9 +58,10 @@ def solve(
         The seed of the samples. It gives the same plan for any number of threads.
     precision : float, optional
         Sample until the objective is known within this share of itself, at 95 %; 0.005 by default.
-    form : {"auto", "full", "condensed"}
+    form : {"auto", "full", "condensed", "lumped"}
         "full" gives IPOPT every state, and suits small networks only. "condensed" solves the same
-        NLP in the space of controls and seeds.
+        NLP in the space of controls and seeds, and "lumped" through a few classes of nodes. A
+        problem with no control law runs lumped if "condensed" is asked, and the message says so.
     driver : {"auto", "cyipopt", "casadi"}
         "auto" takes cyipopt if it is installed, and otherwise the IPOPT inside CasADi.
     warm_start : "sweep", Solution or None
@@ -74,7 +75,8 @@ def solve(
         Fixes the mesh. By default it is refined until the error is within `tol`.
     tol : float
         The error allowed in the objective, discretisation included. It is relative to the value at
-        stake, which is 1 for the reach.
+        stake, which is 1 for the reach. If it is left out, a solve with no curvature or with limits
+        on states may stop at 1e-4 of the objective, where more digits are dear.
     check : bool
         Whether CasADi evaluates the NLP's first-order conditions at the answer (`kkt_residual`).
     certify : bool
@@ -111,7 +113,7 @@ def solve(
     problem = (
         checked_problem(problem) if steps is None else checked_problem(problem).replace(steps=steps)
     )
-    terms = terms_of(problem)
+    data = terms_of(problem)
     options = Options.of(
         form=form,
         driver=driver,
@@ -126,13 +128,19 @@ def solve(
         force=force,
         max_iterations=max_iterations,
     )
-    if certify and not terms.flows.is_si:
+    if certify and not data.flows.is_si:
         raise InputError(
             "certify needs the SI model: the proof rests on its concavity. Leave it out."
         )
     if checks.choice("dynamics", dynamics, ["mean-field", "random"]) == "random":
         from transcribe.sampled import solver as sampled
 
+        data.check_persons('dynamics="random"')
+        if data.limits_change or data.spending.free.any():
+            raise InputError(
+                'dynamics="random" takes no max_change, and no control without a cost. Leave that '
+                "out, or solve the equations."
+            )
         _refuse_mean_field_options(options)
         precision = checks.number(
             "precision", 0.005 if precision is None else precision, positive=True, most=1
@@ -143,10 +151,10 @@ def solve(
             rough=lambda paid: sampled.solve(paid, options, generator, min(2 * precision, 1)),
         )
         with solving(progress):
-            return conclude(problem, on_samples(terms), started)
+            return conclude(problem, on_samples(data), started)
     if precision is not None:
         raise InputError('precision needs dynamics="random". For the equations, use tol.')
-    if certify and terms.seeding.choice is not None:
+    if certify and data.seeding.choice is not None:
         raise InputError(
             "certify proves shares of groups optimal, not a Pick. Leave it out; nc.judge bounds "
             "how far picked seeds are from the best."
@@ -156,22 +164,21 @@ def solve(
     as_asked = with_fees_paid(lambda paid: in_units(paid, options, warm_start, _mean_field))
     aside = with_fees_paid(lambda paid: in_units(paid, options.aside(), "sweep", _mean_field))
     with solving(progress):
-        return conclude(problem, as_asked(terms), started, aside)
+        return conclude(problem, as_asked(data), started, aside)
 
 
-def _mean_field(terms: ProblemData, options: Options, start: Plan | str | None) -> SolverResult:
-    from transcribe.nlp.statement import (
-        Statement,  # loads CasADi, which the command line's help can do without
-    )
+def _mean_field(data: ProblemData, options: Options, start: Plan | str | None) -> SolverResult:
+    # These load CasADi, which the command line's help can do without.
+    from transcribe.nlp.statement import Statement
     from transcribe.solving import solver
 
-    if terms.seeding.choice is None:
-        return solver.solve(Statement(terms), options, start)
+    if data.seeding.choice is None:
+        return solver.solve(Statement(data), options, start)
 
     def solve_with(how: Options) -> Callable[[ProblemData, Plan], SolverResult]:
         return lambda named, plan: solver.solve(Statement(named), how, plan)
 
-    return pick(terms, Method(rough, solve_with(options), solve_with(options.aside())))
+    return pick(data, Method(rough, solve_with(options), solve_with(options.aside())))
 
 
 def _refuse_mean_field_options(options: Options) -> None:

@@ -11,6 +11,9 @@ import threading
 from collections.abc import Callable, Iterator
 
 _handlers: list[Callable[[], object]] = []
+# The signals by which programs stop a solve. Not every system has them all.
+_NAMES = "SIGINT", "SIGTERM", "SIGALRM", "SIGVTALRM", "SIGPROF", "SIGXCPU", "SIGUSR1", "SIGUSR2"
+_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 
 
 def _dispatch(*_: object) -> None:
@@ -36,6 +39,35 @@ def diverted(handler: Callable[[], object]) -> Iterator[None]:
         if outermost:
             signal.signal(signal.SIGINT, signal.default_int_handler)
         del _handlers[depth:]
+
+
+@contextlib.contextmanager
+def caught(keep: Callable[[BaseException], object]) -> Iterator[None]:
+    """Hand to `keep` what a program's own signal handlers raise in the block, as on a timeout."""
+
+    def catching(handler: Callable[..., object]) -> Callable[..., None]:
+        def wrapped(*arguments: object) -> None:
+            try:
+                handler(*arguments)
+            except BaseException as error:
+                keep(error)
+
+        return wrapped
+
+    main = threading.current_thread() is threading.main_thread()
+    found = {number: signal.getsignal(number) for number in _SIGNALS if main}
+    own = {
+        n: f
+        for n, f in found.items()
+        if callable(f) and f not in (_dispatch, signal.default_int_handler)
+    }
+    try:
+        for number, handler in own.items():
+            signal.signal(number, catching(handler))
+        yield
+    finally:
+        for number, handler in own.items():
+            signal.signal(number, handler)
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
-"""The model as differential equations, written once.
+"""The model as differential equations, stated once.
 
-These are the N-intertwined mean-field approximation (NIMFA) of Van Mieghem, Omic and Kooij (2009):
-each node has its own probabilities, and neighbours count as independent. `transitions` says how
-fast each node makes each move, and `equations` builds the state and costate equations from that.
+`formulas` has one node's rates in SymPy symbols, and derives the Hamiltonian from them. Every
+method works from those: `equations` evaluates them for a whole network, and `hazards` is their
+tuned twin for SI. For a model of transitions they are the N-intertwined mean-field approximation
+(NIMFA) of Van Mieghem, Omic and Kooij (2009), in which neighbours count as independent.
 """

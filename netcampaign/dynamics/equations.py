@@ -1,85 +1,146 @@
-"""The state and costate equations of Pontryagin's principle, in the symbols of the theory page."""
+"""The state and costate equations of a whole network, evaluated from the node's formulas.
+
+Arrays per node have the shape (N,), or (N, B) for B cases side by side: seed sets, or the points
+of an interval. States and costates have one such array for each of the C states.
+"""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netcampaign.base.piecewise import Array
-from netcampaign.dynamics.transitions import Rate, Transitions
+from netcampaign.dynamics.hazards import HazardEquations
+from netcampaign.network.wiring import group_sums
 from netcampaign.problem.data import ProblemData
 
 
-class Compartments:
-    """Any model, in the probabilities p and the costates `lam` of its C states: (C, N, ...).
+class Inputs(NamedTuple):
+    """The time, what the controls give each node, and the parameters."""
 
-    `first` has the probabilities at time 0. `running` is what each state of each node earns per
-    unit time, (C, N, ...), or None.
+    t: Any
+    v: list[Any]
+    p: list[Any]
+
+
+class NetworkEquations:
+    """Pontryagin's conditions for any model.
+
+    Parameters
+    ----------
+    matrices : list of (A, A.T)
+        One pair per layer, of anything that multiplies by ``@``.
+    order : ndarray of int, shape (N,)
+        The nodes' numbering in those matrices, and in all arrays here.
+    first : ndarray, shape (C, N, ...)
+        The states at time 0.
     """
 
-    def __init__(self, transitions: Transitions, first: Array) -> None:
-        self.transitions, self.flows, self.first = transitions, transitions.flows, first
+    def __init__(
+        self, data: ProblemData, matrices: Sequence[tuple[Any, Any]], order: Any, first: Array
+    ) -> None:
+        from netcampaign.dynamics import formulas  # loads SymPy, which SI can do without
+
+        self.flows = data.flows
+        self.first = first
+        self.formulas = formulas.formulas_of(data.flows)
+        self.functions = formulas.compiled(self.formulas)
+        self.classes = data.flows.classes[order]
+        self._n_columns = len(data.effect)
+        self._factors = [
+            None if f is None else f[order].astype(first.dtype) for f in self.flows.factors
+        ]
+        self._matrices = [
+            matrices[item.layer][:: -1 if item.outgoing else 1] for item in self.formulas.sums
+        ]
+
+    def inputs(self, t: Any, parameters: Array, u: Array) -> Inputs:
+        """Spread the model's parameters, (R, ...), and the controls, (K, ...), over the nodes."""
+        real = self.first.dtype
+        v = [
+            action.rate(u.T).T.astype(real, copy=False).take(self.classes, axis=0)
+            for action in self.flows.actions
+        ]
+        cases = (slice(None), *[None] * (u.ndim - 1))
+        p = [
+            rate if factor is None else rate * factor[cases]
+            for rate, factor in zip(parameters.astype(real, copy=False), self._factors, strict=True)
+        ]
+        return Inputs(t, v, p)
 
     def start(self) -> Array:
         """Return the states at time 0."""
         return self.first
 
-    def probabilities(self, p: Array) -> Any:
-        """Return the probability of each of the C states."""
-        return p
+    def probabilities(self, x: Array) -> Any:
+        """Return each of the model's C states."""
+        return x
 
-    def reached(self, p: Array) -> Array:
+    def reached(self, x: Array) -> Array:
         """Return each node's chance of counting as reached."""
-        return p[self.flows.reached > 0].sum(axis=0)
+        return x[self.flows.reached > 0].sum(axis=0)
 
-    def forces(self, rates: list[Rate], p: Any) -> list[Array]:
-        """Return each transition's rate per node in its source state."""
-        return [self.transitions.force(r, rate, p) for r, rate in enumerate(rates)]
+    def sums(self, inputs: Inputs, x: Array) -> list[Array]:
+        """Return ``z = A @ sent`` for each sum over the neighbours."""
+        sent = self.functions.sent(inputs.t, x, inputs.v, inputs.p)
+        return [
+            A @ _per_node(part, x[0]) for (A, _), part in zip(self._matrices, sent, strict=True)
+        ]
 
-    def state_rate(self, rates: list[Rate], p: Array) -> Array:
+    def arguments(self, inputs: Inputs, x: Array) -> tuple[Any, ...]:
+        """Return ``(t, x, v, p, z)``, which the node's formulas take."""
+        return inputs.t, x, inputs.v, inputs.p, self.sums(inputs, x)
+
+    def state_rate(self, inputs: Inputs, x: Array) -> Array:
         """Return the states' time derivative."""
-        flows, change = self.flows, np.zeros_like(p)
-        for source, target, force in zip(
-            flows.source, flows.target, self.forces(rates, p), strict=True
-        ):
-            flow = force * p[source]
-            change[source] -= flow
-            change[target] += flow
-        return change
+        return stacked(self.functions.rates(*self.arguments(inputs, x)), np.empty_like(x))
 
-    def gain(self, r: int, lam: Array, p: Array) -> Array:
-        """Return the Hamiltonian's derivative by each node's rate of transition r."""
-        source = self.flows.source[r]
-        return p[source] * (lam[self.flows.target[r]] - lam[source])
+    def value(self, inputs: Inputs, x: Array) -> Array:
+        """Return what each node earns per unit time by the formulas."""
+        return _per_node(self.functions.value(*self.arguments(inputs, x))[0], x[0])
 
-    def through_others(self, rates: list[Rate], lam: Array, p: Array, running: Any) -> Array:
-        """Return the Hamiltonian's derivative by p, apart from each node's own moves."""
-        slope = np.zeros_like(lam) if running is None else running.copy()
-        for r, states in self.transitions.by.items():
-            pull = self.transitions.by_infectious(r, rates[r], self.gain(r, lam, p))
-            for c in states:
-                slope[c] += pull
-        return slope
+    def with_costates(self, arguments: tuple[Any, ...], lam: Array, w: Any) -> tuple[Any, ...]:
+        """Add the costates, the nodes' weights in the running value, and ``A.T @ dH/dz``."""
+        by_sums = self.functions.by_sums(*arguments, lam, w)
+        pulls = [
+            At @ _per_node(part, lam[0])
+            for (_, At), part in zip(self._matrices, by_sums, strict=True)
+        ]
+        return *arguments, lam, w, pulls
 
-    def through_moves(self, forces: Any, lam: Array, others: Array) -> Array:
-        """Add each node's own moves to `through_others`, in place."""
-        for source, target, force in zip(self.flows.source, self.flows.target, forces, strict=True):
-            others[source] += force * (lam[target] - lam[source])
-        return others
+    def costate_rate(self, inputs: Inputs, lam: Array, x: Array, running: Any, w: Any) -> Array:
+        """Return ``-dH/dx``. `running`, (C, N), is what each state earns besides, or None."""
+        arguments = self.with_costates(self.arguments(inputs, x), lam, w)
+        slope = stacked(self.functions.by_states(*arguments), np.empty_like(lam))
+        if running is not None:
+            slope += running
+        return -slope
 
-    def costate_rate(self, rates: list[Rate], lam: Array, p: Array, running: Any) -> Array:
-        """Return the costates' time derivative."""
-        others = self.through_others(rates, lam, p, running)
-        return -self.through_moves(self.forces(rates, p), lam, others)
+    def final_costate(self, weights: Array, x: Array) -> Array:
+        """Return the costates at the deadline, where each state is worth `weights`, (C, N)."""
+        return weights
 
-    def final_costate(self, weights: Array, p: Array) -> Array:
-        """Return the costates at the deadline, for node weights of shape (N,)."""
-        return np.outer(self.flows.reached, weights)
-
-    def switching(self, lam: Array, p: Array) -> Array:
+    def switching(self, inputs: Inputs, lam: Array, x: Array, w: Any) -> Array:
         """Return the switching function: the Hamiltonian's slope in each control, cost aside."""
-        return self.transitions.by_controls(self.probabilities(p), lambda r: self.gain(r, lam, p))
+        return self.by_controls(self.with_costates(self.arguments(inputs, x), lam, w))
+
+    def by_controls(self, arguments: tuple[Any, ...]) -> Array:
+        """Return `switching`, (K, ...), from the arguments that `with_costates` gives."""
+        return self._by_column(self.functions.by_controls(*arguments), arguments, 1)
+
+    def curvature(self, arguments: tuple[Any, ...]) -> Array:
+        """Return minus the sum of each node's second derivative of H by its control, (K, ...)."""
+        return -self._by_column(self.functions.by_controls_twice(*arguments), arguments, 2)
+
+    def _by_column(self, slopes: list[Any], arguments: tuple[Any, ...], order: int) -> Array:
+        total: Any = 0.0
+        for action, slope in zip(self.flows.actions, slopes, strict=True):
+            by_node = _per_node(slope, arguments[1][0])
+            by_class = action.gain**order * group_sums(by_node.T, self.classes, len(action.column))
+            total = total + group_sums(by_class, action.column, self._n_columns)
+        return total.T
 
     def node_gradient(self, lam: Array) -> Array:
         """Return the derivative by each node's chance of being a seed, from costates at time 0."""
@@ -90,59 +151,21 @@ class Compartments:
         return costates
 
 
-class Hazards(Compartments):
-    """SI in the cumulative hazard z, (N, ...): ``s = s(0) exp(-z)`` and ``r = lambda exp(-z)``.
-
-    A hub's s falls so fast that it would shorten every step, while its z rises evenly.
-    """
-
-    def __init__(self, transitions: Transitions, first: Array) -> None:
-        super().__init__(transitions, first)
-        self.unseeded = first[0]
-
-    def start(self) -> Array:
-        return np.zeros_like(self.unseeded)
-
-    def probabilities(self, z: Array) -> Any:
-        s = np.exp(-z)
-        s *= self.unseeded
-        return s, 1 - s
-
-    def reached(self, z: Array) -> Array:
-        return 1 - self.unseeded - self.unseeded * np.expm1(-z)
-
-    def state_rate(self, rates: list[Rate], z: Array) -> Array:
-        informed = np.exp(-z)
-        informed *= self.unseeded
-        forces = self.forces(rates, (None, np.subtract(1, informed, out=informed)))
-        contacts = self.transitions.contacts
-        change = forces.pop(contacts[0]) if contacts else np.zeros_like(z)
-        for force in forces:
-            change += force
-        return change
-
-    def gain(self, r: int, costate: Array, z: Array) -> Array:
-        return self.unseeded * costate
-
-    def costate_rate(self, rates: list[Rate], costate: Array, z: Array, running: Any) -> Array:
-        gain, pull = self.unseeded * costate, 0.0 if running is None else running[1] - running[0]
-        for r in self.transitions.by:
-            pull = pull + self.transitions.by_infectious(r, rates[r], gain)
-        return -np.exp(-z) * pull
-
-    def final_costate(self, weights: Array, z: Array) -> Array:
-        return weights * np.exp(-z)
-
-    def switching(self, costate: Array, z: Any) -> Array:
-        return self.transitions.by_controls(None, lambda r: (self.unseeded * costate.T).T)
-
-    def node_gradient(self, costate: Array) -> Array:
-        return costate
-
-    def unscaled(self, costates: Array) -> Array:
-        return self.unseeded * costates
+def stacked(parts: list[Any], out: Array) -> Array:
+    """Write one formula's value into each row of `out`."""
+    for c, part in enumerate(parts):
+        out[c] = part
+    return out
 
 
-def equations_of(terms: ProblemData, transitions: Transitions, first: Array) -> Compartments:
+def _per_node(part: Any, like: Array) -> Array:
+    """A formula that is the same for all nodes gives less than a whole array."""
+    return part if np.shape(part) == like.shape else part + np.zeros_like(like)
+
+
+def equations_of(
+    data: ProblemData, matrices: Sequence[tuple[Any, Any]], order: Any, first: Array
+) -> Any:
     """Return the equations in the coordinates that suit the model."""
-    return (Hazards if terms.flows.is_si else Compartments)(transitions, first)
+    kind = HazardEquations if data.flows.is_si else NetworkEquations
+    return kind(data, matrices, order, first)

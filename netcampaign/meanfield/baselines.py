@@ -27,16 +27,16 @@ _PARTS = {"no control": 0.0, "static": 1.0, "two-stage": 0.5}
 _PLENTY = 1e3
 
 
-def with_simple_seeds(terms: ProblemData) -> ProblemData:
+def with_simple_seeds(data: ProblemData) -> ProblemData:
     """Return the terms with uniform shares for optimal ones, or the highest degrees for `Pick`."""
-    seeding = terms.seeding
+    seeding = data.seeding
     if seeding.choice is None or seeding.named is None:
-        return terms.replace(seeding=dataclasses.replace(seeding, fixed=seeding.default()))
-    picked = seeding.choice.candidates[seeding.choice.by_degree(terms.network)]
-    return terms.with_seed_nodes(np.append(seeding.named, picked))
+        return data.replace(seeding=dataclasses.replace(seeding, fixed=seeding.default()))
+    picked = seeding.choice.candidates[seeding.choice.by_degree(data.network)]
+    return data.with_seed_nodes(np.append(seeding.named, picked))
 
 
-def baseline(terms: ProblemData, name: str, *, quick: bool = False) -> SolverResult:
+def baseline(data: ProblemData, name: str, *, quick: bool = False) -> SolverResult:
     """Return the best plan of the kind "no control", "static" or "two-stage".
 
     Seeds that are left to choose become simple ones, and steps are ignored. The control gives way
@@ -49,21 +49,23 @@ def baseline(terms: ProblemData, name: str, *, quick: bool = False) -> SolverRes
     InputError
         If no level spends the budget, or (`Infeasible`) meets the floors and the target.
     """
-    terms = with_simple_seeds(terms).replace(periods=None)
+    data = with_simple_seeds(data).replace(periods=None)
+    if data.limits_change and 0 < _PARTS[name] < 1:
+        raise Infeasible(f"The {name} control jumps, which max_change forbids. Leave that out.")
     if not _PARTS[name]:
-        terms = terms.replace(budget=None, fixed_control=None, conditions=Conditions())
-    family, price = _Family(terms, _PARTS[name], 1e-3 if quick else 1e-7), None
+        data = data.replace(budget=None, fixed_control=None, conditions=Conditions())
+    family, price = _Family(data, _PARTS[name], 1e-3 if quick else 1e-7), None
     accuracy, rtol = (1e-8, 3e-4) if quick else (ACCURACY, 1e-6)
-    if terms.budget is not None:
-        level = family.spending(terms.budget, name)
+    if data.budget is not None:
+        level = family.spending(data.budget, name)
         gain, cost = family.margins(level)
         price = gain / cost if cost > 0 else np.inf if gain > 0 else 0.0
-    elif terms.conditions.target is None and family.top > 0:
+    elif data.conditions.target is None and family.top > 0:
         level = family.first(lambda level: float(np.subtract(*family.margins(level))), 0.0, rtol)
     else:
         level = 0.0
-    if terminal := TerminalConstraints(terms):
-        if terms.budget is None:
+    if terminal := TerminalConstraints(data):
+        if data.budget is None:
             level = family.first(lambda x: -terminal.slack(family.run(x, accuracy)).min(), level)
         slack = terminal.slack(family.run(level, accuracy))
         if slack.min() < -10 * accuracy:
@@ -72,8 +74,8 @@ def baseline(terms: ProblemData, name: str, *, quick: bool = False) -> SolverRes
                 f"The {name} control cannot meet {terminal.name(k)}: it reaches "
                 f"{terminal.least[k] + slack[k]:.6g}. Lower that, or solve for a free control."
             )
-    if terms.conditions.ceiling is not None:
-        over, what = violation(terms, family.run(level, accuracy).plan)
+    if data.conditions.ceiling is not None:
+        over, what = violation(data, family.run(level, accuracy).plan)
         if what == "max_share" and over > 1e-6:
             raise Infeasible(
                 f"The {name} control does not keep to max_share: it exceeds it by {over:.1%}. "
@@ -91,17 +93,17 @@ def baseline(terms: ProblemData, name: str, *, quick: bool = False) -> SolverRes
 class _Family:
     """The plans that hold one level for a part of the horizon."""
 
-    def __init__(self, terms: ProblemData, part: float, accuracy: float) -> None:
+    def __init__(self, data: ProblemData, part: float, accuracy: float) -> None:
         self._accuracy = accuracy  # of the margins
-        self.terms, self.active, self.runs = terms, part * terms.horizon, 0
-        self._breaks = np.unique([0, self.active, terms.horizon])
-        usable = terms.spending.upper > 0
+        self.terms, self.active, self.runs = data, part * data.horizon, 0
+        self._breaks = np.unique([0, self.active, data.horizon])
+        usable = data.spending.upper > 0
         self._pattern = np.outer(self._breaks[1:] <= self.active, usable)
         self._last: Run | None = None  # each run takes its step sizes from the one before
         self.top = 0.0
         if self._pattern.any():
-            plenty = _PLENTY / (self.active * terms.effect[usable].min())
-            self.top = float(min(terms.spending.upper.max(), plenty))
+            plenty = _PLENTY / (self.active * data.effect[usable].min())
+            self.top = float(min(data.spending.upper.max(), plenty))
 
     def _uncapped(self, level: float) -> ControlCurve:
         return ControlCurve.stepwise(self.terms.spending, self._breaks, level * self._pattern)
@@ -113,13 +115,13 @@ class _Family:
 
     def margins(self, level: float) -> tuple[float, float]:
         """Return the reach gained, and the cost, per unit by which the level rises."""
-        terms, spending, run = self.terms, self.terms.spending, self.run(level, self._accuracy)
+        data, spending, run = self.terms, self.terms.spending, self.run(level, self._accuracy)
         rising = (spending.upper >= level) & (spending.upper > 0)
         u = spending.clip(level * self._pattern[0])
         breaks = merge_times(self.active, run.switching.breaks, run.control.corners)
         times, weights = (part.ravel() for part in quadrature(breaks, len(run.switching.nodes)))
-        if terms.conditions.cap is not None:
-            weights = weights * (limits(terms, times) > spending.rate(u).sum())
+        if data.conditions.cap is not None:
+            weights = weights * (limits(data, times) > spending.rate(u).sum())
         gain, cost = (
             weights @ run.switching(times) @ rising,
             weights.sum() * spending.slope(u) @ rising,

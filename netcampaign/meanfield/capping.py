@@ -23,47 +23,75 @@ from netcampaign.problem.spending import Spending
 _NODES = gauss_rule(13)[0]
 _SCAN = np.linspace(0, 1, 33)
 _MOST_PIECES = 2000
+# How well the time is found at which a cap starts to bind. The cost errs by its square.
+_ON_THE_CAP = 1e-6
 
 
-def limits(terms: ProblemData, times: Array) -> Array:
+def limits(data: ProblemData, times: Array) -> Array:
     """Return the cap at these times. With steps, it is the least in each time's period."""
-    cap, periods = terms.conditions.cap, terms.periods
+    cap, periods = data.conditions.cap, data.periods
     assert cap is not None
     if periods is None:
         return cap(times)
     return cap.least(periods)[np.searchsorted(periods[1:-1], times, side="right")]
 
 
-def spendable(terms: ProblemData) -> float:
+def spendable(data: ProblemData) -> float:
     """Return the most that can be spent within the cap and the controls' bounds."""
-    cap, upper = terms.conditions.cap, terms.spending.upper
+    cap, upper = data.conditions.cap, data.spending.upper
     assert cap is not None
-    most = terms.spending.rate(upper).sum() if np.isfinite(upper).all() else np.inf
-    fine = np.linspace(0, terms.horizon, 1025)
-    times, weights = quadrature(np.union1d(np.union1d(terms.breaks, fine), cap.curve.breaks), 7)
-    return float((weights * np.minimum(limits(terms, times), most)).sum())
+    most = data.spending.rate(upper).sum() if np.isfinite(upper).all() else np.inf
+    fine = np.linspace(0, data.horizon, 1025)
+    times, weights = quadrature(np.union1d(np.union1d(data.breaks, fine), cap.curve.breaks), 7)
+    return float((weights * np.minimum(limits(data, times), most)).sum())
 
 
-def check_spendable(terms: ProblemData) -> None:
+def check_spendable(data: ProblemData) -> None:
     """Refuse a budget that the cap does not let be spent."""
-    if terms.budget is None or terms.conditions.cap is None:
+    if data.budget is None or data.conditions.cap is None:
         return
-    if terms.budget > (most := spendable(terms)) * (1 + 1e-9):
+    if data.budget > (most := spendable(data)) * (1 + 1e-9):
         raise Infeasible(
-            f"budget {terms.budget:g} cannot be spent within max_spending_rate. The nearest "
+            f"budget {data.budget:g} cannot be spent within max_spending_rate. The nearest "
             f"budget that can is {most * (1 + 1e-11):.10g}. Lower it, or raise max_spending_rate."
         )
 
 
-def overspending(terms: ProblemData, control: ControlCurve) -> float:
+def overspending(data: ProblemData, control: ControlCurve) -> float:
     """Return the most by which a control exceeds the cap, as a part of its fastest spending."""
-    if terms.conditions.cap is None:
+    if data.conditions.cap is None:
         return 0.0
-    breaks = merge_times(terms.horizon, terms.breaks, control.curve.breaks, control.corners)
+    breaks = merge_times(data.horizon, data.breaks, control.curve.breaks, control.corners)
     times = quadrature(breaks, 24)[0]
-    times = times[np.diff(breaks) > 1e-6 * terms.horizon]  # jumps are known only so well
-    rate = terms.spending.rate(control(times)).sum(axis=-1)
-    return float((rate - terms.conditions.cap(times)).max(initial=0) / (rate.max() or 1))
+    times = times[np.diff(breaks) > 1e-6 * data.horizon]  # jumps are known only so well
+    rate = data.spending.rate(control(times)).sum(axis=-1)
+    return float((rate - data.conditions.cap(times)).max(initial=0) / (rate.max() or 1))
+
+
+def capped_cost(data: ProblemData, control: ControlCurve) -> float:
+    """Return the cost of `within_cap`, which needs no search for the cap's multiplier.
+
+    At each time it spends what `control` would, or the cap if that is less.
+    """
+
+    def excess(times: Array) -> Array:
+        return control.spending.rate(control(times)).sum(axis=-1) - limits(data, times)
+
+    assert data.conditions.cap is not None
+    own = control.curve.breaks, control.kinks, data.conditions.cap.curve.breaks
+    breaks = merge_times(data.horizon, data.breaks, *own)
+    with np.errstate(invalid="ignore"):
+        if data.periods is None:
+            times = breaks[:-1, None] + np.diff(breaks)[:, None] * _SCAN.clip(1e-7, 1 - 1e-7)
+            piece, cell = np.nonzero(np.diff(excess(times) > 0, axis=1))
+            brackets = times[piece, cell], times[piece, cell + 1]
+            binding = _changes(
+                lambda t: (t, excess(t)[..., None] > 0), *brackets, _ON_THE_CAP * data.horizon
+            )
+            breaks = merge_times(data.horizon, breaks, binding)
+        times, weights = quadrature(breaks, len(control.curve.nodes) + 4)
+        wanted = control.spending.rate(control(times)).sum(axis=-1)
+    return float((weights * np.fmin(wanted, limits(data, times))).sum())
 
 
 def held(control: ControlCurve, values: Array, limit: Array) -> tuple[Array, Array]:
@@ -143,15 +171,15 @@ def _roots_below_0(excess: Callable[[Array], Array], n: int) -> Array:
     return x
 
 
-def within_cap(terms: ProblemData, control: ControlCurve) -> ControlCurve:
+def within_cap(data: ProblemData, control: ControlCurve) -> ControlCurve:
     """Return `control`, with its curve shrunk at the times when it would spend too fast.
 
     If it maximises some Hamiltonian, the result maximises that under the cap. With steps,
     `control` must be constant in each period.
     """
-    if terms.conditions.cap is None:
+    if data.conditions.cap is None:
         return control
-    spending, curve, periods = control.spending, control.curve, terms.periods
+    spending, curve, periods = control.spending, control.curve, data.periods
     priced = control.priced and not spending.linear
     levels = spending.thresholds(priced)[:, None]
     if spending.linear:  # filled up to rounding
@@ -160,7 +188,7 @@ def within_cap(terms: ProblemData, control: ControlCurve) -> ControlCurve:
     def exact(times: Array) -> tuple[Array, Array]:
         """The new curve, and flags that change wherever it has a kink."""
         values = curve(times.ravel())
-        u, factor = held(control, values, limits(terms, times.ravel()))
+        u, factor = held(control, values, limits(data, times.ravel()))
         values = u if spending.linear and control.priced else values * factor[:, None]
         flags = np.column_stack(
             [factor < 1, *(values > levels) & (spending.upper > spending.lower)]
@@ -171,18 +199,18 @@ def within_cap(terms: ProblemData, control: ControlCurve) -> ControlCurve:
         values = exact((periods[1:] + periods[:-1]) / 2)[0]
         return ControlCurve(Piecewise.constant(periods, values), spending, priced)
     law = spending.best if priced else spending.clip
-    fitted = _fit(terms, curve, exact, lambda values: spending.rate(law(values)).sum(axis=-1))
+    fitted = _fit(data, curve, exact, lambda values: spending.rate(law(values)).sum(axis=-1))
     return ControlCurve(fitted, spending, priced)
 
 
 def _fit(
-    terms: ProblemData,
+    data: ProblemData,
     curve: Piecewise,
     exact: Callable[[Array], tuple[Array, Array]],
     rate: Callable[[Array], Array],
 ) -> Piecewise:
     """Cut pieces at their kinks, or else in half, until polynomials spend as `exact` does."""
-    cap, horizon = terms.conditions.cap, terms.horizon
+    cap, horizon = data.conditions.cap, data.horizon
     assert cap is not None
     margin = 2e-9 * horizon
     # At the very time of a jump, the lower limit holds.

@@ -14,6 +14,7 @@ from netcampaign.plan.result import Result
 from netcampaign.problem.controls import BoundControl
 from netcampaign.problem.data import ProblemData
 from netcampaign.problem.model_arrays import Flows
+from netcampaign.problem.models import Model
 from netcampaign.problem.problem import Problem
 from netcampaign.problem.spending import Spending
 
@@ -26,21 +27,22 @@ def result_of(problem: Problem, answer: SolverResult) -> Result:
     return Result(problem=problem, **fields)
 
 
-def carried_out(problem: Problem, terms: ProblemData, plan: Plan, cost: float) -> Result:
-    """Return what `plan` achieves under `terms`, if its controls cost that much."""
+def carried_out(problem: Problem, data: ProblemData, plan: Plan, cost: float) -> Result:
+    """Return what `plan` achieves under `data`, if its controls cost that much."""
     with solving():
-        run = Run(terms, *plan, _ACCURACY)
-    known = {"cost": cost, "objective": terms.objective(run.value, cost)}
+        run = Run(data, *plan, _ACCURACY)
+    known = {"cost": cost, "objective": data.objective(run.value, cost)}
     return result_of(problem, run.answer(converged=True, message="", method="", **known))
 
 
 def with_channels(
-    problem: Problem, terms: ProblemData, channels: Sequence[BoundControl]
+    problem: Problem, data: ProblemData, channels: Sequence[BoundControl]
 ) -> ProblemData:
     """Return the terms of `problem` with other controls, for carrying a plan out."""
-    return terms.replace(
+    assert isinstance(problem.model, Model)
+    return data.replace(
         channels=tuple(channels),
-        flows=Flows(problem.model, terms.horizon, terms.network, channels),
+        flows=Flows(problem.model, data.horizon, data.network, channels),
         effect=np.concatenate([channel.strength for channel in channels]),
         spending=Spending.of(channels),
         fixed_control=None,

@@ -69,24 +69,26 @@ class Lagrangian:
 
     def prices(self) -> dict[str, Any]:
         """Return the fields `budget_price`, `prices` and `multipliers` of a `SolverResult`."""
-        terms = self.plain.terms
+        data = self.plain.terms
         prices, multipliers = (self.terminal.named(self.multipliers) for _ in range(2))
-        if terms.conditions.cap is not None:
+        if data.conditions.cap is not None:
             key = "max_spending_rate"
-            prices[key], multipliers[key] = cap_price(terms, self.run.switching)
-        budget_price = None if terms.budget is None else self.gaps.price
+            prices[key], multipliers[key] = cap_price(data, self.run.switching)
+        budget_price = None if data.budget is None else self.gaps.price
         return {"budget_price": budget_price, "prices": prices, "multipliers": multipliers}
 
 
-def violation(terms: ProblemData, plan: Plan) -> tuple[float, str]:
+def violation(data: ProblemData, plan: Plan) -> tuple[float, str]:
     """Carry a plan out afresh. Return the most by which it breaks a condition, and which."""
-    found = [(overspending(terms, plan.control), "max_spending_rate")]
-    terminal, ceiling = TerminalConstraints(terms), terms.conditions.ceiling
+    found = [(overspending(data, plan.control), "max_spending_rate")]
+    terminal, ceiling = TerminalConstraints(data), data.conditions.ceiling
     if terminal or ceiling is not None:
-        run = Run(terms, *plan, ACCURACY)
+        run = Run(data, *plan, ACCURACY)
         slack = terminal.slack(run)
         found += [(float(-slack[k]), terminal.name(k)) for k in range(len(slack))]
         if ceiling is not None:
             times = np.union1d(quadrature(run.states.breaks, 16)[0], run.states.breaks)
-            found.append((float((run.shares(times) / ceiling).max() - 1), "max_share"))
+            shares = run.shares(times)[:, list(ceiling.states)]
+            most = np.maximum(ceiling(times), np.finfo(float).tiny)
+            found.append((float((shares / most).max() - 1), "max_share"))
     return max(found)

@@ -58,11 +58,11 @@ class Evaluation:
             return None
         if run.terms.conditions.target is not None:
             return None
-        terms = run.terms.replace(seeding=seeding)
+        data = run.terms.replace(seeding=seeding)
         with solving():
-            gain = gaps(terms, *run.plan, run.objective, run.switching, run.seed_gradient).control
-        gain += seed_gain(terms, run.seeds, run.seed_gradient)
-        return min(self.objective + gain + 10 * ACCURACY * terms.value_scale, terms.most_value)
+            gain = gaps(data, *run.plan, run.objective, run.switching, run.seed_gradient).control
+        gain += seed_gain(data, run.seeds, run.seed_gradient)
+        return min(self.objective + gain + 10 * ACCURACY * data.value_scale, data.most_value)
 
 
 def evaluate(
@@ -93,15 +93,15 @@ def evaluate(
     """
     own, source = terms_of(problem), getattr(control, "__self__", None)
     source = source if isinstance(source, Result) and control == source.control else None
-    terms = own.with_seeding(_as_seeding(own, seeds, source))
+    data = own.with_seeding(_as_seeding(own, seeds, source))
     with solving():
-        run = Run(terms, _as_control(terms, control, source), terms.seeding.default(), ACCURACY)
+        run = Run(data, _as_control(data, control, source), data.seeding.default(), ACCURACY)
     return Evaluation(run.objective, run.reach, run.control.cost, run, own.seeding)
 
 
-def _as_seeding(terms: ProblemData, seeds: Any, source: Result | None) -> Seeding:
+def _as_seeding(data: ProblemData, seeds: Any, source: Result | None) -> Seeding:
     """`source` is the solution whose control is evaluated, if any."""
-    own, groups = terms.seeding, terms.groups
+    own, groups = data.seeding, data.groups
     unsaid = seeds is None and own.choice is not None
     if source is not None and (unsaid or seeds is source.seeds):
         seeds = seeds if source.seed_nodes is None else Named(source.seed_nodes)
@@ -113,20 +113,20 @@ def _as_seeding(terms: ProblemData, seeds: Any, source: Result | None) -> Seedin
         seeds = seeds if any(isinstance(item, float) for item in seeds) else Named(seeds)
     if isinstance(seeds, Named):
         if seeds.acceptance != 1:  # else those of the problem stay
-            own = dataclasses.replace(own, acceptance=acceptance_of(seeds, terms.network))
-        return own.with_nodes(open_nodes("seeds", seeds.labels, terms.network, own.initial), groups)
+            own = dataclasses.replace(own, acceptance=acceptance_of(seeds, data.network))
+        return own.with_nodes(open_nodes("seeds", seeds.labels, data.network, own.initial), groups)
     shares = per_group("seeds", checked_per_group("seeds", seeds, most=1), groups, 0.0)
     return given_shares(shares, groups, own.initial)
 
 
-def _side_by_side(terms: ProblemData, given: Mapping[str, Any]) -> Callable[[float], Array]:
+def _side_by_side(data: ProblemData, given: Mapping[str, Any]) -> Callable[[float], Array]:
     """Join controls by name. One that is left out stays at its least."""
     for name in given:
-        checks.choice("A name in control", name, [channel.name for channel in terms.channels])
+        checks.choice("A name in control", name, [channel.name for channel in data.channels])
 
     def joined(t: float) -> Array:
-        u = terms.spending.lower.copy()
-        for channel in terms.channels:
+        u = data.spending.lower.copy()
+        for channel in data.channels:
             part = given.get(channel.name, channel.lower)
             level = part(t) if callable(part) else part
             try:
@@ -141,13 +141,13 @@ def _side_by_side(terms: ProblemData, given: Mapping[str, Any]) -> Callable[[flo
     return joined
 
 
-def _as_control(terms: ProblemData, control: Any, source: Result | None) -> ControlCurve:
-    spending, size = terms.spending, len(terms.effect)
+def _as_control(data: ProblemData, control: Any, source: Result | None) -> ControlCurve:
+    spending, size = data.spending, len(data.effect)
     if source is not None and source.terms.spending is spending:
         return source.plan.control  # its kinks are known, and need not be searched for
 
     if isinstance(control, Mapping):
-        control = _side_by_side(terms, control)
+        control = _side_by_side(data, control)
 
     def checked(t: float) -> Array:
         given = control(t) if callable(control) else control
@@ -162,11 +162,11 @@ def _as_control(terms: ProblemData, control: Any, source: Result | None) -> Cont
         )
         if bad.any():
             m = int(bad.argmax())
-            where = f"{terms.column_name(m)} at t = {t:.6g}"
+            where = f"{data.column_name(m)} at t = {t:.6g}"
             checks.number(where, float(u[m]), most=spending.upper[m])
             raise InputError(f"{where} is {u[m]:g}, below its min_control. Raise it.")
         return u
 
     if callable(control):
-        return ControlCurve(approximate("control", checked, terms.horizon), spending)
-    return ControlCurve(Piecewise.constant([0, terms.horizon], checked(0.0)[None]), spending)
+        return ControlCurve(approximate("control", checked, data.horizon), spending)
+    return ControlCurve(Piecewise.constant([0, data.horizon], checked(0.0)[None]), spending)

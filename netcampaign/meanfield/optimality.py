@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,65 +11,68 @@ import numpy as np
 from scipy.optimize import brentq
 
 from netcampaign.base.piecewise import Array, Piecewise, merge_times, quadrature
-from netcampaign.meanfield.capping import held, limits, within_cap
+from netcampaign.base.simplex import Simplex
+from netcampaign.meanfield.capping import capped_cost, held, limits, within_cap
 from netcampaign.plan.control import ControlCurve
 from netcampaign.problem.data import ProblemData
 
 # The log of the most by which a curve is scaled to spend a budget.
 _FARTHEST = 150.0
+# The curvature of the value in the seeds is taken as this part of what is at stake.
+_FLAT = 0.01
+# The part of a budget by which a control may miss it: rounding, and that of the quadrature.
+_SPENT, _SPENT_UNDER_A_CAP = 1e-13, 1e-11
 
 
-def maximiser(terms: ProblemData, switching: Piecewise) -> tuple[ControlCurve, float]:
+def maximiser(data: ProblemData, switching: Piecewise) -> tuple[ControlCurve, float]:
     """Return the control that maximises the Hamiltonian, and the price mu.
 
     It solves ``mu g'(u) = switching`` within the bounds. With a budget, mu makes it spend that.
     While a cap binds, its multiplier nu(t) adds to mu.
     """
-    control, _, price = _maximiser(terms, switching)
+    control, _, price = _maximiser(data, switching)
     return control, price
 
 
-def _maximiser(
-    terms: ProblemData, switching: Piecewise
-) -> tuple[ControlCurve, ControlCurve, float]:
+def _maximiser(data: ProblemData, switching: Piecewise) -> tuple[ControlCurve, ControlCurve, float]:
     """Return the maximiser, the same before a cap holds it down, and mu."""
-    if terms.periods is not None:
-        means = switching.integrals(terms.periods) / np.diff(terms.periods)[:, None]
-        switching = Piecewise.constant(terms.periods, means)
-    if terms.fixed_control is not None:
-        control = ControlCurve.stepwise(terms.spending, [0, terms.horizon], [terms.fixed_control])
-        return control, control, _edge_price(terms, switching, terms.fixed_control)
-    if terms.budget is None:
-        wanted = ControlCurve(switching, terms.spending, priced=True)
-        return within_cap(terms, wanted), wanted, 1.0
+    if data.periods is not None:
+        means = switching.integrals(data.periods) / np.diff(data.periods)[:, None]
+        switching = Piecewise.constant(data.periods, means)
+    if data.fixed_control is not None:
+        control = ControlCurve.stepwise(data.spending, [0, data.horizon], [data.fixed_control])
+        return control, control, _edge_price(data, switching, data.fixed_control)
+    if data.budget is None:
+        wanted = ControlCurve(switching, data.spending, priced=True)
+        return within_cap(data, wanted), wanted, 1.0
     # Where advertising is worthless or harmful, a budget must be spent all the same.
-    shares = terms.spending.shares
+    shares = data.spending.shares
     for floor in (1e-30, 1e-30 - 2 * (switching.values / shares).min()):
         raised = switching.with_values(switching.values + floor * shares)
-        control, scale = _spend(terms, ControlCurve(raised, terms.spending, priced=True))
+        control, scale = _spend(data, ControlCurve(raised, data.spending, priced=True))
         # A fixed fee makes the cost jump with the price, so it may pass the budget by.
-        if control.cost >= terms.budget * (1 - 1e-9) or (terms.spending.linear and scale < 1e20):
+        if control.cost >= data.budget * (1 - 1e-9) or (data.spending.linear and scale < 1e20):
             break
-    wanted = ControlCurve(raised.with_values(raised.values * scale), terms.spending, priced=True)
+    wanted = ControlCurve(raised.with_values(raised.values * scale), data.spending, priced=True)
     return control, wanted, 1 / scale
 
 
-def cap_price(terms: ProblemData, switching: Piecewise) -> tuple[float, Piecewise]:
+def cap_price(data: ProblemData, switching: Piecewise) -> tuple[float, Piecewise]:
     """Return the gain per unit by which the cap rises at all times, and the same per unit time.
 
     A blackout stays one, and counts for nothing. Only if it lasts throughout, and the cost has a
     slope at 0, does the first unit of spending have a price.
     """
-    best, wanted, price = _maximiser(terms, switching)
+    best, wanted, price = _maximiser(data, switching)
     times = best.curve.times
-    limit, values = limits(terms, times.ravel()), wanted.curve(times.ravel())
+    limit, values = limits(data, times.ravel()), wanted.curve(times.ravel())
     added = np.zeros(len(limit))
-    if terms.fixed_control is None:
+    if data.fixed_control is None:
         added = price * _surcharge(held(wanted, values, limit)[1])
-        if not limit.any() and (first := terms.spending.slope(0 * values)).min() > 0:
+        if not limit.any() and (first := data.spending.slope(0 * values)).min() > 0:
             added = price * (np.where(wanted.law(values) > 0, values / first, 1).max(axis=1) - 1)
     curve = best.curve.with_values(added.reshape(times.shape))
-    return max(float(curve.integrals(np.array([0, terms.horizon]))[0]), 0.0), curve
+    return max(float(curve.integrals(np.array([0, data.horizon]))[0]), 0.0), curve
 
 
 def _surcharge(factor: Array) -> Array:
@@ -76,10 +80,10 @@ def _surcharge(factor: Array) -> Array:
     return 1 / np.where(factor > 0, factor, 1) - 1
 
 
-def _edge_price(terms: ProblemData, switching: Piecewise, u: Array) -> float:
+def _edge_price(data: ProblemData, switching: Piecewise, u: Array) -> float:
     """Return the one-sided price of a budget that is 0, or the most that can be spent."""
-    spending = terms.spending
-    if terms.budget is None:
+    spending = data.spending
+    if data.budget is None:
         return 1.0
     full = (u > spending.lower).any()
     usable = (spending.upper > spending.lower) & (full | (switching.values > 0))
@@ -88,48 +92,49 @@ def _edge_price(terms: ProblemData, switching: Piecewise, u: Array) -> float:
     return float(prices.min() if full else prices.max(initial=0))
 
 
-def spend(terms: ProblemData, control: ControlCurve) -> ControlCurve:
+def spend(data: ProblemData, control: ControlCurve) -> ControlCurve:
     """Return `control`, scaled to keep to a cap and to spend a budget exactly."""
-    if terms.budget is None:
-        return within_cap(terms, control)
-    if terms.fixed_control is not None:
-        return ControlCurve.stepwise(terms.spending, [0, terms.horizon], [terms.fixed_control])
-    return _spend(terms, control)[0]
+    if data.budget is None:
+        return within_cap(data, control)
+    if data.fixed_control is not None:
+        return ControlCurve.stepwise(data.spending, [0, data.horizon], [data.fixed_control])
+    return _spend(data, control)[0]
 
 
-def _spend(terms: ProblemData, control: ControlCurve) -> tuple[ControlCurve, float]:
+def _spend(data: ProblemData, control: ControlCurve) -> tuple[ControlCurve, float]:
     """Return the control whose curve is scaled to spend the budget, and the scale."""
-    curve, budget = control.curve, terms.budget
+    curve, budget = control.curve, data.budget
     assert budget is not None
-    capped = terms.conditions.cap is not None
-    tried: dict[float, ControlCurve] = {}
+    capped = data.conditions.cap is not None
 
+    @functools.cache
+    def scaled(log_scale: float) -> ControlCurve:
+        values = curve.values * math.exp(log_scale)
+        return ControlCurve(curve.with_values(values), control.spending, control.priced)
+
+    @functools.cache
     def miss(log_scale: float) -> float:
-        if log_scale not in tried:
-            scaled = curve.with_values(curve.values * math.exp(log_scale))
-            tried[log_scale] = within_cap(
-                terms, ControlCurve(scaled, control.spending, control.priced)
-            )
-        ratio = tried[log_scale].cost / budget
-        close = abs(ratio - 1) < (1e-11 if capped else 1e-13)
+        cost = capped_cost(data, scaled(log_scale)) if capped else scaled(log_scale).cost
+        ratio = cost / budget
+        close = abs(ratio - 1) < (_SPENT_UNDER_A_CAP if capped else _SPENT)
         return 0.0 if close else math.log(max(ratio, 1e-100)) / 2
 
     # For a quadratic cost with no bound in the way, the first step lands on the root.
     if capped or miss(root := -max(-8.0, min(miss(0.0), 8.0))):
-        root = _root(miss, *_rough_scale(terms, control, budget))
-    return tried[root], math.exp(root)
+        root = _root(miss, *_rough_scale(data, control, budget))
+    return within_cap(data, scaled(root)), math.exp(root)
 
 
-def _rough_scale(terms: ProblemData, control: ControlCurve, budget: float) -> tuple[float, float]:
+def _rough_scale(data: ProblemData, control: ControlCurve, budget: float) -> tuple[float, float]:
     """Return about the log of the scale that spends the budget, and half the elasticity there.
 
     The cost is taken at fixed times and for many scales at once, which needs no search for kinks.
     """
-    breaks = np.union1d(terms.breaks, control.curve.breaks)
-    count = 1 if terms.periods is not None else 2 + 48 // len(breaks)
+    breaks = np.union1d(data.breaks, control.curve.breaks)
+    count = 1 if data.periods is not None else 2 + 48 // len(breaks)
     times, weights = (part.ravel() for part in quadrature(breaks, count))
     values = control.curve(times)
-    limit = np.inf if terms.conditions.cap is None else limits(terms, times)
+    limit = np.inf if data.conditions.cap is None else limits(data, times)
     grid = _FARTHEST * np.linspace(-1, 1, 13) ** 3
     with np.errstate(over="ignore", invalid="ignore"):
         for _ in range(5):
@@ -199,7 +204,7 @@ class Gaps:
 
 
 def gaps(
-    terms: ProblemData,
+    data: ProblemData,
     control: ControlCurve,
     seeds: Array,
     objective: float,
@@ -210,10 +215,10 @@ def gaps(
 
     With floors or a target, `switching` and `seed_gradient` are those of the Lagrangian.
     """
-    best, wanted, price = _maximiser(terms, switching)
+    best, wanted, price = _maximiser(data, switching)
     breaks = merge_times(
-        terms.horizon,
-        terms.breaks,
+        data.horizon,
+        data.breaks,
         control.corners,
         best.corners,
         switching.breaks,
@@ -223,33 +228,31 @@ def gaps(
     times, weights = (part.ravel() for part in quadrature(breaks, len(switching.nodes) + 1))
     u, values = control(times), switching(times)
     prices, rounding = np.full(len(times), price), 0.0
-    capped = terms.conditions.cap is not None and terms.fixed_control is None
+    capped = data.conditions.cap is not None and data.fixed_control is None
     if capped:
-        limit = limits(terms, times)
+        limit = limits(data, times)
         v, factor = held(wanted, wanted.curve(times), limit)
         prices += price * _surcharge(factor)
     else:
         v = best(times)
     gain = (values * (v - u)).sum(axis=1)
-    if terms.budget is None or terms.fixed_control is None:
-        more = (terms.spending.rate(v) - terms.spending.rate(u)).sum(axis=1)
+    if data.budget is None or data.fixed_control is None:
+        more = (data.spending.rate(v) - data.spending.rate(u)).sum(axis=1)
         if capped:  # a plan that is on the cap but for rounding counts as on it
             rounding = (prices - price) * more * (np.abs(more) < 1e-9 * limit)
         gain -= price * more + rounding
     parts = weights * gain
     total = parts.sum()
-    if terms.budget is not None and terms.fixed_control is None:
-        unspent = terms.budget - control.cost
+    if data.budget is not None and data.fixed_control is None:
+        unspent = data.budget - control.cost
         total += (
-            price * unspent if abs(unspent) > (1e-9 if capped else 1e-12) * terms.budget else 0.0
+            price * unspent if abs(unspent) > (1e-9 if capped else 1e-12) * data.budget else 0.0
         )
-    seed_gap = 0.0
-    if terms.seeding.fixed is None:
-        simplex, flatness = terms.seeding.simplex, 100 / max(terms.value_scale, 1e-12)
-        move = simplex.project(seeds + flatness * seed_gradient / simplex.price) - seeds
-        seed_gap = max(seed_gradient @ move - simplex.price @ move**2 / (2 * flatness), 0.0)
-    room = max(terms.most_value - objective, 0.0)
-    if terms.conditions:  # the plan itself may break them, and the weights need not sum to 1
+    by_seeds = 0.0
+    if data.seeding.fixed is None:
+        by_seeds = seed_gap(data.seeding.simplex, seeds, seed_gradient, data.value_scale)
+    room = max(data.most_value - objective, 0.0)
+    if data.conditions:  # the plan itself may break them, and the weights need not sum to 1
         room = math.inf
     if total > room:
         parts, total = parts * (room / total), room
@@ -264,8 +267,15 @@ def gaps(
         values,
         prices,
         float(total),
-        float(min(seed_gap, room)),
+        float(min(by_seeds, room)),
     )
+
+
+def seed_gap(simplex: Simplex, seeds: Array, gradient: Array, stake: float) -> float:
+    """Return the gain from moving the seeds, in a quadratic model that is nearly flat."""
+    curvature = _FLAT * max(stake, 1e-12)
+    move = simplex.project(seeds + gradient / (curvature * simplex.price)) - seeds
+    return max(float(gradient @ move - curvature * simplex.price @ move**2 / 2), 0.0)
 
 
 def tangent_gain(seeds: Array, gradient: Array, other: Array) -> Array:
@@ -278,9 +288,9 @@ def tangent_gain(seeds: Array, gradient: Array, other: Array) -> Array:
         return np.where(slope > 0, slope * (np.log1p(-seeds) - np.log1p(-other)), 0.0)
 
 
-def box_gain(terms: ProblemData, seeds: Array, gradient: Array, low: Array, high: Array) -> float:
+def box_gain(data: ProblemData, seeds: Array, gradient: Array, low: Array, high: Array) -> float:
     """Bound `tangent_gain` over the seeds between `low` and `high`, by its chord in each group."""
-    simplex = terms.seeding.simplex
+    simplex = data.seeding.simplex
     at_low, at_high = tangent_gain(seeds, gradient, low), tangent_gain(seeds, gradient, high)
     if not np.isfinite(at_high).all():
         return math.inf
@@ -288,22 +298,22 @@ def box_gain(terms: ProblemData, seeds: Array, gradient: Array, low: Array, high
     return float(at_low.sum() + chord @ (simplex.fill(chord / simplex.price, low, high) - low))
 
 
-def seed_gain(terms: ProblemData, seeds: Array, gradient: Array) -> float:
+def seed_gain(data: ProblemData, seeds: Array, gradient: Array) -> float:
     """Bound what any of the problem's seeds can gain over `seeds`."""
-    if terms.seeding.fixed is not None:
-        return float(tangent_gain(seeds, gradient, terms.seeding.fixed).sum())
+    if data.seeding.fixed is not None:
+        return float(tangent_gain(seeds, gradient, data.seeding.fixed).sum())
     high = np.minimum(
-        terms.seeding.simplex.cap, terms.seeding.simplex.total / terms.seeding.simplex.price
+        data.seeding.simplex.cap, data.seeding.simplex.total / data.seeding.simplex.price
     )
-    return box_gain(terms, seeds, gradient, np.zeros_like(high), high)
+    return box_gain(data, seeds, gradient, np.zeros_like(high), high)
 
 
 def proved_bound(
-    terms: ProblemData, objective: float, error: float, seeds: Array, gradient: Array, tol: float
+    data: ProblemData, objective: float, error: float, seeds: Array, gradient: Array, tol: float
 ) -> float | None:
     """Return a solver's upper bound, given an `error` that includes the controls' gap.
 
     There is none outside SI, nor where other seeds might gain more than `tol`.
     """
-    gain = max(seed_gain(terms, seeds, gradient), 0.0)
-    return objective + error + gain if terms.flows.is_si and gain <= tol else None
+    gain = max(seed_gain(data, seeds, gradient), 0.0)
+    return objective + error + gain if data.flows.is_si and gain <= tol else None

@@ -9,6 +9,7 @@ import numpy as np
 
 from netcampaign.base.piecewise import Array
 from netcampaign.meanfield.integration import Integration
+from netcampaign.network.groups import group_means, shares_within
 from netcampaign.network.wiring import group_sums
 from netcampaign.problem.data import ProblemData
 
@@ -23,9 +24,9 @@ class TerminalConstraints:
     least : ndarray, shape (K,)
     """
 
-    def __init__(self, terms: ProblemData) -> None:
-        self.terms, floors = terms, terms.conditions.floors
-        self._target = [] if terms.conditions.target is None else [terms.conditions.target]
+    def __init__(self, data: ProblemData) -> None:
+        self.terms, floors = data, data.conditions.floors
+        self._target = [] if data.conditions.target is None else [data.conditions.target]
         self.floored = np.flatnonzero([] if floors is None else floors)
         self.least = np.append([] if floors is None else floors[self.floored], self._target)
 
@@ -41,7 +42,7 @@ class TerminalConstraints:
     def slack(self, run: Integration) -> Array:
         """Return by how much a run exceeds each limit, shape (K,)."""
         groups = self.terms.groups
-        means = np.bincount(groups.index, run.reached, len(groups)) / groups.sizes
+        means = group_means(groups, run.reached)
         return np.append(means[self.floored], [run.reach] * len(self._target)) - self.least
 
     def slacks(self, reached: Array) -> Array:
@@ -54,8 +55,9 @@ class TerminalConstraints:
     def weights(self, multipliers: Array) -> Array:
         """Return each node's weight in the Lagrangian, shape (N,), for multipliers, (K,)."""
         groups, named = self.terms.groups, self.named(multipliers)
-        added = named.get("min_reach", 0.0) / groups.sizes
-        return named.get("target", 1.0) * self.terms.final_weights + added.take(groups.index)
+        floors = named.get("min_reach", np.zeros(len(groups)))
+        added = floors[groups.index] * shares_within(groups)
+        return named.get("target", 1.0) * self.terms.final_weights + added
 
     def named(self, multipliers: Array) -> dict[str, Any]:
         """Return multipliers, (K,), under the keys of `SolverResult.prices`."""

@@ -12,7 +12,7 @@ from netcampaign.base.errors import InputError
 from netcampaign.base.frozen import StaysFrozen, frozen
 from netcampaign.base.piecewise import Array
 from netcampaign.network.labels import sort_key
-from netcampaign.network.network import Network
+from netcampaign.network.network import Network, head_counts
 from netcampaign.network.per_node import per_node
 
 
@@ -33,7 +33,7 @@ class Groups(StaysFrozen):
     names : tuple, length M
     sizes : ndarray of int, shape (M,)
     fractions : ndarray, shape (M,)
-        Each group's share of the nodes.
+        Each group's share of the nodes, or for `Populations` of their members.
     by : str or None
         What `group_by` grouped by.
     scores : ndarray of shape (N,), or None
@@ -66,13 +66,13 @@ class Groups(StaysFrozen):
         by: str | None,
         scores: Array | None,
     ) -> None:
-        sizes = np.bincount(index, minlength=len(names))
+        sizes, heads = np.bincount(index, minlength=len(names)), head_counts(network)
         vars(self).update(
             network=network,
             index=frozen(index, np.intp),
             names=tuple(names),
             sizes=frozen(sizes, np.intp),
-            fractions=frozen(sizes / network.n_nodes),
+            fractions=frozen(np.bincount(index, heads, len(names)) / heads.sum()),
             by=by,
             scores=None if scores is None else frozen(scores),
         )
@@ -84,6 +84,25 @@ class Groups(StaysFrozen):
         by = f" by {self.by}" if self.by else ""
         sizes = np.array2string(self.sizes, threshold=12, separator=", ")
         return f"<Groups: {len(self)}{by}, sizes {sizes}>"
+
+
+def shares_within(groups: Groups) -> Array:
+    """Return each node's share of its own group, shape (N,)."""
+    heads = head_counts(groups.network)
+    return heads / np.bincount(groups.index, heads)[groups.index]
+
+
+def group_means(groups: Groups, values: Array) -> Array:
+    """Return the mean of the nodes' values, (N,), over each group's persons, shape (M,)."""
+    heads = head_counts(groups.network)
+    return np.bincount(groups.index, heads * values) / np.bincount(groups.index, heads)
+
+
+def default_groups(network: Network) -> Groups:
+    """Return one group for each population, or one for a whole network."""
+    if network.sizes is None:
+        return numbered_groups(network, np.zeros(network.n_nodes, int), ["all"])
+    return numbered_groups(network, np.arange(network.n_nodes), network.nodes)
 
 
 def numbered_groups(

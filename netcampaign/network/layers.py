@@ -6,7 +6,7 @@ import functools
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, issparse
 
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
@@ -27,7 +27,8 @@ class Mixing:
         self.scale = (1 / np.maximum(sizes - 1, 1)).astype(dtype)[index]
         self._members = csr_array((np.ones(n, dtype), (index, np.arange(n))), (len(sizes), n))
 
-    def __matmul__(self, x: Array) -> Array:
+    def __matmul__(self, x: Any) -> Array:
+        x = x.toarray() if issparse(x) else x
         others = (self._members @ x).take(self.index, axis=0) - x
         return others * self.scale.reshape(-1, *[1] * (x.ndim - 1))
 
@@ -54,6 +55,16 @@ class Layer:
             self.adjacency = over.adjacency
         else:
             self.adjacency = over.adjacency[order][:, order]
+
+    @property
+    def has_sizes(self) -> bool:
+        """Whether it joins populations."""
+        return isinstance(self.over, Network) and self.over.sizes is not None
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether nobody meets anybody."""
+        return not self.adjacency.nnz if self.index is None else np.bincount(self.index).max() == 1
 
     def renumbered(self, network: Network, order: Array) -> Layer:
         """Return this layer on `network`, whose node j is the present one's ``order[j]``."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
@@ -12,7 +13,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from netcampaign.base import checks
-from netcampaign.base.errors import InputError
+from netcampaign.base.errors import AccuracyWarning, InputError, outside_level
+from netcampaign.base.frozen import frozen
 from netcampaign.network.conversion import edges_of
 from netcampaign.network.edges import counted, simplify
 from netcampaign.network.labels import positions, ranks
@@ -47,6 +49,8 @@ class Network:
         The nodes' attributes, with None where a node lacks one.
     columns : mapping of str to str
         If it was read from a table: the role of each column that was used, by the column's name.
+    sizes : ndarray of shape (N,), or None
+        For `Populations`. None means that each node is one person.
 
     Examples
     --------
@@ -62,6 +66,7 @@ class Network:
     notes: tuple[str, ...]
     attributes: Mapping[str, tuple[Any, ...]]
     columns: Mapping[str, str]
+    sizes: NDArray[np.float64] | None
     _self_loops: int
     _repeated_edges: int
 
@@ -73,6 +78,16 @@ class Network:
             directed = bool(edges.directed)
         parts = simplify(edges, "graph", directed=directed, weighted=weighted)
         vars(self).update(vars(assemble(**parts)))
+        if 2 * self._self_loops >= self.n_nodes:
+            warnings.warn(
+                f"graph has {counted(self._self_loops, 'self-loop')}, which were dropped, as a "
+                "node "
+                "is one person. If it is a contact matrix of populations, its diagonal matters: "
+                "use "
+                "nc.Populations(sizes, contacts=matrix). Otherwise remove the self-loops first.",
+                AccuracyWarning,
+                stacklevel=outside_level(),
+            )
 
     def __getstate__(self) -> dict[str, Any]:
         return parts_of(self)
@@ -205,8 +220,9 @@ class Network:
             "adjacency": self.adjacency[kept][:, kept],
             "notes": (*self.notes, f"Kept {what}: {len(kept):,} of {self.n_nodes:,} nodes."),
             "attributes": {name: [v[k] for k in places] for name, v in self.attributes.items()},
+            "sizes": None if self.sizes is None else self.sizes[kept],
         }
-        return assemble(**parts_of(self) | changes)
+        return assemble(**parts_of(self) | changes, kind=type(self))
 
     @cached_property
     def _component(self) -> NDArray[np.int32]:
@@ -238,6 +254,8 @@ def assemble(
     self_loops: int = 0,
     repeated_edges: int = 0,
     columns: Mapping[str, str] | None = None,
+    sizes: Any = None,
+    kind: type[Network] = Network,
 ) -> Network:
     """Make a network of parts that are already clean. It takes over `adjacency`'s arrays."""
     nodes = tuple(nodes)
@@ -249,7 +267,7 @@ def assemble(
     matrix.sum_duplicates()  # sorts the indices, and records that for SciPy's later use
     for array in (matrix.data, matrix.indices, matrix.indptr):
         array.flags.writeable = False
-    network = object.__new__(Network)
+    network = object.__new__(kind)
     vars(network).update(
         nodes=nodes,
         adjacency=matrix,
@@ -258,6 +276,7 @@ def assemble(
         notes=tuple(notes),
         attributes=MappingProxyType({k: tuple(v) for k, v in (attributes or {}).items()}),
         columns=MappingProxyType(dict(columns or {})),
+        sizes=None if sizes is None else frozen(sizes),
         _self_loops=int(self_loops),
         _repeated_edges=int(repeated_edges),
     )
@@ -274,9 +293,15 @@ def parts_of(network: Network) -> dict[str, Any]:
         "notes": network.notes,
         "attributes": dict(network.attributes),
         "columns": dict(network.columns),
+        "sizes": network.sizes,
         "self_loops": network._self_loops,
         "repeated_edges": network._repeated_edges,
     }
+
+
+def head_counts(network: Network) -> NDArray[np.float64]:
+    """Return how many persons each node stands for, shape (N,)."""
+    return np.ones(network.n_nodes) if network.sizes is None else network.sizes
 
 
 def label_ranks(network: Network) -> NDArray[np.intp]:

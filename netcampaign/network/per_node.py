@@ -50,3 +50,15 @@ def located(name: str, labels: Sequence[Hashable], network: Network) -> Array:
         label = network.nodes[distinct[times.argmax()]]
         raise InputError(f"{name} names node {label!r} twice; keep one.")
     return positions
+
+
+def node_values(name: str, values: Any, network: Network) -> Array:
+    """Return a number for each node, (N,), from a mapping from labels or in the nodes' order."""
+    if hasattr(values, "items"):
+        return np.array(per_node(name, values, network, "value"), dtype=float)
+    if np.shape(values) != (network.n_nodes,):
+        raise InputError(
+            f"{name} has the shape {np.shape(values)}. Give one value for each of the "
+            f"{network.n_nodes:,} nodes, or a mapping from their labels."
+        )
+    return np.array(values, dtype=float)

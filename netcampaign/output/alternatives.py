@@ -26,7 +26,9 @@ from netcampaign.output.schedule import Schedule
 from netcampaign.plan.answer import Plan
 from netcampaign.plan.result import Result, checked_result
 from netcampaign.problem.conditions import Conditions
+from netcampaign.problem.controls import Control
 from netcampaign.problem.data import ProblemData
+from netcampaign.problem.equations import Equations
 from netcampaign.problem.problem import Problem, terms_of
 
 _BUDGETS = 0.0, 0.25, 0.5, 1.5, 2.0  # as shares of the plan's own
@@ -38,6 +40,18 @@ def idle(solution: Result, rng: int, effort: float | None) -> Simple:
     """Return what no seeds and no control achieve. With an `effort`, also in a `trial`."""
     problem, model = solution.problem, solution.problem.model
     first = model.states[0]
+    if isinstance(model, Equations):
+        free = {name: Control(max_control=0) for name in model.controls}
+        bare: dict[str, Any] = {
+            "horizon": problem.horizon,
+            "weights": problem.weights,
+            "controls": free or None,
+        }
+        states = dict(zip(model.states, solution.terms.seeding.initial, strict=True))  # type: ignore[arg-type]
+        plain = Problem(
+            problem.network, problem.groups, model, seed_fraction=0, initial=states, **bare
+        )
+        return _without_campaign(solution, plain, rng, effort)
     starts = (t for t in model.transitions if t.source == first and (first in t.by or not t.by))
     if problem.initial is None and all(step.rate == 0 for step in starts):
         reach = float(first in model.reached)
@@ -46,6 +60,10 @@ def idle(solution: Result, rng: int, effort: float | None) -> Simple:
         name: getattr(problem, name) for name in ("horizon", "weights", "initial")
     }
     plain = Problem(problem.network, problem.groups, model, seed_fraction=0, **kept)
+    return _without_campaign(solution, plain, rng, effort)
+
+
+def _without_campaign(solution: Result, plain: Problem, rng: int, effort: float | None) -> Simple:
     with solving():
         plan = result_of(plain, baseline(terms_of(plain), "no control"))
     return _measured(solution, plan, "no campaign", rng, effort)

@@ -9,12 +9,12 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
 from netcampaign.base.errors import InputError
 from netcampaign.base.frozen import FrozenMapping
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import solving
+from netcampaign.network.groups import group_means
+from netcampaign.network.network import head_counts
 from netcampaign.plan.result import Result
 
 if TYPE_CHECKING:
@@ -231,10 +231,12 @@ def people(solution: Result, reach: float | None = None) -> float | None:
 
     A weighted reach is no head count, so then only the plan's own is known.
     """
-    problem = solution.problem
+    problem, heads = solution.problem, head_counts(solution.problem.network)
+    if not solution.terms.flows.probabilities:
+        return None
     if problem.weights is None:
-        return (solution.reach if reach is None else reach) * problem.network.n_nodes
-    return float(solution.informed(problem.horizon).sum()) if reach is None else None
+        return float((solution.reach if reach is None else reach) * heads.sum())
+    return float(heads @ solution.informed(problem.horizon)) if reach is None else None
 
 
 def has_channels(solution: Result) -> bool:
@@ -251,8 +253,11 @@ def seed_counts(solution: Result) -> tuple[float, float]:
 def trial(
     solution: Result, rng: int, effort: float = 1.0, name: str = "the plan"
 ) -> Estimate | None:
-    """Try a plan on the random process. None if that would be too much work."""
+    """Try a plan on the random process. None if it has none, or that is too much work."""
     from netcampaign.process.simulation import quick_trial
+
+    if solution.terms.why_no_persons:
+        return None
 
     with solving(None):
         runs = quick_trial(solution, effort=effort, rng=rng, doing=f"trying {name}")
@@ -264,4 +269,4 @@ def trial(
 def group_reach(solution: Result) -> Array:
     """Return the share of each group that is reached by the deadline, shape (M,)."""
     groups = solution.problem.groups
-    return np.bincount(groups.index, solution.informed(solution.problem.horizon)) / groups.sizes
+    return group_means(groups, solution.informed(solution.problem.horizon))

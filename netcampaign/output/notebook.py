@@ -11,10 +11,13 @@ _MOST_SEEDS = 20
 
 def html(solution: Result) -> str:
     """Return the summary, with every label escaped."""
-    real, idle = findings.trial(solution, 0), alternatives.idle(solution, 0, 1.0)
-    network = repr(solution.problem.network).removeprefix("<Network: ").removesuffix(">")
+    network = (
+        repr(solution.problem.network).removeprefix("<").removeprefix("Network: ").removesuffix(">")
+    )
     facts = [("network", network), *summary.statement(solution)]
-    facts += outlook.lift(findings.Findings(solution, real=real, idle=idle))
+    if solution.terms.flows.probabilities:
+        real, idle = findings.trial(solution, 0), alternatives.idle(solution, 0, 1.0)
+        facts += outlook.lift(findings.Findings(solution, real=real, idle=idle))
     facts += summary.results(solution) + summary.evidence(solution) + summary.naming(solution)
     body = formatting.as_html(facts, header=False)
     if named := solution.seed_nodes:

@@ -60,6 +60,8 @@ def _control(control: Control | Channel) -> dict[str, Any]:
 
 
 def _cost(cost: Any) -> dict[str, Any]:
+    if cost is None:
+        return {"name": None}
     return {"name": type(cost).__name__, **summary.cost_arguments(cost)}
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from netcampaign.base import formatting
 from netcampaign.network.edges import counted
+from netcampaign.network.network import head_counts
 from netcampaign.output import tables
 from netcampaign.output.findings import group_reach, has_channels, people, seed_counts
 from netcampaign.plan.result import Result
@@ -43,6 +44,8 @@ def cost_arguments(cost: Any) -> dict[str, Any]:
 
 def cost_name(cost: Any) -> str:
     """Return the cost as its kind and its numbers."""
+    if cost is None:
+        return "no cost"
     arguments = ", ".join(
         f"{name}={value:g}" if isinstance(value, float) else f"{name} by group"
         for name, value in cost_arguments(cost).items()
@@ -54,13 +57,16 @@ def cost_name(cost: Any) -> str:
 def informed_at_first(solution: Result) -> float:
     """Return how many nodes are expected to be no longer open before any seed."""
     initial = solution.terms.seeding.initial
-    return 0.0 if initial is None else float(initial[1:].sum())
+    if initial is None or not solution.terms.flows.probabilities:
+        return 0.0
+    return float(initial[1:].sum(axis=0) @ head_counts(solution.problem.network))
 
 
 def statement(solution: Result) -> Facts:
     """Return the problem in a few lines."""
     problem, groups = solution.problem, solution.problem.groups
-    campaign = [f"horizon {problem.horizon:g}", _seeding(problem)]
+    campaign = [f"horizon {problem.horizon:g}"]
+    campaign += [] if problem.model.seeded is None else [_seeding(problem)]
     if known := informed_at_first(solution):
         state = "informed" if solution.terms.flows.is_si else "no longer open"
         campaign.append(f"{tables.heads(known)} {state} at the start")
@@ -100,7 +106,8 @@ def _values(problem: Problem) -> str:
     parts = [
         f"{'a varying amount' if callable(v) else f'{v:g}'} per unit time in {s}" for s, v in rates
     ]
-    return ", ".join([final, *parts])
+    parts += ["the value of the equations"] * (getattr(problem.model, "value", 0) != 0)
+    return ", ".join([final] * bool(problem.model.reached) + parts)
 
 
 def _seeding(problem: Problem) -> str:
@@ -131,7 +138,8 @@ def _conditions(solution: Result) -> list[str]:
         said.append(f"the least cost that reaches {conditions.target:g}")
         said[-1] += f" with the chance {conditions.chance:g}" if conditions.chance else ""
     said += [
-        f"at most {most:g} in {state}" for state, most in (solution.problem.max_share or {}).items()
+        f"at most {'a limit that varies' if callable(most) else f'{most:g}'} in {state}"
+        for state, most in (solution.problem.max_share or {}).items()
     ]
     if limit is not None:
         cap = "within a limit that varies" if callable(limit) else f"at most {limit:g}"
@@ -146,7 +154,8 @@ def spending_by_group(solution: Result) -> Any:
     """Return what all controls spend on each of the problem's groups, shape (M,)."""
     groups, per_head = solution.problem.groups, solution.resource
     by_node = sum(np.append(per_head[c.columns], 0)[c.index] for c in solution.terms.channels)
-    return np.bincount(groups.index, by_node) / groups.network.n_nodes
+    heads = head_counts(groups.network)
+    return np.bincount(groups.index, by_node * heads) / heads.sum()
 
 
 def group_table(solution: Result) -> formatting.Rows:
@@ -155,11 +164,12 @@ def group_table(solution: Result) -> formatting.Rows:
     spent = spending_by_group(solution)
     shares = spent / spent.sum() if spent.any() else spent
     names = formatting.told_apart(groups.names, 40)
-    columns = names, groups.sizes, solution.seeds, spent / groups.fractions, shares
+    members = np.bincount(groups.index, head_counts(groups.network))
+    columns = names, members, solution.seeds, spent / groups.fractions, shares
     rows = [
         [
             name,
-            f"{n:,}",
+            f"{n:,.10g}",
             f"{x:.2%}",
             f"{x * n:,.1f}",
             f"{r:.4g}",
@@ -167,7 +177,14 @@ def group_table(solution: Result) -> formatting.Rows:
         ]
         for name, n, x, r, s in zip(*columns, strict=True)
     ]
-    header = ["group", "nodes", "seeded", "seeds", "resource per head", "share of cost"]
+    header = [
+        "group",
+        "nodes" if groups.network.sizes is None else "size",
+        "seeded",
+        "seeds",
+        "resource per head",
+        "share of cost",
+    ]
     if in_money(solution):
         header[4] = "cost"
         for row, cost in zip(rows, spent, strict=True):
@@ -182,6 +199,8 @@ def group_table(solution: Result) -> formatting.Rows:
         prices = solution.prices.get("min_reach", np.full(len(groups), np.nan))
         for row, *more in zip(rows, group_reach(solution), floors, prices, strict=True):
             row += [f"{more[0]:.2%}", f"{more[1]:.2%}", _price(more[2])]
+    if solution.problem.model.seeded is None:
+        header, *rows = [row[:2] + row[4:] for row in (header, *rows)]
     return [header, *formatting.shortened(rows, _MOST_GROUPS)]
 
 
@@ -205,7 +224,9 @@ def unspent(solution: Result) -> float:
 def results(solution: Result) -> Facts:
     """Return what the plan achieves, and the price of each constraint."""
     digits = 7 if solution.interval is None else 4
-    names = ("reach", "cost", "objective")
+    names = (
+        ("reach", "cost", "objective") if solution.problem.model.reached else ("cost", "objective")
+    )
     facts = [(name, f"{getattr(solution, name):.{digits}f}") for name in names]
     if solution.interval is not None:
         facts.insert(1, ("95% interval", "{:.4f} to {:.4f}".format(*solution.interval)))
@@ -223,10 +244,13 @@ def results(solution: Result) -> Facts:
     if solution.terms.seeding.acceptance is not None:
         invited, accepted = map(tables.heads, seed_counts(solution))
         facts.append(("invited", f"{invited}, with {accepted} expected to accept"))
-    total = solution.problem.network.n_nodes
-    facts.append(("people reached", f"{tables.heads(people(solution) or 0)} of {total:,}"))
+    if (count := people(solution)) is not None:
+        total = head_counts(solution.problem.network).sum()
+        facts.append(("people reached", f"{tables.heads(count)} of {total:,.10g}"))
+    facts += [(name, f"{value:.7g}") for name, value in solution.variables.items()]
     if (price := solution.budget_price) is not None:
-        facts.append(("budget price", f"{_price(price)} (reach per further unit of budget)"))
+        bought = "reach" if solution.terms.flows.probabilities else "value"
+        facts.append(("budget price", f"{_price(price)} ({bought} per further unit of budget)"))
     for name, price in solution.prices.items():
         if name == "min_reach":
             meaning = "objective gained per unit by which all floors are lowered"
@@ -252,7 +276,11 @@ def gained(solution: Result, other: float) -> str:
 def naming(solution: Result) -> Facts:
     """Return the advice to name the seeds, where they are shares."""
     count = round(float(solution.seeds @ solution.problem.groups.sizes))
-    if solution.terms.seeding.named is not None or not count:
+    if (
+        solution.terms.seeding.named is not None
+        or not count
+        or solution.problem.network.sizes is not None
+    ):
         return []
     how = f"To name the best people, which usually reaches far more, use seeds=nc.Pick({count})."
     return [("seeds", f"These are shares, drawn at random within each group. {how}")]

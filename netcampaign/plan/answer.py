@@ -69,6 +69,20 @@ class Later:
         return type(self), (self(),)
 
 
+class _WhenRead:
+    """A field that may be given as a `Later`, and reads as its value. It is None by default."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        value = None if instance is None else vars(instance)[self._name]
+        return value() if isinstance(value, Later) else value
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        vars(instance)[self._name] = value
+
+
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class SolverResult(StaysFrozen):
     """A plan, what it achieves, and the checks that it passed.
@@ -96,6 +110,7 @@ class SolverResult(StaysFrozen):
     budget_price: float | None = None
     prices: Mapping[str, Any] = field(default_factory=FrozenMapping)
     multipliers: Mapping[str, float | Array | Piecewise] = field(default_factory=FrozenMapping)
+    variables: Mapping[str, float] = field(default_factory=FrozenMapping)
     losses: Callable[[], Losses] | None = None
     degree_objective: float | None = None
     converged: bool
@@ -105,7 +120,7 @@ class SolverResult(StaysFrozen):
     kkt_residual: float | None = None
     error_estimate: float | None = None
     upper_bound: float | None = None
-    step_loss: float | None = None
+    step_loss: float | None = _WhenRead()  # type: ignore[assignment]
     method: str
     form: str | None = None
     driver: str | None = None
@@ -120,7 +135,7 @@ class SolverResult(StaysFrozen):
         )
         if self.losses is not None and not isinstance(self.losses, Later):
             vars(self).update(losses=Later(self.losses))
-        for name in ("prices", "multipliers"):
+        for name in ("prices", "multipliers", "variables"):
             items = vars(self)[name].items()
             vars(self)[name] = FrozenMapping((key, _settled(value)) for key, value in items)
 

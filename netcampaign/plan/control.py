@@ -15,6 +15,10 @@ from netcampaign.problem.spending import Spending
 _SCAN = np.linspace(0, 1, 33)
 # Beyond this many kinks each belongs to a small group, and integrators may step across them.
 MOST_KINKS = 48
+# As parts of the horizon: surely on one side of a corner, and so near that two are one switch.
+_BESIDE, _ONE_SWITCH = 1e-8, 3e-3
+# A smaller step between two pieces, as a part of the control's size, is the mesh's own roughness.
+_A_JUMP = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,16 +70,37 @@ class ControlCurve:
         left, right = np.abs(scan[rows, cell]), np.abs(scan[rows, cell + 1])
         return piece, group, low + width * left / (left + right + 1e-300)
 
+    @property
+    def kinks(self) -> Array:
+        """The times at which a control meets or leaves a bound, or a tier of its cost."""
+        piece, _, position = self._crossings
+        return self.curve.breaks[piece] + position * self.curve.widths[piece]
+
     @functools.cached_property
     def corners(self) -> Array:
         """The times of jumps and kinks that integrators should not step across."""
-        piece, _, position = self._crossings
-        breaks = self.curve.breaks
-        if not len(piece) and not len(self.curve.corners):
+        breaks, kinks = self.curve.breaks, self.kinks
+        if not len(kinks) and not len(self.curve.corners):
             return self.curve.corners
-        kinks = breaks[piece] + position * np.diff(breaks)[piece]
-        kept = kinks if len(kinks) <= MOST_KINKS else []
+        kept = kinks if len(kinks) <= MOST_KINKS else kinks[:0]
         return merge_times(breaks[-1], self.curve.corners, kept)[1:-1]
+
+    @functools.cached_property
+    def switches(self) -> Array:
+        """The corners at which a control jumps, or meets or leaves a bound: one for each switch."""
+        times, horizon = self.corners, self.curve.breaks[-1]
+        before, after = (self(times + side * _BESIDE * horizon) for side in (-1, 1))
+        sizes = self(self.curve.times.ravel()).max(axis=0)
+        steps = np.abs(after - before) / np.where(sizes > 0, sizes, 1)
+        changes = steps > _A_JUMP
+        for bound in (self.spending.lower, self.spending.upper):
+            changes |= (before == bound) != (after == bound)
+        found = []
+        for changed, step in zip(changes.T, steps.T, strict=True):
+            own = np.flatnonzero(changed)
+            apart = np.flatnonzero(np.diff(times[own]) > _ONE_SWITCH * horizon) + 1
+            found += [near[step[near].argmax()] for near in np.split(own, apart) if len(near)]
+        return times[sorted(set(found))]
 
     @functools.cached_property
     def spent(self) -> Array:

@@ -63,8 +63,16 @@ class Result(SolverResult):
 
     def informed(self, t: ArrayLike) -> Array:
         """Return each node's probability of counting as reached: shape (N,) or (len(t), N)."""
-        reached = self.terms.flows.reached
-        return self._per_node(lambda s: np.minimum(reached @ self.trajectory.states(s), 1), t)
+        flows = self.terms.flows
+        if not flows.reached.any():
+            raise InputError(
+                "The Equations count no state as reached. Use state(name, t), or give them "
+                "reached=."
+            )
+        most = 1 if flows.probabilities else np.inf
+        return self._per_node(
+            lambda s: np.minimum(flows.reached @ self.trajectory.states(s), most), t
+        )
 
     def state(self, name: str, t: ArrayLike) -> Array:
         """Return each node's probability of the model's state `name`: (N,) or (len(t), N)."""
@@ -72,14 +80,34 @@ class Result(SolverResult):
         c = states.index(checks.choice("name", name, states))
         return self._per_node(lambda s: self.trajectory.states(s)[c], t)
 
-    def costate(self, t: ArrayLike) -> Array:
-        """Return the reach gained per unit of probability converted: shape (N,) or (len(t), N)."""
+    def costate(self, t: ArrayLike, state: str | None = None) -> Array:
+        """Return the gain per unit of probability converted: shape (N,) or (len(t), N).
+
+        It is the Lagrangian's, so the prices of the constraints count, and the control law applied
+        to it gives the control. With no constraints, the gain is in `value`. For `Equations`,
+        name a `state` to get the gain per unit of that state.
+        """
+        model, flows = self.problem.model, self.terms.flows
+        if flows.probabilities and state is not None:
+            raise InputError(
+                "A Model has one costate, that of its control's move. Leave state out."
+            )
+        if state is None and model.seeded is None:
+            if len(model.states) > 1:
+                raise InputError(f"Say which state's costate, as costate(t, {model.states[0]!r}).")
+            state = model.states[0]
+        if state is not None:
+            c = model.states.index(checks.choice("state", state, model.states))
+            return self._per_node(lambda s: self.trajectory.curves[1].at(s)[c], t)
         return self._per_node(self.trajectory.costate, t)
 
     @property
     def corners(self) -> Array:
         """The times at which a control may jump or kink; with `Linear`, its switching times."""
-        return frozen(self.plan.control.corners)
+        control = self.plan.control
+        if control.priced or self.terms.periods is not None:
+            return frozen(control.corners)
+        return frozen(control.switches)
 
     @property
     def resource(self) -> Array:
@@ -134,6 +162,10 @@ class Result(SolverResult):
         """
         groups, network = self.problem.groups, self.problem.network
         generator = checks.generator(rng)
+        if network.sizes is not None:
+            raise InputError(
+                "pick_seeds needs persons, and the nodes of Populations are none. Use seeds."
+            )
         if (named := self.seed_nodes) is not None:
             return named
         wanted = self.seeds * groups.sizes
@@ -171,9 +203,12 @@ class Result(SolverResult):
         seeds = np.array2string(self.seeds, precision=4, suppress_small=True, threshold=10)
         if (named := self.terms.seeding.named) is not None:
             seeds = f"<{counted(len(named), 'node')}>"
+        model = self.problem.model
+        gain = f"reach {self.reach:.6f}" if model.reached else f"value {self.value:.6f}"
+        seeded = "" if model.seeded is None else f", seeds {seeds}"
         return (
             f"<Solution by {self.method}, {state}: objective {self.objective:.7f}, "
-            f"reach {self.reach:.6f}, cost {self.cost:.6f}, seeds {seeds}>"
+            f"{gain}, cost {self.cost:.6f}{seeded}>"
         )
 
 

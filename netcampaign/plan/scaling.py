@@ -7,6 +7,7 @@ millions. The horizon becomes 1, a control of 1 changes a rate by at most 1, the
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from typing import Any
 
@@ -35,43 +36,46 @@ class Units:
         The problem in these units.
     """
 
-    def __init__(self, terms: ProblemData) -> None:
-        self.terms, self.time, spending = terms, terms.horizon, terms.spending
-        effects = [
-            np.full(len(c.groups), terms.effect[c.columns].max() or 1) for c in terms.channels
-        ]
+    def __init__(self, data: ProblemData) -> None:
+        self.terms, self.time, spending = data, data.horizon, data.spending
+        effects = [np.full(len(c.groups), data.effect[c.columns].max() or 1) for c in data.channels]
         self.control = 1 / (self.time * np.concatenate(effects))
         modest = np.minimum(
             _MODEST * self.control, np.where(spending.upper > 0, spending.upper, np.inf)
         )
         typical = self.time * float(spending.rate(modest).sum()) or 1.0
         # The weights sum to 1 but for rounding, which must not make a unit.
-        self.value = float(f"{terms.value_scale:.12g}") or typical
-        by_cost = terms.conditions.target is not None
-        self.money = terms.budget or (typical if by_cost or terms.budget == 0 else self.value)
+        self.value = float(f"{data.value_scale:.12g}") or typical
+        by_cost = data.conditions.target is not None
+        self.money = data.budget or (typical if by_cost or data.budget == 0 else self.value)
         self.objective = self.money if by_cost else self.value
+        self._rate = self.time / self.money  # of spending
         self.scaled = self._scaled()
 
     def _scaled(self) -> ProblemData:
-        terms, time, control = self.terms, self.time, self.control
+        data, time, control = self.terms, self.time, self.control
         if (np.r_[time, control, self.value, self.money] == 1).all():
-            return terms
-        cap, value = terms.conditions.cap, terms.state_value
+            return data
+        cap, value = data.conditions.cap, data.state_value
         cap = cap and Cap(cap.curve.scaled(1 / time, np.array([time / self.money, 1])))
-        fixed = terms.fixed_control
-        return terms.replace(
+        fixed, ceiling = data.fixed_control, data.conditions.ceiling
+        return data.replace(
             horizon=1.0,
-            final_weights=terms.final_weights / self.value
+            final_weights=data.final_weights / self.value
             if self.value != 1
-            else terms.final_weights,
+            else data.final_weights,
             state_value=value and value.scaled(1 / time, time / self.value),
-            flows=terms.flows.scaled(time, control),
-            effect=terms.effect * control * time,
-            spending=terms.spending.scaled(control, time / self.money),
-            budget=terms.budget and terms.budget / self.money,
+            flows=data.flows.scaled(time, control),
+            effect=data.effect * control * time,
+            spending=data.spending.scaled(control, time / self.money),
+            budget=data.budget and data.budget / self.money,
             fixed_control=None if fixed is None else fixed / control,
-            periods=None if terms.periods is None else np.linspace(0, 1, len(terms.periods)),
-            conditions=dataclasses.replace(terms.conditions, cap=cap),
+            periods=None if data.periods is None else np.linspace(0, 1, len(data.periods)),
+            conditions=dataclasses.replace(
+                data.conditions, cap=cap, ceiling=ceiling and ceiling.scaled(time)
+            ),
+            max_change=data.max_change * time / control,
+            value_factor=data.value_factor / self.value,
             objective_unit=self.objective,
         )
 
@@ -81,6 +85,12 @@ class Units:
         unit: Array = self.money / (self.time * self.control) if control.priced else self.control
         curve = control.curve.scaled(self.time**way, unit**way, self.time if way > 0 else 1.0)
         return ControlCurve(curve, spending, control.priced)
+
+    def until(self, data: ProblemData) -> Units:
+        """Return the units in which a result with a free horizon is one of `data`, which has it."""
+        other = copy.copy(self)
+        other.terms, other.time = data, data.horizon
+        return other
 
     def inward(self, plan: Plan) -> Plan:
         """Return a plan in these units."""
@@ -93,11 +103,12 @@ class Units:
         time, unit, inner = self.time, self.objective, result.trajectory
 
         def curves() -> Curves:
-            forward, backward = inner.curves
-            return forward.scaled(time, 1.0), backward.scaled(time, self.value)
+            forward, backward, *worth = inner.curves
+            worth = [curve.scaled(time, unit * np.array([[1 / time], [1]])) for curve in worth]
+            return forward.scaled(time, 1.0), backward.scaled(time, unit), *worth
 
         def priced(name: str, value: Any) -> Any:
-            factor = unit * (time / self.money if name == "max_spending_rate" else 1)
+            factor = unit * (self._rate if name == "max_spending_rate" else 1)
             if isinstance(value, Piecewise):
                 return value.scaled(time, factor / time)
             return value * factor
@@ -113,11 +124,11 @@ class Units:
         numbers = {
             n: v * size for n, size in sizes.items() if (v := getattr(result, n)) is not None
         }
-        terms, seeds = self.terms.replace(seeding=result.terms.seeding), result.plan.seeds
+        data, seeds = self.terms.replace(seeding=result.terms.seeding), result.plan.seeds
         return dataclasses.replace(
             result,
-            plan=Plan(self._control(result.plan.control, terms.spending, 1), seeds),
-            trajectory=mean_field_trajectory(terms, seeds, curves),
+            plan=Plan(self._control(result.plan.control, data.spending, 1), seeds),
+            trajectory=mean_field_trajectory(data, seeds, curves),
             prices={name: priced(name, value) for name, value in result.prices.items()},
             multipliers={name: priced(name, value) for name, value in result.multipliers.items()},
             history=tuple(

@@ -23,9 +23,9 @@ class Trajectory:
     """
 
     def __init__(
-        self, terms: ProblemData, seeds: Array, curves: Curves | Callable[[], Curves]
+        self, data: ProblemData, seeds: Array, curves: Curves | Callable[[], Curves]
     ) -> None:
-        self.terms, self._seeds, self._curves = terms, seeds, curves
+        self.terms, self._seeds, self._curves = data, seeds, curves
 
     @property
     def curves(self) -> Curves:
@@ -42,7 +42,8 @@ class Trajectory:
         return self.terms.seeding.start(self._seeds, self.terms.flows) if t == 0 else self._at(t)
 
     def _at(self, t: float) -> Array:
-        return np.clip(self.curves[0].at(t), 0, 1)
+        states = self.curves[0].at(t)
+        return np.clip(states, 0, 1) if self.terms.flows.probabilities else states
 
     def costate(self, t: float) -> Array:
         """Return lambda, shape (N,)."""
@@ -55,15 +56,26 @@ class Trajectory:
         return costates[target] - costates[source]
 
 
+def worth_curve(final: Array, running: Piecewise | None, horizon: float) -> Piecewise:
+    """Return the third curve of SI, from the nodes' worth at the deadline, (N,), and until then."""
+    if running is None:
+        running = Piecewise.constant([0, horizon], 0 * final[None])
+    return running.with_values(np.stack(np.broadcast_arrays(running.values, final), axis=2))
+
+
 def mean_field_trajectory(
-    terms: ProblemData, seeds: Array, curves: Curves | Callable[[], Curves]
+    data: ProblemData, seeds: Array, curves: Curves | Callable[[], Curves]
 ) -> Trajectory:
     """Return the trajectory of curves in the coordinates that both methods use for the model."""
-    return (_Hazards if terms.flows.is_si else Trajectory)(terms, seeds, curves)
+    return (_Hazards if data.flows.is_si else Trajectory)(data, seeds, curves)
 
 
 class _Hazards(Trajectory):
-    """SI, whose curves are the hazard z and its costate, lambda s, of shape (N,) at each time."""
+    """SI, whose curves are the hazard z and its costate, lambda s, of shape (N,) at each time.
+
+    Where the Lagrangian weighs the nodes otherwise than the problem does, a third curve has what
+    an informed node earns in it: per unit time, and at the deadline; shape (2, N).
+    """
 
     @functools.cached_property
     def _unseeded(self) -> Array:
@@ -80,7 +92,7 @@ class _Hazards(Trajectory):
     @functools.cached_property
     def _costates_at_ends(self) -> list[Array]:
         breaks = self.curves[1].breaks
-        ends = [self.terms.final_weights]
+        ends = [self.curves[2].at(breaks[-1])[1] if self.curves[2:] else self.terms.final_weights]
         for k in range(len(breaks) - 2, 0, -1):
             ends.append(self._carry_back(k, breaks[k], ends[-1]))
         return ends[::-1]
@@ -91,22 +103,24 @@ class _Hazards(Trajectory):
         The shorter ``lambda = r exp(z)`` would multiply the error of r by exp(z), which for a hub
         is astronomical. Here every exponential decays.
         """
-        hazard, scaled = self.curves
+        hazard, scaled, *worth = self.curves
         start, end = scaled.breaks[k : k + 2]
         z = hazard.at(t)
         rise = np.maximum(hazard.at(end) - z, 0)
         total = end_value * np.exp(-rise)
-        terms, value = self.terms, self.terms.state_value
-        pulls = [(layer.matrices()[1] @ scaled.values[k].T).T for layer in terms.flows.layers]
+        data, value = self.terms, self.terms.state_value
+        pulls = [(layer.matrices()[1] @ scaled.values[k].T).T for layer in data.flows.layers]
         # Panels shrink towards t, where a hub's exponential is steep.
         halvings = int(np.log2(1 + rise.max()))
         panels = t + (end - t) * np.append(0, 0.5 ** np.arange(halvings, -1, -1))
         for times, weights in zip(*quadrature(panels, 8), strict=True):
             basis = lagrange(scaled.nodes, (times - start) / (end - start))
-            betas = terms.flows.si_rates(times).T[:-1, :, None]
+            betas = data.flows.si_rates(times).T[:-1, :, None]
             drive = sum(beta * (basis @ pull) for beta, pull in zip(betas, pulls, strict=True))
-            if value is not None:
-                drive = drive + np.diff(value(times)) * terms.weights
+            if worth:
+                drive = drive + worth[0](times)[:, 0]
+            elif value is not None:
+                drive = drive + np.diff(value(times)) * data.weights
             decay = np.exp(np.minimum(z - hazard(times), 0))
-            total += weights @ (np.maximum(drive, 0) * decay)
+            total += weights @ ((drive if worth else np.maximum(drive, 0)) * decay)
         return total

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from netcampaign.base import checks
 from netcampaign.base.formatting import literal, told_apart
 from netcampaign.base.piecewise import Array
-from netcampaign.network.groups import Groups
+from netcampaign.network.groups import Groups, group_means
 from netcampaign.network.network import positions_of
 from netcampaign.plan.result import Result, checked_result
 from netcampaign.plot import canvas
@@ -53,6 +53,8 @@ def controls(solution: Result, ax: Axes | None = None, *, name: str | None = Non
 def spread(solution: Result, ax: Axes | None = None) -> Axes:
     """Draw the share of each group that is reached over time, and of the whole network.
 
+    For `Equations` that count no state as reached, it draws the mean of each state.
+
     Parameters
     ----------
     solution : Solution
@@ -60,15 +62,28 @@ def spread(solution: Result, ax: Axes | None = None) -> Axes:
     """
     problem = checked_result("solution", solution).problem
     groups, times = problem.groups, np.linspace(0, problem.horizon, 81)
+    if not problem.model.reached:
+        return _states(ax, solution, times)
     shares, reach = [], []
     for t in times:  # one at a time, since all of them would take 81 N numbers
         informed = solution.informed(t)
-        shares.append(np.bincount(groups.index, informed) / groups.sizes)
+        shares.append(group_means(groups, informed))
         reach.append(solution.terms.weights @ informed)
-    ax = canvas.axes(ax, "time", "share reached")
+    shown = (
+        "share reached" if solution.terms.flows.probabilities else " + ".join(problem.model.reached)
+    )
+    ax = canvas.axes(ax, "time", literal(shown, 40))
     label = "all nodes" if problem.weights is None else "all nodes, weighted"
     whole = ax.plot(times, reach, color="black", linewidth=2.8, label=label, zorder=3)
     _curves(ax, groups, times, np.array(shares), *whole)
+    canvas.caption(ax, "by", solution.dynamics)
+    return ax
+
+
+def _states(ax: Axes | None, solution: Result, times: Array) -> Axes:
+    means = np.array([solution.trajectory.states(t) @ solution.terms.weights for t in times])
+    ax = canvas.axes(ax, "time", "mean of each state")
+    canvas.legend(ax, ax.plot(times, means), list(solution.problem.model.states), "state")
     canvas.caption(ax, "by", solution.dynamics)
     return ax
 

@@ -52,7 +52,7 @@ def convergence(
 def comparison(comparison: Any, ax: Axes | None = None) -> Axes:
     """Draw the NLP's controls as lines, and the sweep's as circles on top of them.
 
-    Of more than 12 groups, 12 evenly spaced ones are shown.
+    Of more than 12 curves, 12 evenly spaced ones are shown, and at least one of each control.
 
     Parameters
     ----------
@@ -62,21 +62,35 @@ def comparison(comparison: Any, ax: Axes | None = None) -> Axes:
     if not (hasattr(comparison, "nlp") and hasattr(comparison, "sweep")):
         raise InputError("comparison must be what transcribe.compare returns.")
     nlp, sweep = comparison.nlp, comparison.sweep
-    groups = nlp.problem.groups
-    shown = np.linspace(0, len(groups) - 1, min(len(groups), canvas.MOST_NAMED)).round().astype(int)
+    channels = nlp.terms.channels
+    most = max(canvas.MOST_NAMED // len(channels), 1)
+    columns, labels = [], []
+    colours: list[Any] = []
+    for channel in channels:
+        groups = channel.groups
+        for m in np.linspace(0, len(groups) - 1, min(len(groups), most)).round().astype(int):
+            columns.append(channel.columns.start + m)
+            if len(channels) == 1:
+                colours.append(canvas.group_colours(groups)[m])
+                labels.append(groups.names[m])
+            else:
+                colours.append(f"C{len(colours)}")
+                labels.append(f"{channel.name}: {groups.names[m]}")
     times, marks = control_times(nlp), np.linspace(0, nlp.problem.horizon, 24)
     curves, points = nlp.control(times), sweep.control(marks)
     ax = canvas.axes(ax, "time", "control")
     circles: dict[str, Any] = {"marker": "o", "linestyle": "", "fillstyle": "none", "markersize": 5}
     lines = []
-    for m, colour in zip(shown, canvas.group_colours(groups)[shown], strict=True):
+    for m, colour in zip(columns, colours, strict=True):
         lines += ax.plot(times, curves[:, m], color=colour)
         ax.plot(marks, points[:, m], color=colour, **circles)
     lines += [Line2D([], [], color="0.3"), Line2D([], [], color="0.3", **circles)]
-    labels = [groups.names[m] for m in shown] + [
+    labels += [
         name + ("" if one.converged else " (not converged)")
         for name, one in [("NLP", nlp), ("sweep", sweep)]
     ]
-    canvas.legend(ax, lines, labels, canvas.group_title(groups))
+    canvas.legend(
+        ax, lines, labels, canvas.group_title(groups) if len(channels) == 1 else "control: group"
+    )
     canvas.caption(ax, "made for", nlp.dynamics)
     return ax

@@ -18,26 +18,28 @@ from netcampaign.base.piecewise import Array, Piecewise, approximate, merge_time
 
 @dataclass(frozen=True, eq=False)
 class Cap:
-    """The most that may be spent per unit time. `curve` holds the limit, and 1 where it applies."""
+    """A limit over time, on spending or on a share. `curve` holds it, and 1 where it applies."""
 
     curve: Piecewise
 
     @classmethod
-    def of(cls, limit: float | Callable[[float], Any], horizon: float) -> Cap:
+    def of(
+        cls, limit: float | Callable[[float], Any], horizon: float, name: str = "max_spending_rate"
+    ) -> Cap:
         """Fit a number, or a user's function, which may return infinity for no limit."""
         if not callable(limit):
             return cls(Piecewise.constant([0, horizon], np.array([[limit, 1.0]])))
         if isinstance(limit, Cap):  # from a saved solution
             if (end := limit.curve.breaks[-1]) == horizon:
                 return limit
-            checks.number("With a saved max_spending_rate, horizon", horizon, most=end)
+            checks.number(f"With a saved {name}, horizon", horizon, most=end)
 
         def checked(t: float) -> Array:
             if (value := limit(t)) == math.inf:
                 return np.zeros(2)
-            return np.array([checks.number(f"max_spending_rate({t:.6g})", value), 1.0])
+            return np.array([checks.number(f"{name}({t:.6g})", value), 1.0])
 
-        return cls(approximate("max_spending_rate", checked, horizon, apart=True))
+        return cls(approximate(name, checked, horizon, apart=True))
 
     def __call__(self, t: ArrayLike) -> Array:
         """Return the limit at any array of times; infinite where there is none."""
@@ -59,9 +61,36 @@ class Cap:
         return {}
 
     @property
+    def is_constant(self) -> bool:
+        """Whether it is the same at all times."""
+        return not np.ptp(self.curve.values, axis=(0, 1)).any()
+
+    @property
     def corners(self) -> Array:
         """The times at which the limit jumps or has a kink."""
         return self.curve.corners
+
+
+@dataclass(frozen=True, eq=False)
+class Ceiling:
+    """The largest weighted share of the nodes in each of L states, by their numbers."""
+
+    states: tuple[int, ...]
+    limits: tuple[Cap, ...]
+
+    def __call__(self, t: ArrayLike) -> Array:
+        """Return the limits at any array of times, shape (*t.shape, L)."""
+        return np.stack([limit(t) for limit in self.limits], axis=-1)
+
+    @property
+    def corners(self) -> Array:
+        """The times at which a limit jumps or has a kink."""
+        return np.concatenate([limit.corners for limit in self.limits])
+
+    def scaled(self, time: float) -> Ceiling:
+        """Return the limits for a unit of time that is this many times as long."""
+        limits = (Cap(limit.curve.scaled(1 / time, 1.0)) for limit in self.limits)
+        return Ceiling(self.states, tuple(limits))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +105,7 @@ class Conditions:
         The least mean chance of being reached in each group, with 0 for no floor.
     target : float or None
         The least reach. The objective is then minus the cost.
-    ceiling : ndarray of shape (C,), or None
-        The largest weighted share of the nodes in each state at any time; infinite for no limit.
+    ceiling : Ceiling or None
     chance : float or None
         How often one run of the random process must meet the target.
     """
@@ -85,7 +113,7 @@ class Conditions:
     cap: Cap | None = None
     floors: Array | None = None
     target: float | None = None
-    ceiling: Array | None = None
+    ceiling: Ceiling | None = None
     chance: float | None = None
 
     def check_on_average(self) -> None:

@@ -15,7 +15,7 @@ from netcampaign.base.frozen import FrozenMapping
 from netcampaign.base.piecewise import Array
 from netcampaign.network.groups import Groups
 from netcampaign.network.layers import group_index
-from netcampaign.network.network import Network
+from netcampaign.network.network import Network, head_counts
 from netcampaign.network.per_group import PerGroup, checked_per_group, per_group
 from netcampaign.problem.costs import AnyCost, Linear
 from netcampaign.problem.initial import chances, checked_part
@@ -25,12 +25,14 @@ from netcampaign.problem.initial import chances, checked_part
 class Control:
     """One lever of a campaign, with a level u(t) for each of its groups.
 
-    It adds ``on[name] * effect * u`` to the rate of each transition that it names.
+    It adds ``on[name] * effect * u`` to the rate of each transition that it names. In
+    `Equations`, ``effect * u`` goes by the control's name.
 
     Parameters
     ----------
-    cost : Quadratic, PowerLaw, LinearQuadratic, Linear or Cost
-        A group pays for its members who are in the audience, as a share of all nodes.
+    cost : Quadratic, PowerLaw, LinearQuadratic, Linear or Cost, optional
+        A group pays for its members who are in the audience, as a share of all nodes. With none,
+        the control is free, but for what the `value` of `Equations` charges.
     on : mapping from transition name to float, optional
         A number below 0 lowers that rate. A built-in model's names are its parameters. By default
         the control advertises: it makes the model's own `control` move.
@@ -41,6 +43,8 @@ class Control:
     audience : collection of labels, or bool array of shape (N,), optional
         The nodes that the control reaches. By default all.
     effect, min_control, max_control : per group
+    max_change : per group, optional
+        The most that u may rise or fall per unit of time. It may start at any level.
 
     Examples
     --------
@@ -48,7 +52,7 @@ class Control:
     >>> reward = Control(Quadratic(5), on={"beta": 0.2}, sender=True)
     """
 
-    cost: AnyCost
+    cost: AnyCost | None = None
     _: KW_ONLY
     on: Mapping[str, float] | None = None
     sender: bool = False
@@ -57,9 +61,10 @@ class Control:
     effect: PerGroup = 1.0
     min_control: PerGroup = 0.0
     max_control: PerGroup | None = None
+    max_change: PerGroup | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.cost, AnyCost):
+        if not isinstance(self.cost, AnyCost | None):
             raise InputError(
                 f"cost cannot be a {type(self.cost).__name__}. Make it with nc.Quadratic(b=25) or "
                 "nc.Cost(function)."
@@ -75,6 +80,10 @@ class Control:
         if self.max_control is not None:
             most = checked_per_group("max_control", self.max_control, endless=True)
             vars(self)["max_control"] = most
+        if self.max_change is not None:
+            vars(self)["max_change"] = checked_per_group(
+                "max_change", self.max_change, endless=True
+            )
         vars(self).update(
             sender=checks.flag("sender", self.sender),
             effect=checked_per_group("effect", self.effect),
@@ -83,7 +92,7 @@ class Control:
 
     def __repr__(self) -> str:
         on = "" if self.on is None else f", on {dict(self.on)}" + " of the sender" * self.sender
-        return f"<Control: {self.cost!r}{on}>"
+        return f"<Control: {self.cost or 'no cost'}{on}>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -253,7 +262,8 @@ def bound(
                 "False."
             )
         index = np.where(inside > 0, index, size)
-    shares = np.bincount(index, minlength=size + 1)[:size] / network.n_nodes
+    heads = head_counts(network)
+    shares = np.bincount(index, heads, size + 1)[:size] / heads.sum()
     effect = per_group("effect", control.effect, groups, 1.0)
     lower = per_group("min_control", control.min_control, groups, 0.0)
     upper = per_group("max_control", control.max_control, groups, np.inf)

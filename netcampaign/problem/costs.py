@@ -12,10 +12,12 @@ import numpy as np
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
+from netcampaign.formulas.of_control import Formula
 from netcampaign.network.per_group import PerGroup, checked_per_group
-from netcampaign.problem.expression import Expression
 
-U = Expression("u")
+
+def _power(exponent: float) -> Formula:
+    return Formula.of(lambda u: u**exponent)
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,8 @@ class Quadratic:
     def __post_init__(self) -> None:
         object.__setattr__(self, "b", checked_per_group("b", self.b, positive=True))
 
-    def _terms(self) -> dict[str, Expression]:
-        return {"b": U**2}
+    def _terms(self) -> dict[str, Formula]:
+        return {"b": _power(2)}
 
     def _invert(self, slope: Array, b: Array) -> Array:
         return slope / (2 * b)
@@ -62,8 +64,8 @@ class PowerLaw:
                 "is not. For a fixed fee per unit of control, use Linear."
             )
 
-    def _terms(self) -> dict[str, Expression]:
-        return {"b": U**self.exponent}
+    def _terms(self) -> dict[str, Formula]:
+        return {"b": _power(self.exponent)}
 
     def _invert(self, slope: Array, b: Array) -> Array:
         # The cap keeps the power finite; no control comes near it.
@@ -87,8 +89,8 @@ class LinearQuadratic:
         object.__setattr__(self, "a", checked_per_group("a", self.a))
         object.__setattr__(self, "b", checked_per_group("b", self.b, positive=True))
 
-    def _terms(self) -> dict[str, Expression]:
-        return {"a": U, "b": U**2}
+    def _terms(self) -> dict[str, Formula]:
+        return {"a": _power(1), "b": _power(2)}
 
     def _invert(self, slope: Array, a: Array, b: Array) -> Array:
         return (slope - a) / (2 * b)
@@ -111,8 +113,8 @@ class Linear:
     def __post_init__(self) -> None:
         object.__setattr__(self, "a", checked_per_group("a", self.a, positive=True))
 
-    def _terms(self) -> dict[str, Expression]:
-        return {"a": U}
+    def _terms(self) -> dict[str, Formula]:
+        return {"a": _power(1)}
 
     def _invert(self, slope: Array, a: Array) -> Array:
         return np.where(slope > a, np.inf, 0.0)
@@ -147,8 +149,8 @@ class Cost:
         object.__setattr__(self, "b", checked_per_group("b", self.b, positive=True))
         object.__setattr__(self, "up_to", checks.number("up_to", self.up_to, positive=True))
         try:
-            formula = self.function if isinstance(self.function, Expression) else self.function(U)
-            object.__setattr__(self, "function", U * 0 + formula)
+            if not isinstance(self.function, Formula):
+                object.__setattr__(self, "function", Formula.of(self.function))
         except (TypeError, ValueError, AttributeError) as error:
             raise InputError(
                 f"The cost function cannot be read as a formula ({error}). Write it with "
@@ -157,7 +159,7 @@ class Cost:
         self._check_shape()
 
     @functools.cached_property
-    def _table(self) -> tuple[Array, Array, Array, Expression, Expression]:
+    def _table(self) -> tuple[Array, Array, Array, Formula, Formula]:
         u = np.union1d(np.geomspace(1e-7, 1, 3000), np.linspace(0, 1, 3000)) * self.up_to
         formula = self._terms()["b"]
         slope = formula.derivative()
@@ -194,8 +196,8 @@ class Cost:
                     "or lower up_to."
                 )
 
-    def _terms(self) -> dict[str, Expression]:
-        assert isinstance(self.function, Expression)
+    def _terms(self) -> dict[str, Formula]:
+        assert isinstance(self.function, Formula)
         return {"b": self.function}
 
     def _invert(self, slope: Array, b: Array) -> Array:

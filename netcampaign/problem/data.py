@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array, Piecewise, merge_times
 from netcampaign.network.groups import Groups
 from netcampaign.network.network import Network
@@ -61,6 +62,14 @@ class ProblemData:
         No solver gets such terms: `netcampaign.selection.splitting` divides the money first.
     fees : float
         The fees that count in the objective, as they do with no budget. Solvers get 0.
+    value_factor : float
+        What the running `value` of `Equations` counts for; 0 where there is none.
+    value_size : float
+        About what that value comes to over the horizon, before this factor.
+    max_change : ndarray, shape (K,)
+        The steepest slope of each column; infinite where there is no limit.
+    rebate : ndarray of shape (K,), or None
+        Adds ``rebate @ u**2`` to the running value. See `pmp.splitting`.
     """
 
     network: Network
@@ -78,9 +87,13 @@ class ProblemData:
     fixed_control: Array | None
     periods: Array | None
     conditions: Conditions
+    max_change: Array
     objective_unit: float = 1.0
     seed_fees: Array | None = None
     fees: float = 0.0
+    value_factor: float = 0.0
+    value_size: float = 0.0
+    rebate: Array | None = None
 
     @functools.cached_property
     def breaks(self) -> Array:
@@ -88,7 +101,31 @@ class ProblemData:
         periods = np.empty(0) if self.periods is None else self.periods
         cap = () if self.conditions.cap is None else self.conditions.cap.corners
         value = () if self.state_value is None else self.state_value.corners
-        return merge_times(self.horizon, periods, self.flows.corners, cap, value)
+        ceiling = () if self.conditions.ceiling is None else self.conditions.ceiling.corners
+        return merge_times(self.horizon, periods, self.flows.corners, cap, value, ceiling)
+
+    @property
+    def why_no_persons(self) -> str:
+        """Why the problem has no random process of persons, or nothing if it has one."""
+        if not self.flows.probabilities:
+            return "Equations state no transitions of persons. State the model as an nc.Model"
+        if any(layer.has_sizes for layer in self.flows.layers):
+            return "the nodes of Populations are not persons. Give a network of their members"
+        if self.flows.varies_by_node:
+            return "its simulation takes no rates that differ by node. Give one rate for all"
+        return ""
+
+    def check_persons(self, what: str) -> None:
+        """Refuse something that needs the random process, if there is none."""
+        if self.why_no_persons:
+            raise InputError(
+                f"{what} needs persons and their random process, but {self.why_no_persons}."
+            )
+
+    @property
+    def limits_change(self) -> bool:
+        """Whether any control's slope is limited."""
+        return bool(np.isfinite(self.max_change).any())
 
     @property
     def reach_value(self) -> float:
@@ -98,14 +135,24 @@ class ProblemData:
     @functools.cached_property
     def running_scale(self) -> float:
         """The most that the states could earn or lose before the deadline."""
+        scale = self.value_factor * self.value_size
         if (value := self.state_value) is None:
-            return 0.0
-        return float(np.abs(value.values).max(axis=(1, 2)) @ value.widths)
+            return scale
+        worth = np.abs(value.values).max(axis=(1, 2)) @ value.widths
+        return scale + float(worth) * self.state_size
+
+    @functools.cached_property
+    def state_size(self) -> float:
+        """About how large a state is: 1 for a probability, and otherwise the largest at time 0."""
+        initial = self.seeding.initial
+        if self.flows.probabilities or initial is None:
+            return 1.0
+        return float((np.abs(initial) @ self.weights).max()) or 1.0
 
     @property
     def values_reach(self) -> bool:
         """Whether the value is just the reach."""
-        return self.state_value is None and abs(self.reach_value - 1) < 1e-12
+        return not self.running_scale and abs(self.reach_value - 1) < 1e-12
 
     @property
     def value_scale(self) -> float:
@@ -115,6 +162,8 @@ class ProblemData:
     @property
     def most_value(self) -> float:
         """No plan has a larger value."""
+        if not self.flows.probabilities:
+            return np.inf
         value = self.state_value
         running = (
             0.0 if value is None else 1.01 * value.values.max(axis=(1, 2)).clip(0) @ value.widths
@@ -136,6 +185,19 @@ class ProblemData:
     def replace(self, **changes: Any) -> ProblemData:
         """Return a copy with some parts changed. Nothing is checked again."""
         return dataclasses.replace(self, **changes)
+
+    def stretched(self, factor: float) -> ProblemData:
+        """Return the dynamics and values of a horizon this many times as long, in the same time.
+
+        Nothing may be a user's function of time. Costs and conditions stay as they are.
+        """
+        if factor == 1:
+            return self
+        value = self.state_value
+        return self.replace(
+            flows=self.flows.scaled(factor, np.ones(len(self.effect))),
+            state_value=value and value.with_values(factor * value.values),
+        )
 
     def with_seed_nodes(self, nodes: Array) -> ProblemData:
         """Return the same terms with exactly these nodes as seeds."""

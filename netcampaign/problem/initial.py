@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,24 +13,45 @@ from netcampaign.base.errors import InputError
 from netcampaign.base.frozen import FrozenMapping, frozen
 from netcampaign.base.piecewise import Array
 from netcampaign.network.network import Network
-from netcampaign.network.per_node import located
-from netcampaign.problem.models import Model
+from netcampaign.network.per_node import located, node_values
+from netcampaign.problem.equations import Equations
+from netcampaign.problem.models import Model, checked_rate
 from netcampaign.problem.seeds import checked_labels
 
 
-def checked_initial(initial: Any, model: Model) -> Mapping[str, Any] | None:
-    """Return, per state, a tuple of labels, a mapping from labels or an array of probabilities."""
+def checked_initial(initial: Any, model: Model | Equations) -> Mapping[str, Any] | None:
+    """Return, per state, a number, a tuple of labels, a mapping from labels, or an array."""
     if initial is None:
         return None
     if not hasattr(initial, "items"):
         raise InputError(
-            f'initial must say who is in which state, such as {{"{model.seeded}": ["ann", "bob"]}}.'
+            f"initial must say who is in which state, such as "
+            f'{{"{model.states[-1]}": ["ann", "bob"]}}.'
         )
     parts = {}
     for state, part in initial.items():
         checks.choice("A state in initial", state, model.states)
-        parts[state] = checked_part(f"initial[{state!r}]", part)
+        name = f"initial[{state!r}]"
+        if isinstance(model, Equations):
+            parts[state] = _checked_amounts(name, part)
+        elif isinstance(part, float | np.floating):
+            parts[state] = checks.number(name, part, most=1)
+        else:
+            parts[state] = checked_part(name, part)
     return FrozenMapping(parts)
+
+
+def _checked_amounts(name: str, part: Any) -> Any:
+    """As `checked_part`, for states that may be any real number."""
+    if isinstance(part, numbers.Real):
+        return checks.real(name, part)
+    if hasattr(part, "items"):
+        return checked_rate(name, part, checks.real)
+    if isinstance(part, np.ndarray) or (
+        np.iterable(part) and any(isinstance(x, float) for x in part)
+    ):
+        return frozen(checked_rate(name, part, checks.real))
+    return checked_labels(name, part)
 
 
 def checked_part(name: str, part: Any) -> Any:
@@ -46,6 +68,8 @@ def checked_part(name: str, part: Any) -> Any:
 
 def chances(name: str, part: Any, network: Network) -> Array:
     """Return a `checked_part` as each node's probability, shape (N,)."""
+    if isinstance(part, float):
+        return np.full(network.n_nodes, part)
     if not isinstance(part, np.ndarray):
         try:
             nodes = located(name, list(part), network)
@@ -69,12 +93,20 @@ def chances(name: str, part: Any, network: Network) -> Array:
 
 
 def initial_states(
-    initial: Mapping[str, Any] | None, model: Model, network: Network
+    initial: Mapping[str, Any] | None, model: Model | Equations, network: Network
 ) -> Array | None:
-    """Return each state's probability, shape (C, N). What is not given is in the first state."""
+    """Return each state's probability, shape (C, N). What is not given is in the first state.
+
+    For `Equations` it is 0.
+    """
+    p = np.zeros((len(model.states), network.n_nodes))
+    if isinstance(model, Equations):
+        for state, part in (initial or {}).items():
+            read = node_values if isinstance(part, np.ndarray) else chances
+            p[model.states.index(state)] = read(f"initial[{state!r}]", part, network)
+        return frozen(p)
     if not initial:
         return None
-    p = np.zeros((len(model.states), network.n_nodes))
     for state, part in initial.items():
         p[model.states.index(state)] = chances(f"initial[{state!r}]", part, network)
     total = p.sum(axis=0)

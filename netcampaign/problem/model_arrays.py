@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import functools
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +13,14 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from netcampaign.base import checks
-from netcampaign.base.errors import InputError
+from netcampaign.base.errors import AccuracyWarning, InputError, outside_level
 from netcampaign.base.piecewise import Array, Piecewise, approximate
+from netcampaign.network.groups import Groups
 from netcampaign.network.layers import Layer
 from netcampaign.network.network import Network
+from netcampaign.network.per_node import node_values
 from netcampaign.problem.controls import BoundControl
-from netcampaign.problem.models import Model, Transition
+from netcampaign.problem.models import Model, Transition, by_node
 
 
 class Action(NamedTuple):
@@ -54,6 +57,8 @@ class Flows:
         The first is the problem's network.
     curves : list of float or Piecewise
         The rates. A user's function of time is held as a piecewise polynomial.
+    factors : list of ndarray of shape (N,), or None
+        What multiplies each curve, where a rate differs by node.
     corners : ndarray
         The times at which a rate jumps or has a kink.
     classes : ndarray of int, shape (N,)
@@ -66,7 +71,11 @@ class Flows:
     is_si : bool
         Whether the model is SI, its controls only advertise, and more informed nodes are never
         worse. Hazard coordinates and the optimality bounds then hold.
+    probabilities : bool
+        Whether the states are the chances of a person, and sum to 1.
     """
+
+    probabilities = True
 
     def __init__(
         self,
@@ -86,26 +95,38 @@ class Flows:
         self.by = np.array([[s in t.by for s in states] for t in steps], dtype=float)
         self.contact = np.array([bool(t.by) for t in steps], dtype=bool)
         self.outgoing = np.array([t.outgoing for t in steps], dtype=bool)
-        self.layers, self.layer = _layers(steps, network)
+        overs = [(f"The layer of {step.name!r}", step.over) for step in steps]
+        self.layers, self.layer = layers_of(overs, network, np.flatnonzero(self.contact))
         self.control = number(model.control[0]), number(model.control[1])
         self.seeded = number(model.seeded)
         self.reached = np.array([s in model.reached for s in states], dtype=float)
-        self.curves = [as_curve(t.name, t.rate, horizon) for t in steps]
-        self.classes, members = _classes(channels)
+        self.curves, self.factors = rates_of([(t.name, t.rate) for t in steps], horizon, network)
+        self.classes, members = classes_of(channels)
         self.actions = [
-            _action(kept.index(r), gain, channel, index)
+            action_of(kept.index(r), gain, channel, index)
             for channel, gains, index in zip(channels, named, members, strict=True)
             for r, gain in gains.items()
         ]
         self._check_signs(channels)
         self.is_si = (
             monotone
+            and not self.varies_by_node
             and self.reached.tolist() == [0, 1]
             and all(
                 t.source == states[0] and t.by in ((), states[1:]) and not t.outgoing for t in steps
             )
             and all(not self.contact[a.transition] and a.gain.min() >= 0 for a in self.actions)
         )
+
+    @property
+    def varies_by_node(self) -> bool:
+        """Whether any rate differs by node."""
+        return any(factor is not None for factor in self.factors)
+
+    @property
+    def varies_in_time(self) -> bool:
+        """Whether any rate is a user's function of time."""
+        return bool(self._varying)
 
     @functools.cached_property
     def corners(self) -> Array:
@@ -125,8 +146,17 @@ class Flows:
         single = isinstance(t, float)
         rates = self._steady.copy() if single else np.zeros((*np.shape(t), 1)) + self._steady
         for r, curve in self._varying:
-            rates[..., r] = np.maximum(curve.at(t) if isinstance(t, float) else curve(t), 0)
+            rate = curve.at(t) if isinstance(t, float) else curve(t)
+            rates[..., r] = np.maximum(rate, 0) if self.probabilities else rate
         return rates
+
+    def fastest_rate(self) -> float:
+        """Return the most that any transition's rate can be with no control."""
+        everyone = np.ones(len(self.classes))
+        contacts = np.array([(layer.matrices()[0] @ everyone).max() for layer in self.layers])
+        largest = np.array([c.values.max() if isinstance(c, Piecewise) else c for c in self.curves])
+        largest *= np.array([1.0 if factor is None else factor.max() for factor in self.factors])
+        return float((largest * np.where(self.contact, contacts[self.layer], 1)).max())
 
     def advertising(self, u: Array) -> Array:
         """Return the rate, (..., Q), at which controls, (..., K), inform each class in SI."""
@@ -140,13 +170,14 @@ class Flows:
         return csr_array((gain, (column, np.tile(classes, len(self.actions)))), (columns, size))
 
     @functools.cached_property
-    def _si_sums(self) -> Array:
+    def si_sums(self) -> Array:
+        """The matrix, (R, L + 1), that turns `rates` into `si_rates`."""
         layers = [self.contact & (self.layer == k) for k in range(len(self.layers))]
         return np.array([*layers, ~self.contact], dtype=float).T
 
     def si_rates(self, t: ArrayLike) -> Array:
         """Return SI's beta in each of L layers, then its spontaneous rate: (*t.shape, L + 1)."""
-        return self.rates(t) @ self._si_sums
+        return self.rates(t) @ self.si_sums
 
     def _copy(self) -> Flows:
         other = copy.copy(self)
@@ -167,6 +198,7 @@ class Flows:
         """Return these flows on `network`, whose node j is the present one's ``order[j]``."""
         other = self._copy()
         other.classes = self.classes[order]
+        other.factors = [None if factor is None else factor[order] for factor in self.factors]
         others = (layer.renumbered(network, order) for layer in self.layers[1:])
         other.layers = [Layer("network", network, network), *others]
         return other
@@ -177,6 +209,7 @@ class Flows:
         for r in {action.transition for action in self.actions if action.gain.min() < 0}:
             curve, sides = self.curves[r], [0.0, 0.0]
             least = curve.values.min() if isinstance(curve, Piecewise) else curve
+            least *= 1.0 if (factor := self.factors[r]) is None else factor.min()
             for a in self.actions:
                 if a.transition == r:
                     worst = np.where(a.gain < 0, upper[a.column], lower[a.column])
@@ -220,16 +253,50 @@ def _controlled(
     return steps, named
 
 
-def _layers(steps: Sequence[Transition], network: Network) -> tuple[list[Layer], Array]:
+def layers_of(
+    named: Sequence[tuple[str, Any]], network: Network, used: Iterable[int]
+) -> tuple[list[Layer], Array]:
+    """Return the distinct layers, and the number of each that is named. Some are `used`."""
     layers = {id(network): Layer("network", network, network)}
-    for step in steps:
-        if step.over is not None and id(step.over) not in layers:
-            layers[id(step.over)] = Layer(f"The layer of {step.name!r}", step.over, network)
-    numbers = [0 if step.over is None else list(layers).index(id(step.over)) for step in steps]
-    return list(layers.values()), np.array(numbers, dtype=np.intp)
+    for name, over in named:
+        if isinstance(over, Groups) and network.sizes is not None:
+            raise InputError(
+                f"{name} is Groups, within which persons mix. Give populations their layer as "
+                "another nc.Populations, with its own contacts."
+            )
+        if over is not None and id(over) not in layers:
+            layers[id(over)] = Layer(name, over, network)
+    numbers = [0 if over is None else list(layers).index(id(over)) for _, over in named]
+    found = list(layers.values())
+    for k in used:
+        layer = found[numbers[k]]
+        if layer.is_empty and (layer.index is not None or network.n_nodes == 1):
+            warnings.warn(
+                f"{named[k][0]} leaves each node alone, so nothing spreads over it: a node is one "
+                "person, who does not meet themselves. If a node stands for many, use "
+                "nc.Populations.",
+                AccuracyWarning,
+                stacklevel=outside_level(),
+            )
+    return found, np.array(numbers, dtype=np.intp)
 
 
-def _classes(channels: Sequence[BoundControl]) -> tuple[Array, list[Array]]:
+def rates_of(
+    named: Sequence[tuple[str, Any]],
+    horizon: float,
+    network: Network,
+    check: Callable[[str, Any], float] = checks.number,
+) -> tuple[list[float | Piecewise], list[Array | None]]:
+    """Return each rate as a curve in time, and as a factor for each node if it has one."""
+    curves = [
+        1.0 if by_node(rate) else as_curve(name, rate, horizon, check) for name, rate in named
+    ]
+    return curves, [
+        node_values(name, rate, network) if by_node(rate) else None for name, rate in named
+    ]
+
+
+def classes_of(channels: Sequence[BoundControl]) -> tuple[Array, list[Array]]:
     """Return each node's class, and for each channel the group of each class."""
     if len(channels) == 1 and channels[0].control.audience is None:
         return channels[0].index, [np.arange(len(channels[0].groups))]
@@ -240,7 +307,7 @@ def _classes(channels: Sequence[BoundControl]) -> tuple[Array, list[Array]]:
     return classes, [channel.index[first] for channel in channels]
 
 
-def _action(transition: int, gain: float, channel: BoundControl, group: Array) -> Action:
+def action_of(transition: int, gain: float, channel: BoundControl, group: Array) -> Action:
     column = channel.columns.start + np.minimum(group, len(channel.groups) - 1)
     gains = gain * np.append(channel.effect, 0.0)[group]
     return Action(transition, channel.control.sender, column, gains)

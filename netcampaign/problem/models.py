@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
+
+import numpy as np
 
 from netcampaign.base import checks
 from netcampaign.base.errors import InputError
@@ -13,7 +15,7 @@ from netcampaign.base.frozen import FrozenMapping
 from netcampaign.network.groups import Groups
 from netcampaign.network.network import Network
 
-Rate = float | Callable[[float], float]
+Rate = float | Callable[[float], float] | Mapping[Any, float] | Sequence[float]
 
 
 class _Usual(str):
@@ -23,8 +25,22 @@ class _Usual(str):
 _S, _I = _Usual("S"), _Usual("I")
 
 
-def _rate(name: str, value: Any) -> Rate:
-    return value if callable(value) else checks.number(name, value)
+def checked_rate(name: str, value: Any, check: Callable[[str, Any], float] = checks.number) -> Any:
+    """Return a number, a function of time, or a value per node as a mapping or a tuple."""
+    if callable(value):
+        return value
+    if hasattr(value, "items"):
+        return FrozenMapping(
+            (label, check(f"{name}[{label!r}]", one)) for label, one in value.items()
+        )
+    if isinstance(value, list | tuple) or np.ndim(value):
+        return tuple(check(f"{name}[{k}]", one) for k, one in enumerate(value))
+    return check(name, value)
+
+
+def by_node(rate: Any) -> bool:
+    """Say whether a `checked_rate` is a value per node."""
+    return isinstance(rate, tuple | FrozenMapping)
 
 
 def _names(value: str | Sequence[str]) -> tuple[str, ...]:
@@ -39,7 +55,9 @@ class Transition:
     ----------
     source, target : str
         The states before and after.
-    rate : float, or function of time
+    rate : float, function of time, or a value per node
+        A value per node is a mapping from labels, or has the shape (N,). It is that of the node
+        that changes. The built-in models take these too.
     by : str or sequence of str
         If given, `rate` counts once for each neighbour that is in one of these states (times the
         edge's weight). Otherwise the node changes by itself.
@@ -64,7 +82,7 @@ class Transition:
     over: Network | Groups | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "rate", _rate(self.name, self.rate))
+        object.__setattr__(self, "rate", checked_rate(self.name, self.rate))
         object.__setattr__(self, "by", _names(self.by))
         object.__setattr__(self, "outgoing", checks.flag("outgoing", self.outgoing))
         if not isinstance(self.over, Network | Groups | None):
@@ -185,15 +203,17 @@ class Model:
             )
             return f"<Model: {', '.join(steps)}>"
         shown = (
-            f"{name}={'<varies>' if callable(rate) else format(rate, 'g')}"
+            f"{name}={'<varies>' if callable(rate) or by_node(rate) else format(rate, 'g')}"
             for name, rate in self.parameters.items()
             if rate != 0 or name != "spontaneous"
         )
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
-def named_rates(model: Model) -> dict[str, Rate]:
-    """Return the rate of each transition that was given a name which no other has."""
+def named_rates(model: Any) -> dict[str, Rate]:
+    """Return each rate that has a name of its own, or the parameters of `Equations`."""
+    if not isinstance(model, Model):
+        return dict(model.parameters)
     names = [step.name for step in model.transitions]
     return {
         t.name: t.rate for t in model.transitions if names.count(t.name) == 1 and t.name != "rate"

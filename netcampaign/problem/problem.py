@@ -12,18 +12,29 @@ from netcampaign.base import checks
 from netcampaign.base.errors import InputError
 from netcampaign.base.frozen import FrozenMapping, StaysFrozen
 from netcampaign.base.piecewise import Array
-from netcampaign.network.groups import Groups
+from netcampaign.network.groups import Groups, default_groups
 from netcampaign.network.network import Network
 from netcampaign.network.per_group import PerGroup, checked_per_group
 from netcampaign.problem.binding import bind, checked_weights
 from netcampaign.problem.controls import Channel, Control, checked_controls
 from netcampaign.problem.costs import AnyCost, Quadratic
 from netcampaign.problem.data import ProblemData
+from netcampaign.problem.equations import Equations
 from netcampaign.problem.initial import checked_initial
 from netcampaign.problem.models import Model, Rate
 from netcampaign.problem.seeds import Named, Pick
 
 _PAPERS_COST = Quadratic(25.0)
+
+
+class _Usual(float):
+    """A number that the user did not give."""
+
+
+_PAPERS_SEEDS: float = _Usual(0.01)
+
+# Each step is an interval of the mesh, and beyond this no solve ends in reasonable time.
+MOST_STEPS = 4096
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -37,16 +48,19 @@ class Problem(StaysFrozen):
 
     Parameters
     ----------
-    network : Network
-    groups : Groups
-    model : Model
+    network : Network or Populations
+    groups : Groups, optional
+        By default one for each population, or one for a whole network.
+    model : Model or Equations
         Such as ``SI(beta=0.035)``.
     cost : Quadratic, PowerLaw, LinearQuadratic, Linear or Cost
-        By default ``Quadratic(25)``. It is None in a problem with `controls`.
+        By default ``Quadratic(25)``, and for `Equations` none. It is None in a problem with
+        `controls`.
     horizon : float
         The deadline T.
     seed_fraction : float
-        The share of all nodes that is informed at time 0.
+        The share of all nodes that is informed at time 0. By default 0.01, but 0 on `Populations`
+        and for `Equations` with no `seeded`.
     seeds : Pick, Named, "optimal", "uniform", or shares of shape (M,)
         `Pick` and `Named` seed persons; the others seed a share of each group at random. Only
         "optimal" and "uniform" use `seed_fraction`, `seed_price` and `max_seeds`, except that
@@ -68,7 +82,8 @@ class Problem(StaysFrozen):
         Allow only controls that are constant on each of this many equal periods.
     initial : mapping from state to labels, or to probabilities, optional
         Who is where at time 0: ``{"I": ["ann", "bob"]}``, ``{"I": {"ann": 0.5}}``, or a float array
-        of shape (N,) per state. All others are open. Seeds come on top, from those still open.
+        of shape (N,) per state. One float is for every node. All others are open. Seeds come on
+        top, from those still open.
     max_spending_rate : float or function of time, optional
         The most that may be spent per unit time. A function may return 0, or infinity.
     min_reach : per group, optional
@@ -82,8 +97,9 @@ class Problem(StaysFrozen):
         What the weighted share of the nodes in a state earns per unit time; below 0, what it costs.
     reach_value : float
         What the reach earns at the deadline.
-    max_share : mapping from state to float, optional
-        The largest weighted share of the nodes that may be in a state at any time.
+    max_share : mapping from state to float or function of time, optional
+        The largest weighted share of the nodes that may be in a state at any time. A function may
+        return infinity.
     chance : float, optional
         Meet `target` in at least this share of all campaigns, and not just on average. It needs
         ``dynamics="random"``.
@@ -99,7 +115,7 @@ class Problem(StaysFrozen):
 
     network: Network
     groups: Groups
-    model: Model
+    model: Model | Equations
     cost: AnyCost | None
     horizon: float
     seed_fraction: float
@@ -118,18 +134,18 @@ class Problem(StaysFrozen):
     controls: Mapping[str, Control | Channel] | None
     state_value: Mapping[str, Rate] | None
     reach_value: float
-    max_share: Mapping[str, float] | None
+    max_share: Mapping[str, Rate] | None
     chance: float | None
     worth: float | None
 
     def __init__(
         self,
         network: Network,
-        groups: Groups,
-        model: Model,
+        groups: Groups | None = None,
+        model: Model | Equations | None = None,
         cost: AnyCost | None = _PAPERS_COST,
         horizon: float = 1.0,
-        seed_fraction: float = 0.01,
+        seed_fraction: float = _PAPERS_SEEDS,
         seeds: str | PerGroup | Pick | Named = "optimal",
         budget: float | None = None,
         max_control: PerGroup | None = None,
@@ -146,14 +162,23 @@ class Problem(StaysFrozen):
         controls: Mapping[str, Control | Channel] | None = None,
         state_value: Mapping[str, Rate] | None = None,
         reach_value: float = 1.0,
-        max_share: Mapping[str, float] | None = None,
+        max_share: Mapping[str, Rate] | None = None,
         chance: float | None = None,
         worth: float | None = None,
         **unknown: Any,
     ) -> None:
         checks.no_unknown("Problem", unknown, [field.name for field in dataclasses.fields(self)])
         cost = _PAPERS_COST if cost is None else cost
+        if model is None and isinstance(groups, Model | Equations):
+            groups, model = None, groups
+        usual = {"groups": groups is None, "seed_fraction": isinstance(seed_fraction, _Usual)}
+        if groups is None and isinstance(network, Network):
+            groups = default_groups(network)
         _check_parts(network, groups, model, cost)
+        assert model is not None
+        by_equations = isinstance(model, Equations)
+        if usual["seed_fraction"] and (network.sizes is not None or model.seeded is None):
+            seed_fraction = 0.0
         if controls is not None:
             _check_alone(cost, max_control, control_effect)
         if max_control is not None:
@@ -166,7 +191,8 @@ class Problem(StaysFrozen):
             network=network,
             groups=groups,
             model=model,
-            cost=cost if controls is None else None,
+            _left_out=[name for name in usual if usual[name]],
+            cost=None if controls is not None or (by_equations and cost is _PAPERS_COST) else cost,
             horizon=checks.number("horizon", horizon, positive=True),
             seed_fraction=checks.number("seed_fraction", seed_fraction, most=1),
             seeds=_checked_seeds(seeds),
@@ -176,7 +202,7 @@ class Problem(StaysFrozen):
             control_effect=checked_per_group("control_effect", control_effect),
             seed_price=checked_per_group("seed_price", seed_price, positive=True),
             max_seeds=checked_per_group("max_seeds", max_seeds, most=1),
-            steps=None if steps is None else checks.count("steps", steps),
+            steps=None if steps is None else _checked_steps(steps),
             initial=checked_initial(initial, model),
             max_spending_rate=max_spending_rate,
             min_reach=min_reach,
@@ -184,7 +210,7 @@ class Problem(StaysFrozen):
             controls=checked_controls(controls),
             state_value=_by_state("state_value", state_value, model, _value),
             reach_value=checks.number("reach_value", reach_value),
-            max_share=_by_state("max_share", max_share, model, _share),
+            max_share=_by_state("max_share", max_share, model, _amount if by_equations else _share),
             chance=None
             if chance is None
             else checks.number("chance", chance, positive=True, most=0.999),
@@ -202,6 +228,9 @@ class Problem(StaysFrozen):
         New `controls` take the place of the single control.
         """
         current = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        for name in vars(self).get("_left_out", ()):  # they follow the network and the model
+            if name != "groups" or changes.get("network", self.network) is not self.network:
+                del current[name]
         if changes.get("controls") is not None:
             current.update(cost=None, max_control=None, control_effect=1.0)
         return Problem(**{**current, **changes})
@@ -235,7 +264,7 @@ def _check_parts(network: Any, groups: Any, model: Any, cost: Any) -> None:
     parts: list[tuple[str, Any, Any, str]] = [
         ("network", network, Network, "nc.Network(graph)"),
         ("groups", groups, Groups, 'nc.group_by(network, "degree", 5)'),
-        ("model", model, Model, "nc.SI(beta=0.1)"),
+        ("model", model, Model | Equations, "nc.SI(beta=0.1)"),
         ("cost", cost, AnyCost, "nc.Quadratic(b=25) or nc.Cost(function)"),
     ]
     for name, value, kind, example in parts:
@@ -262,15 +291,21 @@ def _value(name: str, value: Any) -> Rate:
     return value if callable(value) else checks.real(name, value)
 
 
-def _share(name: str, value: Any) -> float:
-    return checks.number(name, value, positive=True, most=1)
+def _share(name: str, value: Any) -> Rate:
+    return value if callable(value) else checks.number(name, value, positive=True, most=1)
 
 
-def _by_state(name: str, given: Any, model: Model, check: Callable[[str, Any], Any]) -> Any:
+def _amount(name: str, value: Any) -> Rate:
+    return value if callable(value) else checks.number(name, value, positive=True)
+
+
+def _by_state(name: str, given: Any, model: Any, check: Callable[[str, Any], Any]) -> Any:
     if given is None:
         return None
     if not hasattr(given, "items"):
-        raise InputError(f'{name} must map states to numbers, such as {{"{model.seeded}": 0.1}}.')
+        raise InputError(
+            f'{name} must map states to numbers, such as {{"{model.states[-1]}": 0.1}}.'
+        )
     pairs = [
         (
             checks.choice(f"A state in {name}", state, model.states),
@@ -289,3 +324,12 @@ def _checked_seeds(seeds: Any) -> Any:
             "seeds takes a share per group. To seed these nodes, use nc.Named(labels)."
         )
     return seeds if isinstance(seeds, Pick | Named) else checked_per_group("seeds", seeds, most=1)
+
+
+def _checked_steps(steps: Any) -> int:
+    if checks.count("steps", steps) > MOST_STEPS:
+        raise InputError(
+            f"steps is {steps:,}, and the limit is {MOST_STEPS:,}. Ask for fewer, or leave it out: "
+            "the control then varies freely."
+        )
+    return int(steps)

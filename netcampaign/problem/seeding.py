@@ -11,10 +11,10 @@ import numpy as np
 from netcampaign.base.errors import InputError
 from netcampaign.base.frozen import frozen
 from netcampaign.base.piecewise import Array
-from netcampaign.network.groups import Groups
+from netcampaign.base.simplex import Simplex
+from netcampaign.network.groups import Groups, group_means
 from netcampaign.problem.choice import Choice
 from netcampaign.problem.model_arrays import Flows
-from netcampaign.problem.simplex import Simplex
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ class Seeding:
         """Return the share of each group that is seeded, shape (M,)."""
         if self.initial is None and self.named is None:
             return x
-        return np.bincount(groups.index, self.seeded(x), len(groups)) / groups.sizes
+        return group_means(groups, self.seeded(x))
 
     def with_nodes(self, nodes: Array, groups: Groups) -> Seeding:
         """Return the seeding of exactly these nodes, on top of the same initial state."""
@@ -129,13 +129,13 @@ def open_shares(initial: Array | None, groups: Groups) -> Array:
     """Return the share of each group that is open at time 0, shape (M,)."""
     if initial is None:
         return np.ones(len(groups))
-    return np.bincount(groups.index, initial[0]) / groups.sizes
+    return group_means(groups, initial[0])
 
 
 def given_shares(shares: Array, groups: Groups, initial: Array | None) -> Seeding:
     """Return the seeding of these shares of the groups, shape (M,), taken from their open nodes."""
     room = open_shares(initial, groups)
-    if (over := shares > room + 1e-12).any():
+    if (over := shares > np.maximum(room, 0) + 1e-12).any():
         m = over.argmax()
         raise InputError(
             f"seeds asks for a share of {shares[m]:g} of group {groups.names[m]!r}, but initial "
@@ -152,7 +152,7 @@ def chosen_shares(
     """Return the seeding of shares up to `most`, with ``sum(price * p * shares) == total``."""
     room = open_shares(initial, groups)
     scale = np.where(room > 0, room, 1)
-    simplex = Simplex(groups.fractions * price * scale, np.minimum(most, room) / scale, total)
+    simplex = Simplex(groups.fractions * price * scale, np.clip(room, 0, most) / scale, total)
     if total > (space := simplex.price @ simplex.cap) * (1 + 1e-12):
         limits = "max_seeds and seed_price" if initial is None else "initial and max_seeds"
         raise InputError(

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from netcampaign.base.piecewise import Array
+from netcampaign.formulas.of_control import Formula
 from netcampaign.network.per_group import per_group
 from netcampaign.problem.controls import BoundControl
-from netcampaign.problem.costs import AnyCost, Linear, LinearQuadratic
-from netcampaign.problem.expression import Expression
+from netcampaign.problem.costs import AnyCost, Linear, LinearQuadratic, Quadratic
 
 _ALL = slice(None)
 _BESIDE = 1e-10  # a relative step that is surely on one side of a kink
@@ -30,7 +30,7 @@ class _Block:
     unit: float = 1.0
 
     @functools.cached_property
-    def derivatives(self) -> list[list[tuple[Array, Expression]]]:
+    def derivatives(self) -> list[list[tuple[Array, Formula]]]:
         """The terms of g, g' and g''."""
         terms = [[(self.factors[name], f) for name, f in self.cost._terms().items()]]
         for _ in range(2):
@@ -59,6 +59,8 @@ class Spending:
         The share of all nodes that each column pays for; above 0 even where it reaches nobody.
     flat : ndarray of bool, shape (K,)
         Where g' is constant, so that the switching function does not settle the control's size.
+    free : ndarray of bool, shape (K,)
+        Where g is 0.
     linear : bool
         Whether any column is flat.
     jumps : ndarray, shape (J, K)
@@ -79,6 +81,7 @@ class Spending:
         for block, levels in zip(blocks, jumps, strict=True):
             self.jumps[: len(levels), block.columns] = np.sort(levels)[:, None]
         self.linear = bool(self.flat.any())
+        self.free = self.flat & (self.slope(np.ones(len(upper))) == 0)
         self._thresholds: dict[bool, Array] = {}
 
     @classmethod
@@ -88,6 +91,9 @@ class Spending:
         blocks = []
         for channel, share in zip(channels, shares, strict=True):
             cost, groups = channel.control.cost, channel.groups
+            if cost is None:  # a fee of nothing
+                blocks.append(_Block(Linear(1.0), {"a": 0 * share}, channel.columns))
+                continue
             factors = {n: share * per_group(n, getattr(cost, n), groups) for n in cost._terms()}
             blocks.append(_Block(cost, factors, channel.columns))
         lower, upper = zip(*((channel.lower, channel.upper) for channel in channels), strict=True)
@@ -112,7 +118,7 @@ class Spending:
         return sum(float(factor[m]) * f(x, library) for factor, f in block.derivatives[0])
 
     @property
-    def formulas(self) -> list[tuple[slice, float, list[tuple[Array, Expression]]]]:
+    def formulas(self) -> list[tuple[slice, float, list[tuple[Array, Formula]]]]:
         """Each control's columns, unit and terms: g sums ``factor * formula(unit * u)``."""
         return [(block.columns, block.unit, block.derivatives[0]) for block in self._blocks]
 
@@ -137,7 +143,8 @@ class Spending:
 
     def cost_range(self, horizon: float) -> tuple[float, float]:
         """Return the least and the most that the bounds let be spent in this time."""
-        most = self.rate(self.upper).sum() if np.isfinite(self.upper).all() else np.inf
+        upper = np.where(self.free, 0.0, self.upper)
+        most = self.rate(upper).sum() if np.isfinite(upper).all() else np.inf
         return horizon * float(self.rate(self.lower).sum()), horizon * float(most)
 
     def forced(self, horizon: float, budget: float | None) -> Array | None:
@@ -145,6 +152,8 @@ class Spending:
         if budget is None:
             return self.lower if (self.upper == self.lower).all() else None
         least, most = self.cost_range(horizon)
+        if (self.free & (self.upper > self.lower)).any():
+            return None
         if budget >= most * (1 - 1e-10):
             return self.upper
         return self.lower if budget <= least * (1 + 1e-10) else None
@@ -178,13 +187,29 @@ class Spending:
 
         The cost of `level` itself stays.
         """
-        fee, blocks = self.slope(np.ones_like(level)), list(self._blocks)
+        fee, blocks = self.slope(np.ones_like(level)) + self.free, list(self._blocks)
         factors = {"a": fee * (1 - part / 2), "b": fee * part / (2 * level)}
         for k, block in enumerate(blocks):
             if isinstance(block.cost, Linear):
                 own = {name: values[block.columns] for name, values in factors.items()}
                 blocks[k] = _Block(LinearQuadratic(1.0, 1.0), own, block.columns)
         return Spending(blocks, self.shares, self.lower, self.upper)
+
+    @property
+    def quadratic(self) -> bool:
+        """Whether no cost is more than a parabola, so that the control law is a straight line."""
+        return all(isinstance(b.cost, Linear | Quadratic | LinearQuadratic) for b in self._blocks)
+
+    def with_squares(self, factors: Array) -> Spending:
+        """Return `quadratic` costs with ``factors * u**2`` added, (K,)."""
+        zero, one = np.zeros(len(factors)), np.ones(len(factors))
+        both = {"a": self.slope(zero), "b": self.curvature(one) / 2 + factors}
+        block = _Block(LinearQuadratic(1.0, 1.0), both, slice(0, len(factors)))
+        return Spending([block], self.shares, self.lower, self.upper)
+
+    def unbounded_best(self, switching: Array) -> Array:
+        """Return `best` as it would be with no bounds."""
+        return self._value(None, switching, _ALL)
 
     def clip(self, u: Array, group: Any = _ALL) -> Array:
         """Return u moved into its bounds."""

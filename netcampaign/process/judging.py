@@ -56,7 +56,7 @@ class Judgement:
     chance_interval : (float, float) or None
         Its interval, at `confidence`.
     limits_held : mapping from state to float
-        For each limit of `max_share`, the share of the runs in which it held throughout. The
+        For each constant `max_share`, the share of the runs in which it held throughout. The
         equations follow a mean, which single runs on a small network leave far behind.
     """
 
@@ -125,6 +125,7 @@ def judge(
     """
     checks.no_unknown("judge", unknown, judge.__kwdefaults__ or ())
     solution, bound = checked_result("solution", solution), checks.flag("bound", bound)
+    solution.terms.check_persons("judge")
     precision = checks.number("precision", precision, positive=True, most=1)
     if not 0.5 <= checks.number("confidence", confidence) < 1:
         raise InputError(f"confidence must be from 0.5 to below 1, such as 0.95: not {confidence}.")

@@ -63,7 +63,7 @@ class Simulation(StaysFrozen):
     values : ndarray, shape (runs,)
         The value of each run, by `reach_value` and `state_value`.
     limits_held : mapping from state to float
-        For each limit of `max_share`, the share of the runs in which it held throughout.
+        For each constant limit of `max_share`, the share of the runs in which it held throughout.
     """
 
     reach: float
@@ -138,6 +138,7 @@ def simulate(
     """
     checks.no_unknown("simulate", unknown, ["runs", "rng", "problem"])
     solution = checked_result("solution", solution)
+    solution.terms.check_persons("simulate")
     runs = checks.count("runs", runs, least=2)
     generator = checks.generator(rng)
     with solving(None):
@@ -253,9 +254,13 @@ class Runner:
         """Return the share of runs with these `peaks` in which each limit on a state held."""
         if (ceiling := self._terms.conditions.ceiling) is None:
             return FrozenMapping()
-        held = (peaks <= ceiling * (1 + _ROUNDING)).mean(axis=0)
-        limited = np.flatnonzero(np.isfinite(ceiling))
-        return FrozenMapping((self._terms.flows.states[c], float(held[c])) for c in limited)
+        held = {}
+        for c, limit in zip(ceiling.states, ceiling.limits, strict=True):
+            if limit.is_constant:  # a run keeps only its peak
+                held[self._terms.flows.states[c]] = float(
+                    np.mean(peaks[:, c] <= limit(0.0) * (1 + _ROUNDING))
+                )
+        return FrozenMapping(held.items())
 
     def simulation(
         self, runs: int, generator: np.random.Generator, *, cost: float, predicted: float

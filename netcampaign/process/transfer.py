@@ -17,6 +17,7 @@ from netcampaign.plan.result import Result
 from netcampaign.problem.controls import BoundControl
 from netcampaign.problem.data import ProblemData
 from netcampaign.problem.model_arrays import Flows
+from netcampaign.problem.models import Model
 from netcampaign.problem.problem import Problem, terms_of
 from netcampaign.problem.seeding import given_shares, open_shares
 
@@ -35,6 +36,7 @@ def transferred(solution: Result, problem: Problem) -> Transferred:
     People are matched by label, and stay in the groups for which the plan was made.
     """
     own, other = solution.terms, terms_of(problem)
+    other.check_persons("simulate")
     if abs(other.horizon - own.horizon) > 1e-12 * own.horizon:
         raise InputError(
             f"The plan runs until {own.horizon:g}, but problem has the horizon {other.horizon:g}. "
@@ -52,6 +54,7 @@ def transferred(solution: Result, problem: Problem) -> Transferred:
             "problem controls of the same names."
         )
     channels = [_channel(mine, theirs[mine.name], place) for mine in own.channels]
+    assert isinstance(problem.model, Model)
     flows = Flows(problem.model, other.horizon, other.network, channels)
 
     initial, named = other.seeding.initial, own.seeding.named

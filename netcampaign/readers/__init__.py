@@ -12,7 +12,7 @@ Each folder builds on those before it:
 - `node_tables`: the tables that have a row for each node.
 
 `networks` recognises a file's format and hands it to its module, and `several` joins files.
-`rates` reads a rate over time.
+`rates` reads a rate over time, and `populations` sizes and a contact matrix.
 """
 
 from typing import TYPE_CHECKING

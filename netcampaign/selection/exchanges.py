@@ -60,10 +60,10 @@ class Polisher:
         Under floors or a target, every set that got controls of its own.
     """
 
-    def __init__(self, terms: ProblemData, choice: Choice, improve: Improver, work: float) -> None:
-        self._terms, self._choice, self._improve = terms, choice, improve
-        self._work, self._trial_work = work, work_per_pass(terms.network)
-        self.left, self._terminal = work / self._trial_work, TerminalConstraints(terms)
+    def __init__(self, data: ProblemData, choice: Choice, improve: Improver, work: float) -> None:
+        self._terms, self._choice, self._improve = data, choice, improve
+        self._work, self._trial_work = work, work_per_pass(data.network)
+        self.left, self._terminal = work / self._trial_work, TerminalConstraints(data)
         self._seen: set[bytes] = set()
         self.tried: dict[bytes, Candidate] = {}
 
@@ -75,14 +75,14 @@ class Polisher:
 
     def settled(self, places: Array, like: Rough) -> Candidate:
         """Return a set with the controls adapted to it."""
-        terms, key = self._terms.with_seed_nodes(self.nodes(places)), places.tobytes()
+        data, key = self._terms.with_seed_nodes(self.nodes(places)), places.tobytes()
         self.left -= 20 + 2_000_000 // self._trial_work  # small networks pay for Python
         if not self._terminal:
-            return Candidate(places, self._improve(terms, like, rounds=12, gap=1e-6, accuracy=1e-4))
+            return Candidate(places, self._improve(data, like, rounds=12, gap=1e-6, accuracy=1e-4))
         if key not in self.tried:  # afresh, since another set's multipliers would mislead
-            accuracy = 1e-4 if terms.fixed_control is None else 1e-8
+            accuracy = 1e-4 if data.fixed_control is None else 1e-8
             self.tried[key] = Candidate(
-                places, self._improve(terms, rounds=60, gap=1e-6, accuracy=accuracy)
+                places, self._improve(data, rounds=60, gap=1e-6, accuracy=accuracy)
             )
         return self.tried[key]
 
@@ -110,17 +110,17 @@ class Polisher:
 
     def _trials(self, best: Candidate) -> Trials:
         """Return the judge of other sets under the controls of `best`."""
-        terms, run, terminal = self._terms, best.rough.run, self._terminal
+        data, run, terminal = self._terms, best.rough.run, self._terminal
 
         def score(value: Array, reached: Array) -> Array:
             slacks = terminal.slacks(reached)
             if not best.feasible:
                 return slacks.min(axis=0)
-            return value * (terms.conditions.target is None) + best.rough.charges(slacks)
+            return value * (data.conditions.target is None) + best.rough.charges(slacks)
 
-        accuracy = 1e-6 if terminal and terms.fixed_control is not None else 1e-4
+        accuracy = 1e-6 if terminal and data.fixed_control is not None else 1e-4
         return Trials(
-            terms, run.control, self.nodes(best.places), accuracy, score if terminal else None
+            data, run.control, self.nodes(best.places), accuracy, score if terminal else None
         )
 
     def _proposals(self, best: Candidate) -> Iterator[Array]:

@@ -12,13 +12,13 @@ from netcampaign.network.network import assemble, label_ranks
 from netcampaign.problem.data import ProblemData
 
 
-def in_label_order(terms: ProblemData) -> tuple[ProblemData, Array]:
+def in_label_order(data: ProblemData) -> tuple[ProblemData, Array]:
     """Return terms with named seeds renumbered, and the old position of each node, shape (N,)."""
-    old, seeding = terms.network, terms.seeding
+    old, seeding = data.network, data.seeding
     rank = label_ranks(old)
     order = np.argsort(rank)
     if (np.diff(rank) > 0).all():
-        return terms, order
+        return data, order
     assert seeding.named is not None
     network = assemble(
         range(old.n_nodes),
@@ -26,7 +26,7 @@ def in_label_order(terms: ProblemData) -> tuple[ProblemData, Array]:
         directed=old.directed,
         weighted=old.weighted,
     )
-    groups = numbered_groups(network, terms.groups.index[order], terms.groups.names)
+    groups = numbered_groups(network, data.groups.index[order], data.groups.names)
     choice = seeding.choice
     seeding = dataclasses.replace(
         seeding,
@@ -36,13 +36,13 @@ def in_label_order(terms: ProblemData) -> tuple[ProblemData, Array]:
         named=rank[seeding.named],
         choice=choice and dataclasses.replace(choice, candidates=rank[choice.candidates]),
     )
-    renumbered = terms.replace(
+    renumbered = data.replace(
         network=network,
         groups=groups,
-        weights=terms.weights[order],
-        final_weights=terms.final_weights[order],
-        flows=terms.flows.renumbered(network, order),
-        channels=tuple(dataclasses.replace(c, index=c.index[order]) for c in terms.channels),
+        weights=data.weights[order],
+        final_weights=data.final_weights[order],
+        flows=data.flows.renumbered(network, order),
+        channels=tuple(dataclasses.replace(c, index=c.index[order]) for c in data.channels),
         seeding=seeding,
     )
     return renumbered, order

@@ -46,10 +46,10 @@ class Method:
     unchecked: Solve
 
 
-def pick(terms: ProblemData, method: Method) -> SolverResult:
+def pick(data: ProblemData, method: Method) -> SolverResult:
     """Choose the seeds that ``terms.seeding.choice`` leaves open, and solve for the controls."""
-    (choice, included), finalists = _choice(terms), best_sets(terms, method.improve)
-    by_degree = np.sort(np.append(included, choice.candidates[choice.by_degree(terms.network)]))
+    (choice, included), finalists = _choice(data), best_sets(data, method.improve)
+    by_degree = np.sort(np.append(included, choice.candidates[choice.by_degree(data.network)]))
     entries = {np.sort(nodes).tobytes(): (nodes, control) for nodes, control in finalists}
     if choice.compared:
         entries.setdefault(by_degree.tobytes(), (by_degree, finalists[0][1]))
@@ -57,7 +57,7 @@ def pick(terms: ProblemData, method: Method) -> SolverResult:
     refusals: list[Infeasible] = []
 
     def attempt(solve: Solve, key: bytes) -> None:
-        named = terms.with_seed_nodes(entries[key][0])
+        named = data.with_seed_nodes(entries[key][0])
         try:
             results[key] = solve(named, Plan(entries[key][1], named.seeding.default()))
         except Infeasible as error:
@@ -67,7 +67,7 @@ def pick(terms: ProblemData, method: Method) -> SolverResult:
     for key in entries:
         attempt(method.solve if key == first else method.unchecked, key)
     # A method's proofs hold for its seeds, and so for the problem only if it allows no others.
-    forced = not len(choice.candidates) or (_takes_all(choice) and terms.flows.is_si)
+    forced = not len(choice.candidates) or (_takes_all(choice) and data.flows.is_si)
     if not results:
         raise (
             refusals[0] if forced else not_found(refusals[0], "with the best seeds that were found")
@@ -91,65 +91,65 @@ def _objective(answer: SolverResult) -> float:
     return answer.objective if answer.converged else -np.inf
 
 
-def _choice(terms: ProblemData) -> tuple[Choice, Array]:
-    choice, included = terms.seeding.choice, terms.seeding.named
+def _choice(data: ProblemData) -> tuple[Choice, Array]:
+    choice, included = data.seeding.choice, data.seeding.named
     assert choice is not None
     assert included is not None
     return choice, included
 
 
-def best_sets(terms: ProblemData, improve: Improver) -> list[tuple[Array, ControlCurve]]:
+def best_sets(data: ProblemData, improve: Improver) -> list[tuple[Array, ControlCurve]]:
     """Return the positions of the best seeds found, with rough controls.
 
     Under floors or a target, rough controls cannot rank sets of like value, so a few more follow.
     """
-    if terms.budget == 0:  # it fixes the controls, and its price, often infinite, ranks no seeds
-        terms = terms.replace(budget=None)
-    terms, order = in_label_order(terms)
-    choice, included = _choice(terms)
+    if data.budget == 0:  # it fixes the controls, and its price, often infinite, ranks no seeds
+        data = data.replace(budget=None)
+    data, order = in_label_order(data)
+    choice, included = _choice(data)
     sure = ((choice.fees == 0) & (choice.quotas is None)) | _takes_all(choice)
-    terms, choice = (
-        terms.with_seed_nodes(np.append(included, choice.candidates[sure])),
+    data, choice = (
+        data.with_seed_nodes(np.append(included, choice.candidates[sure])),
         choice.without(sure),
     )
     if not len(choice.fees) or (not choice.room and choice.fees.min() > 0):
-        control = improve(terms, rounds=3, gap=1e-4, accuracy=1e-3).plan.control
-        return [(order[np.sort(terms.seeding.named)], control)]  # type: ignore[arg-type]
+        control = improve(data, rounds=3, gap=1e-4, accuracy=1e-3).plan.control
+        return [(order[np.sort(data.seeding.named)], control)]  # type: ignore[arg-type]
     # A trace of a fee keeps the merit per fee finite.
     choice = dataclasses.replace(
         choice, fees=np.maximum(choice.fees, 1e-14 * (choice.room or 1)), room=choice.room or 1e-8
     )
     starts: list[Array] = []
-    if terms.conditions.floors is not None:  # floors that the best plan meets must change nothing
-        free = terms.replace(conditions=dataclasses.replace(terms.conditions, floors=None))
+    if data.conditions.floors is not None:  # floors that the best plan meets must change nothing
+        free = data.replace(conditions=dataclasses.replace(data.conditions, floors=None))
         polisher, found = _search(free, choice, improve, [])
         if (
-            TerminalConstraints(terms)
-            .slack(found[0].rough.run)[: np.count_nonzero(terms.conditions.floors)]
+            TerminalConstraints(data)
+            .slack(found[0].rough.run)[: np.count_nonzero(data.conditions.floors)]
             .min()
             < 1e-3
         ):
             starts = [found[0].places]
-    if starts or terms.conditions.floors is None:
-        polisher, found = _search(terms, choice, improve, starts)
+    if starts or data.conditions.floors is None:
+        polisher, found = _search(data, choice, improve, starts)
     return [(order[polisher.nodes(one.places)], one.rough.plan.control) for one in found]
 
 
 def _search(
-    terms: ProblemData, choice: Choice, improve: Improver, starts: list[Array]
+    data: ProblemData, choice: Choice, improve: Improver, starts: list[Array]
 ) -> tuple[Polisher, list[Candidate]]:
     """Relax, round and polish; return the best set, the next best, and the `starts`."""
-    x, rough = relaxed(terms, choice, improve)
+    x, rough = relaxed(data, choice, improve)
     merit = rough.run.seed_gradient[:-1] / choice.fees
     if choice.quotas is None:
-        x = _converged(terms, choice, x, merit, rough, improve)
-    polisher = Polisher(terms, choice, improve, _WORK)
+        x = _converged(data, choice, x, merit, rough, improve)
+    polisher = Polisher(data, choice, improve, _WORK)
     rounded = choice.fill(x + 1e-9 * merit / np.abs(merit).max(initial=1e-300))
     best = polisher.settled(rounded, rough)
     del rough
     given = [polisher.settled(start, best.rough) for start in starts]
     best = polisher.polish(functools.reduce(Candidate.or_better, given, best))
-    for start in _other_starts(terms, choice, x):
+    for start in _other_starts(data, choice, x):
         if polisher.left <= 0:
             break
         best = best.or_better(polisher.polish(polisher.settled(start, best.rough)))
@@ -165,21 +165,21 @@ def _search(
     return polisher, [best, *near, *(one for one in given if one.feasible)]
 
 
-def _other_starts(terms: ProblemData, choice: Choice, x: Array) -> Iterator[Array]:
+def _other_starts(data: ProblemData, choice: Choice, x: Array) -> Iterator[Array]:
     """Yield the rule of thumb's seeds, and then draws in which a node's fraction weighs for it."""
-    yield choice.by_degree(terms.network)
+    yield choice.by_degree(data.network)
     generator = np.random.default_rng(0)
     for _ in range(_DRAWS):
         yield choice.fill((x + x.mean()) / generator.exponential(size=len(x)))
 
 
 def _converged(
-    terms: ProblemData, choice: Choice, x: Array, merit: Array, like: Rough, improve: Improver
+    data: ProblemData, choice: Choice, x: Array, merit: Array, like: Rough, improve: Improver
 ) -> Array:
     """Settle the fractions that are in doubt, together with the controls."""
-    included: Any = terms.seeding.named
+    included: Any = data.seeding.named
     free, whole = working_set(x, merit)
-    named = terms.with_seed_nodes(np.append(included, choice.candidates[whole]))
+    named = data.with_seed_nodes(np.append(included, choice.candidates[whole]))
     fees = choice.fees[free]
     room = choice.room - choice.fees[whole].sum()
     if not 0 < room < fees.sum():
@@ -187,7 +187,7 @@ def _converged(
     seeding = named.seeding.over_nodes(choice.candidates[free], fees, room)
     start = seeding.simplex.project(np.append(x[free], 0))
     found = improve(
-        terms.replace(seeding=seeding), like, rounds=10, gap=1e-6, accuracy=1e-3, seeds=start
+        data.replace(seeding=seeding), like, rounds=10, gap=1e-6, accuracy=1e-3, seeds=start
     )
     x = x.copy()
     x[free] = found.run.seeds[:-1]

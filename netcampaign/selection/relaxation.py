@@ -8,10 +8,10 @@ from collections.abc import Callable
 import numpy as np
 
 from netcampaign.base.piecewise import Array
+from netcampaign.base.simplex import Simplex
 from netcampaign.base.status import report
 from netcampaign.problem.choice import Choice
 from netcampaign.problem.data import ProblemData
-from netcampaign.problem.simplex import Simplex
 from netcampaign.selection.rough import Improver, Rough
 
 _ROUNDS = 24
@@ -19,20 +19,20 @@ _STEP = 0.5
 _WORKING = 16
 
 
-def relaxed(terms: ProblemData, choice: Choice, improve: Improver) -> tuple[Array, Rough]:
+def relaxed(data: ProblemData, choice: Choice, improve: Improver) -> tuple[Array, Rough]:
     """Return each candidate's fraction, shape (K,), after projected gradient steps from equal ones.
 
     The steps are short, so that neighbouring hubs compete as they would in a greedy choice.
     """
     nodes, fees = choice.candidates, choice.fees
-    seeding = terms.seeding.over_nodes(nodes, fees, choice.room)
+    seeding = data.seeding.over_nodes(nodes, fees, choice.room)
     # Equal nodes would share one seed for ever, so the start is a little uneven.
     x = choice.room / fees.sum() * (1 + 0.1 * np.sin(np.arange(len(nodes))))
     x, now, unlimited = _projected(x, choice), None, dataclasses.replace(choice, quotas=None)
     for k in range(_ROUNDS):
         report(f"choosing seeds: round {k + 1} of at most {_ROUNDS}")
         fixed = dataclasses.replace(seeding, fixed=np.append(x, 0))
-        now = improve(terms.replace(seeding=fixed), now, rounds=1, gap=0, accuracy=1e-2)
+        now = improve(data.replace(seeding=fixed), now, rounds=1, gap=0, accuracy=1e-2)
         merit = now.run.seed_gradient[:-1] / fees
         taken = np.abs(merit[(choice if choice.exact else unlimited).fill(merit)])
         if not taken.any():

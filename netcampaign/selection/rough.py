@@ -42,7 +42,7 @@ class Improver(Protocol):
 
     def __call__(
         self,
-        terms: ProblemData,
+        data: ProblemData,
         like: Any = None,
         *,
         rounds: int,

@@ -48,15 +48,15 @@ def with_fees_paid(solve: Solve, rough: Solve | None = None) -> Solve:
     `rough` is a quicker solve on smaller samples. On a large network, it finds the count of seeds.
     """
 
-    def solve_any(terms: ProblemData) -> SolverResult:
-        if terms.seed_fees is not None:
-            search = _Search(terms, solve_any)
+    def solve_any(data: ProblemData) -> SolverResult:
+        if data.seed_fees is not None:
+            search = _Search(data, solve_any)
             if rough is None or not search.can_be_rough:
                 return search.best_answer()
-            return search.answer_at(_Search(terms, with_fees_paid(rough)).likeliest_level())
-        if not terms.fees:
-            return solve(terms)
-        return _less_fees(solve(terms.replace(fees=0.0)), terms.fees)  # to a method, a constant
+            return search.answer_at(_Search(data, with_fees_paid(rough)).likeliest_level())
+        if not data.fees:
+            return solve(data)
+        return _less_fees(solve(data.replace(fees=0.0)), data.fees)  # to a method, a constant
 
     return solve_any
 
@@ -64,18 +64,18 @@ def with_fees_paid(solve: Solve, rough: Solve | None = None) -> Solve:
 class _Search:
     """The trials of one problem. A level is a place in `rooms`, the sums that seeds may get."""
 
-    def __init__(self, terms: ProblemData, solve: Solve) -> None:
-        choice, included, fees = terms.seeding.choice, terms.seeding.named, terms.seed_fees
+    def __init__(self, data: ProblemData, solve: Solve) -> None:
+        choice, included, fees = data.seeding.choice, data.seeding.named, data.seed_fees
         assert choice is not None
         assert included is not None
         assert fees is not None
-        self._terms, self._solve, self._choice = terms, solve, choice
+        self._terms, self._solve, self._choice = data, solve, choice
         self._included, self._fees = included, fees
         own = fees[choice.candidates]
         self._equal = bool(len(own) == 0 or own.min() == own.max())
         self._fee = float(own.max(initial=0))
         self._rooms = self._equal_rooms() if self._equal else self._unequal_rooms()
-        self._small = work_per_pass(terms.network) <= _SMALL
+        self._small = work_per_pass(data.network) <= _SMALL
         self._tried: dict[int, SolverResult | None] = {}
         self._refusals: list[Infeasible] = []
         self._balanced: int | None = None  # the last level whose weakest seed repays its fee
@@ -192,15 +192,15 @@ class _Search:
 
         The return is what the seed earns, over what its fee would earn elsewhere.
         """
-        terms, nodes = self._terms, _seeds_of(answer)
+        data, nodes = self._terms, _seeds_of(answer)
         chosen = ~np.isin(nodes, self._included) & (self._fees[nodes] > 0)
         if not chosen.any():
             return np.empty(0), np.empty(0)
         lost = answer.losses() if answer.losses else losses(answer.terms, answer.plan.control)
         earned, fees = lost.values[chosen], self._fees[nodes[chosen]]
-        if terms.conditions.target is not None:
+        if data.conditions.target is not None:
             earned = earned * answer.prices.get("target", 0.0)
-        price = 1.0 if terms.budget is None else answer.budget_price or 0.0
+        price = 1.0 if data.budget is None else answer.budget_price or 0.0
         returns = np.log(np.clip(earned / np.maximum(price * fees, 1e-100), 1e-6, 1e6))
         order = np.argsort(-returns, kind="stable")
         returns = returns[order]
@@ -315,11 +315,11 @@ class _Search:
             return None
         return self._solved(self._terms.with_seed_nodes(nodes))
 
-    def _solved(self, terms: ProblemData) -> SolverResult | None:
-        if terms.budget is not None and terms.conditions.cap is not None:
-            terms = terms.with_at_most(min(terms.budget, spendable(terms)))
+    def _solved(self, data: ProblemData) -> SolverResult | None:
+        if data.budget is not None and data.conditions.cap is not None:
+            data = data.with_at_most(min(data.budget, spendable(data)))
         try:
-            return self._solve(terms)
+            return self._solve(data)
         except Infeasible as refusal:
             self._refusals.append(refusal)
             return None

@@ -14,8 +14,7 @@ import numpy as np
 from netcampaign.base.compiling import over_rows, thread_count
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array, merge_times
-from netcampaign.dynamics.equations import Compartments, equations_of
-from netcampaign.dynamics.transitions import Transitions
+from netcampaign.dynamics.equations import equations_of
 from netcampaign.network.network import Network
 from netcampaign.plan.control import ControlCurve
 from netcampaign.problem.data import ProblemData
@@ -31,7 +30,7 @@ def work_per_pass(network: Network) -> int:
 
 
 class Trials:
-    """Carries out `control` from any sets of nodes, on top of the initial state of `terms`.
+    """Carries out `control` from any sets of nodes, on top of the initial state of `data`.
 
     Parameters
     ----------
@@ -45,24 +44,23 @@ class Trials:
 
     def __init__(
         self,
-        terms: ProblemData,
+        data: ProblemData,
         control: ControlCurve,
         typical: Array,
         accuracy: float,
         score: Any = None,
     ) -> None:
-        network = terms.network
+        network = data.network
         self._score: Any = None
-        self._terms, self._control, self._flows = terms, control, terms.flows
+        self._terms, self._control, self._flows = data, control, data.flows
         self._type = np.float32 if network.n_nodes >= _SINGLE_FROM else np.float64
-        matrices = [layer.matrices(self._type) for layer in terms.flows.layers]
-        self._transitions = Transitions(terms, matrices, slice(None))
-        nobody = terms.with_seed_nodes(typical[:0]).seeding
-        self._start = nobody.start(nobody.default(), terms.flows).astype(self._type)
+        self._matrices = [layer.matrices(self._type) for layer in data.flows.layers]
+        nobody = data.with_seed_nodes(typical[:0]).seeding
+        self._start = nobody.start(nobody.default(), data.flows).astype(self._type)
         self._willing = nobody.open.astype(self._type)
-        self._stops = merge_times(terms.horizon, terms.breaks, control.corners)
+        self._stops = merge_times(data.horizon, data.breaks, control.corners)
 
-        allowed = np.clip(5e-10 * work_per_pass(network), accuracy, 3e-4) * terms.value_scale
+        allowed = np.clip(5e-10 * work_per_pass(network), accuracy, 3e-4) * data.value_scale
         self.steps = 4 if self._flows.is_si else 8
         reach = self._batch([typical], self.steps)[0]
         while not abs((finer := self._batch([typical], 2 * self.steps)[0]) - reach) <= allowed:
@@ -104,37 +102,40 @@ class Trials:
         seeded = self._willing[places[0]]
         p[self._flows.seeded][places] += seeded
         p[0][places] -= seeded
-        equations = equations_of(self._terms, self._transitions, p)
+        equations = equations_of(self._terms, self._matrices, slice(None), p)
         with np.errstate(all="ignore"):
             y, running = self._integrate(equations, steps)
             reached = equations.reached(y)
-            stable = (np.abs(reached - 0.5) <= 0.501).all(axis=0)
+            stable = (np.abs(reached - 0.5) <= 0.501).all(axis=0) | (not self._flows.probabilities)
             value = self._terms.final_weights @ reached + running
             return np.where(stable, self._score(value, reached) if self._score else value, np.nan)
 
-    def _integrate(self, equations: Compartments, steps: int) -> tuple[Array, Array | float]:
+    def _integrate(self, equations: Any, steps: int) -> tuple[Array, Array | float]:
         """Return the states at the deadline, and the running value, by the classical RK4."""
-        terms, real, value = self._terms, self._type, self._terms.state_value
+        data, real, value = self._terms, self._type, self._terms.state_value
         y, running = equations.start(), 0.0
         for start, end in pairwise(self._stops):
-            count = int(np.ceil(steps * (end - start) / terms.horizon - 1e-9)) or 1
-            margin = min(2e-9 * terms.horizon, (end - start) / 4)  # keeps to one side of a jump
+            count = int(np.ceil(steps * (end - start) / data.horizon - 1e-9)) or 1
+            margin = min(2e-9 * data.horizon, (end - start) / 4)  # keeps to one side of a jump
             times = np.linspace(start + margin, end - margin, 2 * count + 1)
             h = (end - start) / count
-            base = (h * self._flows.rates(times)).astype(real)
-            u = h * self._control(times)[..., None]
+            base = self._flows.rates(times)
+            u = self._control(times)[..., None]
             for n in range(0, 2 * count, 2):
                 total, stage = y.copy(), y
                 for k, weight, ahead in (0, 1, 0.5), (1, 2, 0.5), (1, 2, 1.0), (2, 1, 0.0):
                     if value is not None:
-                        shares = [terms.weights @ p for p in equations.probabilities(stage)]
+                        shares = [data.weights @ p for p in equations.probabilities(stage)]
                         running = running + h * weight / 6 * (value.at(times[n + k]) @ shares)
-                    rates = self._transitions.rates(base[n + k], u[n + k])
-                    change = equations.state_rate(rates, stage)
+                    inputs = equations.inputs(float(times[n + k]), base[n + k], u[n + k])
+                    if data.value_factor:
+                        earned = data.weights @ equations.value(inputs, stage)
+                        running = running + h * weight / 6 * data.value_factor * earned
+                    change = equations.state_rate(inputs, stage)
                     if ahead:
-                        stage = change * real(ahead)
+                        stage = change * real(h * ahead)
                         stage += y
-                    change *= real(weight / 6)
+                    change *= real(h * weight / 6)
                     total += change
                 y = total
         return y, running

@@ -8,7 +8,8 @@ import time
 from collections.abc import Callable
 
 from netcampaign.base.errors import ConvergenceError
-from netcampaign.plan.answer import SolverResult
+from netcampaign.base.status import solving
+from netcampaign.plan.answer import Later, SolverResult
 from netcampaign.problem.data import ProblemData
 from netcampaign.problem.problem import Problem, terms_of
 from netcampaign.selection.losses import losses
@@ -31,17 +32,23 @@ def conclude(
 ) -> Solution:
     """Add the time since `started`, and raise if the solve stopped short.
 
-    With `steps`, `solve` finds the free optimum, which gives the loss from them.
+    With `steps`, `solve` finds the free optimum when the loss from them is first read.
     """
-    loss = None
+    elapsed = time.perf_counter() - started - answer.setup_time
+    solution = as_solution(problem, dataclasses.replace(answer, solve_time=elapsed))
     if solve is not None and answer.converged and problem.steps is not None:
         terms = terms_of(problem)
         if terms.seed_fees is not None:  # a second search for the split would double the time
             terms = answer.terms
-        free = solve(terms.replace(periods=None))
-        loss = max(free.objective - answer.objective, 0.0) if free.converged else None
-    elapsed = time.perf_counter() - started - answer.setup_time
-    solution = as_solution(problem, dataclasses.replace(answer, step_loss=loss, solve_time=elapsed))
+        vars(solution)["step_loss"] = Later(lambda: _step_loss(solve, terms, answer.objective))
     if not solution.converged:
         raise ConvergenceError(solution.message, solution)
     return solution
+
+
+def _step_loss(
+    solve: Callable[[ProblemData], SolverResult], terms: ProblemData, objective: float
+) -> float | None:
+    with solving():
+        free = solve(terms.replace(periods=None))
+    return max(free.objective - objective, 0.0) if free.converged else None

@@ -52,6 +52,8 @@ class Solution(Result):
         all times is relieved at all times alike, blackouts aside.
     multipliers : mapping from a constraint's name to float, ndarray or function of time
         The same, but per unit time for a constraint that holds at all times.
+    variables : mapping from name to float
+        The free scalars of a CasADi model.
     converged : bool
     message : str
     iterations, sweeps : int
@@ -152,15 +154,17 @@ class Solution(Result):
         """Return the problem for the rest of the campaign, whose time starts at 0 again.
 
         It has the time and budget that remain, the rates and limits shifted, and no new seeds.
+        Where the state has passed a `max_share`, or must, that limit gives way, with a warning.
 
         Parameters
         ----------
         at : float
             The time that has passed.
         informed : labels, mapping from label to probability, or a whole `initial`, optional
-            The state that was observed. By default it is the predicted one.
+            The state that was observed. By default it is the predicted one. For `Equations`, it
+            maps states to values as `initial` does, and the others stay as predicted.
         """
-        from netcampaign.plan import replanning
+        from netcampaign.solution import replanning
 
         return replanning.remainder(self, at, informed)
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from netcampaign.storage.values import decode
+
 Header = dict[str, Any]
 
 
@@ -36,11 +38,16 @@ def _from_2(header: Header) -> Header:
 
 
 def _from_3(header: Header) -> Header:
-    """Version 3 had no `Channel` among its controls, and no worth."""
+    """Version 3 had no `Channel`, no worth, no free scalars, and only constant limits."""
+    settings = dict(header["problem"])
+    limits = decode(settings.pop("max_share", None)) or {}
     controls = header["controls"]
     return header | {
         "version": 4,
-        "problem": header["problem"] | {"worth": None},
+        "worth": False,
+        "problem": settings | {"worth": None},
+        "max_share": {state: ["plain", most, []] for state, most in limits.items()},
+        "variables": {},
         "controls": controls
         and {name: one | {"name": "Control"} for name, one in controls.items()},
     }

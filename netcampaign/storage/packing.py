@@ -10,15 +10,16 @@ import numpy as np
 
 from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array, Piecewise
+from netcampaign.formulas.of_control import Formula
 from netcampaign.network.groups import Groups
 from netcampaign.network.network import Network, parts_of, positions_of
 from netcampaign.network.per_node import per_node
 from netcampaign.plan.result import Result
-from netcampaign.problem.binding import state_values
+from netcampaign.problem.binding import fitted_limits, state_values
 from netcampaign.problem.controls import Channel
 from netcampaign.problem.costs import COSTS
-from netcampaign.problem.expression import Expression
-from netcampaign.problem.models import MODELS
+from netcampaign.problem.equations import Equations
+from netcampaign.problem.models import MODELS, by_node
 from netcampaign.problem.problem import Problem, terms_of
 from netcampaign.problem.seeds import Named, Pick
 from netcampaign.storage.values import encode
@@ -28,10 +29,11 @@ Arrays = dict[str, Array]
 # Every other field of these two classes is a plain value, and goes into the header by its name.
 _PROBLEM_PARTS = (
     "network", "groups", "model", "cost", "weights", "seeds", "initial", "max_spending_rate",
-    "controls", "state_value",
+    "controls", "state_value", "max_share",
 )  # fmt: skip
 _SOLUTION_PARTS = (
     "problem", "plan", "trajectory", "seeds", "mesh", "history", "losses", "prices", "multipliers",
+    "variables",
 )  # fmt: skip
 
 
@@ -57,15 +59,20 @@ def pack(solution: Result) -> tuple[dict[str, Any], Arrays]:
         "seeds": _seeds(problem.seeds, problem.network, arrays),
         "initial": None if problem.initial is None else _parts("initial", problem.initial, arrays),
         "cap": _cap(problem, arrays),
+        "max_share": problem.max_share and _max_share(problem, arrays),
+        "variables": _parts("variables", solution.variables, arrays),
         "problem": _fields(problem, _PROBLEM_PARTS),
         "solution": _fields(solution, _SOLUTION_PARTS),
+        "worth": len(solution.trajectory.curves) > 2,
         "priced": bool(solution.plan.control.priced),
         "named": _named(solution, arrays),
         "prices": _parts("prices", solution.prices, arrays),
         "multipliers": _parts("multipliers", solution.multipliers, arrays),
     }
     _curve("control", solution.plan.control.curve, arrays)
-    for name, curve in zip(("forward", "backward"), solution.trajectory.curves, strict=False):
+    for name, curve in zip(
+        ("forward", "backward", "worth"), solution.trajectory.curves, strict=False
+    ):
         _curve(name, curve, arrays)
     return header, arrays
 
@@ -100,6 +107,11 @@ def _cap(problem: Problem, arrays: Arrays) -> Any:
     return _curve("cap", cap.curve, arrays) if cap is not None and callable(limit) else limit
 
 
+def _max_share(problem: Problem, arrays: Arrays) -> dict[str, Any]:
+    limits = fitted_limits(problem).items()
+    return _parts("max_share", {state: getattr(one, "curve", one) for state, one in limits}, arrays)
+
+
 def _named(solution: Result, arrays: Arrays) -> dict[str, Any] | None:
     nodes = solution.terms.seeding.named
     if nodes is None or solution.losses is None:
@@ -118,7 +130,7 @@ def _refuse(value: Any) -> NoReturn:
 
 def _fields(owner: Any, without: tuple[str, ...] = ()) -> dict[str, Any]:
     def plain(value: Any) -> Any:
-        if isinstance(value, Expression):
+        if isinstance(value, Formula):
             return value.tree
         return encode(value.item() if isinstance(value, np.generic) else value, _refuse)
 
@@ -141,7 +153,10 @@ def _network(network: Network, arrays: Arrays, name: str = "adjacency") -> dict[
     arrays.update({f"{name}.indptr": matrix.indptr, f"{name}.indices": matrix.indices})
     if network.weighted:
         arrays[f"{name}.data"] = matrix.data
+    if network.sizes is not None:
+        arrays[f"{name}.sizes"] = network.sizes
     return {
+        "sized": network.sizes is not None,
         "nodes": encode(list(network.nodes), _refuse),
         "directed": network.directed,
         "weighted": network.weighted,
@@ -167,11 +182,14 @@ def _groups(
 
 def _model(problem: Problem, arrays: Arrays) -> dict[str, Any]:
     model, flows = problem.model, terms_of(problem).flows
+    if isinstance(model, Equations):
+        return _equations(model, flows.curves, arrays)
     fitted = dict(zip(map(id, flows.transitions), flows.curves, strict=True))
     layers, transitions = {id(over): k for k, over in enumerate(_layers(problem))}, []
     for k, step in enumerate(model.transitions):
         rate = fitted.get(id(step), 0.0)
         saved = _curve(f"rate{k}", rate, arrays) if isinstance(rate, Piecewise) else rate
+        saved = encode(step.rate, _refuse) if by_node(step.rate) else saved
         transitions.append(vars(step) | {"rate": saved, "over": layers.get(id(step.over))})
     name = type(model).__name__
     return {
@@ -184,7 +202,23 @@ def _model(problem: Problem, arrays: Arrays) -> dict[str, Any]:
     }
 
 
-def _layers(problem: Problem) -> list[Network | Groups]:
+def _equations(model: Equations, curves: list[Any], arrays: Arrays) -> dict[str, Any]:
+    fitted = zip(model.parameters.items(), curves, strict=False)
+    parameters = {name: curve if callable(given) else given for (name, given), curve in fitted}
+    return {
+        "name": "Equations",
+        "states": model.states,
+        "rates": model.rates,
+        "value": model.value,
+        "parameters": _parts("parameter", parameters, arrays),
+        "seeded": model.seeded,
+        "reached": model.reached,
+    }
+
+
+def _layers(problem: Problem) -> list[Any]:
+    if isinstance(problem.model, Equations):
+        return list(problem.model.layers[1:])
     steps = problem.model.transitions
     return list({id(step.over): step.over for step in steps if step.over is not None}.values())
 
@@ -201,7 +235,7 @@ def _controls(problem: Problem, arrays: Arrays) -> dict[str, Any]:
         audience = {} if control.audience is None else {"audience": control.audience}
         saved[name] = {
             "name": "Channel" if isinstance(control, Channel) else "Control",
-            "cost": None if isinstance(control, Channel) else _cost(control.cost),
+            "cost": None if isinstance(control, Channel) else control.cost and _cost(control.cost),
             "groups": control.groups
             and _groups(control.groups, problem.network, arrays, f"control{k}"),
             "parts": _parts(f"control{k}.part", audience, arrays),

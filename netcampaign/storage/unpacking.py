@@ -12,6 +12,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from netcampaign.base.piecewise import Array, Piecewise
+from netcampaign.formulas.of_control import Formula
+from netcampaign.formulas.tracing import from_json
 from netcampaign.network.groups import Groups, numbered_groups
 from netcampaign.network.network import Network, assemble
 from netcampaign.plan.answer import IpoptStep, Iterate, Later, Losses, Plan, SolverResult, Sweep
@@ -20,10 +22,11 @@ from netcampaign.plan.trajectory import Trajectory, mean_field_trajectory
 from netcampaign.problem.conditions import Cap
 from netcampaign.problem.controls import Channel, Control
 from netcampaign.problem.costs import COSTS, AnyCost
-from netcampaign.problem.expression import Expression
+from netcampaign.problem.equations import Equations, from_formulas
 from netcampaign.problem.models import MODELS, Model, Transition
 from netcampaign.problem.problem import Problem, terms_of
 from netcampaign.problem.seeds import Named, Pick
+from netcampaign.readers.populations import Populations
 from netcampaign.storage.archive import Reader
 from netcampaign.storage.values import decode
 
@@ -67,6 +70,8 @@ def unpack(header: dict[str, Any], reader: Reader) -> tuple[Problem, SolverResul
     else:
         shape = (n,) if terms.flows.is_si else shape
         curves = tuple(_curve(name, reader, shape, horizon) for name in ("forward", "backward"))
+        if header["worth"]:
+            curves += (_curve("worth", reader, (2, n), horizon),)
         trajectory = mean_field_trajectory(terms, seeds, curves)
     steps = reader.array("history", "f", (None, 2)).tolist()
     methods = header["steps_by"]
@@ -78,6 +83,7 @@ def unpack(header: dict[str, Any], reader: Reader) -> tuple[Problem, SolverResul
         history=tuple(_STEPS[method](*row) for method, row in zip(methods, steps, strict=True)),
         prices=_parts(header["prices"], reader),
         multipliers=_parts(header["multipliers"], reader),
+        variables=_parts(header["variables"], reader),
         **results,
     )
 
@@ -124,7 +130,9 @@ def _problem(header: dict[str, Any], reader: Reader) -> Problem:
     model, cost = _model(header["model"], layers, reader), header["cost"] and _cost(header["cost"])
     controls, values = header["controls"], header["state_value"]
     cap, initial = header["cap"], header["initial"]
+    limits = _parts(header["max_share"] or {}, reader).items()
     settings |= {
+        "max_share": {s: Cap(most) if isinstance(most, Piecewise) else most for s, most in limits},
         "seeds": _seeds(header["seeds"], network, reader),
         "controls": controls
         and {name: _control(k, controls[name], network, reader) for k, name in enumerate(controls)},
@@ -175,9 +183,13 @@ def _network(saved: dict[str, Any], reader: Reader, name: str = "adjacency") -> 
     require(saved["directed"] or (matrix != matrix.T).nnz == 0, "an edge lacks its way back")
     attributes = decode(saved["attributes"])
     require(all(len(values) == n for values in attributes.values()), "an attribute is too short")
+    sizes = reader.array(f"{name}.sizes", "f", (n,)) if saved.get("sized") else None
+    require(sizes is None or (np.isfinite(sizes) & (sizes > 0)).all(), "a size is unusable")
     return assemble(
         nodes,
         matrix,
+        sizes=sizes,
+        kind=Network if sizes is None else Populations,
         directed=saved["directed"],
         weighted=saved["weighted"],
         notes=map(str, saved["notes"]),
@@ -210,14 +222,21 @@ def _control(k: int, saved: dict[str, Any], network: Network, reader: Reader) ->
     arguments |= _parts(saved["parts"], reader)
     if saved["name"] == "Channel":
         return Channel(groups=groups, **arguments)
-    return Control(_cost(saved["cost"]), groups=groups, **arguments)
+    return Control(saved["cost"] and _cost(saved["cost"]), groups=groups, **arguments)
 
 
-def _model(saved: dict[str, Any], layers: list[Any], reader: Reader) -> Model:
+def _model(saved: dict[str, Any], layers: list[Any], reader: Reader) -> Model | Equations:
+    if saved["name"] == "Equations":
+        *rates, value = (
+            from_json(tree, lambda _: True) for tree in (*saved["rates"], saved["value"])
+        )
+        roles = {role: saved[role] for role in ("seeded", "reached")}
+        roles["parameters"] = _parts(saved["parameters"], reader)
+        return from_formulas(saved["states"], rates, value, [None, *layers], **roles)
     transitions = []
     for step in saved["transitions"]:
         rate = step["rate"]
-        rate = _curve(rate, reader, (), None) if isinstance(rate, str) else rate
+        rate = _curve(rate, reader, (), None) if isinstance(rate, str) else decode(rate)
         over = None if step["over"] is None else layers[step["over"]]
         transitions.append(Transition(**step | {"rate": rate, "over": over}))
     if saved["name"] in MODELS:
@@ -227,13 +246,8 @@ def _model(saved: dict[str, Any], layers: list[Any], reader: Reader) -> Model:
 
 
 def _cost(saved: dict[str, Any]) -> AnyCost:
-    def floats(tree: Any) -> Any:  # a tower of whole powers would be worked out digit by digit
-        if isinstance(tree, list):
-            return [floats(part) for part in tree]
-        return float(tree) if isinstance(tree, int) else tree
-
     arguments: dict[str, Any] = {
-        name: Expression.from_json(floats(value)) if name == "function" else decode(value)
+        name: Formula(from_json(value, "u".__eq__)) if name == "function" else decode(value)
         for name, value in saved["arguments"].items()
     }
     return COSTS[saved["name"]](**arguments)

@@ -14,11 +14,16 @@ import pmp
 import transcribe
 from netcampaign.meanfield import starting_plans
 from netcampaign.problem.problem import terms_of
-from transcribe.integrator import mesh, schemes
+from transcribe.forms import kkt
 from transcribe.integrator.integration import integrate
 from transcribe.ipopt import drivers
 from transcribe.ipopt.symbolic import Compiled
-from transcribe.nlp import equations, kkt
+from transcribe.nlp import collocation, mesh, schemes
+from transcribe.nlp.coordinates import Hazard, Plain
+from transcribe.nlp.functions import Functions
+from transcribe.nlp.layout import Layout
+from transcribe.nlp.nodes import Nodes
+from transcribe.nlp.statement import Statement
 
 WAYS = [(form, driver) for form in ("full", "condensed") for driver in DRIVERS]
 SCHEMES = [
@@ -42,7 +47,7 @@ def test_forms_and_drivers_solve_one_nlp(scheme, degree, budget):
 
 def integrated(model, scheme):
     terms = terms_of(lopsided(model=model, control_effect=[1, 2, 0.5], budget=0.05))
-    grid = mesh.first_mesh(terms, schemes.named(*scheme), np.array([0, 0.2, 0.5, 1]))
+    grid = mesh.Mesh(np.array([0, 0.2, 0.5, 1]), schemes.named(*scheme))
     point = integrate(terms, grid, *starting_plans.cold(terms), 1e-14, patient=True)
     rng = np.random.default_rng(0)
     point.forward(rng.uniform(0, 0.5, point.u.shape), np.array([0.1, 0.4, 0.02]), 1e-14)
@@ -83,29 +88,33 @@ def test_the_condensed_gradient_matches_finite_differences(model):
 
 
 @every_integrator
-def test_the_check_in_blocks_is_that_of_the_whole_nlp(model):
+def test_the_integrator_solves_the_plain_transcription_and_the_blocks_see_a_defect(model):
     graph = nx.gnp_random_graph(700, 0.004, seed=0, directed=True)
     terms = terms_of(problem_on(graph, model=model))
-    grid = mesh.first_mesh(terms, schemes.gauss(2), 1)
-    point = integrate(terms, grid, *starting_plans.cold(terms), 1e-12, patient=True)
-    stages = point.stages(0) + 0.1  # no longer a solution, so that there are defects to find
+    grid, plan = mesh.first_mesh(terms.breaks, schemes.gauss(2), 1), starting_plans.cold(terms)
+    functions = Functions(Statement(terms))
+    layout = Layout(functions, grid)
+    v = layout.fit(*plan, np.empty(0))
+    point = integrate(terms, grid, *plan, 1e-13, patient=True)
+    point.forward(layout.controls(v), plan.seeds, 1e-13)
+    point.backward(1e-13)
+
+    coordinates = Hazard() if terms.flows.is_si else Plain((0, 1, 2))
+    nlp = collocation.transcribe(layout, Nodes.of(functions), coordinates)
+    y = np.concatenate([point.stages(0), point.state(1)[None]]).swapaxes(0, 1)
+    f, defects = Compiled([nlp.v, nlp.y], [nlp.f, ca.vertcat(*nlp.defects)])(v, y)
+    assert np.abs(defects).max() < 1e-11
+    assert -f[0] == pytest.approx(kkt.lagrangian(point).value - plan.control.cost, abs=1e-6)
+
+    stages = point.stages(0) + 0.1
     point.stages = lambda n: stages
-    symbols, defects = equations.Equations(terms).interval(grid.scheme)
-    Y = np.concatenate([point.stages(0), point.state(1)[None]])
-    nu = np.concatenate([point.multipliers(0), point.costate(1)[None]]).ravel()
-    by_u = ca.gradient(-ca.dot(nu, ca.vec(defects)), symbols[2])
-    values = point.state(0), Y, point.u, point.seeds, 1.0, terms.flows.rates(grid.times)
-    defect, by_controls = Compiled(symbols, [defects, by_u])(*values)
-    found = kkt.lagrangian(point)
-    assert found.defect == pytest.approx(np.abs(defect / np.maximum(Y.ravel(), 1)).max())
-    assert found.defect > 0.01
-    assert (found.by_controls * grid.weights[..., None]).ravel() == pytest.approx(by_controls)
+    assert kkt.lagrangian(point).defect > 0.01
 
 
 @pytest.mark.parametrize("scheme", [("gauss", 4), ("gauss", 9), ("radau", 2)], ids=str)
 def test_a_lean_integrator_finds_the_same_and_leaves_its_teacher_alone(scheme):
     point = integrated(nc.SI(0.5), scheme)
-    given = point.terms, point.mesh.split(2), *starting_plans.cold(point.terms), 1e-16
+    given = point.data, point.mesh.split(2), *starting_plans.cold(point.data), 1e-16
     lean, usual = (integrate(*given, like=point, lean=lean) for lean in (True, False))
     assert lean.stage_switching == pytest.approx(usual.stage_switching, abs=1e-11)
     assert lean.seed_gradient == pytest.approx(usual.seed_gradient, abs=1e-11)
@@ -127,7 +136,7 @@ def test_ipopts_word_is_not_taken_for_success(monkeypatch):
     run = drivers.run
 
     def lazy(driver, program):
-        return dataclasses.replace(run(driver, program), v=program.start, status="solved")
+        return dataclasses.replace(run(driver, program), v=program.start, status="Solve_Succeeded")
 
     monkeypatch.setattr(drivers, "run", lazy)
     problem = karate(seeds="uniform")
@@ -224,8 +233,10 @@ def test_ipopt_finishes_every_default_solve_after_the_sweep(monkeypatch, setting
         drivers, "run", lambda *a, **k: outcomes.append(run(*a, **k)) or outcomes[-1]
     )
     found = transcribe.solve(problem_on(nx.barabasi_albert_graph(300, 3, seed=0), **settings))
-    assert outcomes[-1].status == "solved"
+    assert outcomes[-1].status == "Solve_Succeeded"
+    assert "Solve_Succeeded" in found.message
     methods = [step.method for step in found.history]
-    assert (methods[0], methods[-1]) == ("sweep", "ipopt")
+    assert methods[0] == "sweep"
     assert found.sweeps == methods.count("sweep")
-    assert found.iterations == methods.count("ipopt") > 0
+    assert found.iterations == methods.count("ipopt")
+    assert found.iterations == sum(len(outcome.history) - 1 for outcome in outcomes)

@@ -206,7 +206,7 @@ class Solver:
     method: str = option("nlp", "NAME", "nlp, sweep, or plain (the paper's own sweep).")
     tol: float | None = option(None, "ERROR", "Allowed in the objective; 1e-7 by default.")
     max_iterations: int | None = option(None, "N", "Stop after this many.")
-    form: str | None = option(None, "NAME", "Of the NLP: auto, full or condensed.")
+    form: str | None = option(None, "NAME", "Of the NLP: auto, full, condensed or lumped.")
     driver: str | None = option(None, "NAME", "Of IPOPT: auto, cyipopt or casadi.")
     scheme: str | None = option(None, "NAME", "gauss, radau, euler, trapezoid or hermite-simpson.")
     degree: int | None = option(None, "N", "Collocation points per interval.")

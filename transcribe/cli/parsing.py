@@ -115,15 +115,13 @@ def formula(text: str) -> Callable[[Any], Any]:
                     return function(*(value(operand, u) for operand in operands))
         raise ValueError(f"{ast.unparse(node)!r} is not arithmetic in u")
 
-    from netcampaign.problem.expression import Expression
+    from netcampaign.formulas.tracing import Traced
 
     try:
-        traced = value(
-            ast.parse(text.strip().replace("^", "**"), mode="eval").body, Expression("u")
-        )
+        traced = value(ast.parse(text.strip().replace("^", "**"), mode="eval").body, Traced("u"))
     except (SyntaxError, ValueError, TypeError, ArithmeticError, RecursionError) as error:
         raise InputError(
             f"--cost-formula cannot be {text!r}: {str(error).rstrip('.')}. Write it like "
             "'exp(u) - 1 - u'."
         ) from None
-    return traced if isinstance(traced, Expression) else lambda u: traced
+    return lambda u: traced

@@ -11,14 +11,12 @@ import numpy as np
 
 from netcampaign.base.compiling import over_rows, thread_count
 from netcampaign.base.piecewise import Array
-from netcampaign.dynamics.equations import Hazards
-from netcampaign.dynamics.transitions import Rate
-from netcampaign.network.wiring import Rows, group_sums
+from netcampaign.network.wiring import Rows
 from netcampaign.problem.data import ProblemData
 from transcribe.integrator import kernels
-from transcribe.integrator.base import Integrator, Weights, aligned, merged
+from transcribe.integrator.base import Integrator, aligned, merged
 from transcribe.integrator.kernels import GATHER, UPDATE
-from transcribe.integrator.mesh import Mesh
+from transcribe.nlp.mesh import Mesh
 
 # Threads finish one band of rows before the next band reads it. The bands depend on the network
 # alone, so the answer does not depend on the number of threads.
@@ -29,18 +27,18 @@ class HazardIntegrator(Integrator):
     """Iterates on ``force = A i`` forwards, and on ``pull = A.T (lambda s)`` backwards.
 
     On one network with no running value, the kernels multiply by A themselves, and beta is part of
-    their tableaux. Otherwise `Transitions` supplies the force and the pull, with beta in them.
+    their tableaux. Otherwise `equations` supplies the force and the pull, with beta in them.
     """
 
-    def __init__(self, terms: ProblemData, mesh: Mesh, weights: Weights, most_passes: int) -> None:
-        super().__init__(terms, mesh, weights, most_passes)
-        n, size, scheme = len(mesh), terms.network.n_nodes, mesh.scheme
+    def __init__(self, data: ProblemData, mesh: Mesh, *settings: Any) -> None:
+        super().__init__(data, mesh, *settings)
+        n, size, scheme = len(mesh), data.network.n_nodes, mesh.scheme
         self.force, self.pull = self.guesses = aligned(n, size, self.W), aligned(n, size, self.W)
         self.states, self.costates = np.zeros((n + 1, size)), np.zeros((n + 1, size))
         self._field, self._surviving = aligned(size, self.W), aligned(size, self.W)
-        self.fused = len(terms.flows.layers) == 1 and not len(weights.shares.states)
-        self._rates = self.padded(terms.flows.rates(mesh.times).swapaxes(1, 2))
-        rates = terms.flows.si_rates(mesh.times)
+        self.fused = len(data.flows.layers) == 1 and not len(self._followed.states)
+        rates = data.flows.si_rates(mesh.times)
+        self._betas = self.padded(rates[..., :-1].swapaxes(1, 2))
         self._spontaneous = rates[..., -1:]
         steps = mesh.widths[:, None, None] * (
             rates[..., :1] if self.fused else 1 + 0 * rates[..., :1]
@@ -58,53 +56,49 @@ class HazardIntegrator(Integrator):
 
     def _begin(self) -> None:
         mesh = self.mesh
-        self.unseeded = self.terms.seeding.unseeded(self.seeds).take(self.wires.order)
-        self.equations = Hazards(self.transitions, self.unseeded[None])
-        advertising = self.terms.flows.advertising(self.u) + self._spontaneous
+        self.unseeded = self.equations.unseeded
+        advertising = self.data.flows.advertising(self.u) + self._spontaneous
         exposure = mesh.widths[:, None, None] * advertising
         self._push = self.padded((mesh.scheme.a @ exposure).swapaxes(1, 2))
         self._whole_push = mesh.scheme.b @ exposure
 
     def _advance(self, n: int, tolerance: float) -> None:
-        z, force, classes = self.states, self.force[n], self.transitions.classes
+        z, force, classes = self.states, self.force[n], self.equations.classes
         if not self.known[0]:
             force[:] = self.force[n - 1, :, self.K - 1, None] if n else 0
 
         def gather() -> None:
-            force[:] = 0
-            for r in self.transitions.contacts:
-                force[:] += self.transitions.force(r, Rate(self._rates[n, r]), (None, self._field))
+            force[:] = self.equations.force(self._betas[n], self._field)
 
-        data = self._field, force, z[n], self._push[n], classes, self.unseeded, self._tableau[n]
-        self._iterate(n, kernels.hazard_pass, self.wires.incoming, data, gather, tolerance)
+        arrays = self._field, force, z[n], self._push[n], classes, self.unseeded, self._tableau[n]
+        self._iterate(n, kernels.hazard_pass, self.wires.incoming, arrays, gather, tolerance)
         np.matmul(force, self._weights[n], out=z[n + 1])
         z[n + 1] += z[n] + self._whole_push[n].take(classes)
         if not z[n + 1].min() > -1:  # a fixed point, but not one that means anything
             self.refuse(n)
 
-    def retreat(
-        self, n: int, end: Array, running: Array | None, tolerance: float, *, fresh: bool
-    ) -> tuple[Array, Array]:
-        pull, surviving, earning = (
-            self._first_pull(n, fresh),
-            self._survival(n),
-            self.earning(running),
-        )
-        classes, actions = self.transitions.classes, self.terms.flows.actions
+    def _retreat(self, n: int, tolerance: float, *, fresh: bool) -> tuple[Array, Array]:
+        end = self.costates[n + 1]
+        pull = self._first_pull(n, fresh)
+        surviving = self._survival(n)
+        earning = self.earning(n)
 
         def gather() -> None:
-            pull[:] = 0 if earning is None else earning[1] - earning[0]
-            for r in self.transitions.contacts:
-                pull[:] += self.transitions.by_infectious(r, Rate(self._rates[n, r]), self._field)
+            pull[:] = self.equations.pull(self._betas[n], self._field)
+            if earning is not None:
+                pull[:] += earning[1] - earning[0]
 
-        data = self._field, pull, end, surviving, self.unseeded, self._adjoint_tableau[n]
-        self._iterate(n, kernels.costate_pass, self.wires.outgoing, data, gather, tolerance)
-        start, sums = np.empty_like(end), np.zeros((len(actions[0].column), self.W))
-        kernels.close_costates(
-            start, sums, end, surviving, pull, self._field, self._weights[n], classes, self.like
-        )
-        by_class, size = sums.T[: self.K], self.u.shape[2]
-        return start, sum(group_sums(a.gain * by_class, a.column, size) for a in actions)  # type: ignore[return-value]
+        arrays = self._field, pull, end, surviving, self.unseeded, self._adjoint_tableau[n]
+        self._iterate(n, kernels.costate_pass, self.wires.outgoing, arrays, gather, tolerance)
+        start = np.empty_like(end)
+        by_class = np.zeros((len(self.data.flows.actions[0].column), self.W))
+        arrays = end, surviving, pull, self._field, self._weights[n], self.equations.classes
+        kernels.close_costates(start, by_class, *arrays, self.like)
+        return start, self.equations.by_columns(by_class.T[: self.K])
+
+    def _switching_at_breaks(self) -> tuple[Array, Array]:
+        switching = self.equations.switching(None, self.costates.T, None, None).T
+        return switching[:-1], switching[1:]
 
     def _first_pull(self, n: int, fresh: bool) -> Array:
         if fresh:
@@ -112,8 +106,10 @@ class HazardIntegrator(Integrator):
         return self.pull[n]
 
     def _survival(self, n: int) -> Array:
-        data = self.force[n], self.states[n], self._push[n], self.transitions.classes
-        over_rows(kernels.survival, self.cuts, self._surviving, *data, self._tableau[n], self.like)
+        arrays = self.force[n], self.states[n], self._push[n], self.equations.classes
+        over_rows(
+            kernels.survival, self.cuts, self._surviving, *arrays, self._tableau[n], self.like
+        )
         return self._surviving
 
     def _stage_probabilities(self, n: int) -> Any:
@@ -124,11 +120,11 @@ class HazardIntegrator(Integrator):
         n: int,
         kernel: Any,
         rows: Rows,
-        data: Any,
+        arrays: Any,
         gather: Callable[[], None],
         tolerance: float,
     ) -> None:
-        arguments = rows.arrays, *data, self.like
+        arguments = rows.arrays, *arrays, self.like
 
         def apart() -> tuple[float, float]:
             gather()
@@ -146,9 +142,7 @@ class HazardIntegrator(Integrator):
         self.settle(n, (in_bands if rows.large else in_one_go) if self.fused else apart, tolerance)
 
     def stages(self, n: int) -> Array:
-        rise = self.force[n] @ self._tableau[n] + self._push[n].take(
-            self.transitions.classes, axis=0
-        )
+        rise = self.force[n] @ self._tableau[n] + self._push[n].take(self.equations.classes, axis=0)
         return np.add(self.unpadded(rise[None]), self.state(n), order="C")
 
     def multipliers(self, n: int) -> Array:
@@ -166,15 +160,12 @@ class LeanHazardIntegrator(HazardIntegrator):
         self.guesses = self.force, self.pull
         if other.W == self.W:
             self._field, self._surviving = other._field, other._surviving
-        self._teacher, self._pull, self.transitions = (
-            other,
-            aligned(*self._field.shape),
-            other.transitions,
-        )
+        self._coarse = other
+        self._pull = aligned(*self._field.shape)
         super().learn_from(other)
 
     def _first_pull(self, n: int, fresh: bool) -> Array:
-        self.interpolate(n, self._teacher, self._teacher.pull, self._pull)
+        self.interpolate(n, self._coarse, self._coarse.pull, self._pull)
         return self._pull
 
 

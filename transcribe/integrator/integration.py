@@ -4,29 +4,32 @@ from __future__ import annotations
 
 import numpy as np
 
-from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
-from netcampaign.meanfield.integration import TOO_FAST
+from netcampaign.meanfield.integration import cannot_follow
 from netcampaign.plan.control import ControlCurve
 from netcampaign.problem.data import ProblemData
-from transcribe.integrator.base import Integrator, NoContraction, Weights
-from transcribe.integrator.compartments import CompartmentIntegrator
+from transcribe.integrator.base import Integrator, NoContraction, Tracked, Weights
+from transcribe.integrator.general import GeneralIntegrator
 from transcribe.integrator.hazards import HazardIntegrator, LeanHazardIntegrator
-from transcribe.integrator.mesh import Mesh
+from transcribe.nlp.mesh import MOST_INTERVALS, Mesh
 
-MOST_INTERVALS = 4096
-CANNOT_FOLLOW = f"The equations change too fast for the mesh to follow. {TOO_FAST}"
-# An interval that needs more passes is cheaper as two. A mesh that the user fixed gets patience.
-_BRISK, _PATIENT = 30, 500
+# An interval that needs more passes than the first is cheaper as two. One that must stay as it is,
+# for the user or for an optimiser, gets the second.
+_FEW_PASSES, _MANY_PASSES = 30, 500
+# As a share of the horizon: a shorter interval is below the precision of the times.
+_SHORTEST = 1e-8
+# Costates that only weigh errors may be this much less exact than the states.
+_ROUGH_COSTATES = 1e3
 
 
 def integrate(
-    terms: ProblemData,
+    data: ProblemData,
     mesh: Mesh,
     control: ControlCurve,
     seeds: Array,
     tolerance: float,
     weights: Weights | None = None,
+    tracked: Tracked | None = None,
     *,
     like: Integrator | None = None,
     patient: bool = False,
@@ -35,32 +38,34 @@ def integrate(
 ) -> Integrator:
     """Return a plan's states and multipliers, shortening each interval that cannot follow it.
 
-    The iterations start from those of `like`. If `lean`, the costates only weigh errors, so they
-    are solved less finely, and may be kept at the breaks only.
+    The iterations start from those of `like`. If `patient`, as few intervals as can be are
+    shortened. If `lean`, the costates only weigh errors, so they are solved less finely, and may be
+    kept at the breaks only.
     """
-    kind: type[Integrator] = HazardIntegrator if terms.flows.is_si else CompartmentIntegrator
+    kind: type[Integrator] = HazardIntegrator if data.flows.is_si else GeneralIntegrator
     if lean and isinstance(like, HazardIntegrator):
         kind = LeanHazardIntegrator
-    while len(mesh) <= MOST_INTERVALS * 2 and mesh.widths.min() > 1e-9 * terms.horizon:
-        integrator = kind(
-            terms, mesh, weights or Weights.of(terms), _PATIENT if patient else _BRISK
-        )
+    weights = weights or Weights.of(data)
+    while True:
+        integrator = kind(data, mesh, weights, tracked, _MANY_PASSES if patient else _FEW_PASSES)
         integrator.learn_from(like)
         try:
             integrator.forward(control(mesh.times), seeds, tolerance)
-            if not patient and (outrun := integrator.outrun).any():
-                mesh = mesh.split(1 + outrun)
-                continue
-            if backward:
-                integrator.backward(1e3 * tolerance if lean else tolerance)
+            too_long = integrator.unresolved & (not patient)
+            if backward and not too_long.any():
+                integrator.backward(_ROUGH_COSTATES * tolerance if lean else tolerance)
         except NoContraction as failure:
-            # Trouble that starts here tends to last, so equally long later intervals go as well.
-            n, widths = failure.interval, mesh.widths
-            ahead = (np.arange(len(mesh)) - n) % len(mesh) <= len(mesh) // 8
-            mesh = mesh.split(1 + (ahead & (widths > 0.9 * widths[n])))
-            if widths[n] < 1e-8 * terms.horizon:
-                break
-        else:
-            integrator.most_passes = max(integrator.most_passes, 4 * _BRISK)
+            too_long = _from_here_on(mesh, failure.interval)
+        if not too_long.any():
+            integrator.most_passes = _MANY_PASSES
             return integrator
-    raise InputError(CANNOT_FOLLOW)
+        first = int(too_long.argmax())
+        if len(mesh) > 2 * MOST_INTERVALS or mesh.widths[first] < _SHORTEST * data.horizon:
+            raise cannot_follow(data, mesh.breaks[first])
+        mesh = mesh.split(1 + too_long)
+
+
+def _from_here_on(mesh: Mesh, n: int) -> Array:
+    """Mark interval n, and those as long in the next eighth of the mesh: trouble tends to last."""
+    ahead = np.arange(len(mesh)) - n
+    return (ahead >= 0) & (ahead <= len(mesh) // 8) & (mesh.widths > 0.9 * mesh.widths[n])

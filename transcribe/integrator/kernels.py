@@ -150,47 +150,41 @@ def close_costates(
 
 
 @kernel
-def exchange(
+def implicit_pass(
     low: int,
     high: int,
     values: Array,
     start: Array,
+    end: Array,
     rates: Array,
-    drive: Array,
-    source: Array,
-    target: Array,
-    backward: bool,
+    decays: Array,
+    damped: Array,
     tableau: Array,
+    weights: Array,
+    measures: Array,
     like: Any,
-) -> tuple[float, float]:
-    """Solve each node's own linear equations, one state after another, given its rates.
+) -> None:
+    """Solve ``new = start + (rates - decays * (new - values)) @ tableau``, state by state.
 
-    `values` is (C, N, W) and `rates` (R, N, W). Forwards a state receives what flows into it;
-    backwards it receives the costates of the states that it flows to, and `drive`. Its own outflow
-    is implicit, which is what keeps hubs stable. Returns the largest change and value.
+    That is Newton's method with each state's own decay for a Jacobian, which keeps hubs stable.
+    `values`, `rates` and `decays` are (C, N, W); only the `damped` states have a decay. `end` gets
+    the states after the whole interval. `measures`, (2, C), gets each state's largest change and
+    its largest value.
     """
     n = values.shape[1]
-    into, outof = (source, target) if backward else (target, source)
-    change = size = zeros(like)
-    for first in range(low, high, _BLOCK):
-        for turn in range(len(values)):
-            c = len(values) - 1 - turn if backward else turn
-            leaks = False
-            for r in range(len(source)):
-                leaks |= source[r] == c
-            for j in range(first, min(first + _BLOCK, high)):
-                outflow = zeros(like)
-                inflow = load(drive, c * n + j, like) if backward else outflow
-                for r in range(len(source)):
-                    if source[r] == c:
-                        outflow += load(rates, r * n + j, like)
-                    if into[r] == c:
-                        inflow += load(rates, r * n + j, like) * load(
-                            values, outof[r] * n + j, like
-                        )
-                new = start[c, j] + times(tableau, inflow)
-                if leaks:
-                    new = implicit(tableau, outflow, new)
-                change, size = peak(change, new - load(values, c * n + j, like)), peak(size, new)
-                store(values, c * n + j, new)
-    return largest(change), largest(size)
+    for c in range(len(values)):
+        change = size = zeros(like)
+        for j in range(low, high):
+            old = load(values, c * n + j, like)
+            rate = load(rates, c * n + j, like)
+            if damped[c]:
+                decay = load(decays, c * n + j, like)
+                new = implicit(tableau, decay, start[c, j] + times(tableau, rate + decay * old))
+                rate = rate - decay * (new - old)
+            else:
+                new = start[c, j] + times(tableau, rate)
+            store(values, c * n + j, new)
+            end[c, j] = start[c, j] + total(rate * load(weights, 0, like))
+            change, size = peak(change, new - old), peak(size, new)
+        measures[0, c] = largest(change)
+        measures[1, c] = largest(size)

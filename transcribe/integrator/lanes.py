@@ -146,15 +146,15 @@ def exp(_: Any, x: Any) -> Any:
         for part in (0.693145751953125, 1.4286068203094173e-06):  # log 2; n * the first is exact
             value = _fma(builder, n, _all(-part, width), value)
         # Taylor's series, with terms paired up so that the multiplications overlap.
-        terms = [_all(1 / math.factorial(k), width) for k in range(13)]
-        while len(terms) > 1:
-            pairs = zip(terms[::2], terms[1::2], strict=False)
-            odd = terms[-1:] if len(terms) % 2 else []
-            terms = [_fma(builder, high, value, low) for low, high in pairs] + odd
+        data = [_all(1 / math.factorial(k), width) for k in range(13)]
+        while len(data) > 1:
+            pairs = zip(data[::2], data[1::2], strict=False)
+            odd = data[-1:] if len(data) % 2 else []
+            data = [_fma(builder, high, value, low) for low, high in pairs] + odd
             value = builder.fmul(value, value)
         whole = ir.VectorType(_INT64, width)
         power = builder.shl(builder.bitcast(shifted, whole), _all(52, width, _INT64))
-        return builder.bitcast(builder.add(builder.bitcast(terms[0], whole), power), value.type)
+        return builder.bitcast(builder.add(builder.bitcast(data[0], whole), power), value.type)
 
     return x(x), emit
 

@@ -17,7 +17,7 @@ from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import report
 from netcampaign.plan.answer import IpoptStep, Iterate
-from transcribe.ipopt.program import Guard, Outcome, Program
+from transcribe.ipopt.program import NOT_RUN, Guard, Outcome, Program
 
 _OPTIONS = {
     "print_level": 0,
@@ -25,6 +25,21 @@ _OPTIONS = {
     "option_file_name": "",  # a stray ipopt.opt in the working folder must not change an answer
     "bound_relax_factor": 0.0,  # or seeds come back slightly negative
     "nlp_scaling_method": "none",
+}
+# IPOPT's names for the numbers that cyipopt returns, as in IpReturnCodes_inc.h.
+_STATUSES = {
+    0: "Solve_Succeeded",
+    1: "Solved_To_Acceptable_Level",
+    2: "Infeasible_Problem_Detected",
+    3: "Search_Direction_Becomes_Too_Small",
+    4: "Diverging_Iterates",
+    5: "User_Requested_Stop",
+    6: "Feasible_Point_Found",
+    -1: "Maximum_Iterations_Exceeded",
+    -2: "Restoration_Failed",
+    -3: "Error_In_Step_Computation",
+    -10: "Not_Enough_Degrees_Of_Freedom",
+    -13: "Invalid_Number_Detected",
 }
 # For large sparse systems: METIS, which cyipopt's build may lack, or else minimum fill.
 _ORDERINGS = {"casadi": 5, "cyipopt": 2}
@@ -58,7 +73,7 @@ def _cyipopt_fault() -> str:
 def run(driver: str, program: Program) -> Outcome:
     """Solve a program with IPOPT."""
     if not len(program.start):
-        return Outcome(program.start, np.empty(0), "solved", [])
+        return Outcome(program.start, np.empty(0), NOT_RUN, [])
     options = {**_OPTIONS, **program.options}
     if program.hessian is None:
         options["hessian_approximation"] = "limited-memory"
@@ -68,8 +83,19 @@ def run(driver: str, program: Program) -> Outcome:
         options["warm_start_init_point"] = "yes"
     guard = Guard()
     with _one_at_a_time, _thread_pools(driver).limit(limits=1), guard.watching():
-        outcome = _DRIVERS[driver](program, options, guard)
-    return dataclasses.replace(outcome, status="solved") if program.done() else outcome
+        outcome = _DRIVERS[driver](program.scaled(), options, guard)
+    if guard.not_finite:
+        outcome = dataclasses.replace(outcome, status=f"{outcome.status}, at an infinite slope")
+    if program.scaling is None:
+        return outcome
+    of_v, of_f, of_g = program.scaling
+    return Outcome(
+        v=np.clip(outcome.v / of_v, program.lower, program.upper),
+        multipliers=outcome.multipliers * of_g / of_f,
+        status=outcome.status,
+        history=[IpoptStep(value / of_f, residual) for value, residual in outcome.history],
+        bound_multipliers=outcome.bound_multipliers * of_v / of_f,
+    )
 
 
 @functools.cache
@@ -90,17 +116,16 @@ def _thread_pools(driver: str) -> Any:
 
 
 def _evaluators(program: Program, guard: Guard) -> SimpleNamespace:
-    sizes = {
-        "objective": 1,
-        "gradient": len(program.start),
-        "constraints": len(program.constraint_lower),
-        "jacobian": len(program.jacobian_pattern[0]),
-    }
-    if program.hessian_pattern is not None:
-        sizes["hessian"] = len(program.hessian_pattern[0])
-    return SimpleNamespace(
-        **{name: guard.wrap(getattr(program, name), size) for name, size in sizes.items()}
+    """Return the program's functions, guarded."""
+    calls = SimpleNamespace(
+        objective=guard.wrap(program.objective, 1),
+        constraints=guard.wrap(program.constraints, len(program.constraint_lower)),
+        gradient=guard.finite(program.gradient, len(program.start)),
+        jacobian=guard.finite(program.jacobian, len(program.jacobian_pattern[0])),
     )
+    if program.hessian is not None and program.hessian_pattern is not None:
+        calls.hessian = guard.finite(program.hessian, len(program.hessian_pattern[0]))
+    return calls
 
 
 def _tell(iteration: int, minimised: float) -> None:
@@ -117,7 +142,7 @@ def _through_cyipopt(program: Program, options: dict[str, Any], guard: Guard) ->
     ) -> bool:
         history.append(IpoptStep(-value, max(primal, dual)))
         _tell(count, value)
-        return guard.error is None and not program.done()
+        return not guard.stopping
 
     calls = _evaluators(program, guard)
     callbacks = SimpleNamespace(**vars(calls), intermediate=intermediate)
@@ -142,10 +167,8 @@ def _through_cyipopt(program: Program, options: dict[str, Any], guard: Guard) ->
         v, info = nlp.solve(program.start, **duals)
     finally:
         nlp.close()
-    status = {0: "solved", 1: "solved", -1: "limit"}.get(
-        info["status"], info["status_msg"].decode()
-    )
-    return Outcome(v, info["mult_g"], status, history)
+    status = _STATUSES.get(info["status"], info["status_msg"].decode())
+    return Outcome(v, info["mult_g"], status, history, info["mult_x_U"] - info["mult_x_L"])
 
 
 def _through_casadi(program: Program, options: dict[str, Any], guard: Guard) -> Outcome:
@@ -177,7 +200,7 @@ def _through_casadi(program: Program, options: dict[str, Any], guard: Guard) -> 
     def watch(_: Array, value: Array, *__: Array) -> bool:
         _tell(len(iterations), value[0])
         iterations.append(value[0])
-        return guard.error is not None or program.done()
+        return guard.stopping
 
     watcher = _callback_type()(watch, [dense(size) for size in (n, 1, m, n, m, 0)], dense(1))
     quiet = dict.fromkeys(
@@ -185,24 +208,24 @@ def _through_casadi(program: Program, options: dict[str, Any], guard: Guard) -> 
     )
     settings |= {"ipopt": options, "iteration_callback": watcher, "no_nlp_grad": True, **quiet}
     solver = ca.nlpsol("nlp", "ipopt", {"x": v, "f": f, "g": g}, settings)
-    duals = (
-        {} if program.duals is None else dict(zip(["lam_g0", "lam_x0"], program.duals, strict=True))
-    )
+    arguments = {
+        "x0": program.start,
+        "lbx": program.lower,
+        "ubx": program.upper,
+        "lbg": program.constraint_lower,
+        "ubg": program.constraint_upper,
+    }
+    if program.duals is not None:
+        arguments["lam_g0"], arguments["lam_x0"] = program.duals
     found = solver(
-        x0=program.start,
-        lbx=program.lower,
-        ubx=program.upper,
-        lbg=program.constraint_lower,
-        ubg=program.constraint_upper,
-        **duals,
+        **{name: values.tolist() for name, values in arguments.items()}  # lists convert faster
     )
     stats = solver.stats()
     log = stats.get("iterations", {})
     rows = zip(*(log.get(name, ()) for name in ("obj", "inf_pr", "inf_du")), strict=True)
     history: list[Iterate] = [IpoptStep(-value, max(primal, dual)) for value, primal, dual in rows]
-    status = "solved" if stats["success"] else stats["return_status"]
-    status = "limit" if status == "Maximum_Iterations_Exceeded" else status
-    return Outcome(found["x"].full().ravel(), found["lam_g"].full().ravel(), status, history)
+    v, multipliers, of_bounds = (np.array(found[key].nonzeros()) for key in ("x", "lam_g", "lam_x"))
+    return Outcome(v, multipliers, stats["return_status"], history, of_bounds)
 
 
 @functools.cache

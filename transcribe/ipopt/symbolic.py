@@ -33,31 +33,55 @@ class Compiled:
         return results
 
 
-def program_of(v: Any, f: Any, g: Any, start: Array, bounds: Sequence[Array]) -> Program:
-    """Minimise f over the symbols v. `bounds` are the lower and upper of v, then those of g."""
-    factor, multipliers = type(v).sym("factor"), type(v).sym("multipliers", g.numel())
-    jacobian = ca.jacobian(g, v)
-    hessian = ca.triu(ca.hessian(factor * f + ca.dot(multipliers, g), v)[0])
+def pattern(matrix: Any) -> tuple[Array, Array]:
+    """Return the rows and the columns of a CasADi matrix's nonzeros."""
+    rows, columns = matrix.sparsity().get_triplet()
+    return np.array(rows, dtype=int), np.array(columns, dtype=int)
 
-    def evaluator(output: Any, *more: Any) -> Evaluator:
-        compiled = Compiled([v, *more], [output])
-        return lambda *arguments: compiled(*arguments)[0]
 
-    def pattern(matrix: Any) -> tuple[Array, Array]:
-        rows, columns = matrix.sparsity().get_triplet()
-        return np.array(rows, dtype=int), np.array(columns, dtype=int)
+def jacobian_in_blocks(blocks: Sequence[Any], v: Any) -> Any:
+    """Differentiate each block of rows by itself.
 
-    return Program(
-        start=start,
-        lower=bounds[0],
-        upper=bounds[1],
-        constraint_lower=bounds[2],
-        constraint_upper=bounds[3],
-        objective=evaluator(ca.densify(f)),
-        gradient=evaluator(ca.densify(ca.gradient(f, v))),
-        constraints=evaluator(ca.densify(g)),
-        jacobian=evaluator(jacobian),
-        jacobian_pattern=pattern(jacobian),
-        hessian=evaluator(hessian, factor, multipliers),
-        hessian_pattern=pattern(hessian),
-    )
+    CasADi takes all rows forwards or all backwards, and one dense row beside one dense column makes
+    both slow.
+    """
+    return ca.vertcat(type(v)(0, v.numel()), *(ca.jacobian(g, v) for g in blocks if g.numel()))
+
+
+class Symbolic:
+    """The program of minimising f over the symbols v, with blocks of rows g and parameters p."""
+
+    def __init__(self, v: Any, f: Any, blocks: Sequence[Any], p: Any = None) -> None:
+        kind = type(v)
+        p = kind.sym("p", 0) if p is None else p
+        g = ca.densify(ca.vertcat(kind(0, 1), *blocks))
+        factor, multipliers = kind.sym("factor"), kind.sym("multipliers", g.numel())
+        jacobian = jacobian_in_blocks(blocks, v)
+        hessian = ca.triu(ca.hessian(factor * f + ca.dot(multipliers, g), v)[0])
+        self._patterns = pattern(jacobian), pattern(hessian)
+        self._functions = {
+            "objective": Compiled([p, v], [ca.densify(f)]),
+            "gradient": Compiled([p, v], [ca.densify(ca.gradient(f, v))]),
+            "constraints": Compiled([p, v], [g]),
+            "jacobian": Compiled([p, v], [jacobian]),
+            "hessian": Compiled([p, v, factor, multipliers], [hessian]),
+        }
+
+    def program(self, start: Array, bounds: Sequence[Array], p: Any = (), **more: Any) -> Program:
+        """Return it for values of p. `bounds` are the lower and upper of v, then those of g."""
+
+        def evaluator(function: Compiled) -> Evaluator:
+            return lambda *arguments: function(p, *arguments)[0]
+
+        evaluators: dict[str, Any] = {name: evaluator(f) for name, f in self._functions.items()}
+        return Program(
+            start=start,
+            lower=bounds[0],
+            upper=bounds[1],
+            constraint_lower=bounds[2],
+            constraint_upper=bounds[3],
+            jacobian_pattern=self._patterns[0],
+            hessian_pattern=self._patterns[1],
+            **evaluators,
+            **more,
+        )

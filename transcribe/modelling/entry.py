@@ -16,9 +16,10 @@ from netcampaign.plan.answer import SolverResult
 from netcampaign.problem.data import ProblemData
 from netcampaign.solution.from_answer import conclude
 from netcampaign.solution.solution import Solution
+from transcribe.modelling.exported import in_users_units
 from transcribe.modelling.model import CasadiModel
 from transcribe.solving import solver
-from transcribe.solving.options import Options
+from transcribe.solving.options import DEFAULT_TOL, Options
 
 
 def solve_casadi(
@@ -30,7 +31,7 @@ def solve_casadi(
     scheme: str = "gauss",
     degree: int | None = None,
     intervals: int | ArrayLike | None = None,
-    tol: float = 1e-7,
+    tol: float = DEFAULT_TOL,
     check: bool = True,
     force: bool = False,
     max_iterations: int = 500,
@@ -86,10 +87,10 @@ def solve_casadi(
 
     def without_steps(_: ProblemData) -> SolverResult:
         free = model.statement
-        free.terms = free.terms.replace(periods=None)
+        free.data = free.data.replace(periods=None)
         return units.outward(solver.solve(free, options.aside(), "sweep"))
 
     with solving(progress):
         check_spendable(units.terms)
-        answer = units.outward(solver.solve(statement, options.scaled(units), start))
-        return conclude(model.problem, answer, started, without_steps)
+        answer = solver.solve(statement, options.scaled(units), start)
+        return conclude(*in_users_units(model.problem, units, answer), started, without_steps)

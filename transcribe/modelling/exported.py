@@ -14,26 +14,31 @@ from netcampaign.base.errors import InputError
 from netcampaign.base.piecewise import Array
 from netcampaign.base.status import solving
 from netcampaign.meanfield.capping import check_spendable
+from netcampaign.plan.answer import SolverResult
 from netcampaign.plan.scaling import Units
-from netcampaign.problem.problem import Problem
+from netcampaign.problem.problem import Problem, terms_of
 from netcampaign.solution.from_answer import conclude
 from netcampaign.solution.solution import Solution
-from transcribe.nlp.full import Full
-from transcribe.nlp.statement import Statement
+from transcribe.forms.full import Full
+from transcribe.ipopt.program import Outcome
+from transcribe.nlp.statement import HORIZON, Statement
 from transcribe.solving import solver
+from transcribe.solving.adapt import Found, Search
 from transcribe.solving.estimate import estimate_error
-from transcribe.solving.loop import Found, Search
 from transcribe.solving.options import Options
+from transcribe.solving.recovery import recover
 from transcribe.solving.result import result as checked
+
+# What the solver is taken to claim. The checks decide whether it is so.
+_TAKEN_AS = "Solve_Succeeded"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Nlp:
-    """A collocation NLP. Its unknowns and its constraints are scaled.
+    """A collocation NLP, in the problem's natural units.
 
-    The unknowns are the free controls and seeds, each reach and share that the model uses,
-    and then the states, interval by interval. The constraints are the model's, the definitions of
-    those, and then the collocation equations.
+    The unknowns are the controls, the seeds and any free scalars, and then the states. The
+    constraints are the model's, and then the collocation equations.
 
     Attributes
     ----------
@@ -78,12 +83,25 @@ class Nlp:
                 '"lam_g".'.format(*sizes)
             )
         with solving():
-            optimum = full.optimum(w, multipliers, "solved")
-            found = Found(optimum, estimate_error(optimum, None, search.settings.inner))
-            answer = units.outward(checked(search, found, True, []))
-        message = answer.message.replace(" after 0 iterations of IPOPT", "")
+            optimum = full.optimum(Outcome(w, multipliers, _TAKEN_AS, []))
+            plan = recover(optimum, sharp=False)
+            found = Found(optimum, estimate_error(optimum, plan, search.settings.inner))
+            problem, answer = in_users_units(problem, units, checked(search, found, True, []))
+        effort = f" after 0 iterations of IPOPT, which ended with {_TAKEN_AS}"
+        message = answer.message.replace(effort, "")
         answer = dataclasses.replace(answer, message=message, form="full", driver=None)
         return conclude(problem, answer, started)
+
+
+def in_users_units(
+    problem: Problem, units: Units, answer: SolverResult
+) -> tuple[Problem, SolverResult]:
+    """Return the problem at the horizon that was found, if it was free, and its answer."""
+    variables = dict(answer.variables)
+    if HORIZON in variables:
+        problem = problem.replace(horizon=problem.horizon * variables.pop(HORIZON))
+        units = units.until(terms_of(problem))
+    return problem, dataclasses.replace(units.outward(answer), variables=variables)
 
 
 def export(problem: Problem, statement: Statement, units: Units, **options: Any) -> Nlp:
@@ -91,12 +109,12 @@ def export(problem: Problem, statement: Statement, units: Units, **options: Any)
     with solving():
         check_spendable(units.terms)
         search, start = solver.prepare(statement, Options.of(**options).scaled(units), None)
-        search.fixed = True
-        full = Full(search.transcribe(start))
+        search.settings = dataclasses.replace(search.settings, fixed_mesh=True)
+        full = Full(search.functions, start, search.settings)
     arguments = dict(zip(["lbx", "ubx", "lbg", "ubg"], full.bounds, strict=True))
     return Nlp(
-        {"x": full.w, "f": full.f, "g": full.g},
+        {"x": full.x, "f": full.f, "g": full.g},
         {"x0": full.start, **arguments},
-        units.time * full.reduced.point.mesh.breaks,
+        units.time * full.layout.mesh.breaks,
         (problem, units, search, full),
     )

@@ -21,7 +21,7 @@ from netcampaign.problem.problem import Problem, checked_problem, terms_of
 from netcampaign.selection.picking import best_sets
 from pmp.rough import rough
 from transcribe.modelling.exported import Nlp, export
-from transcribe.nlp.statement import OWN, Statement
+from transcribe.nlp.statement import HORIZON, OWN, Statement
 
 _NO_GROUP: Any = type("NoGroup", (), {"__repr__": lambda _: "..."})()
 
@@ -68,21 +68,21 @@ class CasadiModel:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, terms = checked_problem(problem), terms_of(problem)
-        terms.conditions.check_on_average()
-        if terms.seeding.choice is not None:
+        self.problem, data = checked_problem(problem), terms_of(problem)
+        data.conditions.check_on_average()
+        if data.seeding.choice is not None:
             with solving():
-                terms = terms.with_seed_nodes(best_sets(Units(terms).scaled, rough)[0][0])
+                data = data.with_seed_nodes(best_sets(Units(data).scaled, rough)[0][0])
         # The statement is in natural units, and the user's symbols are multiples of its own.
-        self._units = units = Units(terms)
+        self._units = units = Units(data)
         self._statement = statement = Statement(units.scaled)
         self.t, self.u = units.time * statement.t, ca.DM(units.control) * statement.u
         self._rates = units.money / units.time * statement.rates
         self.spending_rate, self.cost = ca.sum1(self._rates), units.money * statement.cost
         self.reach, self.value = statement.reach, units.value * statement.value
-        self.controls = FrozenMapping((c.name, self.u[c.columns]) for c in terms.channels)
-        self.costs = FrozenMapping((c.name, self._cost_of(c.columns)) for c in terms.channels)
-        seeding, groups = terms.seeding, terms.groups
+        self.controls = FrozenMapping((c.name, self.u[c.columns]) for c in data.channels)
+        self.costs = FrozenMapping((c.name, self._cost_of(c.columns)) for c in data.channels)
+        seeding, groups = data.seeding, data.groups
         none, full = (seeding.shares(np.full(len(groups), x), groups) for x in (0.0, 1.0))
         self.seeds = ca.DM(none) + ca.DM(full - none) * statement.x
 
@@ -139,10 +139,82 @@ class CasadiModel:
             )
         return self._units.time * statement.integral(integrand)
 
+    def final(self, expression: Any) -> Any:
+        """Return a formula in the shares, taken at the deadline."""
+        statement, expression = self._statement, self._checked("final", expression)
+        if ca.depends_on(expression, ca.vertcat(statement.t, statement.u, statement.rates)):
+            raise InputError(
+                "final takes a formula in the shares, with no t, u or spending rate. For the "
+                "deadline itself, use the problem's horizon, or what free_horizon returns."
+            )
+        return statement.final(expression)
+
+    def variable(
+        self,
+        name: str,
+        lower: float | None = None,
+        upper: float | None = None,
+        *,
+        guess: float | None = None,
+    ) -> Any:
+        """Return a number that the solver chooses. ``solution.variables[name]`` has its value.
+
+        Parameters
+        ----------
+        name : str
+        lower, upper : float, optional
+        guess : float, optional
+            Where the search starts. By default midway between the bounds, or 1 from a single one.
+        """
+        if not isinstance(name, str) or not name or name in (*self._statement.variables, HORIZON):
+            raise InputError(
+                f"name must be a text that no other variable has, not {name!r}. For the deadline, "
+                "use free_horizon."
+            )
+        low = -np.inf if lower in (None, -np.inf) else checks.real("lower", lower)
+        high = np.inf if upper in (None, np.inf) else checks.real("upper", upper)
+        if low > high:
+            raise InputError(f"lower is {low:g} and upper {high:g}. Swap them.")
+        if guess is None:
+            guess = (
+                (low + high) / 2
+                if np.isfinite([low, high]).all()
+                else np.clip(0, low + 1, high - 1)
+            )
+        return self._statement.variable(
+            name, low, high, float(np.clip(checks.real("guess", guess), low, high))
+        )
+
+    def free_horizon(self, lower: float, upper: float) -> Any:
+        """Let the solver choose the deadline between two bounds, and return it.
+
+        ``solution.problem.horizon`` is then the best one. The search starts at the problem's own.
+        """
+        low, high = checks.number("lower", lower, positive=True), checks.number("upper", upper)
+        problem, data, time = self.problem, self._statement.data, self._units.time
+        if low > high:
+            raise InputError(f"lower is {low:g} and upper {high:g}. Swap them.")
+        if HORIZON in self._statement.variables:
+            raise InputError("The horizon is free already. Call free_horizon once.")
+        limits = *(problem.state_value or {}).values(), *(problem.max_share or {}).values()
+        if data.flows.varies_in_time or any(map(callable, (*limits, problem.max_spending_rate))):
+            raise InputError(
+                "free_horizon cannot move a rate, a value or a limit that is given as a function "
+                "of "
+                "time. Write it as a formula in t instead, in nc.Equations or in subject_to."
+            )
+        if data.budget is not None and data.fixed_control is not None:
+            raise InputError(
+                "free_horizon needs a budget that leaves a choice at the problem's own horizon. "
+                "Start from another horizon."
+            )
+        bounds = low / time, high / time
+        return time * self._statement.variable(HORIZON, *bounds, float(np.clip(1, *bounds)))
+
     def _nodes(self, where: str, nodes: Any, group: Any) -> Array:
-        terms = self._statement.terms
+        data = self._statement.data
         if nodes is None:
-            return np.flatnonzero(self._marked(group)[terms.groups.index])
+            return np.flatnonzero(self._marked(group)[data.groups.index])
         if isinstance(nodes, str | bytes) or not isinstance(nodes, Iterable):
             raise InputError(
                 f"{where} takes a list of nodes: write [{nodes!r}] for that one node, or "
@@ -150,7 +222,7 @@ class CasadiModel:
             )
         if not (labels := list(nodes)):
             raise InputError(f"{where} got no nodes. Name at least one.")
-        return located(where, labels, terms.network)
+        return located(where, labels, data.network)
 
     def spending_rate_of(self, group: Hashable) -> Any:
         """Return what is spent on one of the problem's groups per unit time, at time t."""
@@ -161,13 +233,13 @@ class CasadiModel:
         return self._cost_of(self._columns(group))
 
     def _columns(self, group: Hashable) -> Array:
-        m, terms = int(self._marked(group).argmax()), self._statement.terms
-        if other := next((c for c in terms.channels if c.groups is not terms.groups), None):
+        m, data = int(self._marked(group).argmax()), self._statement.data
+        if other := next((c for c in data.channels if c.groups is not data.groups), None):
             raise InputError(
                 f"Control {other.name!r} has groups of its own, so its spending cannot be told by "
                 "the problem's. Use model.costs[name]."
             )
-        return np.array([channel.columns.start + m for channel in terms.channels])
+        return np.array([channel.columns.start + m for channel in data.channels])
 
     def _cost_of(self, columns: Any) -> Any:
         counted = np.zeros(self.u.numel())
@@ -177,7 +249,7 @@ class CasadiModel:
     def _marked(self, group: Hashable) -> Array:
         if not isinstance(group, Hashable):
             raise InputError(f"A group has one name, not a {type(group).__name__}.")
-        return per_group("the model", {group: 1.0}, self._statement.terms.groups, 0.0)
+        return per_group("the model", {group: 1.0}, self._statement.data.groups, 0.0)
 
     def subject_to(self, constraint: Any, name: str | None = None) -> str:
         """Add a constraint, and return the name under which the solution has its price.
@@ -241,7 +313,12 @@ class CasadiModel:
             )
         statement = self._statement
         own = ca.vertcat(
-            statement.t, statement.u, statement.rates, statement.totals, *statement.shares
+            statement.t,
+            statement.u,
+            statement.rates,
+            statement.scalars,
+            statement.totals,
+            *statement.shares,
         )
         known = {symbol.element_hash() for symbol in ca.symvar(own)}
         for symbol in ca.symvar(expression):

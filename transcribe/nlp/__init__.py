@@ -1,7 +1,6 @@
-"""The one NLP: direct collocation of any problem, on one mesh.
+"""The one NLP: direct collocation of any problem, on one mesh. Read `collocation` first.
 
-A `statement` has the objective and the rows in CasADi symbols; budget and simplex are rows like
-any other. `formulas` compiles it, and `transcription` lays it on a mesh. IPOPT solves that in
-the `full` space, with the collocation `equations` as constraints, or in the `reduced` space of
-controls and seeds, with the states' `outputs` from the integrator. `kkt` checks the result.
+A `statement` has the objective and the constraints in CasADi symbols, and `functions` compiles
+them into `rows`. A `layout` puts the decisions on a `mesh` of some `schemes`. `collocation` joins
+those to the `nodes`' equations, in some `coordinates`. Nothing here integrates or optimises.
 """

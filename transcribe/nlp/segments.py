@@ -15,7 +15,7 @@ from netcampaign.problem.data import ProblemData
 
 # Some costs have no finite curvature at 0.
 TINY = 1e-30
-_BESIDE = 1e-10
+_BESIDE = 1e-10  # a relative step that is surely on one side of a kink
 
 
 class Segments:
@@ -28,12 +28,10 @@ class Segments:
     group : ndarray of int, shape (C,)
         The column of the controls that each belongs to.
     low, high : ndarray, shape (C,)
-    curved : ndarray of bool, shape (C,)
-        Which have a curved cost, where others have a `Linear` one.
     """
 
-    def __init__(self, terms: ProblemData) -> None:
-        self.spending = spending = terms.spending
+    def __init__(self, data: ProblemData) -> None:
+        self.spending = spending = data.spending
         self._size, jumps = len(spending.upper), spending.jumps
         self.group = np.tile(np.arange(self._size), len(jumps) + 1)
         start = np.append(np.zeros(self._size), jumps * (1 + _BESIDE))
@@ -42,10 +40,9 @@ class Segments:
         top = np.where(np.isinf(start), 0, np.minimum(end, spending.upper[self.group]))
         self.high = np.maximum(top - self._start, 0)
         self.low = np.clip(spending.lower[self.group] - self._start, 0, self.high)
-        self.curved = ~spending.flat[self.group] & spending.linear
         self._paid = spending.rate(self._start, self.group)
-        if terms.fixed_control is not None:
-            self.low = self.high = self.split(terms.fixed_control)
+        if data.fixed_control is not None:
+            self.low = self.high = self.split(data.fixed_control)
 
     def __len__(self) -> int:
         return len(self.group)
@@ -76,13 +73,13 @@ class Segments:
 
     def symbolic(self, p: Any) -> tuple[Any, Any]:
         """Return the controls and their costs per unit time, for columns of CasADi symbols."""
-        parts = [
-            sum(
-                ca.DM(factor.tolist()) * formula(unit * u[columns, :], ca)
-                for factor, formula in terms
-            )
-            for u in ca.vertsplit(ca.DM((self._start + TINY).tolist()) + p, self._size)
-            for columns, unit, terms in self.spending.formulas
-        ]
-        rate = ca.vertcat(*parts) - ca.DM(self._paid.tolist())
+        costs = []
+        for u in ca.vertsplit(ca.DM((self._start + TINY).tolist()) + p, self._size):
+            for columns, unit, parts in self.spending.formulas:
+                level = unit * u[columns, :]
+                cost = ca.MX.zeros(level.shape)
+                for factor, formula in parts:
+                    cost += ca.DM(factor.tolist()) * formula(level, ca)
+                costs.append(cost)
+        rate = ca.vertcat(*costs) - ca.DM(self._paid.tolist())
         return sum(ca.vertsplit(p, self._size)), sum(ca.vertsplit(rate, self._size))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,7 +11,8 @@ import casadi as ca
 import numpy as np
 
 from netcampaign.base.piecewise import Array
-from netcampaign.problem.conditions import Cap
+from netcampaign.meanfield.capping import limits
+from netcampaign.network.network import head_counts
 from netcampaign.problem.data import ProblemData
 
 # The names of a problem's own constraints.
@@ -23,27 +24,29 @@ SIMPLEX, BUDGET, CAP, FLOORS, TARGET, CEILING = OWN = (
     "target",
     "max_share",
 )
+# The name of the free scalar that stretches time.
+HORIZON = "horizon"
 
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
     """``left <= right``, or if `equal` ``left == right``, between two columns of expressions.
 
-    A `limit` is a curve in time that adds to the right side.
+    A `limit` gives, for an array of times, what adds to the right side. It may be infinite.
     """
 
     name: str
     left: Any
     right: Any
     equal: bool = False
-    limit: Cap | None = None
+    limit: Callable[[Array], Array] | None = None
 
 
 class Sum(NamedTuple):
     """A symbol for a weighted sum over some nodes.
 
-    It sums their chances of being in `state` at time t or, with no state, of being reached by the
-    deadline. If `running`, the problem's running value is added.
+    With a `state`, it sums that state at time t or, if `final`, at the deadline. With none, it sums
+    the chances of being reached by the deadline, and if `running` adds the problem's running value.
     """
 
     symbol: Any
@@ -51,6 +54,21 @@ class Sum(NamedTuple):
     weights: Array
     state: int | None = None
     running: bool = False
+    final: bool = False
+
+    @property
+    def varies(self) -> bool:
+        """Whether it has a value at each time: a share."""
+        return self.state is not None and not self.final
+
+
+class Variable(NamedTuple):
+    """A free scalar, with its bounds and the value that it starts from."""
+
+    symbol: Any
+    lower: float
+    upper: float
+    guess: float
 
 
 class Statement:
@@ -63,8 +81,8 @@ class Statement:
         The controls and what each costs per unit time, ``g_m(u_m)``, at time t.
     x : SX, shape (S,)
         The seed variables, between the two `seed_bounds`.
-    elastic_slack : SX
-        By how much the constraints give way. It is held at 0 unless `elastic`.
+    variables : dict from a name to Variable
+        One called HORIZON is the deadline, as a multiple of the problem's.
     sums : dict of Sum
     costs : dict of (symbol, which columns count, shape (M,))
     integrals : list of (symbol, integrand)
@@ -72,44 +90,48 @@ class Statement:
         What is maximised.
     """
 
-    def __init__(self, terms: ProblemData) -> None:
-        size, simplex, fixed = len(terms.effect), terms.seeding.simplex, terms.seeding.fixed
-        self.terms, self.elastic = terms, False
-        self.t, self.elastic_slack = ca.SX.sym("t"), ca.SX.sym("slack")
-        self.u, self.rates = ca.SX.sym("u", size), ca.SX.sym("spending_rate", size)
+    def __init__(self, data: ProblemData) -> None:
+        simplex, fixed = data.seeding.simplex, data.seeding.fixed
+        self.data = data
+        self.t = ca.SX.sym("t")
+        self.u = ca.SX.sym("u", len(data.effect))
+        self.rates = ca.SX.sym("spending_rate", len(data.effect))
         self.x = ca.SX.sym("x", len(simplex.cap))
         self.seed_bounds = (0 * simplex.cap, simplex.cap) if fixed is None else (fixed, fixed)
+        self.variables: dict[str, Variable] = {}
         self.sums: dict[Hashable, Sum] = {}
         self.costs: dict[Hashable, tuple[Any, Array]] = {}
         self.integrals: list[tuple[Any, Any]] = []
         self.constraints: list[Constraint] = []
-        self.reach = self.value = self.sum("reach", None, terms.weights)
-        if terms.final_weights is not terms.weights or terms.state_value is not None:
-            self.value = self.sum("value", None, terms.final_weights, running=True)
-        if not terms.value_scale:
-            self.value = ca.SX(0)
-        self.cost = self.cost_of("cost", np.ones(size))
-        self.objective = self._own_objective = terms.objective(self.value, self.cost)
 
-        conditions = terms.conditions
-        if fixed is None:
-            self.add(
-                SIMPLEX, ca.dot(ca.DM(simplex.price.tolist()), self.x), simplex.total, equal=True
-            )
-        if terms.budget is not None and terms.fixed_control is None:
-            self.add(BUDGET, self.cost, terms.budget, equal=True)
+        self.reach = self.value = self.sum("reach", None, data.weights)
+        if data.final_weights is not data.weights or data.running_scale:
+            self.value = self.sum("value", None, data.final_weights, running=True)
+        if not data.value_scale:
+            self.value = ca.SX(0)
+        self.cost = self.cost_of("cost", np.ones(len(data.effect)))
+        self.objective = self._own_objective = data.objective(self.value, self.cost)
+        self._add_conditions()
+
+    def _add_conditions(self) -> None:
+        """The simplex, the budget and the problem's conditions are rows like any other."""
+        data, conditions = self.data, self.data.conditions
+        if data.seeding.fixed is None:
+            simplex = data.seeding.simplex
+            self.add(SIMPLEX, ca.dot(simplex.price.tolist(), self.x), simplex.total, equal=True)
+        if data.budget is not None and data.fixed_control is None:
+            self.add(BUDGET, self.cost, data.budget, equal=True)
         if conditions.cap is not None:
-            self.add(CAP, ca.sum1(self.rates), 0, limit=conditions.cap)
+            self.add(CAP, ca.sum1(self.rates), 0, limit=lambda t: limits(data, t)[..., None])
         if conditions.floors is not None:
             floored = np.flatnonzero(conditions.floors)
-            reached = [self.mean(np.flatnonzero(terms.groups.index == m)) for m in floored]
+            reached = [self.mean(np.flatnonzero(data.groups.index == m)) for m in floored]
             self.add(FLOORS, conditions.floors[floored], ca.vertcat(*reached))
         if conditions.target is not None:
             self.add(TARGET, conditions.target, self.reach)
         if conditions.ceiling is not None:
-            limited = np.flatnonzero(np.isfinite(conditions.ceiling))
-            shares = [self.share(c) for c in limited.tolist()]
-            self.add(CEILING, ca.vertcat(*shares), conditions.ceiling[limited])
+            shares = [self.share(c) for c in conditions.ceiling.states]
+            self.add(CEILING, ca.vertcat(*shares), 0, limit=conditions.ceiling)
 
     def sum(
         self,
@@ -123,18 +145,27 @@ class Statement:
         """Return the symbol of a `Sum` over some nodes, or with the problem's weights over all."""
         key = name if nodes is None else (nodes.tobytes(), state)
         nodes = np.arange(len(weights)) if nodes is None else nodes
-        return self.sums.setdefault(
-            key, Sum(ca.SX.sym(name), nodes, weights, state, running)
-        ).symbol
+        entry = Sum(ca.SX.sym(name), nodes, weights, state, running)
+        return self.sums.setdefault(key, entry).symbol
 
     def share(self, state: int) -> Any:
         """Return the symbol for the weighted share of all nodes that is in a state at time t."""
-        return self.sum(f"share_{state}", None, self.terms.weights, state)
+        return self.sum(f"share_{state}", None, self.data.weights, state)
 
     def mean(self, nodes: Array, state: int | None = None) -> Any:
         """Return the symbol for these nodes' mean chance of being reached, or in `state` at t."""
-        weights = np.full(len(nodes), 1 / len(nodes))
-        return self.sum(f"mean_{len(self.sums)}", np.sort(nodes), weights, state)
+        nodes = np.sort(nodes)
+        heads = head_counts(self.data.network)[nodes]
+        return self.sum(f"mean_{len(self.sums)}", nodes, heads / heads.sum(), state)
+
+    def final(self, expression: Any) -> Any:
+        """Return an expression with its shares taken at the deadline."""
+        for key, entry in list(self.sums.items()):
+            if entry.varies and ca.depends_on(expression, entry.symbol):
+                at_end = entry._replace(symbol=ca.SX.sym(f"final_{entry.symbol}"), final=True)
+                at_end = self.sums.setdefault(("final", key), at_end)
+                expression = ca.substitute(expression, entry.symbol, at_end.symbol)
+        return expression
 
     def cost_of(self, name: str, counted: Array) -> Any:
         """Return the symbol for the whole cost of some columns."""
@@ -145,38 +176,60 @@ class Statement:
         self.integrals.append((ca.SX.sym(f"integral_{len(self.integrals)}"), integrand))
         return self.integrals[-1][0]
 
+    def variable(self, name: str, lower: float, upper: float, guess: float) -> Any:
+        """Return the symbol of a new free scalar."""
+        self.variables[name] = Variable(ca.SX.sym(name), lower, upper, guess)
+        return self.variables[name].symbol
+
     def add(
-        self, name: str, left: Any, right: Any, *, equal: bool = False, limit: Cap | None = None
+        self,
+        name: str,
+        left: Any,
+        right: Any,
+        *,
+        equal: bool = False,
+        limit: Callable[[Array], Array] | None = None,
     ) -> None:
         """Require ``left <= right``, or their equality."""
-        self.constraints.append(Constraint(name, ca.SX(left), ca.SX(right), equal, limit))
+        left = ca.SX(left)
+        right = ca.SX(right) + ca.SX.zeros(left.shape)
+        self.constraints.append(Constraint(name, left, right, equal, limit))
 
     @property
     def shares(self) -> list[Any]:
         """The symbols of the sums that vary in time."""
-        return [entry.symbol for entry in self.sums.values() if entry.state is not None]
+        return [entry.symbol for entry in self.sums.values() if entry.varies]
+
+    @property
+    def scalars(self) -> Any:
+        """The symbols of the free scalars, as a column."""
+        return ca.vertcat(ca.SX(0, 1), *(item.symbol for item in self.variables.values()))
 
     @property
     def totals(self) -> Any:
-        """The symbols that have one value for the whole plan, as a column."""
-        sums = (entry.symbol for entry in self.sums.values() if entry.state is None)
-        return ca.vertcat(
-            self.x, *sums, *(pair[0] for pair in (*self.costs.values(), *self.integrals))
-        )
+        """The symbols that follow from the whole plan, and the seeds, as a column."""
+        sums = [entry.symbol for entry in self.sums.values() if not entry.varies]
+        others = [symbol for symbol, _ in (*self.costs.values(), *self.integrals)]
+        return ca.vertcat(self.x, *sums, *others)
 
     def varies(self, expression: Any) -> bool:
         """Say whether an expression has a value at each time, and not just one."""
         return bool(ca.depends_on(expression, ca.vertcat(self.t, self.u, self.rates, *self.shares)))
 
     @property
+    def has_own_objective(self) -> bool:
+        """Whether the objective is still the problem's."""
+        return self.objective is self._own_objective
+
+    @property
     def is_the_problems(self) -> bool:
-        """Whether it is what `terms` says, with nothing of a user's own."""
-        own = all(item.name in OWN for item in self.constraints)
-        return own and self.objective is self._own_objective
+        """Whether it is what `data` says, with nothing of a user's own."""
+        own_rows = all(item.name in OWN for item in self.constraints)
+        return own_rows and self.has_own_objective and not self.variables
 
     def copy(self) -> Statement:
         """Return a statement in the same symbols that can be changed apart from this one."""
         other = copy.copy(self)
-        other.sums, other.costs = dict(self.sums), dict(self.costs)
-        other.constraints, other.integrals = list(self.constraints), list(self.integrals)
+        for name in ("variables", "sums", "costs", "constraints", "integrals"):
+            setattr(other, name, copy.copy(getattr(self, name)))
         return other

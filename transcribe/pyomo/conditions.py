@@ -10,16 +10,18 @@ import pyomo.environ as pyo
 
 from netcampaign.base.piecewise import Array
 from netcampaign.meanfield import capping
+from netcampaign.network.groups import group_means, shares_within
 from netcampaign.plan.result import Result
+from netcampaign.problem.conditions import Cap
 from netcampaign.problem.data import ProblemData
 
 _BESIDE = 1e-8  # of the horizon: surely on one side of a jump
 _SCAN = np.linspace(1e-4, 1 - 1e-4, 17)
 
 
-def names(terms: ProblemData) -> list[str]:
+def names(data: ProblemData) -> list[str]:
     """Return the names of the conditions that apply, which are those of their constraints."""
-    given = terms.conditions
+    given = data.conditions
     parts = {
         "max_spending_rate": given.cap,
         "min_reach": given.floors,
@@ -29,25 +31,25 @@ def names(terms: ProblemData) -> list[str]:
     return [name for name, part in parts.items() if part is not None]
 
 
-def limit(terms: ProblemData, t: float) -> float:
+def limit(data: ProblemData, t: float) -> float:
     """Return the most that the control at time t may spend.
 
     Collocation looks back from the end of an interval, so a jump takes the value from before. A
     step's level holds throughout its period, and so bears the period's lowest limit.
     """
-    if terms.conditions.cap is None:
+    if data.conditions.cap is None:
         return np.inf
-    before = max(t - _BESIDE * terms.horizon * (t in terms.breaks), 0)
-    return float(capping.limits(terms, np.array(before)))
+    before = max(t - _BESIDE * data.horizon * (t in data.breaks), 0)
+    return float(capping.limits(data, np.array(before)))
 
 
-def add(model: Any, terms: ProblemData) -> None:
+def add(model: Any, data: ProblemData) -> None:
     """Declare the conditions. Bounds state a blackout, since ``u**2 <= 0`` has no multiplier."""
-    given = terms.conditions
+    given = data.conditions
 
     def capped(m: Any, t: float) -> Any:
-        repeats = terms.periods is not None and t not in terms.periods[1:]
-        if repeats or m.spending_rate[t].is_fixed() or (most := limit(terms, t)) == np.inf:
+        repeats = data.periods is not None and t not in data.periods[1:]
+        if repeats or m.spending_rate[t].is_fixed() or (most := limit(data, t)) == np.inf:
             return pyo.Constraint.Skip
         return m.spending_rate[t] <= most
 
@@ -55,8 +57,8 @@ def add(model: Any, terms: ProblemData) -> None:
         k = m.groups.ord(group) - 1
         if given.floors is None or not given.floors[k]:
             return pyo.Constraint.Skip
-        members = [j for j, own in zip(m.nodes, terms.groups.index, strict=True) if own == k]
-        mean = sum(m.informed[j, m.t.last()] for j in members) / len(members)
+        nodes = zip(m.nodes, data.groups.index, shares_within(data.groups).tolist(), strict=True)
+        mean = sum(share * m.informed[j, m.t.last()] for j, own, share in nodes if own == k)
         return mean >= float(given.floors[k])
 
     if given.cap is not None:
@@ -65,25 +67,30 @@ def add(model: Any, terms: ProblemData) -> None:
         model.min_reach = pyo.Constraint(model.groups, rule=floor)
     if given.target is not None:
         model.target = pyo.Constraint(expr=model.reach >= given.target)
-    if limits := _ceilings(terms):
-        model.max_share = pyo.Constraint(
-            list(limits),
-            model.t,
-            rule=lambda m, s, t: m.share[s, t] <= limits[s] if t else pyo.Constraint.Skip,
-        )
+    if limits := _ceilings(data):
+
+        def limited(m: Any, state: str, t: float) -> Any:
+            sides = t + _BESIDE * data.horizon * np.array([-1, 1]) * (t in data.breaks[:-1])
+            most = float(limits[state](sides.clip(0)).min())
+            return m.share[state, t] <= most if t and most < np.inf else pyo.Constraint.Skip
+
+        model.max_share = pyo.Constraint(list(limits), model.t, rule=limited)
 
 
-def _ceilings(terms: ProblemData) -> dict[str, float]:
-    ceiling = () if terms.conditions.ceiling is None else terms.conditions.ceiling.tolist()
-    return {s: most for s, most in zip(terms.flows.states, ceiling, strict=False) if most < np.inf}
+def _ceilings(data: ProblemData) -> dict[str, Cap]:
+    if (ceiling := data.conditions.ceiling) is None:
+        return {}
+    return {
+        data.flows.states[c]: most for c, most in zip(ceiling.states, ceiling.limits, strict=True)
+    }
 
 
-def prices(model: Any, terms: ProblemData, duals: Iterable[tuple[Any, float]]) -> dict[str, Any]:
+def prices(model: Any, data: ProblemData, duals: Iterable[tuple[Any, float]]) -> dict[str, Any]:
     """Return what relieving each condition would gain, from (constraint, its dual) pairs."""
-    found: dict[str, Any] = dict.fromkeys(names(terms), 0.0)
+    found: dict[str, Any] = dict.fromkeys(names(data), 0.0)
     if "min_reach" in found:
-        found["min_reach"] = np.zeros(len(terms.groups))
-    if len(limited := list(_ceilings(terms))) > 1:
+        found["min_reach"] = np.zeros(len(data.groups))
+    if len(limited := list(_ceilings(data))) > 1:
         found["max_share"] = np.zeros(len(limited))
     for constraint, dual in duals:
         if (name := constraint.parent_component().name) not in found:
@@ -101,7 +108,7 @@ def shortfall(model: Any, plan: Result) -> float:
     """Return how far the integrated plan falls below the model's floors and target."""
     groups, missed = plan.problem.groups, [0.0]
     if "min_reach" in names(plan.terms):
-        reach = np.bincount(groups.index, plan.informed(plan.problem.horizon)) / groups.sizes
+        reach = group_means(groups, plan.informed(plan.problem.horizon))
         for group, floor in model.min_reach.items():
             missed += [floor.lb - reach[model.groups.ord(group) - 1]] * floor.active
     if "target" in names(plan.terms) and model.target.active:
@@ -127,6 +134,6 @@ def overshoots(model: Any, plan: Result) -> Array:
         times = mesh[:-1, None] + np.diff(mesh)[:, None] * _SCAN
         for state, most in limits.items():
             over = np.maximum(
-                over, (plan.state(state, times) @ plan.terms.weights).max(axis=1) / most - 1
+                over, (plan.state(state, times) @ plan.terms.weights / most(times)).max(axis=1) - 1
             )
     return over

@@ -22,7 +22,7 @@ from netcampaign.base.piecewise import Array
 from netcampaign.plan.answer import Iterate
 from transcribe.ipopt import drivers
 from transcribe.ipopt import program as ipopt
-from transcribe.ipopt.symbolic import program_of
+from transcribe.ipopt.symbolic import Symbolic
 
 KKT_TOLERANCE = 1e-7
 # A small barrier and no push keep IPOPT beside its start, which matters among local optima.
@@ -41,7 +41,9 @@ class Outcome:
     Attributes
     ----------
     status : str
-        "solved", "limit", or the reason why IPOPT gave up.
+        IPOPT's own.
+    solved : bool
+        Whether IPOPT calls it an optimum.
     objective : float
     values : ndarray
         Of `Program.variables`.
@@ -54,6 +56,7 @@ class Outcome:
     """
 
     status: str
+    solved: bool
     objective: float
     values: Array
     duals: Array
@@ -125,6 +128,7 @@ class Program:
         slack = np.minimum(np.abs(np.where(multipliers > 0, above, below)), 1)
         return Outcome(
             status=found.status,
+            solved=found.solved,
             objective=self._sign * float(nlp.objective(v)[0]),
             values=v,
             duals=-self._sign * found.multipliers,
@@ -141,7 +145,7 @@ class Program:
         x = casadi.SX.sym("x", len(self._symbols))
         bounds = nl.x_lb, nl.x_ub, nl.g_lb, nl.g_ub
         f, g = scalar(x)
-        return program_of(x, f, g, np.array(nl.x_init), [np.array(b) for b in bounds])
+        return Symbolic(x, f, [g]).program(np.array(nl.x_init), [np.array(b) for b in bounds])
 
 
 def _write(model: Any, file: Any) -> Any:

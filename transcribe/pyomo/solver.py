@@ -25,6 +25,7 @@ from netcampaign.problem.problem import Problem, terms_of
 from netcampaign.solution.from_answer import as_solution
 from netcampaign.solution.solution import Solution
 from transcribe import solver as nlp
+from transcribe.ipopt.program import EXHAUSTED
 from transcribe.pyomo import conditions, time_grid, values
 from transcribe.pyomo.model import Origin
 from transcribe.pyomo.program import KKT_TOLERANCE, Outcome, Program
@@ -166,8 +167,8 @@ def _start(origin: Origin, given: Any) -> Solution:
     problem = origin.problem
     if given is None:
         try:
-            terms = terms_of(problem)
-            direct = terms.spending.linear or terms.conditions.ceiling is not None
+            data = terms_of(problem)
+            direct = data.spending.linear or data.conditions.ceiling is not None
             return nlp.solve(problem) if direct else pmp.solve(problem)
         except ConvergenceError as stopped:
             return stopped.solution
@@ -259,11 +260,11 @@ def _solve(program: Program, start: Solution, limit: int) -> _Attempt:
     for warm in (True, False):  # far from the optimum, IPOPT's own first barrier does better
         report(f"IPOPT on {len(program.variables):,} variables")
         outcome = program.solve(min(limit, 60) if warm else limit, warm=warm)
-        if converged := outcome.status == "solved" and outcome.kkt_residual <= KKT_TOLERANCE:
+        if converged := outcome.solved and outcome.kkt_residual <= KKT_TOLERANCE:
             break
     model = program.model
     problem, grid = model._origin.problem, time_grid.grid_of(model)
-    terms = terms_of(problem)
+    data = terms_of(problem)
     if np.isfinite(outcome.values).all():
         values.load(model, program, outcome)
     budget, duals = model.component("budget"), outcome.duals.tolist()
@@ -272,7 +273,7 @@ def _solve(program: Program, start: Solution, limit: int) -> _Attempt:
         problem,
         *values.plan_of(model, grid, converged),
         budget_price=next(price, start.budget_price if budget is None else None),
-        prices=conditions.prices(model, terms, zip(program.constraints, duals, strict=True)),
+        prices=conditions.prices(model, data, zip(program.constraints, duals, strict=True)),
         converged=converged,
         message="",
         iterations=max(len(outcome.history) - 1, 0),
@@ -289,7 +290,7 @@ def _solve(program: Program, start: Solution, limit: int) -> _Attempt:
         message = _failure(program, outcome)
         values.initialise(model, start)
         raise ConvergenceError(message, dataclasses.replace(solution, message=message))
-    claimed = pyo.value(terms.objective(model.value, model.cost))
+    claimed = pyo.value(data.objective(model.value, model.cost))
     error = max(abs(claimed - solution.objective), conditions.shortfall(model, solution))
     message = (
         f"Converged after {solution.iterations} iterations on {len(grid.times)} intervals. The "
@@ -316,11 +317,10 @@ def _failure(program: Program, outcome: Outcome) -> str:
         culprits = blocking or "the bounds and fixed values that you set"
         return f"Infeasible: IPOPT found no plan that meets all constraints. Relax {culprits}."
     hint = f" Check that your constraints can be met: {blocking}." if blocking else ""
-    if outcome.status == "limit":
+    if outcome.status == EXHAUSTED:
         hint += " Raise max_iterations."
-    status = {"limit": "Maximum_Iterations_Exceeded", "solved": "a claim of success"}
     return (
-        f"Not converged: IPOPT stopped with {status.get(outcome.status, outcome.status)}, at a "
+        f"Not converged: IPOPT stopped with {outcome.status}, at a "
         f"KKT residual of {outcome.kkt_residual:.1e}.{hint}"
     )
 

@@ -31,17 +31,18 @@ def initialise(model: Any, start: Result) -> None:
         return [model.component(name)[row, t] for t in model.t for row in rows]
 
     origin, times = model._origin, np.array(list(model.t), dtype=float)
-    terms = terms_of(origin.problem)
+    data = terms_of(origin.problem)
     u = start.control(times * (1 - 1e-9))  # at a jump, the value from before
     assign(model.seeds.values(), start.seeds)
     assign(over_time("u", model.columns), u)
-    if terms.periods is not None:
-        assign(model.level.values(), start.control(terms.periods[1:] * (1 - 1e-9)).T)
-    rate = terms.spending.rate(u).sum(axis=1)
+    if data.periods is not None:
+        assign(model.level.values(), start.control(data.periods[1:] * (1 - 1e-9)).T)
+    rate = data.spending.rate(u).sum(axis=1)
     spent = np.append(0, np.cumsum(np.diff(times) * (rate[1:] + rate[:-1]) / 2))
     assign([model.spent[t] for t in model.t], spent)
     assign([model.dspent_dt[t] for t in model.t], rate)
-    for name, state in zip(origin.states[1:], origin.problem.model.states[1:], strict=True):
+    states = list(zip(origin.states, origin.problem.model.states, strict=True))
+    for name, state in states[int(data.flows.probabilities) :]:
         chance = start.state(state, times)
         assign(over_time(name, model.nodes), chance)
         assign(over_time(f"d{name}_dt", model.nodes), np.gradient(chance, times, axis=0))
@@ -68,9 +69,9 @@ def plan_of(model: Any, grid: Grid, converged: bool) -> tuple[ControlCurve, Arra
     return control, seeds
 
 
-def seed_variables(terms: ProblemData, shares: ArrayLike) -> Array:
+def seed_variables(data: ProblemData, shares: ArrayLike) -> Array:
     """Return the seed variables, shape (M,), that give these shares of the groups."""
-    return np.clip(shares / room(terms), 0.0, 1.0) * (terms.seeding.named is None)
+    return np.clip(shares / room(data), 0.0, 1.0) * (data.seeding.named is None)
 
 
 def load(model: Any, program: Program, outcome: Outcome) -> None:

@@ -33,14 +33,14 @@ class Basis:
         If the values spend at most these rates, the control keeps to the cap at all times.
     """
 
-    def __init__(self, terms: ProblemData) -> None:
-        self._spending, self._budget = terms.spending, terms.budget
-        cap, stepped = terms.conditions.cap, terms.periods is not None or terms.spending.linear
+    def __init__(self, data: ProblemData) -> None:
+        self._spending, self._budget = data.spending, data.budget
+        cap, stepped = data.conditions.cap, data.periods is not None or data.spending.linear
         corners = np.empty(0) if cap is None else cap.corners
-        pieces = _PIECES if len(terms.effect) <= _MANY_GROUPS else _FEWER_PIECES
-        even = np.linspace(0, terms.horizon, 1 + (_SWITCHES if stepped else pieces))
-        breaks = merge_times(terms.horizon, corners, even)
-        self.breaks = breaks = breaks if terms.periods is None else terms.periods
+        pieces = _PIECES if len(data.effect) <= _MANY_GROUPS else _FEWER_PIECES
+        even = np.linspace(0, data.horizon, 1 + (_SWITCHES if stepped else pieces))
+        breaks = merge_times(data.horizon, corners, even)
+        self.breaks = breaks = breaks if data.periods is None else data.periods
         first = np.arange(len(breaks) - 1)
         if stepped:
             self._places, nodes = first[:, None], np.array([0.5])
@@ -49,14 +49,14 @@ class Basis:
             self._places, nodes = np.column_stack([first, first + 1]), np.array([0.0, 1.0])
         size = int(self._places.max()) + 1
         self._shape = Piecewise(breaks, nodes, np.eye(size)[self._places], breaks[1:-1])
-        self.times = time_grid(terms, breaks)
+        self.times = time_grid(data, breaks)
         self.curves = running_integral(self._shape, self.times)
         points, weights = quadrature(breaks, 1 if stepped else 3)
         self.points, self.weights = self._shape(points.ravel()), weights.ravel()
         self.points[np.abs(self.points) < 1e-12] = 0
-        self.exposure = terms.flows.exposure(len(terms.effect))
+        self.exposure = data.flows.exposure(len(data.effect))
         self.caps = np.full(size, np.inf) if cap is None else self._caps(cap)
-        self.upper = np.where(self.caps[:, None] > 0, terms.spending.upper, 0.0)
+        self.upper = np.where(self.caps[:, None] > 0, data.spending.upper, 0.0)
 
     def _caps(self, cap: Cap) -> Array:
         """The cost is convex, so between two values the spending stays below their chord."""

@@ -28,7 +28,7 @@ _LEAST_STEP = 0.1  # of the bracket, so that it shrinks even where the chances a
 
 
 def solve(
-    terms: ProblemData,
+    data: ProblemData,
     on_average: Callable[[ProblemData], SolverResult],
     generator: np.random.Generator,
     precision: float,
@@ -37,17 +37,17 @@ def solve(
 
     Its chance exceeds the one asked for by about `precision`, if the limit on work allows that.
     """
-    target, wanted = terms.conditions.target or 0.0, terms.conditions.chance or 0.0
-    low, high, level, seeding = 0.0, 1.0, target, terms.seeding
+    target, wanted = data.conditions.target or 0.0, data.conditions.chance or 0.0
+    low, high, level, seeding = 0.0, 1.0, target, data.seeding
     allowed_error = precision / (_SAFETY + 1)
     runs = math.ceil(max(wanted * (1 - wanted) / allowed_error**2, _FEWEST_MISSES / (1 - wanted)))
     best: SolverResult | None = None
     most_often, checks = 0.0, 0
     measured: dict[float, float] = {}  # the share of runs that met the target, by level
     for turn in range(_LEVELS + _CHECKS):
-        conditions = dataclasses.replace(terms.conditions, target=level, chance=None)
+        conditions = dataclasses.replace(data.conditions, target=level, chance=None)
         try:
-            result = on_average(terms.replace(conditions=conditions, seeding=seeding))
+            result = on_average(data.replace(conditions=conditions, seeding=seeding))
         except Infeasible:
             high, level = level, (low + level) / 2
             continue
@@ -73,7 +73,7 @@ def solve(
         if best is not None and (settled or turn + 1 >= _LEVELS):
             fresh = _outcomes(best, runs, generator)
             if _share(fresh, target) >= wanted:
-                return _stated(best, terms, fresh)
+                return _stated(best, data, fresh)
             if (checks := checks + 1) == _CHECKS:
                 break
             low, high, best = high, min(1.05 * high, 1.0), None
@@ -111,13 +111,13 @@ def _share(outcomes: Array, target: float) -> float:
     return float((outcomes >= target * (1 - 1e-10)).mean())
 
 
-def _stated(result: SolverResult, terms: ProblemData, fresh: Array) -> SolverResult:
+def _stated(result: SolverResult, data: ProblemData, fresh: Array) -> SolverResult:
     """Return the result as one of the problem with the chance."""
-    often = _share(fresh, terms.conditions.target or 0.0)
+    often = _share(fresh, data.conditions.target or 0.0)
     low, high = binomial_interval(round(often * len(fresh)), len(fresh), 0.95)
     said = f"It met the target in {often:.1%} of {len(fresh):,} fresh runs "
     said += f"(95 % interval {low:.1%} to {high:.1%})."
-    own, curves = terms.replace(seeding=result.terms.seeding), result.trajectory
+    own, curves = data.replace(seeding=result.terms.seeding), result.trajectory
     trajectory = Trajectory(own, result.plan.seeds, lambda: curves.curves)
     return dataclasses.replace(
         result, trajectory=trajectory, message=f"{result.message} {said}", degree_objective=None

@@ -18,7 +18,7 @@ from netcampaign.problem.data import ProblemData
 from netcampaign.process.reverse.estimation import Reaches
 from netcampaign.process.reverse.sample import RRSets
 from transcribe.ipopt import drivers
-from transcribe.ipopt.program import Outcome, Program
+from transcribe.ipopt.program import NOT_RUN, Outcome, Program
 from transcribe.sampled.basis import Basis
 from transcribe.sampled.functions import SampledReach, smooth_rate
 from transcribe.solving.options import Options
@@ -55,12 +55,12 @@ class Fit:
 class Fitter:
     """Fits controls under one problem's costs and limits, to any sample."""
 
-    def __init__(self, terms: ProblemData, options: Options) -> None:
-        self.terms, self.options = terms, options
-        self.basis, self.reaches = Basis(terms), Reaches(terms)
+    def __init__(self, data: ProblemData, options: Options) -> None:
+        self.terms, self.options = data, options
+        self.basis, self.reaches = Basis(data), Reaches(data)
         if self.basis.upper.size * len(self.reaches.floored) > _MOST_ENTRIES:
             raise InputError(
-                f"min_reach for {len(self.reaches.floored):,} of {len(terms.groups):,} groups is "
+                f"min_reach for {len(self.reaches.floored):,} of {len(data.groups):,} groups is "
                 'too much for dynamics="random". Use fewer groups, or the equations.'
             )
 
@@ -78,63 +78,63 @@ class _Nlp:
     """Its rows are the levels that need control, any budget, and the caps, each scaled to 1."""
 
     def __init__(self, fitter: Fitter, sets: RRSets, levels: Array) -> None:
-        self._terms = terms = fitter.terms
+        self._terms = data = fitter.terms
         self._basis = basis = fitter.basis
-        self._options, self._levels, self._spending = fitter.options, levels, terms.spending
+        self._options, self._levels, self._spending = fitter.options, levels, data.spending
         self._reach = SampledReach(sets, fitter.reaches, basis)
         self._value, self._offset = fitter.reaches.mixture.size, fitter.reaches.mixture.offset
         self._shape, self._each = basis.upper.shape, np.eye(len(levels))
-        fixed = terms.fixed_control
-        self._lower = np.zeros(self._shape) + (terms.spending.lower if fixed is None else fixed)
+        fixed = data.fixed_control
+        self._lower = np.zeros(self._shape) + (data.spending.lower if fixed is None else fixed)
         self._upper = basis.upper if fixed is None else self._lower
         self.rows = np.flatnonzero(self._reach(self._lower) < levels)
         free = fixed is None
         self._capped = np.flatnonzero(np.isfinite(basis.caps) & (basis.caps > 0) & free)
-        self._budgets = np.array([terms.budget] if terms.budget and free else [])
+        self._budgets = np.array([data.budget] if data.budget and free else [])
         self._unit, self._size = self._scales(sets.first(3000), fitter.reaches)
 
     def _scales(self, sets: RRSets, reaches: Reaches) -> tuple[Array, float]:
         """Return a constant control of about the right size, and what is at stake in the aim."""
-        terms, reach = self._terms, SampledReach(sets, reaches, self._basis)
-        plain = 1 / (np.where(terms.effect > 0, terms.effect, 1) * terms.horizon)
+        data, reach = self._terms, SampledReach(sets, reaches, self._basis)
+        plain = 1 / (np.where(data.effect > 0, data.effect, 1) * data.horizon)
         exposure = sets.exposure(reach.dose((self._upper > 0) * plain))
         sizes = np.geomspace(1e-6, 30, 40)
         controls = np.minimum(sizes[:, None] * plain, self._spending.upper)
         with np.errstate(over="ignore"):
             rates = self._spending.rate(controls).sum(axis=1)
-        costs = terms.horizon * rates
+        costs = data.horizon * rates
         values = np.array([reach.of_misses(sets.miss * np.exp(-s * exposure)) for s in sizes])
         gains, enough = (
             self._value * (values[:, 0] - values[0, 0]),
             (values >= self._levels)[:, self.rows],
         )
-        k = 0 if terms.conditions.target is not None else int(np.argmax(gains - costs))
+        k = 0 if data.conditions.target is not None else int(np.argmax(gains - costs))
         k = max(k, int((~enough.all(axis=1)).sum()), 0 if len(self.rows) else 8)
-        k = int((costs <= terms.budget).sum()) if terms.budget else k
+        k = int((costs <= data.budget).sum()) if data.budget else k
         usable = (rates <= self._basis.caps.max()) & (np.diff(costs, prepend=0) > 0)
         k = min(k, int(usable.sum()), len(sizes) - 1)
-        has_target = terms.conditions.target is not None
-        size = costs[k] if has_target else gains[k] + (terms.budget is None) * costs[k]
+        has_target = data.conditions.target is not None
+        size = costs[k] if has_target else gains[k] + (data.budget is None) * costs[k]
         return np.where(controls[k] > 0, controls[k], 1.0), max(float(size), 1e-12)
 
     def solve(self, *, nearest: bool) -> Fit:
         """Maximise the objective or, if `nearest`, the share of the levels that is met."""
-        terms, rows, levels = self._terms, self.rows, self._levels
-        has_target = terms.conditions.target is not None
-        aim = np.array([self._value * (not has_target), terms.budget is None, 0]) / self._size
+        data, rows, levels = self._terms, self.rows, self._levels
+        has_target = data.conditions.target is not None
+        aim = np.array([self._value * (not has_target), data.budget is None, 0]) / self._size
         if nearest:  # the trace of cost keeps controls that have no bound finite
             aim = np.array([0, 1e-6 / max(self._cost(self._lower + self._unit), 1e-300), 1])
         pointless = has_target or not self._value or self._reach(self._lower)[0] == 1
         idle = (pointless and not len(rows)) or (self._lower == self._upper).all()
         if idle and not nearest:
             count = len(rows) + len(self._budgets) + len(self._capped)
-            values, outcome = self._lower, Outcome(np.empty(0), np.zeros(count), "solved", [])
+            values, outcome = self._lower, Outcome(np.empty(0), np.zeros(count), NOT_RUN, [])
         else:
             outcome = drivers.run(self._options.driver, self._program(aim, nearest))
             values = np.where(outcome.v[:-1] < 1e-5, 0, outcome.v[:-1]).reshape(self._shape)
             values = np.maximum(values * self._unit, self._lower)
             values = np.where(values > self._upper * (1 - 1e-5), self._upper, values)
-        if terms.fixed_control is None:
+        if data.fixed_control is None:
             values = self._basis.settled(values, self._unit)
         reaches, size = self._reach(values), 1.0 if nearest else self._size
         binding = np.abs(outcome.multipliers) > 1e-5

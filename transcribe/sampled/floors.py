@@ -23,11 +23,11 @@ _MOST_SETS = 2000
 class Exchanges:
     """Seeds are places in ``choice.candidates``. `levels`, (1 + F,), are the target and floors."""
 
-    def __init__(self, terms: ProblemData, sets: RRSets, reaches: Reaches, levels: Array) -> None:
-        assert terms.seeding.choice is not None
-        self._choice, self._levels, self._count = terms.seeding.choice, levels, sets.count
-        self._targeted = terms.conditions.target is not None
-        held, place = sets.willing or sets, numbering(terms.network).place
+    def __init__(self, data: ProblemData, sets: RRSets, reaches: Reaches, levels: Array) -> None:
+        assert data.seeding.choice is not None
+        self._choice, self._levels, self._count = data.seeding.choice, levels, sets.count
+        self._targeted = data.conditions.target is not None
+        held, place = sets.willing or sets, numbering(data.network).place
         members = np.ones(len(held.nodes), np.float32), held.nodes, held.starts
         shape = len(sets.miss), len(place)
         self._holders = sparse.csr_array(members, shape).T.tocsr()[place[self._choice.candidates]]

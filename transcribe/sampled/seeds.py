@@ -29,17 +29,17 @@ class Chosen(NamedTuple):
     note: str = ""
 
 
-def with_seeds(terms: ProblemData, seeds: Array) -> ProblemData:
+def with_seeds(data: ProblemData, seeds: Array) -> ProblemData:
     """Return the terms with these places among the candidates as seeds, or with these shares."""
-    seeding = terms.seeding
+    seeding = data.seeding
     if seeding.choice is None:
-        return terms.replace(seeding=dataclasses.replace(seeding, fixed=seeds))
+        return data.replace(seeding=dataclasses.replace(seeding, fixed=seeds))
     assert seeding.named is not None
-    return terms.with_seed_nodes(np.append(seeding.named, seeding.choice.candidates[seeds]))
+    return data.with_seed_nodes(np.append(seeding.named, seeding.choice.candidates[seeds]))
 
 
 def choose(
-    terms: ProblemData, fitter: Fitter, start: Fit, generator: np.random.Generator, precision: float
+    data: ProblemData, fitter: Fitter, start: Fit, generator: np.random.Generator, precision: float
 ) -> Chosen:
     """Choose the seeds, from a control that suits some plain ones.
 
@@ -47,18 +47,18 @@ def choose(
     RR sets show that this optimism, and with it the loss from a wrong choice, is small.
     """
     count, sampler = round(_SEED_SETS / precision), None
-    if (choice := terms.seeding.choice) is not None:  # each seed's bad luck costs an RR set or two
+    if (choice := data.seeding.choice) is not None:  # each seed's bad luck costs an RR set or two
         named, reach = len(choice.fill(-choice.fees)), max(float(start.reaches[0]), 1e-3)
         count = max(count, round(_SETS_PER_SEED * named / (precision * reach)))
     while True:
         if sampler is None:
-            sampler = Sampler(terms, fitter.basis.times, fitter.reaches.odds, generator)
-        if sampler.most < count and (pinned := _pin(terms, sampler, fitter, start)):
-            terms, sampler = pinned, None
+            sampler = Sampler(data, fitter.basis.times, fitter.reaches.odds, generator)
+        if sampler.most < count and (pinned := _pin(data, sampler, fitter, start)):
+            data, sampler = pinned, None
             continue
         sets = sampler.draw(min(count, sampler.most))
-        seeds, start, seen = _alternate(terms, sets, fitter, start, precision)
-        drawn, chosen = sets.count, with_seeds(terms, seeds)
+        seeds, start, seen = _alternate(data, sets, fitter, start, precision)
+        drawn, chosen = sets.count, with_seeds(data, seeds)
         del sets
         plan = Plan(start.control, chosen.seeding.default())
         fresh = estimation.estimate(chosen, plan, generator, 3 * precision)
@@ -77,15 +77,15 @@ def choose(
 
 
 def _alternate(
-    terms: ProblemData, sets: RRSets, fitter: Fitter, fit: Fit, precision: float
+    data: ProblemData, sets: RRSets, fitter: Fitter, fit: Fit, precision: float
 ) -> tuple[Array, Fit, float]:
     """Return the best seeds that were met, their control, and their reach on the whole sample."""
-    seeding, reaches = terms.seeding, fitter.reaches
+    seeding, reaches = data.seeding, fitter.reaches
     chooser: Coverage | Shares
     if seeding.choice is not None:
-        chooser = Coverage(sets, seeding.choice, numbering(terms.network).place)
+        chooser = Coverage(sets, seeding.choice, numbering(data.network).place)
     else:
-        sizes = np.bincount(terms.groups.index, seeding.open > 0)
+        sizes = np.bincount(data.groups.index, seeding.open > 0)
         chooser = Shares(sets, seeding.simplex, sizes)
     floors = len(reaches.floored)
     some = sets.first(round((1 + floors) * _CONTROL_SETS / precision))
@@ -94,7 +94,7 @@ def _alternate(
 
     def fitted(seeds: Array) -> Fit:
         fit = fitter.fit(some.given(chooser.unseeded(seeds)[: len(some.miss)]), levels)
-        value = terms.objective(reaches.mixture.value(fit.reaches[0]), fit.control.cost)
+        value = data.objective(reaches.mixture.value(fit.reaches[0]), fit.control.cost)
         tried.append(((fit.met, value), seeds, fit))
         return fit
 
@@ -114,7 +114,7 @@ def _alternate(
         # Prices of floors jump as seeds move between groups, so they are averaged.
         factors = factors + (_direction(fit) - factors) / (turn + 2)
     if floors and seeding.choice is not None:
-        exchanges = Exchanges(terms, sets, reaches, levels)
+        exchanges = Exchanges(data, sets, reaches, levels)
         for _ in range(_ROUNDS):
             seeds, fit = best()
             seeds = exchanges.improve(seeds, sets.miss * np.exp(-sets.exposure(fit.dose)))
@@ -139,18 +139,18 @@ def _weights(sets: RRSets, fitter: Fitter, fit: Fit, factors: Array) -> Array:
     return fitter.reaches.weights(sets.root, factors) * missed
 
 
-def _pin(terms: ProblemData, sampler: Sampler, fitter: Fitter, fit: Fit) -> ProblemData | None:
+def _pin(data: ProblemData, sampler: Sampler, fitter: Fitter, fit: Fit) -> ProblemData | None:
     """Fix the first few greedy seeds, if that halves the RR sets: they then stop at those seeds."""
-    choice = terms.seeding.choice
+    choice = data.seeding.choice
     if choice is None:
         return None
     sets = sampler.draw(max(sampler.most // 8, 1))
-    coverage = Coverage(sets, choice, numbering(terms.network).place)
+    coverage = Coverage(sets, choice, numbering(data.network).place)
     order, size = coverage.greedy(_weights(sets, fitter, fit, _direction(fit))), 1
     while size <= len(order) / 2:
         if np.diff(sets.starts) @ coverage.unseeded(order[:size]) < len(sets.nodes) / 2:
             left = choice.without(np.isin(np.arange(len(choice.fees)), order[:size]))
-            seeding = with_seeds(terms, order[:size]).seeding
-            return terms.replace(seeding=dataclasses.replace(seeding, choice=left))
+            seeding = with_seeds(data, order[:size]).seeding
+            return data.replace(seeding=dataclasses.replace(seeding, choice=left))
         size *= 2
     return None

@@ -47,23 +47,23 @@ class _Measured(NamedTuple):
 
 
 def solve(
-    terms: ProblemData, options: Options, generator: np.random.Generator, precision: float
+    data: ProblemData, options: Options, generator: np.random.Generator, precision: float
 ) -> SolverResult:
     """Return the best plan that is found for the random process."""
-    if not traceable(terms):
+    if not traceable(data):
         raise InputError(
             f'dynamics="random" serves {SERVED}. For this problem use dynamics="mean-field", and '
             "measure that plan on the random process with nc.judge or nc.simulate."
         )
-    if terms.conditions.chance is not None:
+    if data.conditions.chance is not None:
         return chance.solve(
-            terms, lambda mean: solve(mean, options, generator, precision), generator, precision
+            data, lambda mean: solve(mean, options, generator, precision), generator, precision
         )
-    steps, choice = _Steps(Fitter(terms, options), generator, precision), terms.seeding.choice
-    if choice is None and terms.seeding.fixed is not None:
-        return steps.answer(steps.settle(terms))
-    plain = terms.seeding.default() if choice is None else choice.by_degree(terms.network)
-    simple = seeds.with_seeds(terms, plain)
+    steps, choice = _Steps(Fitter(data, options), generator, precision), data.seeding.choice
+    if choice is None and data.seeding.fixed is not None:
+        return steps.answer(steps.settle(data))
+    plain = data.seeding.default() if choice is None else choice.by_degree(data.network)
+    simple = seeds.with_seeds(data, plain)
     sets, start = steps.first_fit(simple)
     baseline = None
     if choice is not None and choice.compared:
@@ -72,7 +72,7 @@ def solve(
         except Infeasible:
             baseline = None
     del sets
-    chosen, note = seeds.choose(terms, steps.fitter, start, generator, precision)
+    chosen, note = seeds.choose(data, steps.fitter, start, generator, precision)
     if baseline is None:
         return steps.answer(steps.settle(chosen), note=note)
     best = baseline
@@ -88,11 +88,11 @@ def solve(
     return steps.answer(best, baseline.objective, note)
 
 
-def _in_order(terms: ProblemData) -> ProblemData:
+def _in_order(data: ProblemData) -> ProblemData:
     """Return the terms with any named seeds in the order of their labels."""
-    if (named := terms.seeding.named) is None:
-        return terms
-    return terms.with_seed_nodes(named[np.argsort(label_ranks(terms.network)[named])])
+    if (named := data.seeding.named) is None:
+        return data
+    return data.with_seed_nodes(named[np.argsort(label_ranks(data.network)[named])])
 
 
 class _Steps:
@@ -102,23 +102,23 @@ class _Steps:
         self.fitter, self._generator, self._precision = fitter, generator, precision
         self._levels = fitter.reaches.levels
 
-    def first_fit(self, terms: ProblemData) -> tuple[RRSets, Fit]:
+    def first_fit(self, data: ProblemData) -> tuple[RRSets, Fit]:
         """Return new RR sets under the terms' seeds, and the best control on them."""
         fitter = self.fitter
-        sampler = Sampler(terms, fitter.basis.times, fitter.reaches.odds, self._generator)
-        wanted = max(_SETS * math.sqrt(len(self._levels)), _SETS_PER_GROUP * len(terms.effect))
+        sampler = Sampler(data, fitter.basis.times, fitter.reaches.odds, self._generator)
+        wanted = max(_SETS * math.sqrt(len(self._levels)), _SETS_PER_GROUP * len(data.effect))
         sets = sampler.draw(min(math.ceil(wanted / self._precision), sampler.most))
         return sets, fitter.fit(sets, self._levels)
 
-    def settle(self, terms: ProblemData, first: tuple[RRSets, Fit] | None = None) -> _Measured:
+    def settle(self, data: ProblemData, first: tuple[RRSets, Fit] | None = None) -> _Measured:
         """Fit the control and measure it.
 
         Floors and a target are then raised by what the fit's sample overstates, and by a margin for
         that measurement. The control is fitted again, and measured again.
         """
-        terms, levels = _in_order(terms), self._levels
-        sets, fit = first or self.first_fit(terms)
-        result = self._measured(terms, fit, precision := self._precision)
+        data, levels = _in_order(data), self._levels
+        sets, fit = first or self.first_fit(data)
+        result = self._measured(data, fit, precision := self._precision)
         for _ in range(_ATTEMPTS if levels.any() else 0):
             found = result.found
             allowance = (fit.reaches - found.values + _SAFETY * found.errors) * (levels > 0)
@@ -128,14 +128,14 @@ class _Steps:
                 if short.any() or precision < self._precision:
                     raise self._refusal(fit.reaches - allowance - 2 * _SAFETY * found.errors)
                 precision /= 4  # only the margin for error may be in the way
-            result = self._measured(terms, fit, precision)
+            result = self._measured(data, fit, precision)
             if fit.met == 1 and (result.found.values >= levels).all():
                 break
         return result
 
-    def _measured(self, terms: ProblemData, fit: Fit, precision: float) -> _Measured:
-        plan = Plan(fit.control, terms.seeding.default())
-        return _Measured(terms, fit, estimation.estimate(terms, plan, self._generator, precision))
+    def _measured(self, data: ProblemData, fit: Fit, precision: float) -> _Measured:
+        plan = Plan(fit.control, data.seeding.default())
+        return _Measured(data, fit, estimation.estimate(data, plan, self._generator, precision))
 
     def _refusal(self, safe: Array) -> Infeasible:
         """`safe` holds reaches that one plan surely attains."""
@@ -159,37 +159,37 @@ class _Steps:
         self, best: _Measured, by_degree: float | None = None, note: str = ""
     ) -> SolverResult:
         """Return the answer, whose curves and losses are sampled when they are first read."""
-        (terms, fit, found), plan, outcome = best, best.plan, best.fit.outcome
+        (data, fit, found), plan, outcome = best, best.plan, best.fit.outcome
         curve_key, loss_key = self._generator.integers(2**63, size=2).tolist()
         message = (
             f"Optimised on a sample, and measured on {found.sets:,} fresh reverse-reachable sets."
         )
-        converged = outcome.status == "solved" and bool((found.values >= self._levels).all())
-        if outcome.status == "limit":
+        converged = outcome.solved and bool((found.values >= self._levels).all())
+        if outcome.exhausted:
             message = "IPOPT stopped at max_iterations. Raise it."
-        elif outcome.status != "solved":
+        elif not outcome.solved:
             message = f"IPOPT gave up on the sampled problem: {outcome.status}"
         elif not converged:
             message = "Fresh samples fall short of min_reach or target. Ask for a finer precision."
-        rough = estimation.warn_if_rough(terms, plan, found, self._precision)
-        found = estimation.at_the_horizon(terms, plan, found, self._generator, self._precision)
+        rough = estimation.warn_if_rough(data, plan, found, self._precision)
+        found = estimation.at_the_horizon(data, plan, found, self._generator, self._precision)
         losses = functools.partial(
-            estimation.losses, terms, plan, np.random.default_rng(loss_key), found.sets
+            estimation.losses, data, plan, np.random.default_rng(loss_key), found.sets
         )
         return SolverResult(
             plan=plan,
             trajectory=Trajectory(
-                terms, plan.seeds, lambda: (state_curve(terms, plan, found.reach, curve_key),)
+                data, plan.seeds, lambda: (state_curve(data, plan, found.reach, curve_key),)
             ),
             objective=best.objective,
             reach=found.reach,
             cost=fit.control.cost,
-            value=Mixture(terms).value(best.found.reach),
+            value=Mixture(data).value(best.found.reach),
             dynamics="random",
             interval=found.interval,
-            budget_price=None if terms.budget is None else fit.cost_price,
-            prices=self._prices(terms, fit),
-            losses=None if terms.seeding.named is None else losses,
+            budget_price=None if data.budget is None else fit.cost_price,
+            prices=self._prices(data, fit),
+            losses=None if data.seeding.named is None else losses,
             degree_objective=by_degree,
             converged=converged,
             message=" ".join(filter(None, [message, note, rough])),
@@ -201,13 +201,13 @@ class _Steps:
             mesh=self.fitter.basis.breaks,
         )
 
-    def _prices(self, terms: ProblemData, fit: Fit) -> dict[str, Any]:
-        conditions = terms.conditions
+    def _prices(self, data: ProblemData, fit: Fit) -> dict[str, Any]:
+        conditions = data.conditions
         prices: dict[str, Any] = {}
         if conditions.cap is not None:
             prices["max_spending_rate"] = fit.cap_price
         if conditions.floors is not None:
-            prices["min_reach"] = np.zeros(len(terms.groups))
+            prices["min_reach"] = np.zeros(len(data.groups))
             prices["min_reach"][self.fitter.reaches.floored] = fit.factors[1:]
         if conditions.target is not None:
             prices["target"] = fit.factors[0]

@@ -21,15 +21,21 @@ from netcampaign.meanfield.optimality import box_gain
 from netcampaign.plan.answer import Plan
 from netcampaign.plan.control import ControlCurve
 from netcampaign.problem.data import ProblemData
+from transcribe.forms.start import Start
 from transcribe.integrator.integration import integrate
-from transcribe.nlp.formulas import Formulas
+from transcribe.nlp.functions import Functions
 from transcribe.nlp.statement import SIMPLEX, Constraint, Statement
+from transcribe.solving.adapt import Found, Search
 from transcribe.solving.estimate import ErrorEstimate, estimate_error
-from transcribe.solving.loop import Found, Search
 from transcribe.solving.multistart import better
+from transcribe.solving.recovery import recover
 from transcribe.solving.refinement import refine
 from transcribe.solving.result import warn
-from transcribe.solving.warm_start import Start
+
+# A box's mesh is refined no further than this, since its bound holds on any mesh.
+_MOST_INTERVALS = 200
+# A cut leaves each part at least this share of the box, so that every box shrinks.
+_LEAST_PART = 0.3
 
 
 def _paid(x: Any, low: Array, high: Array, log: Any = np.log) -> Array:
@@ -45,7 +51,7 @@ def _paid(x: Any, low: Array, high: Array, log: Any = np.log) -> Array:
 
 def _relaxed(statement: Statement, low: Array, high: Array) -> Statement:
     """Return the statement on a box. A group whose chord is flat is wholly seeded."""
-    relaxed, simplex = statement.copy(), statement.terms.seeding.simplex
+    relaxed, simplex = statement.copy(), statement.data.seeding.simplex
     used = ca.dot(ca.DM(simplex.price), _paid(statement.x, low, high, ca.log))
     others = (item for item in statement.constraints if item.name != SIMPLEX)
     relaxed.constraints = [Constraint(SIMPLEX, used, ca.SX(simplex.total)), *others]
@@ -64,12 +70,12 @@ class _Tangent:
 
     @classmethod
     def at(cls, estimate: ErrorEstimate) -> _Tangent:
-        height = estimate.objective + estimate.error - estimate.seed_gap
-        return cls(height, estimate.seeds, estimate.seed_gradient, estimate.control)
+        height = estimate.objective + estimate.proved_error - estimate.seed_gap
+        return cls(height, estimate.plan.seeds, estimate.seed_gradient, estimate.plan.control)
 
-    def bound(self, terms: ProblemData, low: Array, high: Array) -> float:
+    def bound(self, data: ProblemData, low: Array, high: Array) -> float:
         return min(
-            self.height + box_gain(terms, self.seeds, self.gradient, low, high), terms.most_value
+            self.height + box_gain(data, self.seeds, self.gradient, low, high), data.most_value
         )
 
 
@@ -78,61 +84,54 @@ def certify(search: Search, best: Found, gap: float, max_boxes: int) -> tuple[Fo
 
     A box's bound is a tangent plane's maximum over it, so it holds however well IPOPT converged.
     """
-    statement, terms = search.formulas.statement, search.formulas.terms
-    side = dataclasses.replace(search.aside(gap=gap / 1e4), sweeps=False, wary=False)
-    mesh, ticket, simplex, inner = (
-        best.optimum.point.mesh,
-        itertools.count(),
-        terms.seeding.simplex,
-        side.settings.inner,
-    )
+    statement, data = search.functions.statement, search.functions.data
+    side = dataclasses.replace(search.aside(gap / 1e4), form="condensed")
+    mesh, simplex, inner = best.optimum.mesh, data.seeding.simplex, side.settings.inner
+    ticket = itertools.count()
     queue: list[tuple[float, int, Array, Array, _Tangent]] = []
 
     def push(low: Array, high: Array, tangent: _Tangent, ceiling: float) -> None:
         # The simplex limits each share, given the others' ranges.
         high = np.minimum(high, low + max(simplex.total - simplex.price @ low, 0) / simplex.price)
         low = np.maximum(low, high - max(simplex.price @ high - simplex.total, 0) / simplex.price)
-        bound = min(tangent.bound(terms, low, high), ceiling)
+        bound = min(tangent.bound(data, low, high), ceiling)
         heapq.heappush(queue, (-bound, next(ticket), low, high, tangent))
 
-    push(np.zeros_like(simplex.cap), simplex.cap, _Tangent.at(best.estimate), terms.most_value)
-    boxes, last = 0, best.optimum
+    push(np.zeros_like(simplex.cap), simplex.cap, _Tangent.at(best.estimate), data.most_value)
+    # A box would overwrite the best plan's states, which its check still needs.
+    boxes, last = 0, dataclasses.replace(best.optimum, integrator=None)
     while -queue[0][0] > best.estimate.objective + gap and boxes < max_boxes:
         negative, _, low, high, tangent = heapq.heappop(queue)
         boxes += 1
         report(f"box {boxes}: gap {-negative - best.estimate.objective:.1e}")
-        side.formulas = Formulas(relaxed := _relaxed(statement, low, high))
+        side.functions = Functions(relaxed := _relaxed(statement, low, high))
         plan = Plan(tangent.control, np.clip(tangent.seeds, *relaxed.seed_bounds))
-        last = side.optimise(Start.after(last, mesh, plan))
-        point, estimate = last.point, estimate_error(last, None, inner, last.point.seeds)
-        tangent = _Tangent.at(estimate)
-        if tangent.height - estimate.objective > gap / 4 and len(mesh) < 200:
-            mesh = refine(point.mesh, estimate, gap / 8)
+        last = side.optimise(last.start(mesh, plan), side.settings)
+        seeds = last.layout.split(last.v)[1]
+        estimate = estimate_error(last, Plan(recover(last, sharp=False).control, seeds), inner)
+        tangent, gradient = _Tangent.at(estimate), estimate.seed_gradient
+        if tangent.height - estimate.objective > gap / 4 and len(mesh) < _MOST_INTERVALS:
+            mesh = refine(last, estimate, gap / 8)
 
-        feasible = Plan(tangent.control, simplex.project(point.seeds))
-        if (
-            last.objective + point.seed_gradient @ (feasible.seeds - point.seeds)
-            > best.estimate.objective + gap / 2
-        ):
-            value = integrate(terms, mesh, *feasible, inner, like=point, backward=False).value
-            if terms.objective(value, tangent.control.cost) > best.estimate.objective + gap / 10:
-                best = better(search, best, Start(best.optimum.point.mesh, feasible))
+        # The nearest seeds on the simplex may beat the best plan so far.
+        feasible = Plan(tangent.control, simplex.project(seeds))
+        if last.objective + gradient @ (feasible.seeds - seeds) > best.estimate.objective + gap / 2:
+            run = integrate(data, mesh, *feasible, inner, like=last.integrator, backward=False)
+            objective = data.objective(run.value, tangent.control.cost)
+            if objective > best.estimate.objective + gap / 10:
+                best = better(search, best, Start(best.optimum.mesh, feasible))
 
         # Branch on the group whose seeds the chord hands out for the most unpaid reach.
-        unpaid = (point.seeds - _paid(point.seeds, low, high)) * (
-            point.seed_gradient + simplex.price
-        )
+        unpaid = (seeds - _paid(seeds, low, high)) * (gradient + simplex.price)
         m = int(np.argmax(unpaid + 1e-12 * (high - low)))
-        position = (point.seeds[m] - low[m]) / max(high[m] - low[m], 1e-300)
-        cut, here = (
-            low[m] + (high[m] - low[m]) * np.clip(position, 0.3, 0.7),
-            np.arange(len(low)) == m,
-        )
-        ceiling = min(-negative, tangent.bound(terms, low, high))
+        margin = _LEAST_PART * (high[m] - low[m])
+        cut = np.clip(seeds[m], low[m] + margin, high[m] - margin)
+        here = np.arange(len(low)) == m
+        ceiling = min(-negative, tangent.bound(data, low, high))
         push(low, np.where(here, cut, high), tangent, ceiling)
         push(np.where(here, cut, low), high, tangent, ceiling)
     bound = max(-queue[0][0], _Tangent.at(best.estimate).height)
-    reached = (bound - best.estimate.objective) * terms.objective_unit
+    reached = (bound - best.estimate.objective) * data.objective_unit
     if bound - best.estimate.objective <= gap:
         return best, bound, f"No plan is better by more than {reached:.1e} ({boxes} boxes)."
     return (

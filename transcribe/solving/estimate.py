@@ -3,28 +3,35 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from netcampaign.base.piecewise import Array, Piecewise, merge_times, quadrature
+from netcampaign.base.piecewise import Array, Piecewise, merge_times
+from netcampaign.meanfield.optimality import seed_gap
+from netcampaign.plan.answer import Plan
 from netcampaign.plan.control import ControlCurve
-from transcribe.integrator import schemes
+from transcribe.forms.network import outputs_of, tracked
+from transcribe.forms.optimum import Optimum
 from transcribe.integrator.base import Integrator
 from transcribe.integrator.integration import integrate
-from transcribe.integrator.mesh import Mesh
-from transcribe.nlp.layout import tightest
-from transcribe.nlp.optimum import Optimum
+from transcribe.nlp import schemes
+from transcribe.nlp.mesh import Mesh
+from transcribe.nlp.rows import Arguments
 from transcribe.nlp.statement import SIMPLEX
-from transcribe.recovery.arcs import Structure
-from transcribe.recovery.control import recover
-from transcribe.recovery.hamiltonian import Hamiltonian
+from transcribe.solving.hamiltonian import Shortfalls, shortfalls
 
-# The objective is flat at the optimum; controls, reach and cost need a gap well below `tol`.
-_GAP_WEIGHT = 30
-_SCAN = np.linspace(0, 1, 33)
+# The finer mesh errs by less than this part of what the NLP's mesh differs from it.
+_FINER = 0.1
+# What one refinement realised is doubled for safety, and trusted to fall only tenfold at a time.
+_SAFETY, _FASTEST_FALL = 2, 10
+# What the iterations on the finer mesh leave is a few times their tolerance.
+_ITERATIONS = 5
+# Where constraints are tested in each piece of the finer mesh.
+_SCAN = np.linspace(0, 1, 17)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class ErrorEstimate:
     """An optimum's plan, carried out on a finer mesh.
 
@@ -32,279 +39,254 @@ class ErrorEstimate:
     ----------
     mesh : Mesh
         The finer one.
-    traced : Piecewise or None
-        The path constraints' multipliers, where they came with the control.
     switching, seed_gradient
         The Lagrangian's derivatives through the states.
-    z : ndarray
-        The seeds and the totals.
-    shift : ndarray
-        With it, the NLP would find these totals and shares for the same plan.
-    errors, shortfalls : ndarray, shape (n,)
-        Each interval's part of the NLP's error, and of what a better control could gain.
+    errors : ndarray, shape (n,)
+        Each interval's part of the NLP's error.
+    shortfalls : Shortfalls
+    realised : float
+        The part of the tangent's shortfalls that a finer mesh is expected to gain.
     seed_gap, slackness : float
-        What other seeds could gain, and what the rows leave unused or overdraw. The latter includes
-        what the iterations on the finer mesh leave, which is a few times their tolerance.
-    end_violations, path_violations, state_violations : ndarray, shapes (len(ends),) and (n, any)
+        What other seeds could gain; and what the rows leave unused or overdraw, with what the
+        iterations leave.
+    end_violations, path_violations : ndarray, shapes (len(ends),) and (n, len(path))
         By what share of its size each row is broken.
     overshoots, peaks : ndarray, shape (n,)
-        How much of a limit's violation lies between the points, and at what time.
-    unproved : float
-        What a bound must allow for beyond `error`.
+        How much of a violation arises within each interval, and at what time.
     """
 
-    control: ControlCurve
-    seeds: Array
+    plan: Plan
     mesh: Mesh
-    traced: Piecewise | None
     switching: Piecewise
     seed_gradient: Array
-    z: Array
-    shift: Array
     reach: float
     value: float
     objective: float
     errors: Array
-    shortfalls: Array
+    shortfalls: Shortfalls
+    realised: float
     seed_gap: float
     slackness: float
     end_violations: Array
     path_violations: Array
-    state_violations: Array
     overshoots: Array
     peaks: Array
-    unproved: float = 0.0
+
+    @property
+    def gains(self) -> Array:
+        """What each interval's better control could gain, shape (n,)."""
+        return self.shortfalls.real + self.realised * self.shortfalls.tangent
 
     @property
     def error(self) -> float:
-        """The estimated distance of `objective` from the optimum's.
-
-        The finer mesh errs by less than a tenth of what the NLP's differs from it.
-        """
-        gaps = self.shortfalls.sum() + self.seed_gap + self.slackness
-        return float(self.errors.sum() / 10 + gaps)
+        """The estimated distance of `objective` from the optimum's."""
+        gaps = self.gains.sum() + self.seed_gap + self.slackness
+        return float(_FINER * self.errors.sum() + gaps)
 
     @property
-    def needs(self) -> Array:
-        """What each interval adds to the measure that refinement brings below `tol`."""
-        return self.errors + _GAP_WEIGHT * self.shortfalls
+    def proved_error(self) -> float:
+        """The same with all that the tangent promises, as a bound needs it."""
+        return float(self.error + (1 - self.realised) * self.shortfalls.tangent.sum())
+
+    def summary(self) -> Before:
+        """Return what the next mesh's estimate needs of this one."""
+        return Before(self.objective, float(np.sum(self.shortfalls)), self.realised)
 
     @property
     def violation(self) -> float:
         """The largest share of its size by which any constraint is broken."""
-        parts = self.end_violations, self.path_violations, self.state_violations
-        return float(np.concatenate(parts, axis=None).max())
+        return float(np.append(self.end_violations, self.path_violations).max())
+
+
+class Before(NamedTuple):
+    """What the last mesh gave: the objective, the sum of the shortfalls, and `realised`."""
+
+    objective: float
+    promised: float
+    realised: float
 
 
 def estimate_error(
-    optimum: Optimum, structure: Structure | None, inner: float, seeds: Array | None = None
+    optimum: Optimum, plan: Plan, tolerance: float, before: Before | None = None
 ) -> ErrorEstimate:
-    """Test an optimum on a mesh twice as fine, of order 7 or more, with a break at each kink."""
-    nlp, formulas, point, mesh = (
-        optimum.nlp,
-        optimum.nlp.formulas,
-        optimum.point,
-        optimum.point.mesh,
-    )
-    terms, simplex, hamiltonian = (
-        formulas.terms,
-        formulas.terms.seeding.simplex,
-        Hamiltonian(optimum),
-    )
-    control, traced = recover(optimum, structure)
-    direct, chosen = optimum.multipliers.by_z[: formulas.n_seeds], seeds is None
-    seeds = terms.seeding.fixed if seeds is None else seeds
-    if seeds is None:  # a tiny step uphill puts on its bound what the barrier held off it
-        uphill = (point.seed_gradient + direct) / (simplex.price * nlp.unit)
-        seeds = simplex.tidy(simplex.project(point.seeds + 1e-4 * uphill))
-    brief = nlp.layout.flat & (mesh.widths < 5e-4)  # just for a switch
-    family = schemes.radau if len(formulas.states) else schemes.gauss  # see `Mesh.spread`
-    finer = Mesh(mesh.split(2 - brief, control.corners).breaks, family(max(4, len(mesh.scheme.c))))
-    fine = integrate(terms, finer, control, seeds, inner, point.weights, like=point, lean=True)
+    """Test a plan on a mesh twice as fine, of order 8 or more, with a break at each kink."""
+    functions, mesh, control = optimum.functions, optimum.mesh, plan.control
+    data, ends = functions.data.stretched(optimum.stretch), functions.ends
+    scheme = schemes.gauss(max(4, len(mesh.scheme.c)))
+    finer = Mesh(mesh.split(2, control.corners).breaks, scheme)
+    how = tolerance, optimum.weights, tracked(functions)
+    fine = integrate(data, finer, control, plan.seeds, *how, like=optimum.integrator, lean=True)
 
-    z, shares, switching = _totals(optimum, fine, control), fine.share_curve, fine.switching
-    ends, at_end = formulas.ends, formulas.at_end(z)
-    values, violations = ends.first(*at_end)[0][0], ends.excess(*at_end)[0] / ends.sizes(*at_end)
-    violations[0] = 0
-    unused = np.abs(optimum.multipliers.ends * values)
-    unused[0] = unused[ends.places.get(SIMPLEX, 0)] = 0
-    seed_gap = 0.0
-    if chosen and terms.seeding.fixed is None:  # the gain in a quadratic model that is nearly flat
-        slope, flatness = fine.seed_gradient + direct, 100 / nlp.unit
-        move = simplex.project(seeds + flatness * slope / simplex.price) - seeds
-        seed_gap = max(slope @ move - simplex.price @ move**2 / (2 * flatness), 0.0)
-    shortfalls = _shortfalls(hamiltonian, control, switching, shares)
-    room = max(terms.most_value + values[0], 0.0)  # no plan reaches more than everyone
-    if formulas.statement.is_the_problems and (gaps := shortfalls.sum() + seed_gap) > room:
-        shortfalls, seed_gap = shortfalls * (room / gaps), seed_gap * (room / gaps)
-    moved = (shares(mesh.times) - point.shares).ravel() if formulas.follows else np.empty(0)
-    shift = np.append(nlp.shift[: len(z)] + z - optimum.values.z, moved)
-    shift[: formulas.totals.start] = 0
-    state_violations, overshoots, peaks, overdrawn = _state_violations(
-        hamiltonian, fine, control, z
-    )
+    # The objective and the rows at the deadline.
+    z = _totals(optimum, fine, control)
+    at_end = functions.at_end(z)
+    values = ends.values(at_end)[0]
+    end_violations = ends.excess(at_end)[0] / ends.sizes(at_end)
+    unused = np.abs(optimum.end_multipliers * values)
+    for row in (0, ends.places.get(SIMPLEX, 0)):
+        end_violations[row] = unused[row] = 0
+
+    # What other decisions could gain.
+    gaps, by_seeds = shortfalls(optimum, control, fine, z), 0.0
+    if data.seeding.fixed is None:
+        slope = fine.seed_gradient + _direct_seed_gradient(optimum)
+        by_seeds = seed_gap(data.seeding.simplex, plan.seeds, slope, optimum.unit)
+    room = max(data.most_value + values[0], 0.0)  # no plan reaches more than everyone
+    total = np.sum(gaps) + by_seeds
+    if functions.statement.is_the_problems and total > room:
+        gaps, by_seeds = Shortfalls(*(np.array(gaps) * room / total)), by_seeds * room / total
+
+    path = _along_the_path(optimum, fine, control, z)
+    gaps = gaps._replace(real=gaps.real + path.unused)
+    left = optimum.ungained + _ITERATIONS * tolerance * optimum.unit
     return ErrorEstimate(
-        control=control,
-        seeds=seeds,
+        plan=plan,
         mesh=fine.mesh,
-        traced=traced,
-        switching=switching,
+        switching=fine.switching,
         seed_gradient=fine.seed_gradient,
-        z=z,
-        shift=shift,
-        reach=float(terms.weights @ fine.reached),
-        value=float(terms.final_weights @ fine.reached) + formulas.running_value(fine),
+        reach=float(data.weights @ fine.reached),
+        value=float(data.final_weights @ fine.reached) + fine.running_value,
         objective=float(0.0 - values[0]),
-        errors=_errors(hamiltonian, fine, control) + 1e-16 * nlp.unit,
-        shortfalls=shortfalls,
-        seed_gap=float(seed_gap),
-        slackness=float(unused.sum() + overdrawn + 5 * inner * nlp.unit),
-        end_violations=violations,
-        path_violations=_path_violations(optimum, control, z),
-        state_violations=state_violations,
-        overshoots=overshoots,
-        peaks=peaks,
+        errors=_errors(optimum, fine, control, z),
+        shortfalls=gaps,
+        realised=_realised(optimum, before, -values[0], float(np.sum(gaps))),
+        seed_gap=float(by_seeds),
+        slackness=float(unused.sum() + path.overdrawn + left),
+        end_violations=end_violations,
+        path_violations=path.violations,
+        overshoots=path.overshoots,
+        peaks=path.peaks,
     )
+
+
+def _realised(optimum: Optimum, before: Before | None, objective: float, promised: float) -> float:
+    """Calibrate the tangent by how much of its promise the last refinement kept."""
+    if optimum.functions.data.periods is not None:  # no finer mesh gives steps more freedom
+        return 0.0
+    if before is None:
+        return 1.0
+    if not promised < before.promised / 2:  # too little has changed to tell
+        return before.realised
+    kept = abs(objective - before.objective) / (before.promised - promised)
+    return float(np.clip(_SAFETY * kept, before.realised / _FASTEST_FALL, 1))
+
+
+def _direct_seed_gradient(optimum: Optimum) -> Array:
+    """Return the Lagrangian's derivative by the seeds, with the states held still."""
+    return optimum.layout.split(optimum.sensitivities.by_v)[1]
 
 
 def _totals(optimum: Optimum, fine: Integrator, control: ControlCurve) -> Array:
     """Return z on the finer mesh, made of the very numbers that are reported."""
-    formulas, z = optimum.nlp.formulas, optimum.values.z.copy()
-    z[: formulas.n_seeds], z[formulas.sums] = (
-        fine.seeds,
-        formulas.outputs(fine)[: len(formulas.running)],
-    )
-    z[formulas.costs] = formulas.counted @ control.spent.sum(axis=0)
-    z[formulas.costs.start] = control.cost
-    if formulas.has_reach:
-        z[formulas.sums.start] = formulas.terms.weights @ fine.reached
-    z[formulas.integrals] = formulas.integrated(fine, z)
+    functions, z = optimum.functions, optimum.values.z.copy()
+    z[functions.seeds] = fine.seeds
+    z[functions.sums] = outputs_of(functions, fine).sums
+    z[functions.costs] = optimum.stretch * functions.counted @ control.spent.sum(axis=0)
+    z[functions.costs.start] = optimum.stretch * control.cost
+    if len(functions.integrands):
+        integrands = functions.integrands.values(
+            _at_points(optimum, fine.mesh, fine.u, z, fine.shares)
+        )
+        z[functions.integrals] = optimum.stretch * fine.mesh.weights.ravel() @ integrands
     return z
 
 
-def _errors(hamiltonian: Hamiltonian, fine: Integrator, control: ControlCurve) -> Array:
+def _at_points(optimum: Optimum, mesh: Mesh, u: Array, z: Array, shares: Array) -> Arguments:
+    count = mesh.weights.size
+    u = np.maximum(u, 0).reshape(count, -1)
+    shares = shares.reshape(count, shares.shape[2])
+    return optimum.functions.arguments(mesh.times.ravel(), u, z, shares)
+
+
+def _errors(optimum: Optimum, fine: Integrator, control: ControlCurve, z: Array) -> Array:
     """Return each interval's share of the difference between the Lagrangian on the two meshes."""
-    optimum, formulas, prices = hamiltonian.optimum, hamiltonian.formulas, hamiltonian.prices
-    point, mesh, spending = optimum.point, optimum.point.mesh, formulas.terms.spending
+    functions, mesh, followed = optimum.functions, optimum.mesh, optimum.followed
+    prices = optimum.stretch * optimum.prices
     # The costates say what a difference in the states is worth; its growth is an interval's share.
     nearest = np.abs(fine.mesh.breaks - mesh.breaks[:, None]).argmin(axis=1).tolist()
     drift = [
-        np.vdot(fine.costate(k), fine.state(k) - point.state(n)) for n, k in enumerate(nearest)
+        np.vdot(fine.costate(k)[followed], (fine.state(k) - optimum.states(n))[followed])
+        for n, k in enumerate(nearest)
     ]
-    own = optimum.multipliers.outputs[: len(formulas.running)] @ formulas.running
 
-    def paid(run: Integrator) -> tuple[Array, Array]:
-        """For the controls, and for the states on the way, on each interval."""
-        times, weights = run.mesh.times, run.mesh.weights
-        rates = -own * (formulas.state_value(run.mesh) * run.shares).sum(axis=2)
-        if formulas.follows:
-            p = formulas.segments.split(run.u).reshape(times.size, -1)
-            rows = hamiltonian.running(
-                times.ravel(), p, run.shares, hamiltonian.density_on(run.mesh)
-            )
-            rates += rows[0].reshape(times.shape)
-        spent = spending.rate(np.maximum(run.u, 0)) @ prices
-        return (weights * spent).sum(axis=1), (weights * rates).sum(axis=1)
+    def earnings(on: Mesh, u: Array, shares: Array, earned: Array) -> tuple[Array, float]:
+        """Return what the Lagrangian earns on each of the NLP's intervals, and pays in all."""
+        at = _at_points(optimum, on, u, z, shares)
+        paid = at.rates @ prices
+        rate = optimum.weights.running * earned.ravel() - paid
+        if len(functions.integrands):
+            worth = optimum.stretch * optimum.sensitivities.by_z[functions.integrals]
+            rate += functions.integrands.values(at) @ worth
+        if (limits := functions.path.on_shares).any():
+            densities = optimum.share_multipliers(on.times.ravel())
+            rate -= (densities * functions.path.over(at))[:, limits].sum(axis=1)
+        weights = on.weights.ravel()
+        return np.bincount(mesh.interval_of(on.times.ravel()), weights * rate), weights @ paid
 
-    spent, lost = paid(fine)
-    more = np.bincount(mesh.interval_of(fine.mesh.times[:, 1]), spent + lost, len(mesh))
-    errors = np.abs(np.diff(drift) - more + sum(paid(point)))
+    own, _ = earnings(
+        mesh, optimum.layout.controls(optimum.v), optimum.outputs.shares, optimum.earned
+    )
+    finer, paid = earnings(fine.mesh, fine.u, fine.shares, fine.earned)
     # What the finer mesh misses of the cost, it misses of the control's effect too.
-    return errors + 10 * abs(control.spent.sum(axis=0) @ prices - spent.sum()) / len(mesh)
+    missed = abs(control.spent.sum(axis=0) @ prices - paid) / _FINER
+    rounding = np.finfo(float).eps * optimum.unit
+    return np.abs(np.diff(drift) + finer - own) + missed / len(mesh) + rounding
 
 
-def _shortfalls(
-    hamiltonian: Hamiltonian, control: ControlCurve, switching: Piecewise, shares: Piecewise
-) -> Array:
-    """Return what the Hamiltonian's maximiser would gain over the control in each interval."""
-    optimum, formulas, mesh = (
-        hamiltonian.optimum,
-        hamiltonian.formulas,
-        hamiltonian.optimum.point.mesh,
-    )
-    terms, periods, segments = formulas.terms, formulas.terms.periods, formulas.segments
-    if terms.fixed_control is not None:
-        return np.zeros(len(mesh))
-    breaks = merge_times(terms.horizon, switching.breaks, control.curve.breaks)
-    times, weights = (part.ravel() for part in quadrature(breaks, len(switching.nodes) + 1))
-    u, gain, checked, prices = (
-        control(times),
-        switching(times),
-        formulas.each_row(times),
-        hamiltonian.prices,
-    )
-    if periods is not None:  # the running rows count by their tangent, as a mean over the period
-        if hamiltonian.direct:
-            slopes = hamiltonian.running(times, segments.split(u), shares(times))[1]
-            gain = gain - slopes[:, : gain.shape[1]]
-        gain = np.add.reduceat(weights[:, None] * gain, np.searchsorted(times, periods[:-1]))
-        times, weights = (periods[1:] + periods[:-1]) / 2, np.diff(periods)
-        u, gain = control(times), gain / weights[:, None]
-        checked = tightest(formulas, segments.split(u), optimum.values.z)
-        if hamiltonian.direct:  # the middle's curvature stands for the period's
-            gain = gain + hamiltonian.running(times, segments.split(u))[1][:, : gain.shape[1]]
-    if formulas.statement.is_the_problems and not (
-        hamiltonian.priced or len(formulas.path) or terms.spending.linear
-    ):
-        # With no price, nothing curbs the maximiser but the budget, and no gain exceeds the slope.
-        v = 2 * u
-    else:
-        v = hamiltonian.maximiser(times, checked, gain, u)
-    parts = (gain * (v - u)).sum(axis=1) - (
-        terms.spending.rate(v) - terms.spending.rate(u)
-    ) @ prices
-    if hamiltonian.direct:
-        parts -= np.subtract(*(hamiltonian.running(times, segments.split(w))[0] for w in (v, u)))
-    if periods is not None:
-        return np.full(len(mesh), weights @ np.abs(parts) / len(mesh))
-    return np.abs(np.bincount(mesh.interval_of(times), weights * parts, len(mesh)))
+class _Path(NamedTuple):
+    """What `ErrorEstimate` says of the path constraints, and two parts of their error."""
+
+    violations: Array
+    overshoots: Array
+    peaks: Array
+    unused: Array
+    overdrawn: float
 
 
-def _scan(mesh: Mesh, control: ControlCurve) -> Array:
-    """Return times that lie close together, and on either side of each jump."""
-    breaks = merge_times(mesh.breaks[-1], mesh.breaks, control.curve.breaks, control.corners)
-    width = np.diff(breaks)[:, None]
-    inset = np.minimum(2e-9 / width, 0.25)
-    return (breaks[:-1, None] + width * np.clip(_SCAN, inset, 1 - inset)).ravel()
+def _summits(times: Array, values: Array) -> Array:
+    """Return when each row peaks between even samples, (pieces, S), by a parabola through three."""
+    values = np.nan_to_num(values, neginf=0).reshape(*times.shape, -1)
+    left, middle, right = values[:, :-2], values[:, 1:-1], values[:, 2:]
+    bend, tilt = 2 * middle - left - right, right - left
+    piece, k, row = np.nonzero(np.abs(tilt) < 2 * bend)
+    shift = tilt[piece, k, row] / (2 * bend[piece, k, row])
+    summits = times[piece, k + 1] + shift * (times[piece, k + 1] - times[piece, k])
+    return summits[np.argsort(-middle[piece, k, row])[: len(times)]]
 
 
-def _path_violations(optimum: Optimum, control: ControlCurve, z: Array) -> Array:
-    """Return by what share of its size each row is broken in each interval, shape (n, P)."""
-    formulas, mesh = optimum.nlp.formulas, optimum.point.mesh
-    path, periods = formulas.path, formulas.terms.periods
-    violations = np.zeros((len(mesh), len(path)))
-    if len(path):
-        times = _scan(mesh, control) if periods is None else (periods[1:] + periods[:-1]) / 2
-        segments = formulas.segments.split(control(times))
-        checked = formulas.each_row(times) if periods is None else tightest(formulas, segments, z)
-        y = formulas.y(segments, z)
-        np.maximum.at(
-            violations, mesh.interval_of(times), path.excess(checked, y) / path.sizes(checked, y)
-        )
-    return violations
+def _along_the_path(optimum: Optimum, fine: Integrator, control: ControlCurve, z: Array) -> _Path:
+    """Test the path constraints on the finer mesh."""
+    functions, mesh = optimum.functions, optimum.mesh
+    path, shares = functions.path, fine.share_curve
+    violations, peaks = np.zeros((len(mesh), len(path))), np.zeros(len(mesh))
+    if not len(path):
+        return _Path(violations, peaks, peaks, peaks, 0.0)
 
+    def at(times: Array) -> Arguments:
+        return functions.arguments(times, control(times), z, shares(times))
 
-def _state_violations(
-    hamiltonian: Hamiltonian, fine: Integrator, control: ControlCurve, z: Array
-) -> tuple[Array, Array, Array, float]:
-    """Return `state_violations`, `overshoots`, `peaks`, and these rows' part of `slackness`."""
-    formulas, mesh = hamiltonian.formulas, hamiltonian.optimum.point.mesh
-    rows, shares = formulas.states, fine.share_curve
-    violations, peaks = np.zeros((len(mesh), len(rows))), np.zeros(len(mesh))
-    if not len(rows):
-        return violations, peaks, peaks, 0.0
-
-    def at(times: Array) -> tuple[Array, Array]:
-        y = formulas.y(formulas.segments.split(control(times)), z, shares(times))
-        return times.reshape(-1, 1).repeat(len(rows), 1), y
-
-    times = _scan(fine.mesh, control)
-    sizes, home = rows.sizes(*at(times)), mesh.interval_of(times)
-    excess = rows.excess(*at(times)) / sizes
+    breaks = merge_times(mesh.breaks[-1], fine.mesh.breaks, control.curve.breaks)
+    times = Mesh(breaks, mesh.scheme).at(_SCAN)
+    times = np.append(times, _summits(times, path.excess(at(times.ravel()))))
+    scanned, home = at(times), mesh.interval_of(times)
+    sizes = path.sizes(scanned)
+    excess = path.excess(scanned) / sizes
     np.maximum.at(violations, home, excess)
     order = np.argsort(excess.max(axis=1))
     peaks[home[order]] = times[order]  # the last to be written is the worst
-    on_points = (rows.excess(*at(mesh.times)) / sizes).reshape(len(mesh), -1).max(axis=1)
-    priced = hamiltonian.density_on(fine.mesh) * rows.first(*at(fine.mesh.times))[0]
-    overdrawn = np.abs(fine.mesh.weights.ravel() @ priced).sum()
-    return violations, violations.max(axis=1) - np.maximum(on_points, 0), peaks, float(overdrawn)
+
+    checks = optimum.layout.check_times
+    at_checks = np.where(optimum.layout.imposed, path.excess(at(checks)) / sizes, 0)
+    at_checks = at_checks.reshape(len(mesh), -1, len(path))
+    # At the breaks the states are of the highest order, so what is broken there has accumulated.
+    at_breaks = at_checks[:, [0, -1]] if functions.data.periods is None else at_checks
+    overshoots = violations.max(axis=1) - at_breaks.max(axis=(1, 2)).clip(0)
+
+    # What the multipliers make of the states' error, and of the room that an interval leaves.
+    multipliers = optimum.path_multipliers * path.on_shares
+    overdrawn = np.abs((multipliers * path.over(at(checks))).sum(axis=0)).sum()
+    room = np.full(violations.shape, np.inf)
+    np.minimum.at(room, home, -path.over(scanned))
+    masses = multipliers.reshape(len(mesh), -1, len(path)).sum(axis=1)
+    unused = (masses.clip(0) * room.clip(0)).sum(axis=1) * (functions.data.periods is None)
+    return _Path(violations, overshoots, peaks, unused, float(overdrawn))

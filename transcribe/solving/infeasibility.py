@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -12,136 +13,134 @@ from netcampaign.base.piecewise import Array
 from netcampaign.meanfield.integration import Run
 from netcampaign.meanfield.terminal import TerminalConstraints
 from netcampaign.plan.answer import Plan
-from netcampaign.problem.data import ProblemData
 from pmp import feasibility
-from transcribe.integrator.mesh import Mesh
-from transcribe.integrator.schemes import gauss
-from transcribe.nlp.formulas import Formulas
-from transcribe.nlp.optimum import Optimum
-from transcribe.nlp.settings import Settings
-from transcribe.nlp.statement import (
-    CEILING,
-    FLOORS,
-    OWN,
-    SIMPLEX,
-    TARGET,
-    Constraint,
-    Statement,
-)
-from transcribe.solving.loop import Search, Stuck, coarse_mesh
-from transcribe.solving.warm_start import Start
+from transcribe.forms.constraints import Constraints
+from transcribe.forms.network import WholeNetwork
+from transcribe.forms.optimum import Optimum
+from transcribe.forms.scaling import at_checks
+from transcribe.forms.start import Start
+from transcribe.nlp.functions import Functions
+from transcribe.nlp.mesh import first_mesh
+from transcribe.nlp.statement import CEILING, FLOORS, OWN, SIMPLEX, TARGET, Constraint, Statement
+from transcribe.solving.adapt import Search
+from transcribe.solving.recovery import recover
 
 # Shares of a constraint's size: a miss that a coarse mesh cannot cause, and one that counts at all.
 _PLAINLY_SHORT, _SHORT = 0.02, 1e-6
-_FINE_INTERVALS = 48
+_COARSE_INTERVALS, _FINE_INTERVALS = 8, 48
+# That mesh has no break at the switches, so a floor that is missed by less may yet be met.
+_NEARLY_MET = 1e-4
+# A constraint whose multiplier times its size is less than this has no part in the miss.
+_BLAMELESS = 1e-4
+_GAP = 1e-8
 
 
-def feasible_seeds(search: Search, start: Start) -> Array:
-    """Return the seeds of a plan that meets the constraints, or raise Infeasible.
+def feasible_plan(search: Search, start: Start) -> Plan:
+    """Return a plan that meets the constraints, or raise Infeasible.
 
     The problem's own conditions are tried first. Of a user's constraints, the blame falls on the
     first that cannot be met together with those before it.
     """
-    formulas, statement = search.formulas, search.formulas.statement
-    terms, sizes = formulas.terms, _sizes(search, start)
-    settings = dataclasses.replace(search.settings, gap=1e-9, max_iterations=200)
-    cuts = np.ceil(_FINE_INTERVALS * start.mesh.widths / terms.horizon)
-    fine = Mesh(start.mesh.split(cuts.astype(int)).breaks, gauss())
-    if terms.spending.linear and TerminalConstraints(terms):  # sweeps cannot follow a fixed fee
-        seeds = _seeds_for_terminal_constraints(terms, settings, Start(fine, start.plan))
-    else:
-        seeds = (feasibility.diagnose(terms) or start.plan).seeds
-    start = Start(start.mesh, Plan(start.plan.control, seeds))
+    statement, data = search.functions.statement, search.functions.data
+    plan, sizes = start.plan, _sizes(search, start)
+    if data.spending.linear and TerminalConstraints(data):  # sweeps cannot follow a fixed fee
+        plan = _meeting_the_floors(search, start)
+    elif (witness := feasibility.diagnose(data)) is not None:
+        plan = Plan(plan.control, witness.seeds)
     for count in range(len(statement.constraints), 0, -1):
         name = statement.constraints[count - 1].name
         if name in OWN and name != CEILING:
             break
-        elastic = Formulas(_giving_way(statement, count, sizes[name]))
-        nearest = Search(elastic, "condensed", settings, search.tol, fixed=False, flat=False)
-        try:
-            optimum = nearest.optimise(Start(coarse_mesh(formulas), start.plan))
-            if -optimum.objective < _PLAINLY_SHORT:
-                nearest.flat = True
-                optimum = nearest.optimise(Start(fine, start.plan))
-        except Stuck:
+        optimum = _nearest(
+            search, _giving_way(statement, count, sizes[name]), Start(start.mesh, plan)
+        )
+        if optimum.violation > _SHORT:  # one of those before it is at fault
             continue
-        if -optimum.objective > _SHORT and optimum.status == "solved":
+        if -optimum.objective > _SHORT and optimum.outcome.solved:
             raise Infeasible(_reason(optimum, name, sizes))
-        return optimum.point.seeds
-    return start.plan.seeds
+        return recover(optimum, sharp=False)
+    return plan
 
 
-def _seeds_for_terminal_constraints(terms: ProblemData, settings: Settings, start: Start) -> Array:
+def _nearest(search: Search, elastic: Statement, start: Start) -> Optimum:
+    """Minimise the slack on a coarse mesh and, unless that leaves no doubt, on a fine one."""
+    side = search.aside(_GAP, Functions(elastic, between_checks=False))
+    settings = dataclasses.replace(side.settings, useful_violation=_SHORT / 10, fixed_mesh=False)
+    for count in (_COARSE_INTERVALS, _FINE_INTERVALS):
+        mesh = first_mesh(side.functions.breaks, start.mesh.scheme, count)
+        optimum = side.optimise(Start(mesh, start.plan), settings)
+        if -optimum.objective > _PLAINLY_SHORT:
+            break
+    return optimum
+
+
+def _with_slack(statement: Statement) -> tuple[Statement, Any]:
+    """Return a copy whose objective is a new slack, and that slack."""
+    elastic = statement.copy()
+    slack = elastic.variable("elastic slack", 0, np.inf, 1)
+    elastic.objective = -slack
+    return elastic, slack
+
+
+def _meeting_the_floors(search: Search, start: Start) -> Plan:
     """Lower the largest shortfall from the floors and the target, and refuse one that stays."""
-    statement, terminal = Statement(terms), TerminalConstraints(terms)
-    statement.constraints = [
-        dataclasses.replace(item, right=item.right + statement.elastic_slack)
-        if item.name in (FLOORS, TARGET)
-        else item
-        for item in statement.constraints
+    data = search.functions.data
+    terminal, (elastic, slack) = TerminalConstraints(data), _with_slack(Statement(data))
+    elastic.constraints = [
+        dataclasses.replace(item, right=item.right + slack * (item.name in (FLOORS, TARGET)))
+        for item in elastic.constraints
+        if item.name != CEILING
     ]
-    statement.objective, statement.elastic = -statement.elastic_slack, True
-    nearest = Search(Formulas(statement), "condensed", settings, 1e-6, True, flat=True, wary=False)
-    optimum, estimate = nearest.local(start)
-    # The mesh does not close in on the switches, so a limit this near may yet be met.
-    if -optimum.objective > 1e-4 * terminal.least.max():
-        slack = terminal.slack(Run(terms, estimate.control, estimate.seeds, 1e-8))
-        multipliers = optimum.multipliers.ends[-len(terminal) :]
-        proved = terms.flows.is_si and terms.seeding.fixed is not None
-        raise feasibility.refusal(terminal, slack, multipliers, proved=proved)
-    return estimate.seeds
+    optimum = _nearest(search, elastic, start)
+    plan = recover(optimum, sharp=True)
+    if -optimum.objective > _NEARLY_MET * terminal.least.max():
+        room = terminal.slack(Run(data, *plan, _GAP))
+        proved = data.flows.is_si and data.seeding.fixed is not None
+        multipliers = optimum.end_multipliers[-len(terminal) :]
+        raise feasibility.refusal(terminal, room, multipliers, proved=proved)
+    return plan
 
 
 def _sizes(search: Search, start: Start) -> dict[str, Array]:
     """Return the size of each constraint's rows at the start."""
-    formulas, reduced = search.formulas, search.transcribe(start)
-    nlp, values = reduced.nlp, reduced.values(reduced.nlp.start)
-    assert values is not None
+    functions = search.functions
+    network = WholeNetwork(functions, start, search.settings)
+    outputs = network.outputs(network.start, _GAP)
+    assert outputs is not None
+    z = Constraints(network.layout).values(network.start, outputs).z
     kinds = [
-        (formulas.ends, *formulas.at_end(values.z)),
-        (
-            formulas.path,
-            nlp.layout.check_times.reshape(len(values.y), len(formulas.path)),
-            values.y,
-        ),
-        (
-            formulas.states,
-            nlp.layout.mesh.times.reshape(-1, 1).repeat(len(formulas.states), 1),
-            values.y_points,
-        ),
+        (functions.ends, functions.at_end(z)),
+        (functions.path, at_checks(network.layout, network.start, outputs, z)),
     ]
     return {
-        name: rows.sizes(times, y)[place]
-        for rows, times, y in kinds
-        for name, place in rows.places.items()
+        name: rows.sizes(at)[place] for rows, at in kinds for name, place in rows.places.items()
     }
 
 
 def _giving_way(statement: Statement, count: int, size: Array) -> Statement:
     """Return the first `count` constraints, of which the last gives way by as little as can be."""
-    elastic = statement.copy()
+    elastic, slack = _with_slack(statement)
     *kept, last = statement.constraints[:count]
-    over, elastic_slack = last.left - last.right, ca.DM(size) * statement.elastic_slack
+    over, room = last.left - last.right, ca.DM(size) * slack
     if last.equal:
-        over, elastic_slack = ca.vertcat(over, -over), ca.vertcat(elastic_slack, elastic_slack)
-    elastic.constraints = [*kept, Constraint(last.name, over, elastic_slack)]
-    elastic.objective, elastic.elastic = -statement.elastic_slack, True
+        over, room = ca.vertcat(over, -over), ca.vertcat(room, room)
+    elastic.constraints = [*kept, Constraint(last.name, over, room, limit=last.limit)]
     return elastic
 
 
 def _reason(optimum: Optimum, name: str, sizes: dict[str, Array]) -> str:
-    formulas, multipliers = optimum.nlp.formulas, optimum.multipliers
+    functions = optimum.functions
+    kinds = [
+        (functions.ends, optimum.end_multipliers),
+        (functions.path, optimum.path_multipliers.sum(axis=0)),
+    ]
     blame = {
         other: np.abs(found[place]) * np.resize(sizes[other], len(found[place]))
-        for rows, found in [
-            (formulas.ends, multipliers.ends),
-            (formulas.path, multipliers.path.sum(axis=0)),
-            (formulas.states, multipliers.states.sum(axis=0)),
-        ]
+        for rows, found in kinds
         for other, place in rows.places.items()
         if other not in ("", SIMPLEX)
     }
-    others = [repr(other) for other in blame if other != name and blame[other].sum() > 1e-4]
+    others = [repr(other) for other in blame if other != name and blame[other].sum() > _BLAMELESS]
     miss = -optimum.objective * sizes[name][blame[name].argmax() % len(sizes[name])]
     together = f" together with {' and '.join(others)}" if others else ""
     return (

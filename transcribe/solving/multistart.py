@@ -3,53 +3,55 @@
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
 
 from netcampaign.base.piecewise import Array, merge_times
+from netcampaign.base.simplex import Simplex
 from netcampaign.base.status import report
 from netcampaign.meanfield import starting_plans
 from netcampaign.meanfield.optimality import tangent_gain
 from netcampaign.plan.answer import Plan
 from netcampaign.problem.conditions import Conditions
-from netcampaign.problem.simplex import Simplex
 from pmp.acceleration import COARSEST, Ascent
 from pmp.seeds import promise
 from pmp.sweep import Stopped
+from transcribe.forms.network import tracked
+from transcribe.forms.start import Start
 from transcribe.integrator.integration import integrate
-from transcribe.integrator.mesh import Mesh
 from transcribe.integrator.run import Collocation
-from transcribe.recovery.control import recover
-from transcribe.solving.loop import Found, Search, Stuck
-from transcribe.solving.warm_start import Start, sweeper_over
+from transcribe.nlp.mesh import Mesh
+from transcribe.solving.adapt import Found, Search
+from transcribe.solving.recovery import recover
+from transcribe.solving.warm_start import sweeper_over
 
 _EXCHANGES = 3
+# Seeds can curve upwards, so what the tangent plane promises is counted this many times.
+_CAUTION = 4
+# Of the runs that only look at how the Lagrangian bends.
+_PROBE_ACCURACY = 1e-7
 
 
 def best_of_several(search: Search, found: Found) -> Found:
     """Try other seeds where a better local optimum is possible."""
-    terms, estimate, allowed = search.formulas.terms, found.estimate, search.allowed(found)
-    if terms.seeding.named is not None:  # `netcampaign.selection` has its own search
+    data, estimate, allowed = search.functions.data, found.estimate, search.allowed(found)
+    if data.seeding.named is not None:  # `netcampaign.selection` has its own search
         return found
-    seeds = estimate.seeds, estimate.seed_gradient, allowed
-    if not (starts := starting_plans.other_seeds(terms, *seeds)):
+    seeds = estimate.plan.seeds, estimate.seed_gradient, allowed
+    if not (starts := starting_plans.other_seeds(data, *seeds)):
         return found
-    starts += _exchanges(terms.seeding.simplex, *seeds)
+    starts += _exchanges(data.seeding.simplex, *seeds)
     best = found
     for plan in (_by_sweeps if search.sweeps else _by_ipopt)(search, found, starts):
-        best = better(search, best, Start.after(found.optimum, found.optimum.point.mesh, plan))
+        best = better(search, best, Start(found.optimum.mesh, plan, unit=found.optimum.unit))
     return best
 
 
 def better(search: Search, found: Found, start: Start) -> Found:
     """Return the optimum reached from `start` if it beats `found`, and otherwise `found`."""
-    try:
-        other = search.local(dataclasses.replace(start, duals=None, slopes=None))
-    except Stuck:
-        return found
-    sound = search.fixed or search.passes(other)
+    other = search.adapt(start)
+    sound = search.passes(other) or (search.settings.fixed_mesh and not other.stuck)
     return other if sound and other.estimate.objective > found.estimate.objective else found
 
 
@@ -76,30 +78,29 @@ def _by_sweeps(search: Search, found: Found, starts: list[Array]) -> list[Plan]:
     By weak duality, no other can be better and meet the floors and the target. They are screened
     on every other break, where the error is larger by 2 to the scheme's order.
     """
-    point, estimate, own = found.optimum.point, found.estimate, search.formulas.terms
-    terms = own.replace(
-        final_weights=point.weights.final, conditions=Conditions(own.conditions.cap)
+    optimum, estimate, own = found.optimum, found.estimate, search.functions.data
+    fixed, control = search.settings.fixed_mesh, estimate.plan.control
+    data = own.replace(
+        final_weights=optimum.weights.final, conditions=Conditions(own.conditions.cap)
     )
-    mesh, allowed = point.mesh, search.allowed(found) * max(terms.value_scale, 1)
-    doubt = 2 ** (mesh.scheme.order + 1) * estimate.errors.sum() * (not search.fixed)
-    if not search.fixed:
+    mesh, allowed = optimum.mesh, search.allowed(found) * max(data.value_scale, 1)
+    doubt = 2 ** (mesh.scheme.order + 1) * estimate.errors.sum() * (not fixed)
+    if not fixed:
         mesh = Mesh(merge_times(1.0, own.breaks, mesh.breaks[::2]), mesh.scheme)
-    collocation = Collocation(mesh, point, fixed=search.fixed)
-    sweeper = sweeper_over(collocation, terms, allowed / 100, search.settings.max_iterations)
-    to_beat = (
-        sweeper.sweep(estimate.control, estimate.seeds, allowed / 10).merit + allowed / 2 - doubt
-    )
+    collocation = Collocation(mesh, optimum.integrator, fixed=fixed)
+    sweeper = sweeper_over(collocation, data, allowed / 100, search.settings.max_iterations)
+    to_beat = sweeper.sweep(*estimate.plan, allowed / 10).merit + allowed / 2 - doubt
     ahead: list[tuple[float, Plan]] = []
-    optima = [estimate.seeds]
+    optima = [estimate.plan.seeds]
     for number, seeds in enumerate(starts, 2):
         report(f"start {number} of {len(starts) + 1}")
-        known = starting_plans.near_known(terms, seeds, optima)
-        ascent = Ascent(sweeper, sweeper.sweep(estimate.control, seeds, COARSEST))
+        known = starting_plans.near_known(data, seeds, optima)
+        ascent = Ascent(sweeper, sweeper.sweep(control, seeds, COARSEST))
         with contextlib.suppress(Stopped):
             while True:
                 now = ascent.now
-                # Seeds can curve upwards, so the tangent plane's rise is counted several times.
-                rise = 4 * (abs(now.gaps.control) + promise(now)) + 3 * now.run.accuracy * now.scale
+                rise = _CAUTION * (abs(now.gaps.control) + promise(now))
+                rise += 3 * now.run.accuracy * now.scale
                 lost = known(now.run.seeds) or now.merit + rise < to_beat
                 if lost or ascent.level or not ascent.step(now.residual):
                     break
@@ -114,32 +115,28 @@ def _by_sweeps(search: Search, found: Found, starts: list[Array]) -> list[Plan]:
 
 def _by_ipopt(search: Search, found: Found, starts: list[Array]) -> Iterator[Plan]:
     """Yield the plans that IPOPT reaches from the starts, if on the same mesh they are better."""
-    point, estimate, gradient = found.optimum.point, found.estimate, found.estimate.seed_gradient
-    probe = integrate(
-        point.terms,
-        point.mesh,
-        estimate.control,
-        estimate.seeds,
-        1e-7,
-        point.weights,
-        like=point,
-        backward=False,
+    optimum, (control, own), gradient = (
+        found.optimum,
+        found.estimate.plan,
+        found.estimate.seed_gradient,
     )
-    here, screen = probe.value, dataclasses.replace(search.aside(gap=search.tol / 1e3), wary=True)
+    functions = search.functions
+    how = _PROBE_ACCURACY, optimum.weights, tracked(functions)
+    data = functions.data.stretched(optimum.stretch)
+    probe = integrate(
+        data, optimum.mesh, control, own, *how, like=optimum.integrator, backward=False
+    )
+    here = probe.value
+    to_beat = optimum.objective + max(search.allowed(found), found.estimate.error)
+    screen = search.aside(max(search.tol / 1e3, found.estimate.error / (10 * optimum.unit)))
     for seeds in starts:
         # Where the Lagrangian bends down far more than its tangent rises, it has one peak.
-        rise, first_order = (
-            tangent_gain(estimate.seeds, gradient, seeds).sum(),
-            gradient @ (seeds - estimate.seeds),
-        )
-        probe.forward(probe.u, seeds, 1e-7)
+        rise = tangent_gain(own, gradient, seeds).sum()
+        first_order = gradient @ (seeds - own)
+        probe.forward(probe.u, seeds, _PROBE_ACCURACY)
         if here + first_order - probe.value <= 3 * (rise - first_order):
-            with contextlib.suppress(Stuck):
-                other = screen.optimise(
-                    Start(point.mesh, Plan(estimate.control, seeds), like=point)
-                )
-                if (
-                    other.status == "solved"
-                    and other.objective > found.optimum.objective + search.allowed(found)
-                ):
-                    yield Plan(recover(other, None)[0], other.point.seeds)
+            start = Start(optimum.mesh, Plan(control, seeds), unit=optimum.unit)
+            other = screen.optimise(start, screen.settings)
+            if other.outcome.solved and other.objective > to_beat:
+                to_beat = other.objective
+                yield recover(other, sharp=False)

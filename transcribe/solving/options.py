@@ -13,10 +13,17 @@ from netcampaign.meanfield.capping import check_spendable
 from netcampaign.plan.answer import SolverResult
 from netcampaign.plan.scaling import Units
 from netcampaign.problem.data import ProblemData
-from transcribe.integrator import schemes
-from transcribe.integrator.mesh import checked_intervals
-from transcribe.integrator.schemes import Scheme
 from transcribe.ipopt import drivers
+from transcribe.nlp import schemes
+from transcribe.nlp.mesh import checked_intervals
+from transcribe.nlp.schemes import Scheme
+
+
+class _Default(float):
+    """A number that the user did not give."""
+
+
+DEFAULT_TOL: float = _Default(1e-7)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,6 +35,7 @@ class Options:
     scheme: Scheme
     intervals: Any
     tol: float
+    default_tol: bool
     check: bool
     certify: bool
     gap: float
@@ -54,11 +62,12 @@ class Options:
     ) -> Options:
         """Check a user's arguments."""
         return cls(
-            form=checks.choice("form", form, ["auto", "full", "condensed"]),
+            form=checks.choice("form", form, ["auto", "full", "condensed", "lumped"]),
             driver=drivers.named(driver),
             scheme=schemes.named(scheme, degree),
             intervals=intervals,
             tol=checks.tolerance(tol),
+            default_tol=isinstance(tol, _Default),
             check=checks.flag("check", check),
             certify=checks.flag("certify", certify),
             gap=checks.number("gap", gap, positive=True),
@@ -80,12 +89,12 @@ class Options:
 
 
 def in_units(
-    terms: ProblemData, options: Options, warm_start: Any, solve: Callable[..., SolverResult]
+    data: ProblemData, options: Options, warm_start: Any, solve: Callable[..., SolverResult]
 ) -> SolverResult:
     """Call ``solve(terms, options, start)`` in natural units, and return to the user's."""
-    terms.conditions.check_on_average()
-    check_spendable(terms)
-    units = Units(terms)
+    data.conditions.check_on_average()
+    check_spendable(data)
+    units = Units(data)
     if warm_start is not None and not isinstance(warm_start, str):
-        warm_start = units.inward(starting_plans.warm(terms, warm_start))
+        warm_start = units.inward(starting_plans.warm(data, warm_start))
     return units.outward(solve(units.scaled, options.scaled(units), warm_start))

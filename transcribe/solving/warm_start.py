@@ -1,112 +1,140 @@
-"""The warm start: `pmp`'s forward-backward sweep, run over the collocation integrator."""
+"""Starting plans: a plain guess, and `pmp`'s sweep, run over the collocation integrator."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import dataclasses
 
 import numpy as np
 
-from netcampaign.base.piecewise import Array
+from netcampaign.base.piecewise import Piecewise
 from netcampaign.meanfield import capping, starting_plans
-from netcampaign.meanfield.optimality import maximiser, spend
+from netcampaign.meanfield.optimality import maximiser
 from netcampaign.meanfield.terminal import TerminalConstraints
 from netcampaign.plan.answer import Iterate, Plan
 from netcampaign.plan.control import ControlCurve
 from netcampaign.problem.data import ProblemData
+from pmp import feasibility
 from pmp.acceleration import COARSEST
 from pmp.multipliers import finish, first_ascent
-from pmp.rough import curved
-from pmp.sweep import Round, Stopped, Sweeper
-from transcribe.integrator.base import Integrator, Weights
-from transcribe.integrator.mesh import Mesh
+from pmp.sweep import Stopped, Sweeper
+from transcribe.forms.constraints import Constraints
+from transcribe.forms.network import WholeNetwork
+from transcribe.forms.start import Settings, Start
+from transcribe.integrator.base import Weights
 from transcribe.integrator.run import Collocation
-from transcribe.nlp.formulas import Formulas
-from transcribe.nlp.optimum import Duals, Measure, Optimum
-from transcribe.nlp.outputs import Slopes
-from transcribe.nlp.statement import BUDGET, FLOORS, SIMPLEX, TARGET
+from transcribe.nlp.functions import Functions
+from transcribe.nlp.mesh import first_mesh
+from transcribe.nlp.schemes import gauss
 
-_BENDS = 0.05, 0.004
-
-
-@dataclass(frozen=True, eq=False)
-class Start:
-    """Where to begin on a mesh.
-
-    Attributes
-    ----------
-    duals : Duals or None
-    like : Integrator or None
-        The source of the first states.
-    weights : Weights or None
-        Of the Lagrangian.
-    slopes : Slopes or None
-        Of the outputs, on the mesh of `like`.
-    shift : ndarray or 0
-        See `Transcription`.
-    unit : float
-        The objective's size, where the start itself does not show it.
-    """
-
-    mesh: Mesh
-    plan: Plan
-    duals: Duals | None = None
-    like: Integrator | None = None
-    weights: Weights | None = None
-    slopes: Slopes | None = None
-    shift: Array | float = 0.0
-    unit: float = 1.0
-
-    @classmethod
-    def after(cls, optimum: Optimum, mesh: Mesh, plan: Plan, shift: Array | float = 0.0) -> Start:
-        """Return the start that goes on from an optimum on another mesh, or the same."""
-        point, nlp = optimum.point, optimum.nlp
-        # The shares' slopes belong to the points of one mesh.
-        slopes = optimum.slopes if mesh is point.mesh or not nlp.formulas.follows else None
-        return cls(mesh, plan, optimum.duals, point, point.weights, slopes, shift, nlp.unit)
+# The coarse sweep: its intervals, and the rounds and the gap that so few are worth.
+_COARSE_INTERVALS, _COARSE_ROUNDS, _COARSE_GAP = 2, 60, 1e-6
+# A break at each kink saves a refinement, unless there are so many that it makes the NLP dear.
+_MOST_FIRST_KINKS = 12
+# As a share of the horizon: a kink this near to a break needs none of its own.
+_NEAR_A_BREAK = 2e-3
+# With no goal, a guess aims at this reach. With no control law, it uses this part of each range.
+_SOME_REACH, _SOME_CONTROL = 0.3, 0.1
+# Each run goes on from the last, so their errors largely cancel, and may be this large.
+_ACCURACY_FACTOR = 0.03
+# The parts of the way to the least or the strongest control that are tried; the strongest, with no
+# bound, as a multiple of the guess; and the tolerance of those trials.
+_EFFORTS, _STRONGEST, _ROUGH = (0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95), 30, 1e-3
 
 
-def cold(terms: ProblemData) -> Plan:
+def cold(functions: Functions) -> Plan:
     """Return uniform seeds, and a control of about the right size, off its bounds."""
-    spending, seeds = terms.spending, terms.seeding.default()
-    limit = TerminalConstraints(terms).least.max(initial=0)
-    if not (spending.linear or limit) and (control := starting_plans.cold(terms).control).cost:
-        return Plan(control, seeds)
-    level = -np.log1p(-min(limit or 0.3, 0.99)) / (2 * np.where(terms.effect > 0, terms.effect, 1))
-    level = np.minimum(level, (spending.lower + spending.upper) / 2)
-    if terms.budget:
-        level = level * min(terms.budget / (spending.rate(level).sum() + 1e-300), 1)
-    control = ControlCurve.stepwise(spending, terms.breaks[[0, -1]], [level])
-    return Plan(capping.within_cap(terms, control), seeds)
+    data = functions.data
+    spending, seeds = data.spending, data.seeding.default()
+    goal = TerminalConstraints(data).least.max(initial=0)
+    by_the_law = functions.has_control_law or (data.flows.is_si and not spending.linear)
+    if by_the_law and not goal and (guess := starting_plans.cold(data)).control.cost:
+        return guess
+    hazard = -np.log1p(-min(goal or _SOME_REACH, 0.99))
+    level = hazard / (2 * np.where(data.effect > 0, data.effect, 1))
+    span = spending.upper - spending.lower
+    level = np.where(np.isinf(span), level, np.maximum(level, _SOME_CONTROL * span))
+    level = spending.lower + np.minimum(level, span / 2)
+    if data.budget and (cost := spending.rate(level).sum()) > data.budget:
+        level = level * data.budget / cost
+    control = ControlCurve.stepwise(spending, data.breaks[[0, -1]], [level])
+    return Plan(capping.within_cap(data, control), seeds)
 
 
-def sweeper_over(collocation: Collocation, terms: ProblemData, gap: float, limit: int) -> Sweeper:
+def within_limits(functions: Functions, start: Start, settings: Settings) -> Start:
+    """Return the plan nearest the start that keeps the path constraints, among its multiples.
+
+    From far outside a constraint, an interior-point method crawls.
+    """
+    path = functions.path
+    if not len(path) or functions.has_control_law or functions.data.fixed_control is not None:
+        return start
+    network = WholeNetwork(functions, start, settings)
+    layout, constraints, first = network.layout, Constraints(network.layout), network.start
+    strongest = np.where(np.isinf(layout.upper), _STRONGEST * first, layout.upper)
+    moves = [0 * first]
+    if (path.on_shares & ~path.on_controls).any():
+        moves += [effort * (strongest - first) for effort in _EFFORTS]
+    if path.on_controls.any():
+        moves += [effort * (layout.lower - first) for effort in _EFFORTS]
+
+    best, least = first, np.inf
+    inequalities = np.isinf(constraints.lower)[constraints.on_path]
+    for move in moves:
+        v = first + np.where(np.arange(len(first)) < layout.n_levels, move, 0)
+        if (outputs := network.outputs(v, _ROUGH)) is not None:
+            violations = constraints.violations(constraints.values(v, outputs).g)
+            violation = violations[constraints.on_path][inequalities].max(initial=0)
+            if violation < least * (1 - _ROUGH):
+                best, least = v, violation
+        if least == 0:
+            break
+    if np.array_equal(best, first):
+        return start
+    curve = Piecewise(layout.mesh.breaks, layout.mesh.scheme.c, layout.controls(best))
+    plan = Plan(ControlCurve(curve, functions.data.spending), start.plan.seeds)
+    return dataclasses.replace(start, plan=plan)
+
+
+def sweeper_over(collocation: Collocation, data: ProblemData, gap: float, limit: int) -> Sweeper:
     """Return the sweep over collocation. A gradient's error counts only in its square."""
-    # Each solve goes on from the last, so their errors largely cancel, and need little care.
-    return Sweeper(terms, gap, min(gap**0.5, COARSEST), limit, integrator=collocation, care=0.03)
+    accuracy = min(gap**0.5, COARSEST)
+    return Sweeper(
+        data, gap, accuracy, limit, integrator=collocation, accuracy_factor=_ACCURACY_FACTOR
+    )
 
 
-def swept(
-    formulas: Formulas,
-    start: Start,
-    gap: float,
-    limit: int,
-    history: list[Iterate],
-    *,
-    fixed: bool = False,
-) -> tuple[Start, bool]:
-    """Sweep on the start's mesh until `gap` is left, or for `limit` rounds. Say if it settled."""
-    terms, (u, x) = formulas.terms, start.plan
-    collocation = Collocation(start.mesh, start.like, fixed=fixed)
-    sweeper = sweeper_over(collocation, terms, gap, limit)
-    sweeper.history = history
-    places = [
-        formulas.ends.places[name] for name in (FLOORS, TARGET) if name in formulas.ends.places
-    ]
-    rows = np.r_[0:0, *places]
-    centre, first = None if start.duals is None else start.duals.ends[rows], len(history)
+def coarsely_swept(
+    functions: Functions, start: Start, settings: Settings, history: list[Iterate]
+) -> Start:
+    """Return a better start, from the problem's own part on a coarse mesh."""
+    coarse = Start(first_mesh(functions.breaks, gauss(), _COARSE_INTERVALS), start.plan)
+    rounds = min(_COARSE_ROUNDS, settings.max_iterations)
+    loose = dataclasses.replace(settings, gap=_COARSE_GAP, max_iterations=rounds, fixed_mesh=False)
+    coarse = swept(functions, coarse, loose, history)
+    if not coarse.warm:
+        return start
+    mesh, kinks = start.mesh, coarse.plan.control.corners
+    if not settings.fixed_mesh:
+        mesh = mesh.split(1, coarse.mesh.breaks)
+        kinks = kinks[np.abs(kinks[:, None] - mesh.breaks).min(axis=1) > _NEAR_A_BREAK]
+        mesh = mesh.split(1, kinks if len(kinks) <= _MOST_FIRST_KINKS else ())
+    if not functions.statement.is_the_problems:  # the multipliers of the user's rows are unknown
+        return Start(mesh, coarse.plan, like=coarse.like)
+    return dataclasses.replace(coarse, mesh=mesh)
+
+
+def swept(functions: Functions, start: Start, settings: Settings, history: list[Iterate]) -> Start:
+    """Sweep on the start's mesh, until the gap or the limit of the settings is reached."""
+    data, (u, x), limit = functions.data, start.plan, settings.max_iterations
+    goals = bool(TerminalConstraints(data))
+    if goals and start.warm and not u.cost:  # met for nothing, which leaves the sweep no scale
+        return start
+    collocation = Collocation(start.mesh, start.like, fixed=settings.fixed_mesh)
+    sweeper = sweeper_over(collocation, data, settings.gap, limit)
+    sweeper.history, first = history, len(history)
     while True:
         mesh, settled = collocation.mesh, True
-        ascent = first_ascent(sweeper, u, x, centre)
+        ascent = first_ascent(sweeper, u, x, start.terminal_multipliers)
         try:
             now = finish(ascent)
         except Stopped as stop:
@@ -116,65 +144,18 @@ def swept(
             break
         u, x = now.run.plan
     plan = now.run.plan
-    if settled and not len(
-        rows
-    ):  # the step that it would try next costs nothing, and is seldom worse
+    if goals and not (settled or start.warm):  # they may be out of reach
+        feasibility.diagnose(data)
+    if goals and not plan.control.cost:
+        return start
+    if settled and not goals:  # its next step costs nothing, and is seldom worse
         switching, seeds = ascent.proposal()
-        plan = Plan(maximiser(terms, switching)[0], seeds)
-    weights = formulas.own_weights(now.run.terms.final_weights)
-    duals = _duals(formulas, now, rows) if formulas.statement.is_the_problems else None
-    found = Start(collocation.mesh, plan, duals, collocation.integrator, weights, unit=start.unit)
-    return found, settled
-
-
-def bang_bang(formulas: Formulas, start: Start, limit: int, history: list[Iterate]) -> Start | None:
-    """Return a start near the switches of a `Linear` cost, or nothing if the sweep finds none.
-
-    The fee is bent a little, so that the control ramps from bound to bound, and then less. The
-    middle of a ramp misses its switch by about the square of the bend.
-    """
-    terms, flat, (u, x) = formulas.terms, formulas.terms.spending.flat, start.plan
-    lower, upper = terms.spending.lower, terms.spending.upper
-    if terms.conditions or np.isinf(upper[flat]).any() or terms.fixed_control is not None:
-        return None
-    collocation = Collocation(start.mesh, follows=True)
-    for bend in _BENDS:
-        bent = curved(terms, bend)
-        sweeper = sweeper_over(collocation, bent, 1e-8 * bend, limit)
-        sweeper.history = history
-        u = maximiser(bent, u.curve)[0] if u.priced else starting_plans.cold(bent).control
-        try:
-            now = finish(first_ascent(sweeper, u, x))
-        except Stopped:
-            return None
-        (u, x), own = now.run.plan, now.gaps.own[:, flat]
-        ramping = now.gaps.weights @ ((own > lower[flat]) & (own < upper[flat]))
-        if ramping.max() > 10 * bend:  # that may be a singular arc
-            return None
-    # With the true fee, the same switching function makes the control jump in mid-ramp.
-    control = spend(terms, ControlCurve(u.curve, terms.spending, priced=True))
-    weights = formulas.own_weights(terms.final_weights)
-    duals = _duals(formulas, now, np.empty(0, int))
-    return Start(start.mesh, Plan(control, x), duals, collocation.integrator, weights)
-
-
-def _duals(formulas: Formulas, now: Round, terminal_rows: Array) -> Duals:
-    """Return the sweep's multipliers as those of the NLP's rows."""
-    gaps, places, ends = now.gaps, formulas.ends.places, np.eye(1, len(formulas.ends))[0]
-    ends[terminal_rows] = now.multipliers
-    if BUDGET in places:
-        ends[places[BUDGET]] = gaps.price
-    if SIMPLEX in places:
-        simplex, x = formulas.terms.seeding.simplex, now.run.seeds
-        merit, room = now.run.seed_gradient / simplex.price, np.minimum(x, simplex.cap - x)
-        # At a vertex, any price will do that is between those of the empty and the full.
-        between = (merit[x < simplex.cap].max() + merit[x > 0].min()) / 2
-        ends[places[SIMPLEX]] = room @ merit / room.sum() if room.any() else between
-    capped = np.zeros((len(gaps.weights), len(formulas.path)))
-    if len(formulas.path) and np.isfinite(gaps.price):
-        capped += (gaps.weights * (gaps.prices - gaps.price))[:, None]
-    return Duals(
-        ends,
-        Measure(gaps.weights, capped),
-        Measure(np.ones(1), np.zeros((1, len(formulas.states)))),
+        plan = Plan(maximiser(data, switching)[0], seeds)
+    return Start(
+        mesh=collocation.mesh,
+        plan=plan,
+        like=collocation.integrator,
+        weights=Weights.of(now.run.terms),
+        terminal_multipliers=now.multipliers if goals else None,
+        unit=start.unit,
     )

@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
+from netcampaign.formulas.of_control import Formula
 from netcampaign.network.groups import Groups
 from netcampaign.network.labels import sort_key
 from netcampaign.network.network import Network, label_ranks
 from netcampaign.problem.costs import Cost, LinearQuadratic, PowerLaw, Quadratic
-from netcampaign.problem.expression import Expression
 from netcampaign.problem.models import Model, Transition
 from netcampaign.problem.problem import Problem, terms_of
 from netcampaign.problem.seeds import Named, Pick
@@ -83,12 +83,13 @@ def _contents(value: Any, horizon: float) -> Any:
             matrix.indices,
             matrix.data if value.weighted else None,
             label_ranks(value),
+            *([] if value.sizes is None else [value.sizes]),
         ]
     if isinstance(value, Groups):
         return [value.index, value.names, value.scores]
     if isinstance(value, Labels):
         return [value.value]
-    if isinstance(value, Expression):
+    if isinstance(value, Formula):
         return [value.tree]
     if isinstance(value, Mapping):
         return list(value.items())

@@ -176,7 +176,9 @@ def _checked(problem: Problem, vary: Any) -> dict[str, list[tuple[Any, Any]]]:
     models = [problem.model]
     if "model" in vary:
         models = [model for _, model in _labelled("model", vary["model"])]
-    rates = dict.fromkeys(n for m in models if isinstance(m, Model) for n in named_rates(m))
+    rates = dict.fromkeys(
+        n for m in models if isinstance(m, Model | nc.Equations) for n in named_rates(m)
+    )
     for name in vary:
         checks.choice(
             "A name in vary", name, [*_SETTINGS, *PICKING, *rates, *_GROUPING, "strategy"]

@@ -135,8 +135,8 @@ def _checked_options(method: str, options: dict[str, Any]) -> dict[str, Any]:
     if "tol" in options:
         checks.tolerance(options["tol"])
     if method == "nlp":  # a misspelling would otherwise fail every point, one by one
-        from transcribe.integrator import schemes
         from transcribe.ipopt import drivers
+        from transcribe.nlp import schemes
 
         checks.choice("form", options.get("form", "auto"), ("auto", "full", "condensed"))
         drivers.named(options.get("driver", "auto"))

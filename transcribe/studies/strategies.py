@@ -35,8 +35,8 @@ def with_seeds_of(strategy: str | None, problem: Problem) -> Problem:
             'The strategy "uniform" seeds shares of groups, which have no fees to pay from the '
             'budget. Compare with "degree", or give the Pick an allowance.'
         )
-    terms = terms_of(problem.replace(seeds=pick))
-    start = (with_simple_seeds(terms) if strategy == "degree" else terms).seeding
+    data = terms_of(problem.replace(seeds=pick))
+    start = (with_simple_seeds(data) if strategy == "degree" else data).seeding
     assert start.named is not None
     if (choice := start.choice) is None:
         labels = [problem.network.nodes[j] for j in start.named]

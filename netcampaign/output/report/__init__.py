@@ -31,6 +31,7 @@ def write(solution: Result, path: str | PathLike[str], overwrite: bool, **asked:
 
 def investigated(solution: Result, against: Any, fit: Any, unit: Any, currency: Any) -> Findings:
     """Try the plan and its alternatives on the random process."""
+    solution.terms.check_persons("The report")
     if not isinstance(fit, Fit | None):
         raise InputError(f"fit must come from nc.fit, and not be a {type(fit).__name__}.")
     with solving(None):

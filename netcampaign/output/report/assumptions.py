@@ -230,8 +230,9 @@ def _limits(found: Findings) -> list[str]:
         said.append(f"The intensity has a ceiling of {_span(bounds)}.")
     if barred := int((upper == 0).sum()):
         said.append(f"{counted(barred, 'group')} must be left alone.")
-    for state, most in (problem.max_share or {}).items():
-        said.append(f"By the equations, at most {most:.1%} are in {state} at any time.")
+    for state, share in (problem.max_share or {}).items():
+        limit = "a share that varies" if callable(share) else f"{share:.1%}"
+        said.append(f"By the equations, at most {limit} are in {state} at any time.")
     if problem.steps:
         said.append(f"The intensity is constant in each of {counted(problem.steps, 'period')}.")
     if further := own_constraints(solution):

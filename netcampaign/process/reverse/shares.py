@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from netcampaign.base.piecewise import Array
-from netcampaign.problem.simplex import Simplex
+from netcampaign.base.simplex import Simplex
 from netcampaign.process.reverse.sample import RRSets
 
 _STEPS, _TRIED = 25, 5

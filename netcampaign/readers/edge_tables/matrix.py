@@ -144,8 +144,8 @@ def _edges(source: Source, values: np.ndarray) -> Edges:
     if (diagonal != 1).any() and len(np.unique(values)) > 2 and diagonal.sum() > _MUCH * total:
         source.doubt(
             f"has {diagonal.sum() / total:.0%} of its weight on the diagonal, which was dropped, "
-            "as a node is one person. If the rows are groups of people, give a network of their "
-            "members instead; if they are persons, write 0 on the diagonal."
+            "as a node is one person. If the rows are groups of people, use "
+            "nc.Populations(sizes, contacts=path); if they are persons, write 0 on the diagonal."
         )
     return matrix_edges(values, source.name, source.weighted)
 

@@ -184,7 +184,7 @@ def test_the_example_plans_from_the_real_survey(shared, tmp_path, monkeypatch):
         names = runpy.run_path(script)
     plt.close("all")
     assert names["forecast"].lift == pytest.approx(1047 * names["plan"].lift, abs=2)
-    assert names["plan"].cost == pytest.approx(10_470)
+    assert names["plan"].spend == pytest.approx(10_000)
     assert not set(names["plan"].seed_nodes) & set(names["adoptions"])
 
 

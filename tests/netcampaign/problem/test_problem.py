@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import netcampaign as nc
-from netcampaign.problem.simplex import Simplex
+from netcampaign.base.simplex import Simplex
 
 NAN = float("nan")
 SPREAD = [nc.Transition("S", "I", 1.0, by="I")]

@@ -187,7 +187,7 @@ def test_no_seeds_and_all_seeds_leave_nothing_to_chance(share):
 
 def test_a_short_tall_pulse_is_not_stepped_over_even_on_a_single_node():
     network = nc.Network(nx.empty_graph(1))
-    problem = nc.Problem(network, nc.group_by(network, n_groups=1), nc.SI(1.0))
+    problem = nc.Problem(network, nc.group_by(network, n_groups=1), nc.SI(0.0))
     pulse = ControlCurve.stepwise(
         terms_of(problem).spending, [0, 0.4, 0.4 + 1e-7, 1], [[0], [1e7], [0]]
     )

@@ -74,9 +74,11 @@ def test_a_costate_pass_and_its_close(case):
     assert sums == pytest.approx(np.eye(M)[case.group].T @ switching, rel=1e-13)
 
 
-def test_an_exchange_solves_a_chain_of_states_exactly(case):
-    values, start, rates = case.random(2, N, case.W), case.random(2, N), case.random(1, N, case.W)
-    tableau, source, target = case.random(case.W, case.W) / case.W, np.array([0]), np.array([1])
-    kernels.exchange(0, N, values, start, rates, values, source, target, False, tableau, case.like)
-    moved = (rates[0] * values[0]) @ tableau
-    assert values == pytest.approx(start[..., None] + np.array([-moved, moved]), abs=1e-13)
+def test_an_implicit_pass_solves_a_decay_exactly(case):
+    values, start, decays = case.random(1, N, case.W), case.random(1, N), case.random(1, N, case.W)
+    tableau, weights = case.random(case.W, case.W) / case.W, case.random(case.W)
+    end, damped = np.empty_like(start), np.array([True])
+    given = values, start, end, -decays * values, decays, damped, tableau, weights
+    kernels.implicit_pass(0, N, *given, np.zeros((2, 1)), case.like)
+    assert values == pytest.approx(start[..., None] - (decays * values) @ tableau, abs=1e-13)
+    assert end == pytest.approx(start - (decays * values) @ weights, abs=1e-13)

@@ -105,10 +105,10 @@ def test_the_sweep_finds_the_same_optimum_and_prices(name):
 def test_both_forms_and_other_schemes_agree():
     problem = lopsided(min_reach=0.4, max_spending_rate=0.3)
     usual = transcribe.solve(problem)
-    for options in [{"form": "full"}, {"scheme": "radau", "degree": 3}, {"warm_start": usual}]:
+    for options in [{"form": "condensed"}, {"scheme": "radau", "degree": 3}, {"warm_start": usual}]:
         other = transcribe.solve(problem, **options)
         assert other.objective == pytest.approx(usual.objective, abs=2e-7)
-        assert other.form == options.get("form", "condensed")
+        assert other.form == options.get("form", "full")
 
 
 def test_a_fixed_mesh_is_kept_and_its_error_is_told():

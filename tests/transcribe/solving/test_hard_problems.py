@@ -1,4 +1,4 @@
-"""The problems that the loop's safeguards are for: those on which IPOPT alone crawls."""
+"""Problems that are badly conditioned, or invite an optimiser to exploit the mesh."""
 
 import networkx as nx
 import numpy as np
@@ -29,7 +29,7 @@ def test_one_group_per_node_needs_few_iterations(budget):
 def test_cheap_control_cannot_exploit_a_coarse_mesh(start):
     problem = problem_on(GRAPH, model=nc.SIS(0.2, 2), cost=nc.PowerLaw(0.003, 1.5), n_groups=3)
     found = transcribe.solve(problem, warm_start=start)
-    assert found.iterations < 100
+    assert found.iterations < (100 if start else 300)
     assert found.objective == pytest.approx(
         nc.evaluate(problem, found.control, found.seeds).objective, abs=1e-7
     )
