@@ -24,6 +24,7 @@ nav:
       - seeds.md
       - groups.md
       - models.md
+      - gallery.md
       - constraints.md
       - simulation.md
       - results.md

@@ -230,3 +230,11 @@ def test_the_tuberculosis_optimum_passes_its_three_checks():
     twelve = lesson(12)
     assert twelve.both.agree
     assert [twelve.by_hand, -twelve.plan.objective] == pytest.approx([5152.0731] * 2, rel=1e-6)
+
+
+def test_the_lessons_on_transcription_quote_the_real_file():
+    source = (COURSE.parents[1] / "transcribe/nlp/collocation.py").read_text(encoding="utf-8")
+    for number in (4, 8):
+        text = redraw.LESSONS[number - 1].read_text(encoding="utf-8")
+        (quoted,) = re.findall(r"^```py\n(.*?)^```", text, re.M | re.S)
+        assert " ".join(quoted.split()) in " ".join(source.split())
