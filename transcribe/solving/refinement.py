@@ -64,6 +64,8 @@ def _parts(optimum: Optimum, estimate: ErrorEstimate, tol: float) -> Array:
     if too_large > 1:
         enough = max(estimate.errors.mean() / too_large, _MINOR * estimate.errors.max())
         for_rows = estimate.errors > enough
+    elif estimate.violation > MOST_VIOLATION:  # that error varies, so it may pass for an overshoot
+        for_rows = _the_bulk(estimate.errors)
 
     # Equal errors per new interval reach a total of tol / 2 with the fewest intervals.
     shares = errors ** (1 / (order + 1))
