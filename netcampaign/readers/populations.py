@@ -19,6 +19,8 @@ from netcampaign.network.network import Network, assemble
 # With no matrix everyone mixes, which takes the square of their number.
 _MOST_MIXING = 2000
 _SIZE = re.compile(r"sizes?|pop(ulation)?s?|people|persons|count|n", re.IGNORECASE)
+# A row of totals is the sum of the others, within this share for their rounding.
+_ROUNDED = 0.01
 # What programs call columns that have no names.
 _UNNAMED = re.compile(r"(|X|V|column_?)\d+", re.IGNORECASE)
 
@@ -115,6 +117,8 @@ def _mixing(counts: Array) -> Array:
 
 def _with_sizes(table: _Labelled, contacts: Any) -> tuple[Any, Any]:
     """Split a table into its column of sizes and, if it has more, its contacts."""
+    from netcampaign.readers.tables.table import TOTAL
+
     width = table.values.shape[1]
     found = [k for k, name in enumerate(table.columns or ()) if _SIZE.fullmatch(str(name))]
     if width > 1 and len(found) != 1:
@@ -123,6 +127,10 @@ def _with_sizes(table: _Labelled, contacts: Any) -> tuple[Any, Any]:
             "Populations(sizes, contacts=table)."
         )
     k = found[0] if found else 0
+    if table.rows and TOTAL.fullmatch(str(table.rows[-1])):
+        *parts, last = table.values[:, k]
+        if np.isclose(sum(parts), last, rtol=_ROUNDED):
+            table = _Labelled(table.values[:-1], table.rows[:-1], table.columns)
     sizes = table.values[:, k].tolist()
     if contacts is None and width > 1:
         assert table.columns is not None
@@ -159,7 +167,7 @@ def _table(given: Any, size: int | None = None) -> _Labelled:
     from netcampaign.readers.tables import numerals
     from netcampaign.readers.tables.table import Table
 
-    rows = None
+    rows: list[Any] | None = None
     if hasattr(given, "index") and hasattr(given, "reset_index"):  # pandas
         if list(given.index) != list(range(len(given))):
             rows = given.index.tolist()
@@ -171,16 +179,19 @@ def _table(given: Any, size: int | None = None) -> _Labelled:
     numbered = table.top[0][0] == "" or table.top[0] == [str(k) for k in range(size or 0)]
     header = source.is_frame or worded or (numbered and len(table.rows) - 1 == size)
     names, cells = table.body(header)
-    width, first = cells.starts.shape[1], cells[:, 0].texts()
-    labelled = not all(map(numerals.is_number, first))
+    texts = [list(cells[:, k].texts()) for k in range(cells.starts.shape[1])]
+    filled = [k for k, column in enumerate(texts) if any(column)]
+    words = [k for k in filled if not any(map(numerals.is_number, texts[k])) and all(texts[k])]
+    side = words[0] if words else filled[0]
+    labelled = not all(map(numerals.is_number, texts[side]))
     if size is None:
-        labelled |= width > 1 and not (header and _SIZE.fullmatch(names[0]))
-    side = int(rows is None and (labelled or (header and width - 1 == size)))
-    values = numerals.numbers(source, cells[:, side:].reshape(-1), table.separator)
-    shape = len(first), width - side
-    return _Labelled(
-        values.reshape(shape), list(first) if side else rows, list(names[side:]) or None
-    )
+        labelled |= len(filled) > 1 and not (header and _SIZE.fullmatch(names[side]))
+    if rows is None and (labelled or (header and len(filled) - 1 == size)):
+        rows = texts[side]
+        filled.remove(side)
+    values = numerals.numbers(source, cells[:, filled].reshape(-1), table.separator)
+    columns: list[Hashable] = [names[k] for k in filled if header]
+    return _Labelled(values.reshape(len(texts[side]), len(filled)), rows, columns or None)
 
 
 def _telling(labels: list[Hashable] | None) -> list[Hashable] | None:
@@ -208,8 +219,10 @@ def _in_order(given: _Labelled, names: Sequence[Hashable], size: int) -> Any:
 
 def _positions(labels: list[Hashable] | None, names: Sequence[Hashable]) -> list[int]:
     texts, wanted = [str(label) for label in labels or ()], [str(name) for name in names]
-    if sorted(texts) == sorted(wanted):
-        return [texts.index(name) for name in wanted]
+    for spelling in (str, str.casefold):
+        places = {spelling(text): k for k, text in enumerate(texts)}
+        if sorted(places) == sorted(map(spelling, wanted)):
+            return [places[spelling(name)] for name in wanted]
     if _telling(labels) is None:
         return list(range(len(names)))
     lacking = next(name for name in wanted if name not in texts)

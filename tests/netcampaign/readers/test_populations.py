@@ -23,6 +23,8 @@ def check(found):
         "age;old;young\nold;2;3\nyoung;1,5;9\n",
         '"old","young"\n2,3\n1.5,9\n',
         '"old" "young"\n"young" 1.5 9\n"old" 2 3\n',
+        ",,young,old,\n,young,9,1.5,\n,old,3,2,\n",
+        "YOUNG,OLD,age\n9,1.5,young\n3,2,old\n",
         "V1,V2\n9,1.5\n3,2\n",
         "old,2,3\nyoung,1.5,9\n",
         ",0,1\n0,9,1.5\n1,3,2\n",
@@ -37,6 +39,11 @@ def test_a_file_of_contacts(tmp_path, text):
 def test_one_table_holds_both(tmp_path):
     (path := tmp_path / "ages.csv").write_text("age,size,old,young\nyoung,30,1.5,9\nold,10,2,3\n")
     check(nc.Populations(path))
+
+
+def test_a_row_of_totals_is_no_population(tmp_path):
+    (path := tmp_path / "ages.csv").write_text("age,size\nyoung,30\nold,10\nTotal,40\n")
+    check(nc.Populations(path, CONTACTS))
 
 
 def test_data_frames_mappings_and_sparse_matrices():
