@@ -283,3 +283,11 @@ def one_state(rate, **more):
 def test_a_mistake_is_named(mistake, message):
     with pytest.raises(nc.InputError, match=message):
         mistake()
+
+
+def test_fitting_and_calibrating_say_what_they_need():
+    with pytest.raises(nc.InputError, match="needs persons"):
+        nc.fit(nc.Populations(2), {0: 0, 1: 1}, until=3)
+    decay = nc.Equations(lambda x, u, t, p: {"I": -x.I}, ["I"])
+    with pytest.raises(nc.InputError, match="For your own equations"):
+        nc.calibrate(nc.Populations(2), model=decay)

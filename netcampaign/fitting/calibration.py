@@ -66,6 +66,11 @@ def calibrate(
     """
     if not isinstance(network, Network):
         raise InputError("network must be a Network. Make it with nc.Network(graph).")
+    if not isinstance(model, Model | None):
+        raise InputError(
+            "calibrate sets the beta of a model such as nc.SIR. For your own equations, find the "
+            "root of nc.evaluate(problem, 0).reach over the parameter."
+        )
     reach = checks.number("reach", reach, positive=True, most=1)
     dynamics = dynamics or ("mean-field" if seeds is None else "random")
     random = checks.choice("dynamics", dynamics, ("mean-field", "random")) == "random"

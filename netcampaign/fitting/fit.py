@@ -349,6 +349,10 @@ def fit(
     checks.no_unknown("fit", misspelt, ["until", *(fit.__kwdefaults__ or ())])
     if not isinstance(network, Network):
         raise InputError(f"network must be a Network; wrap the {type(network).__name__} in one.")
+    if network.sizes is not None:
+        raise InputError(
+            "fit needs persons and when each adopted, but these nodes are populations."
+        )
     period = None if period is None else checks.number("period", period, positive=True)
     cascades, notes = cascades_of(network, adoptions, until, period, groups, control, unknown)
     held = {k: 0.0 for k, given in [(EFFECT, control), (COMMUNITY, within)] if given is None}
