@@ -131,3 +131,15 @@ def test_equally_good_sets_of_seeds_agree():
 def test_the_random_process_is_refused_with_a_remedy():
     with pytest.raises(nc.InputError, match=r"nc\.judge"):
         transcribe.compare(PROBLEM, dynamics="random")
+
+
+def test_the_figure_names_and_draws_each_of_several_controls():
+    radio = nc.Control(nc.Quadratic(10), groups=nc.group_by(PROBLEM.network, n_groups=1))
+    controls = {"texts": nc.Control(nc.Quadratic(25)), "radio": radio}
+    both = transcribe.compare(PROBLEM.replace(cost=None, budget=None, controls=controls))
+    axes = nc.plot.comparison(both, Figure().add_subplot())
+    labels = [text.get_text().split(":")[0] for text in axes.get_legend().get_texts()]
+    assert labels == ["texts"] * len(PROBLEM.groups) + ["radio", "NLP", "sweep"]
+    last = axes.lines[-2]
+    expected = both.nlp.controls["radio"](last.get_xdata())[:, 0]
+    np.testing.assert_allclose(last.get_ydata(), expected)
