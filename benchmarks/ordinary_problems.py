@@ -49,13 +49,19 @@ def timed(problem, **options):
     return ordinary.solve(problem, **options), time.process_time() - began
 
 
-def row(name, problem, best, options):
-    """Print one line. The yardstick is taken afresh, since a machine's speed drifts."""
-    unit = min(yardstick() for _ in range(2))
-    found, seconds = timed(problem, **options)
-    errors = abs(found.objective / best - 1), found.error_estimate / abs(best)
-    figures = f"{seconds:8.2f}{seconds / unit:11.1f}{errors[0]:9.0e}{errors[1]:10.0e}"
-    print(f"{name:31}{found.form:10}{figures}", flush=True)
+def table(cases, options):
+    """Print a line for each case. One yardstick is noisy, so the unit is the median of many."""
+    units, lines = [], []
+    for name, problem, best in cases:
+        units.append(yardstick())
+        found, seconds = timed(problem, **options)
+        errors = abs(found.objective / best - 1), found.error_estimate / abs(best)
+        lines.append((f"{name:31}{found.form:10}", seconds, f"{errors[0]:9.0e}{errors[1]:10.0e}"))
+    unit = np.median(units)
+    print(f"A yardstick is {unit:.2f} s, from {min(units):.2f} to {max(units):.2f}.")
+    print(f"{'problem':31}{'form':10} seconds yardsticks    error  estimate")
+    for label, seconds, errors in lines:
+        print(f"{label}{seconds:8.2f}{seconds / unit:11.1f}{errors}")
 
 
 def equations_against_built_in(network):
@@ -82,20 +88,22 @@ def main():
     timed(ordinary.sir(ordinary.PAIR, ordinary.shots(nc.Quadratic(1))))  # loads the kernels
     if arguments.generated:
         seconds = [timed(ordinary.relative(k), **options)[1] for k in range(arguments.generated)]
-        print(f"median {np.median(seconds):.1f} s, longest {max(seconds):.1f} s")
+        slow = {k: round(taken) for k, taken in enumerate(seconds) if taken > 12}
+        print(f"median {np.median(seconds):.1f} s; by seed, those over 12 s: {slow}")
     elif arguments.growth:
         networks = [nc.Network(nx.barabasi_albert_graph(n, 10, seed=0)) for n in (2000, 20_000)]
         for kind in ("lockdown", "stock"):
             small, large = (timed(ordinary.outbreak(kind, one))[1] for one in networks)
             print(f"{kind:10}{small:6.1f} s{large:6.1f} s, ratio {large / small:.1f}")
     else:
-        print(f"{'problem':31}{'form':10} seconds yardsticks    error  estimate")
-        for name, (build, best, _) in (ordinary.SMALL | published.PROBLEMS).items():
-            row(name, build(), best, options)
+        small = ordinary.SMALL | published.PROBLEMS
+        cases = [(name, build(), best) for name, (build, best, _) in small.items()]
         if arguments.folder:
             network = nc.read_network(arguments.folder / "facebook_combined.txt.gz")
             for name, (build, best, _) in ordinary.LARGE.items():
-                row(f"Facebook, {name}", build(network), best, options)
+                cases.append((f"Facebook, {name}", build(network), best))
+        table(cases, options)
+        if arguments.folder:
             equations_against_built_in(network)
 
 
