@@ -32,8 +32,9 @@ _STATES_PER_SQUARE_STEP, _ROUGHEST_STATES = 1e-5, 1e-7
 _COSTATES_PER_STEP, _ROUGHEST_COSTATES = 1e-3, 1e-4
 # At the optimum the costates' error counts only in its square, so they may be this much less exact.
 _FINAL_COSTATES = 100
-# How far IPOPT moves a start off its bounds: one from the sweep, and any other.
-_NEAR_PUSH, _COLD_PUSH = 1e-10, 1e-3
+# How far IPOPT moves a cold start off its bounds. A warm one moves only by the barrier, so that an
+# optimum stays one, but by more than rounding.
+_COLD_PUSH, _LEAST_PUSH = 1e-3, 1e-14
 # A scaled row with less room than this counts as binding.
 _BINDING = 1e-6
 _LBFGS = {"limited_memory_max_history": 30, "limited_memory_initialization": "constant"}
@@ -124,7 +125,7 @@ class Condensed:
         chosen = options.tolerances(tolerance, settings.inner, barrier, most)
         chosen |= _LBFGS | {"mu_strategy": "adaptive", "accept_after_max_steps": _MOST_HALVINGS}
         if warm:
-            chosen |= options.pushed(_NEAR_PUSH)
+            chosen |= options.pushed(max(barrier, _LEAST_PUSH))
             chosen["warm_start_mult_bound_push"] = barrier
         else:
             chosen |= options.pushed(_COLD_PUSH) | {"bound_mult_init_val": 1e-2}

@@ -37,6 +37,8 @@ _NEXT_ERROR = 0.03
 _UNMET = 1e-6
 # An error of the iterations that is this part of the mesh's own goes unseen.
 _UNSEEN = 1e-2
+# A gap that is this part of the error is not to blame, and a smaller one only meets rounding.
+_BLAMELESS = 1e-3
 
 
 class Found(NamedTuple):
@@ -162,8 +164,9 @@ class Search:
 
 def _for_the_next_mesh(settings: Settings, found: Found, allowed: float) -> Settings:
     """Tighten the tolerances a little, in case they were what the plan missed by."""
-    gap = max(settings.gap / 3, np.finfo(float).eps / 2)
     error = _NEXT_ERROR * max(found.estimate.error, allowed) / found.optimum.unit
+    gap = float(np.clip(_BLAMELESS * error, settings.gap / 3, settings.gap))
+    gap = max(gap, np.finfo(float).eps / 2)
     return dataclasses.replace(
         settings,
         gap=gap,

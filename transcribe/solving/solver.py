@@ -172,7 +172,9 @@ def _form(functions: Functions, options: Options) -> str:
     if no_choice and not statement.variables:
         return "condensed"
     plain = functions.has_control_law and statement.is_the_problems and not data.conditions
-    small = size * (1 if plain else _MORE_ITERATIONS) <= _SMALL
+    # Along curved rows the full form is slower than the lumped one, but surer.
+    sure = functions.has_curved_rows and not functions.has_control_law
+    small = size * (1 if plain or sure else _MORE_ITERATIONS) <= _SMALL
     if not (small or functions.has_control_law) and size <= _SMALL * _MORE_ITERATIONS:
         small = 2 * alike(functions).max() >= network.n_nodes  # lumping would save nothing
     if options.form == "auto" and small:
