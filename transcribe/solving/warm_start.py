@@ -84,7 +84,9 @@ def within_limits(functions: Functions, start: Start, settings: Settings) -> Sta
         if (outputs := network.outputs(v, _ROUGH)) is not None:
             violations = constraints.violations(constraints.values(v, outputs).g)
             violation = violations[constraints.on_path][inequalities].max(initial=0)
-            if violation < least * (1 - _ROUGH):
+            # A row on ratios of controls shrinks with them, and is degenerate where they vanish.
+            only_shrinks = violation > 0 and move.sum() < 0
+            if violation < least * (1 - _ROUGH) and not only_shrinks:
                 best, least = v, violation
         if least == 0:
             break
