@@ -32,12 +32,17 @@ _STATES_PER_SQUARE_STEP, _ROUGHEST_STATES = 1e-5, 1e-7
 _COSTATES_PER_STEP, _ROUGHEST_COSTATES = 1e-3, 1e-4
 # At the optimum the costates' error counts only in its square, so they may be this much less exact.
 _FINAL_COSTATES = 100
-# How far IPOPT moves a cold start off its bounds. A warm one moves only by the barrier, so that an
-# optimum stays one, but by more than rounding.
-_COLD_PUSH, _LEAST_PUSH = 1e-3, 1e-14
+# How far IPOPT moves a start off its bounds: a cold one, and one from a coarser mesh. The sweep's
+# moves only by the barrier, so that an optimum stays one, but by more than rounding.
+_COLD_PUSH, _NEAR_PUSH, _LEAST_PUSH = 1e-3, 1e-10, 1e-14
 # A scaled row with less room than this counts as binding.
 _BINDING = 1e-6
-_LBFGS = {"limited_memory_max_history": 30, "limited_memory_initialization": "constant"}
+# L-BFGS gains its last digits slowly, so it gets more "acceptable" iterations than Newton's method.
+_LBFGS = {
+    "limited_memory_max_history": 30,
+    "limited_memory_initialization": "constant",
+    "acceptable_iter": 30,
+}
 # A line search that halves its step more often than this compares the states' errors.
 _MOST_HALVINGS = 10
 # What L-BFGS has not gained near an optimum in this many iterations, the next mesh gains sooner.
@@ -115,7 +120,7 @@ class Condensed:
             self._derivatives = self._chain_rule(v, *outputs, of_sums)
         return self._derivatives
 
-    def program(self, *, warm: bool) -> Program:
+    def program(self, *, warm: bool, swept: bool) -> Program:
         """Return what IPOPT solves."""
         constraints, layout, settings = self._constraints, self._network.layout, self._settings
         size = len(layout.lower)
@@ -125,7 +130,7 @@ class Condensed:
         chosen = options.tolerances(tolerance, settings.inner, barrier, most)
         chosen |= _LBFGS | {"mu_strategy": "adaptive", "accept_after_max_steps": _MOST_HALVINGS}
         if warm:
-            chosen |= options.pushed(max(barrier, _LEAST_PUSH))
+            chosen |= options.pushed(max(barrier, _LEAST_PUSH) if swept else _NEAR_PUSH)
             chosen["warm_start_mult_bound_push"] = barrier
         else:
             chosen |= options.pushed(_COLD_PUSH) | {"bound_mult_init_val": 1e-2}
@@ -191,7 +196,7 @@ def _fitted_duals(program: Program) -> tuple[Array, Array]:
 def solve(functions: Functions, start: Start, settings: Settings) -> Optimum:
     """Solve the NLP on the start's mesh, or on one that is cut where it cannot follow the start."""
     condensed = Condensed(functions, start, settings)
-    program = condensed.program(warm=start.warm)
+    program = condensed.program(warm=start.warm, swept=start.swept)
     if (program.lower == program.upper).all():
         multipliers = np.zeros(len(program.constraint_lower))
         return condensed.optimum(Outcome(program.start, multipliers, NOT_RUN, []))

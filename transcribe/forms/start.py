@@ -28,6 +28,8 @@ class Start:
         Of the floors and the target.
     unit : float
         The objective's size, where the plan itself does not show it.
+    swept : bool
+        Whether the sweep solved this very mesh, so that the plan may be optimal already.
     """
 
     mesh: Mesh
@@ -38,6 +40,7 @@ class Start:
     by_sums: Array | None = None
     terminal_multipliers: Array | None = None
     unit: float = 1.0
+    swept: bool = False
 
     @property
     def warm(self) -> bool:

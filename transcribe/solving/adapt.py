@@ -38,7 +38,7 @@ _UNMET = 1e-6
 # An error of the iterations that is this part of the mesh's own goes unseen.
 _UNSEEN = 1e-2
 # A gap that is this part of the error is not to blame, and a smaller one only meets rounding.
-_BLAMELESS = 1e-3
+_BLAMELESS = 1e-5
 
 
 class Found(NamedTuple):

@@ -122,7 +122,7 @@ def coarsely_swept(
         mesh = mesh.split(1, kinks if len(kinks) <= _MOST_FIRST_KINKS else ())
     if not functions.statement.is_the_problems:  # the multipliers of the user's rows are unknown
         return Start(mesh, coarse.plan, like=coarse.like)
-    return dataclasses.replace(coarse, mesh=mesh)
+    return dataclasses.replace(coarse, mesh=mesh, swept=False)
 
 
 def swept(functions: Functions, start: Start, settings: Settings, history: list[Iterate]) -> Start:
@@ -160,4 +160,5 @@ def swept(functions: Functions, start: Start, settings: Settings, history: list[
         weights=Weights.of(now.run.terms),
         terminal_multipliers=now.multipliers if goals else None,
         unit=start.unit,
+        swept=True,
     )
