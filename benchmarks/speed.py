@@ -25,10 +25,10 @@ import pmp
 import transcribe
 
 PHASES = {
-    "warm start": ("loop", "warmed_up"),
-    "IPOPT and its evaluations": ("loop", "optimise"),
+    "the sweeps": ("warm_start", "swept"),
+    "IPOPT and its evaluations": ("condensed", "solve"),
     "error control": ("estimate", "estimate_error"),
-    "CasADi's check": ("kkt", "residual"),
+    "CasADi's check": ("kkt", "of_network"),
 }
 
 
